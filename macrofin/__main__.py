@@ -1,0 +1,5 @@
+"""`python -m macrofin`."""
+
+from macrofin.cli import main
+
+main(prog_name="macrofin")

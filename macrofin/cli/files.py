@@ -1,0 +1,41 @@
+"""`macrofin list` and `macrofin copy`."""
+
+import click
+
+from macrofin.display.blocks import Grid, Paragraph, visible
+from macrofin.display.text import to_text
+from macrofin.errors import InputError
+from macrofin.io.disk import as_path, read_bytes, replacing
+from macrofin.io.documents import read_document
+from macrofin.io.shipped import locate, shipped_files
+from macrofin.io.studies import load, save
+
+
+@click.command("list")
+def list_files() -> None:
+    """List the files that come with macrofin."""
+    rows = [(name, read_document(path)["description"]) for name, path in shipped_files().items()]
+    hint = Paragraph(
+        "Run one with `macrofin run NAME`, or start from it with `macrofin copy NAME`."
+    )
+    click.echo(to_text([Grid("", ["Name", "What it shows"], rows, "ll"), hint]))
+
+
+@click.command()
+@click.argument("source")
+@click.argument("destination", required=False)
+def copy(source: str, destination: str | None) -> None:
+    """Copy a shipped file to edit, or convert one of your own.
+
+    DESTINATION's extension chooses the format. Default: the same name, in this folder.
+    """
+    path = locate(source)
+    target = as_path(destination or path.name)
+    if target.exists():
+        raise InputError(f"{target} already exists; choose another name")
+    if target.suffix.lower() == path.suffix.lower():
+        with replacing(target) as scratch:
+            scratch.write_bytes(read_bytes(path))  # byte for byte, to keep the comments
+    else:
+        save(load(source), target)
+    click.echo(f"Wrote {visible(str(target))}")

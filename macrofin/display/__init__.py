@@ -1,0 +1,1 @@
+"""Headings, sentences and tables, shown in a terminal or as HTML. Knows no finance."""

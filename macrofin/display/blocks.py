@@ -1,0 +1,51 @@
+"""What a result shows, before it is shown in any one form."""
+
+import re
+from collections.abc import Sequence
+from typing import TypeAlias
+
+from attrs import frozen
+
+# Control and direction-changing characters could redraw a terminal or disguise a number.
+_UNSAFE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+
+
+@frozen
+class Heading:
+    """The title of what follows."""
+
+    text: str
+
+
+@frozen
+class Paragraph:
+    """A sentence or a few."""
+
+    text: str
+
+
+@frozen
+class Grid:
+    """A table of text.
+
+    Attributes:
+        title: Shown above it.
+        header: The name of each column.
+        rows: The cells.
+        align: "l" or "r" for each column. Columns aligned right are numbers, and never wrap.
+        totalled: Whether the last row is a total.
+    """
+
+    title: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    align: str
+    totalled: bool = False
+
+
+Block: TypeAlias = Heading | Paragraph | Grid
+
+
+def visible(text: str) -> str:
+    """Users' text with any control character spelt out."""
+    return _UNSAFE.sub(lambda match: ascii(match[0])[1:-1], text.replace("\r\n", "\n"))

@@ -1,0 +1,1 @@
+"""From an economy to arrays, through the fixed point, to results."""

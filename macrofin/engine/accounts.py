@@ -1,0 +1,129 @@
+"""A solved economy as two-sided accounts, line by line."""
+
+from collections.abc import Sequence
+from itertools import zip_longest
+
+import numpy as np
+import pandas as pd
+
+from macrofin.arrays import Array
+from macrofin.display import numbers
+from macrofin.display.blocks import Grid
+from macrofin.engine.figures import figure, named_rows
+from macrofin.engine.valuation import Valuation
+from macrofin.model.layout import NO_DEBT, Layout
+from macrofin.model.sectors import EQUITY, KINDS, SOLE_ASSET
+
+LINE_KEYS = ["sector", "side", "line", "counterparty", "name"]
+_SIDES = {
+    "own_asset": "assets",
+    "holding": "assets",
+    "guarantee_received": "assets",
+    "guarantee_written": "liabilities",
+    "debt": "liabilities",
+    "default_loss": "liabilities",
+    "equity": "liabilities",
+}
+_MOST_LINES_OF_A_SORT = 6
+
+
+def holding_values(at: Valuation, layout: Layout) -> Array:
+    """What each holding is worth."""
+    links = layout.holdings
+    values = links.share[:, None] * at.equity[links.issuer]
+    is_debt = links.debt != NO_DEBT
+    debt = links.debt[is_debt]
+    safe = links.share[is_debt, None] * at.inputs.barrier[debt]
+    safe = safe + links.amount[is_debt, None] * at.inputs.face_price[debt]
+    values[is_debt] = safe * at.debt_price[debt]
+    return values
+
+
+def balance_sheets(at: Valuation, layout: Layout, asset_worth: Array) -> pd.DataFrame:
+    """Every line of every balance sheet."""
+    sectors = np.array(layout.names, dtype=object)
+    claims = np.array([*layout.debts.names, EQUITY], dtype=object)  # so that NO_DEBT is equity
+    holdings, guarantees = layout.holdings, layout.guarantees
+    debtor, everyone = layout.debts.owner[guarantees.debt], np.arange(len(sectors))
+    guaranteed, costly = claims[guarantees.debt], at.inputs.default_cost[:, 0] > 0
+    sorts = {
+        "own_asset": (layout.assets.owner, "", list(layout.assets.names), asset_worth),
+        "holding": (
+            holdings.holder,
+            sectors[holdings.issuer],
+            claims[holdings.debt],
+            holding_values(at, layout),
+        ),
+        "guarantee_received": (
+            debtor,
+            sectors[guarantees.guarantor],
+            guaranteed,
+            at.guarantee_value,
+        ),
+        "guarantee_written": (
+            guarantees.guarantor,
+            sectors[debtor],
+            guaranteed,
+            at.guarantee_value,
+        ),
+        "debt": (layout.debts.owner, "", claims[:-1], at.debt_value),
+        "default_loss": (everyone[costly], "", "", figure(at, "sectors", "default_loss")[costly]),
+        "equity": (everyone, "", EQUITY, at.equity),
+    }
+    parts = [
+        [
+            np.broadcast_to(np.array(cells, dtype=object), len(owner))
+            for cells in (sectors[owner], _SIDES[line], line, counterparty, name)
+        ]
+        for line, (owner, counterparty, name, _) in sorts.items()
+    ]
+    order = np.argsort(np.concatenate([sort[0] for sort in sorts.values()]), kind="stable")
+    keys = (np.concatenate(cells)[order] for cells in zip(*parts, strict=True))
+    values = np.concatenate([sort[3][:, 0] for sort in sorts.values()])[order]
+    return pd.DataFrame(
+        {"value": values}, index=named_rows(dict(zip(LINE_KEYS, keys, strict=True)))
+    )
+
+
+def account_grid(sector: str, kind: str, lines: pd.DataFrame) -> Grid:
+    """One sector's account, from its rows of `balance_sheets` with any `change` beside them."""
+    lines = lines.reset_index()
+    figures = ["value", "change"] if "change" in lines else ["value"]
+    totals = lines.groupby("side")[figures].sum().reindex(["assets", "liabilities"], fill_value=0.0)
+    size = max(totals["value"].max(), lines[figures].abs().max(axis=None))
+    decimals = max(numbers.decimals_for(size, 3), 1 if size < 1000 else 0)
+
+    def cells(label: str, values: Sequence[float]) -> list[str]:
+        changes = [f"({numbers.fixed(change, decimals, '+')})" for change in values[1:]]
+        moved = [text if abs(values[1]) >= 0.5 * 10.0**-decimals else "" for text in changes]
+        return [label, numbers.fixed(values[0], decimals), *moved]
+
+    sides: dict[str, list[list[str]]] = {"assets": [], "liabilities": []}
+    for line, side in _SIDES.items():
+        rows = lines[lines["line"] == line]
+        rest = rows.iloc[:0]
+        if len(rows) > _MOST_LINES_OF_A_SORT:
+            rows = rows.iloc[np.argsort(-rows[figures[-1]].abs().to_numpy(), kind="stable")]
+            rows, rest = rows[: _MOST_LINES_OF_A_SORT - 1], rows[_MOST_LINES_OF_A_SORT - 1 :]
+        for other, name, *values in rows[["counterparty", "name", *figures]].to_numpy():
+            sides[side].append(cells(_label(line, other, name, kind), values))
+        if len(rest):
+            sides[side].append(cells(f"... and {len(rest):,} more", list(rest[figures].sum())))
+    blank = [""] * (1 + len(figures))
+    body = [left + right for left, right in zip_longest(*sides.values(), fillvalue=blank)]
+    total = [cell for side in sides for cell in cells("Total", list(totals.loc[side]))]
+    header = ["Assets", *blank[1:], "Liabilities", *blank[1:]]
+    align = ("l" + "r" * len(figures)) * 2
+    return Grid(f"{sector} ({kind})", header, [*body, total], align, totalled=True)
+
+
+def _label(line: str, counterparty: str, name: str, kind: str) -> str:
+    return {
+        "own_asset": "Own assets" if name == SOLE_ASSET else name,
+        "holding": f"{counterparty}: {name}",
+        "guarantee_received": f"Guarantee from {counterparty}: {name}",
+        "guarantee_written": f"Guarantee to {counterparty}: {name}",
+        "debt": name,
+        "default_loss": "Default loss",
+        "equity": KINDS[kind].equity_label,
+    }[line]

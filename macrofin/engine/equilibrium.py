@@ -1,0 +1,143 @@
+"""The best or the worst equilibrium of a batch of economies."""
+
+from typing import Self
+
+import numpy as np
+from attrs import evolve, frozen
+
+from macrofin.arrays import Array, Index, Sparse, ratio
+from macrofin.engine.fixed_point import TOLERANCE, Box, iterate
+from macrofin.engine.inputs import Inputs, inputs_of
+from macrofin.engine.tangent import jacobian
+from macrofin.engine.valuation import Valuation, state_of, total_assets
+from macrofin.engine.volatility import Derivation
+from macrofin.errors import ConvergenceError, listing
+from macrofin.model import fields
+from macrofin.model.columns import Columns
+from macrofin.model.layout import Layout
+from macrofin.model.risks import Correlation
+
+_VOLATILITY_TOLERANCE = 1e-11
+_VOLATILITY_ROUNDS = 200
+
+
+@frozen(kw_only=True)
+class Search:
+    """Which equilibrium to find, and how long to look. See `solve`."""
+
+    equilibrium: str = "best"
+    max_iterations: int | None = None
+
+    def __attrs_post_init__(self) -> None:
+        fields.one_of("best", "worst")(self.equilibrium, "equilibrium")
+        fields.optional(fields.whole(1, 10**9))(self.max_iterations, "max_iterations")
+
+
+@frozen(eq=False)
+class Equilibrium:
+    """A valuation at which every put and call agrees, and what it took to find."""
+
+    valuation: Valuation
+    iterations: int
+    residual: float
+
+
+@frozen
+class _Round:
+    inputs: Inputs
+
+    def __call__(self, state: Array) -> Array:
+        return Valuation(self.inputs, state).next_state
+
+    def jacobian(self, state: Array) -> Sparse:
+        return jacobian(Valuation(self.inputs, state))
+
+    def take(self, batch: Index) -> Self:
+        return evolve(self, inputs=self.inputs.take(batch))
+
+
+def find_equilibrium(columns: Columns, correlation: Correlation, search: Search) -> Equilibrium:
+    """Solve for assets and promises, and for the volatilities that were not given."""
+    inputs = inputs_of(columns)
+    if not np.isnan(inputs.volatility).any():
+        return at_given_volatility(inputs, columns.layout, search)
+
+    derivation = Derivation(columns, correlation)
+    volatility = np.nan_to_num(inputs.volatility, nan=0.1)
+    volatility = np.broadcast_to(volatility, (len(volatility), max(inputs.batch, columns.batch)))
+    iterations, relaxation, last_gap = 0, np.ones(volatility.shape[1]), None
+    for _ in range(_VOLATILITY_ROUNDS):
+        found = at_given_volatility(evolve(inputs, volatility=volatility), columns.layout, search)
+        iterations += found.iterations
+        gap = derivation.volatility(found.valuation) - volatility
+        moving = np.abs(gap) / np.maximum(volatility, 1e-3)
+        if moving.max() <= _VOLATILITY_TOLERANCE:
+            return Equilibrium(found.valuation, iterations, max(found.residual, moving.max()))
+        if last_gap is not None:
+            # Aitken's relaxation damps a volatility that swings, and hurries one that creeps.
+            turn = gap - last_gap
+            factor = ratio(-(last_gap * turn).sum(axis=0), (turn**2).sum(axis=0), 1.0)
+            relaxation = np.clip(np.where(factor > 0, relaxation * factor, 1), 0.02, 1.5)
+            relaxation[(gap == -volatility).all(axis=0, where=gap != 0)] = 1
+        volatility, last_gap = np.maximum(volatility + relaxation * gap, 0), gap
+    raise _unsettled(
+        f"the derived volatilities did not settle in {_VOLATILITY_ROUNDS} rounds",
+        "Give one of these sectors a volatility",
+        [columns.layout.names[at] for at in _fastest(moving, _VOLATILITY_TOLERANCE)],
+        moving.max(),
+    )
+
+
+def at_given_volatility(inputs: Inputs, layout: Layout, search: Search) -> Equilibrium:
+    """Iterate from above for the best equilibrium, and from below for the worst."""
+    box = box_of(inputs)
+    start = box.high if search.equilibrium == "best" else box.low
+    start = np.broadcast_to(start, (len(start), inputs.batch))
+    # A cascade can pass through the unknowns one at a time.
+    allowed = int(search.max_iterations or 5000 + 2 * len(start))
+    found = iterate(_Round(inputs), start, box, allowed)
+    if found.unsettled.size:
+        owner = np.concatenate([np.arange(inputs.network.sectors), inputs.network.promise_sector])
+        raise _unsettled(
+            f"the balance sheets did not settle in {allowed:,} iterations",
+            "Raise max_iterations, or look for a loop that feeds back all of a loss",
+            list(
+                dict.fromkeys(layout.names[owner[at]] for at in _fastest(found.moving, TOLERANCE))
+            ),
+            found.moving.max(),
+        )
+    return Equilibrium(Valuation(inputs, found.state), found.evaluations, found.residual.max())
+
+
+def box_of(inputs: Inputs) -> Box:
+    """Above: no promises, debts at par, equity at the whole assets. Below: nothing but promises."""
+    network = inputs.network
+    most_assets = network.look_through(total_assets(inputs, np.ones((1, 1)), None))
+    if network.equity_shares.nnz:
+        most_assets = most_assets * (1 + 1e-9)  # clear of the linear solver's error
+    negligible_assets = most_assets * np.finfo(float).eps + np.finfo(float).tiny
+    if not network.promise_sector.size:
+        return Box(inputs.own_assets, most_assets, negligible_assets)
+    most_promised = network.promise_guarantees @ inputs.limit
+    # A promise matters through its guarantor's balance sheet, so that sets its scale.
+    debts = network.pool_layers @ (network.layer_debts @ inputs.barrier)
+    size = np.maximum(debts[network.promise_sector], inputs.own_assets[network.promise_sector])
+    negligible_promise = np.clip(size, most_promised * np.finfo(float).eps, most_promised)
+    return Box(
+        low=state_of(inputs.own_assets, most_promised),
+        high=state_of(most_assets, np.zeros_like(most_promised)),
+        negligible=state_of(negligible_assets, -negligible_promise - np.finfo(float).tiny),
+    )
+
+
+def _fastest(moving: Array, tolerance: float) -> Index:
+    speed = np.nan_to_num(moving, nan=np.inf).max(axis=1)
+    return np.argsort(-speed, kind="stable")[: np.count_nonzero(speed > tolerance)]
+
+
+def _unsettled(what: str, remedy: str, sectors: list[str], residual: float) -> ConvergenceError:
+    return ConvergenceError(
+        f"{what}: the residual is {residual:.2g}, and {listing(sectors)} still moved. {remedy}.",
+        float(residual),
+        sectors,
+    )

@@ -1,0 +1,157 @@
+"""The solver. It sees only arrays and a monotone map."""
+
+from typing import Protocol, Self
+
+import numpy as np
+from attrs import define, frozen
+
+from macrofin.arrays import Array, Index, Mask, Sparse, ratio, take_batch
+from macrofin.engine.leap import FIRST_REACH, leap
+
+TOLERANCE = 1e-13  # on each unknown's change in a round, relative to its own size
+_ROUNDING = 8 * np.finfo(float).eps
+_ROUNDS_TO_JUDGE = 12  # long enough to see past loops that take several rounds to come back
+_ROUNDS_WORTH_A_LEAP = 100
+
+
+class MonotoneMap(Protocol):
+    """A batch of maps, each increasing in every unknown."""
+
+    def __call__(self, state: Array) -> Array: ...
+
+    def jacobian(self, state: Array) -> Sparse:
+        """The derivative, over the flattened state."""
+
+    def take(self, batch: Index) -> Self:
+        """Some members of the batch."""
+
+
+@frozen(eq=False)
+class Box:
+    """Bounds that hold every fixed point, and the size below which an unknown counts as zero."""
+
+    low: Array
+    high: Array
+    negligible: Array
+
+    def take(self, batch: Index) -> "Box":
+        return Box(*(take_batch(x, batch) for x in (self.low, self.high, self.negligible)))
+
+    def confine(self, state: Array) -> Array:
+        return np.clip(state, self.low, self.high)
+
+    def scale(self, state: Array) -> Array:
+        return np.maximum(np.abs(state), self.negligible)
+
+
+@frozen(eq=False)
+class FixedPoint:
+    """Where the iteration ended.
+
+    Attributes:
+        state: The unknowns.
+        evaluations: How often the map or its Jacobian was evaluated at a new state.
+        residual: The largest relative change in each member's last round.
+        unsettled: The members that ran out of evaluations.
+        moving: Their relative changes in the last round.
+    """
+
+    state: Array
+    evaluations: int
+    residual: Array
+    unsettled: Index
+    moving: Array
+
+
+@define(eq=False)
+class _Pace:
+    """Decides, from how fast residuals fall, which members leap."""
+
+    checkpoint: Array
+    slow: Mask
+    was_close: Mask
+    reach: Array
+    rounds: int = 0
+    idle_leaps: int = 0
+    resume_at: int = 0
+
+    def observe(self, residual: Array) -> tuple[Mask, Index]:
+        """From one round's residuals: which members have settled, and which should leap now."""
+        if self.rounds % _ROUNDS_TO_JUDGE == 0:
+            if self.rounds:
+                shrinkage = np.minimum(ratio(residual, self.checkpoint), 1)
+                periods = _ROUNDS_WORTH_A_LEAP / _ROUNDS_TO_JUDGE
+                self.slow |= residual * shrinkage**periods > TOLERANCE
+            self.checkpoint = residual
+        self.rounds += 1
+        # In a slow loop a small change can hide a large error, so that gets one more leap.
+        close = residual <= TOLERANCE
+        settled = close & (self.was_close | ~self.slow | (residual == 0))
+        self.was_close = close
+        return settled, np.flatnonzero(self.slow & ~settled & (close | (self.rounds >= self.resume_at)))
+
+    def note_leap(self, helped: bool) -> None:
+        """A cascade of defaults moves one link a round whatever is done, so leap ever less."""
+        self.idle_leaps = 0 if helped else self.idle_leaps + 1
+        self.resume_at = self.rounds + min(2 ** max(self.idle_leaps - 8, 0), 256)
+
+    def keep(self, batch: Index) -> None:
+        self.checkpoint, self.slow = self.checkpoint[batch], self.slow[batch]
+        self.was_close, self.reach = self.was_close[batch], take_batch(self.reach, batch)
+
+
+def iterate(step: MonotoneMap, start: Array, box: Box, max_evaluations: int) -> FixedPoint:
+    """Follow the map from `start`. Each member of the batch stops as soon as it has settled."""
+    batch = start.shape[1]
+    found, residuals = np.empty(start.shape), np.empty(batch)
+    active, state, evaluations = np.arange(batch), start, 0
+    nobody = np.zeros(batch, dtype=bool)
+    pace = _Pace(np.ones(batch), nobody.copy(), nobody, np.full((len(start), 1), FIRST_REACH))
+    while True:
+        after = step(state)
+        evaluations += 1
+        moving = np.abs(after - state)
+        moving /= box.scale(after)
+        residual = moving.max(axis=0)
+        settled, leaping = pace.observe(residual)
+        if leaping.size and evaluations + 1 < max_evaluations:
+            evaluations += 1
+            after = after.copy()
+            after[:, leaping], settled[leaping] = _leap(step, box, pace, state, after, leaping)
+        if settled.all() or evaluations >= max_evaluations:
+            found[:, active], residuals[active] = after, residual
+            return FixedPoint(found, evaluations, residuals, active[~settled], moving[:, ~settled])
+        state = after
+        if settled.any():
+            done, rest = np.flatnonzero(settled), np.flatnonzero(~settled)
+            found[:, active[done]], residuals[active[done]] = after[:, done], residual[done]
+            active, state = active[rest], after.take(rest, axis=1)
+            step, box = step.take(rest), box.take(rest)
+            pace.keep(rest)
+
+
+def _leap(
+    step: MonotoneMap, box: Box, pace: _Pace, states: Array, afters: Array, members: Index
+) -> tuple[Array, Mask]:
+    """These members' next states, and which of them have nothing but rounding left to move."""
+    step, box = step.take(members), box.take(members)
+    state, after = states.take(members, axis=1), afters.take(members, axis=1)
+    slopes = step.jacobian(state)
+    scale = np.maximum(box.scale(state), np.abs(after))
+    # Rounding must not be leapt on: along a line of fixed points it would be summed for ever.
+    noise = _ROUNDING * (np.abs(state) + (slopes @ np.abs(state).ravel()).reshape(state.shape))
+    change = np.abs(after - state)
+    settled = (change <= np.maximum(2 * noise, _ROUNDING * scale)).all(axis=0)
+    residual = np.copysign(np.maximum(change - noise, 0), after - state)
+
+    pace.reach = np.array(np.broadcast_to(pace.reach, states.shape))
+    stride, pace.reach[:, members] = leap(
+        slopes,
+        lambda trial: step.jacobian(box.confine(state + trial)),
+        residual,
+        scale,
+        pace.reach[:, members],
+    )
+    gain = np.abs(stride / scale).sum(axis=0) > 1.5 * (change / scale).sum(axis=0)
+    pace.note_leap(helped=bool(gain.any()))
+    return np.where(settled, after, box.confine(after + (stride - residual))), settled

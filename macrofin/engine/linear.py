@@ -1,0 +1,74 @@
+"""Solving x = b + M x for a sparse M, without ever forming a dense inverse."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from attrs import frozen
+from scipy import sparse
+from scipy.sparse.linalg import gmres, splu
+
+from macrofin.arrays import Array, Sparse
+
+# The factors of a large, tangled network fill in until they are dense, so iterate on those.
+_LARGEST_TO_FACTOR = 500
+_SWEEPS = 100
+
+
+@frozen(eq=False, slots=False)
+class Resolvent:
+    """The inverse of I - `matrix`, which is made of separate blocks of `block` rows."""
+
+    matrix: Sparse
+    block: int
+
+    def __call__(self, right: Array) -> Array:
+        """Solve for each column. A singular system gives NaN."""
+        if not self.matrix.nnz or not right.size:
+            return right
+        with np.errstate(all="ignore"):
+            solution = self._iterate(right) if self.block > _LARGEST_TO_FACTOR else None
+        if solution is not None:
+            return solution
+        return np.full(right.shape, np.nan) if self._factors is None else self._factors.solve(right)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Resolvent, (self.matrix, self.block)  # the factors cannot be pickled
+
+    @cached_property
+    def _system(self) -> Sparse:
+        return sparse.eye_array(self.matrix.shape[0], format="csr") - self.matrix
+
+    @cached_property
+    def _factors(self) -> Any:
+        # Without pivoting, the rows of large sectors never spill their rounding into small ones.
+        try:
+            return splu(
+                self._system.tocsc(),
+                permc_spec="MMD_AT_PLUS_A",
+                diag_pivot_thresh=0,
+                options={"SymmetricMode": True},
+            )
+        except RuntimeError:
+            return None
+
+    def _iterate(self, right: Array) -> Array | None:
+        """Sum the series, and finish a slow one with GMRES. None if that fails too."""
+        total, term = right.copy(), right
+        for sweep in range(_SWEEPS):
+            term = self.matrix @ term
+            total += term
+            if sweep % 4 == 3 and (np.abs(term) <= 1e-15 * np.abs(total)).all():
+                return total
+        for at in range(right.shape[1]):
+            found, _ = gmres(self._system, right[:, at], rtol=1e-13, restart=50, maxiter=6)
+            if not np.abs(self._system @ found - right[:, at]).max() <= 1e-12 * np.abs(found).max():
+                return None  # long rings defeat GMRES, but they factor without fill
+            total[:, at] = found
+        return total
+
+
+def scale_rows(factors: Array, matrix: Sparse) -> Sparse:
+    """The matrix with each row multiplied by its factor."""
+    data = matrix.data * np.repeat(factors, np.diff(matrix.indptr))
+    return sparse.csr_array((data, matrix.indices, matrix.indptr), shape=matrix.shape)

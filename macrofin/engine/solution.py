@@ -1,0 +1,150 @@
+"""Solving an economy, and what comes of it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Literal
+
+import pandas as pd
+from attrs import frozen
+
+from macrofin.display import numbers
+from macrofin.display.blocks import Block, Paragraph
+from macrofin.display.result import Result
+from macrofin.engine import accounts, statements
+from macrofin.engine.equilibrium import Search, find_equilibrium
+from macrofin.engine.figures import FIGURES, result_table
+from macrofin.engine.valuation import Valuation
+from macrofin.model import fields
+from macrofin.model.economy import Economy, columns_in
+
+if TYPE_CHECKING:
+    from macrofin.engine.comparison import Comparison
+    from macrofin.engine.trace import Trace
+
+
+def solve(
+    economy: Economy,
+    *,
+    equilibrium: Literal["best", "worst"] = "best",
+    max_iterations: int | None = None,
+) -> Solution:
+    """Value every claim, so that all the implied puts and calls agree.
+
+    Args:
+        economy: What to solve.
+        equilibrium: "best", the default, or "worst". They can differ when default has a cost,
+            or when a group of claims is held entirely inside itself.
+        max_iterations: The most evaluations of the balance sheets, at one set of volatilities.
+            Default: 5,000, and two more for each unknown.
+
+    Raises:
+        ConvergenceError: The balance sheets did not settle.
+    """
+    search = Search(equilibrium=equilibrium, max_iterations=max_iterations)
+    found = find_equilibrium(columns_in(economy), economy.correlation, search)
+    return Solution(economy, equilibrium, found.iterations, float(found.residual), found.valuation)
+
+
+@frozen(eq=False, slots=False, repr=False)
+class Solution(Result):
+    """A solved economy. Amounts are present values in its unit; probabilities are risk-neutral.
+
+    Attributes:
+        economy: What was solved.
+        equilibrium: "best" or "worst".
+        iterations: How often the balance sheets were evaluated.
+        residual: The largest relative change in the last round.
+    """
+
+    economy: Economy
+    equilibrium: Literal["best", "worst"]
+    iterations: int
+    residual: float
+    _valuation: Valuation
+
+    @cached_property
+    def sectors(self) -> pd.DataFrame:
+        """A row for each sector."""
+        return self._table("sectors")
+
+    @cached_property
+    def debts(self) -> pd.DataFrame:
+        """A row for each debt, indexed by sector and debt."""
+        return self._table("debts")
+
+    @cached_property
+    def guarantees(self) -> pd.DataFrame:
+        """A row for each guarantee, indexed by guarantor, debtor and debt."""
+        return self._table("guarantees")
+
+    @cached_property
+    def balance_sheets(self) -> pd.DataFrame:
+        """The `value` of every line, indexed by sector, side, line, counterparty and name."""
+        columns = columns_in(self.economy)
+        return accounts.balance_sheets(self._valuation, columns.layout, columns.asset_worth)
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {name: getattr(self, name) for name in FIGURES}
+
+    def compare(self, base: Solution, *, sectors: Sequence[str] | None = None) -> Comparison:
+        """These balance sheets, with the change from `base` beside each line.
+
+        Args:
+            base: The solution before the shock.
+            sectors: Whose accounts to print. Default: all, or the eight most affected.
+        """
+        from macrofin.engine.comparison import Comparison
+
+        return Comparison(self, as_solution(base, "base"), sectors)
+
+    def trace(self, base: Solution, *, max_rounds: int = 100) -> Trace:
+        """How the shock travels, a link a round, from `base` towards this solution.
+
+        Args:
+            base: The solution before the shock.
+            max_rounds: Where to stop if it has not arrived by then. Default 100.
+        """
+        from macrofin.engine.trace import trace
+
+        return trace(self, as_solution(base, "base"), max_rounds)
+
+    def _table(self, name: str) -> pd.DataFrame:
+        return result_table(self._valuation, columns_in(self.economy).layout, name)
+
+    def _blocks(self) -> list[Block]:
+        riskiest = self.sectors.sort_values("distance_to_distress", kind="stable").index
+        name, chance = riskiest[0], self.sectors["default_probability"][riskiest[0]]
+        verdict = "No sector can default."
+        if chance > 0:
+            verdict = (
+                f"The sector nearest to distress is {name}, with a risk-neutral default "
+                f"probability of {numbers.percent(chance)}."
+            )
+        return [
+            Paragraph(f"{verdict} {diagnostics(self)}"),
+            *statements.statements(
+                self.economy, self.balance_sheets, self.tables(), riskiest, "nearest to distress"
+            ),
+        ]
+
+
+def diagnostics(solution: Solution) -> str:
+    """How the solver fared, and the unit, in words."""
+    unit = solution.economy.unit
+    return (
+        f"The {solution.equilibrium} equilibrium took "
+        f"{numbers.counted(solution.iterations, 'iteration')} (residual {solution.residual:.0e})."
+        + (f" Amounts are in {unit}." if unit else "")
+    ).replace("residual 0e+00", "residual 0")
+
+
+def as_solution(value: object, name: str) -> Solution:
+    """Check an argument that should come from `solve`."""
+    return fields.instance_of(Solution)(value, name)
+
+
+def valuation_of(solution: Solution) -> Valuation:
+    """The arrays behind a solution."""
+    return as_solution(solution, "solution")._valuation

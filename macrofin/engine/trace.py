@@ -1,0 +1,135 @@
+"""A shock's path through the economy, one link a round."""
+
+from collections.abc import Iterator
+from itertools import islice
+
+import numpy as np
+import pandas as pd
+from attrs import evolve, frozen
+
+from macrofin.arrays import Array, column
+from macrofin.display import numbers
+from macrofin.display.blocks import Block, Paragraph
+from macrofin.display.frames import grid
+from macrofin.display.result import Result
+from macrofin.engine.figures import FIGURES, named_rows, row_index, stacked_table
+from macrofin.engine.solution import Solution, valuation_of
+from macrofin.engine.valuation import Valuation, state_of, total_assets
+from macrofin.engine.volatility import Derivation
+from macrofin.model import fields
+from macrofin.model.economy import columns_in
+
+_ARRIVED = 1e-6  # relative distance from the solution
+_MOST_COLUMNS, _FIRST_ROUNDS = 5, 12
+
+
+@frozen(eq=False, repr=False)
+class Trace(Result):
+    """The three tables, round by round. Round 0 is the base, and round 1 the direct hit.
+
+    Between the equilibria, a sector's assets lag the prices of what it holds by one round.
+
+    Attributes:
+        sectors, debts, guarantees: As in `Solution`, with `round` leading the index.
+        rounds: The last round.
+        arrived: Whether that round is within a millionth of the solution.
+    """
+
+    sectors: pd.DataFrame
+    debts: pd.DataFrame
+    guarantees: pd.DataFrame
+    rounds: int
+    arrived: bool
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {name: getattr(self, name) for name in FIGURES}
+
+    def _blocks(self) -> list[Block]:
+        rounds = numbers.counted(self.rounds, "round")
+        verdict = f"The shock has run its course after {rounds}."
+        if not self.arrived:
+            verdict = (
+                f"After {rounds} the path has not reached the solution. Either it needs more, or "
+                "from this base it leads to another equilibrium."
+            )
+        blocks: list[Block] = [Paragraph(f"{verdict} Round 0 is the base.")]
+        for title, values in {
+            "Total assets": self.sectors["total_assets"],
+            "Equity": self.sectors["equity"],
+            "Guarantees": self.guarantees["value"],
+        }.items():
+            blocks += grid(f"{title} by round", self._movers(values), numbers.number)
+        return blocks
+
+    def _movers(self, values: pd.Series) -> pd.DataFrame:
+        """The first rounds and the last, for the rows that move most."""
+        paths = by_round(values).reindex(range(self.rounds + 1), fill_value=0.0)
+        swing = paths.max() - paths.min()
+        moving = swing[swing > _ARRIVED * paths.abs().max()].nlargest(_MOST_COLUMNS).index
+        shown = (paths.index <= _FIRST_ROUNDS) | (paths.index == self.rounds)
+        return paths.loc[shown, paths.columns.isin(moving)]
+
+
+def by_round(values: pd.Series) -> pd.DataFrame:
+    """A column of a trace, with a row for each round and a column for each sector or guarantee."""
+    keys = values.index.to_frame(index=False)
+    name = keys.iloc[:, 1]
+    if "debtor" in keys:
+        name = keys["guarantor"] + " to " + keys["debtor"] + ": " + keys["debt"]
+    paths = (
+        pd.Series(values.to_numpy()).groupby([keys["round"], name]).sum().unstack(fill_value=0.0)
+    )
+    return paths[name.unique()]
+
+
+def trace(solution: Solution, base: Solution, max_rounds: int) -> Trace:
+    """Iterate plainly from the base's prices under the shocked economy's inputs."""
+    max_rounds = fields.whole(1, 100_000)(max_rounds, "max_rounds")
+    goal = valuation_of(solution)
+    size = np.abs(goal.state) + _ARRIVED * state_of(
+        goal.assets, -goal.assets[goal.network.promise_sector]
+    )
+    path, arrived = [], False
+    for valuation in islice(rounds_from(base, solution), max_rounds):
+        path.append(valuation)
+        close = np.abs(valuation.state - goal.state) <= _ARRIVED * size
+        alike = np.allclose(valuation.inputs.volatility, goal.inputs.volatility, rtol=_ARRIVED)
+        if arrived := bool(close.all() and alike):
+            break
+    inputs = evolve(goal.inputs, volatility=np.hstack([each.inputs.volatility for each in path]))
+    together = Valuation(inputs, np.hstack([each.state for each in path]))
+    layout = columns_in(solution.economy).layout
+    labels = pd.DataFrame({"round": np.arange(1, len(path) + 1)})
+    tables = {}
+    for name, first in base.tables().items():
+        later = stacked_table(together, layout, name, labels).reset_index()
+        rows = pd.concat([first.reset_index().assign(round=0)[later.columns], later])
+        keys = ["round", *first.index.names]
+        tables[name] = rows[first.columns].set_axis(
+            named_rows({k: rows[k].to_numpy() for k in keys})
+        )
+    return Trace(**tables, rounds=len(path), arrived=arrived)
+
+
+def rounds_from(base: Solution, solution: Solution) -> Iterator[Valuation]:
+    """Rounds 1, 2, ... In the first, holdings and promises are still at the base's values."""
+    before, inputs = valuation_of(base), valuation_of(solution).inputs
+    columns = columns_in(solution.economy)
+
+    def carried(table: str, values: Array, otherwise: float) -> Array:
+        """The base's values in the rows of the shocked economy."""
+        old = pd.Series(values[:, 0], index=row_index(columns_in(base.economy).layout, table))
+        return column(old.reindex(row_index(columns.layout, table), fill_value=otherwise))
+
+    assets = total_assets(
+        inputs, carried("debts", before.debt_price, 1.0), carried("sectors", before.equity, 0.0)
+    )
+    promised = carried("guarantees", before.promised, 0.0)
+    state = state_of(assets, inputs.network.promise_guarantees @ promised)
+    inherited = carried("sectors", before.inputs.volatility, 0.0)
+    volatility = np.where(np.isnan(columns.volatility), inherited, columns.volatility)
+    derivation = Derivation(columns, solution.economy.correlation)
+    while True:
+        valuation = Valuation(evolve(inputs, volatility=volatility), state)
+        yield valuation
+        state, volatility = valuation.next_state, derivation.volatility(valuation)

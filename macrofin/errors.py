@@ -1,0 +1,61 @@
+"""The errors that a user can cause, and the helpers that word them."""
+
+import difflib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+_MOST_NAMES_LISTED = 8
+
+
+class MacrofinError(Exception):
+    """The base of every error that macrofin raises on purpose."""
+
+
+class InputError(MacrofinError, ValueError):
+    """An input is invalid. The message says which one, and why."""
+
+
+class ConvergenceError(MacrofinError):
+    """An iteration did not settle.
+
+    Attributes:
+        residual: The largest relative change in the last round.
+        sectors: The sectors that were still moving, fastest first.
+    """
+
+    def __init__(self, message: str, residual: float, sectors: Iterable[str] = ()) -> None:
+        # Every argument goes to the base class, so the error survives a trip between processes.
+        super().__init__(message, residual, tuple(sectors))
+        self.residual = residual
+        self.sectors: tuple[str, ...] = self.args[2]
+
+    def __str__(self) -> str:
+        return str(self.args[0])
+
+
+@contextmanager
+def located(place: str) -> Iterator[None]:
+    """Put `place` before the message of any input error raised inside."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+def listing(names: Iterable[object]) -> str:
+    """Quote the first few names, and count the rest."""
+    quoted = [repr(str(name)) for name in names]
+    rest = len(quoted) - _MOST_NAMES_LISTED
+    return ", ".join(quoted[:_MOST_NAMES_LISTED]) + (f" and {rest:,} more" if rest > 0 else "")
+
+
+def unknown(what: str, name: object, known: Iterable[str]) -> InputError:
+    """An error for a name that is not among `known`, with the nearest one that is."""
+    names = list(known)
+    by_folded = {candidate.casefold(): candidate for candidate in names}
+    nearest = difflib.get_close_matches(str(name).casefold(), by_folded, n=1)
+    if nearest:
+        hint = f"did you mean {by_folded[nearest[0]]!r}?"
+    else:
+        hint = f"choose from {listing(names)}" if names else "there is none"
+    return InputError(f"unknown {what} {name!r}; {hint}")

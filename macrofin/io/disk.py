@@ -1,0 +1,107 @@
+"""Bytes and text from disk, however they were saved, and writes that cannot lose a file."""
+
+import codecs
+import os
+import shutil
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from macrofin.errors import InputError
+from macrofin.model.fields import shown
+
+MOST_BYTES = 256 * 2**20
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF8: "utf-8-sig",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+PathLike = str | os.PathLike[str]
+
+
+def as_path(path: PathLike) -> Path:
+    """Check a path, and expand a leading ~."""
+    if not isinstance(path, str | os.PathLike) or "\0" in str(path) or not str(path):
+        raise InputError(f"expected the path of a file, not {shown(path)}")
+    return Path(os.path.expanduser(path))  # noqa: PTH111 (pathlib raises on an unknown user)
+
+
+def read_bytes(path: Path) -> bytes:
+    """A file's content, if it is within the limit on size."""
+    try:
+        with path.open("rb") as file:
+            content = b"" if path.stat().st_size > MOST_BYTES else file.read(MOST_BYTES + 1)
+            if max(len(content), path.stat().st_size) > MOST_BYTES:
+                raise InputError(f"the file is larger than the limit of {MOST_BYTES >> 20} MB")
+    except OSError as error:
+        raise InputError(f"cannot read it: {error.strerror}") from None
+    return content
+
+
+def read_text(path: Path, encoding: str | None = None) -> str:
+    """A file's text, with plain line ends and no byte-order mark."""
+    content = read_bytes(path)
+    encoding = _marked_encoding(content) or encoding or _unmarked_encoding(content)
+    try:
+        text = content.decode(encoding)
+    except LookupError:
+        raise InputError(f"unknown encoding {encoding!r}") from None
+    except UnicodeError:
+        raise InputError(f"it is not text in {encoding}") from None
+    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _marked_encoding(content: bytes) -> str | None:
+    for mark, encoding in _MARKS.items():
+        if content.startswith(mark):
+            return encoding
+    even, odd = content[:400:2].count(0), content[1:400:2].count(0)
+    if max(even, odd) > len(content[:400]) / 8:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None
+
+
+def _unmarked_encoding(content: bytes) -> str:
+    """UTF-8, or else Windows' Western code page where the text reads as a Western language."""
+    try:
+        content.decode("utf-8")
+    except UnicodeDecodeError as error:
+        from macrofin.io.code_pages import reads_as_western
+
+        if reads_as_western(content):
+            return "cp1252"
+        line = content.count(b"\n", 0, error.start) + 1
+        raise InputError(
+            f"line {line} is not UTF-8, and its code page cannot be told; save the file as UTF-8, "
+            "or give its encoding, such as cp1250 or cp1251"
+        ) from None
+    return "utf-8"
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A scratch file that takes the place of `path` only once it is whole."""
+    target = path.resolve()
+    scratch = target.with_name(f".{uuid.uuid4().hex}{target.suffix}")
+    try:
+        scratch.touch()
+        yield scratch
+        if target.exists():
+            shutil.copymode(target, scratch)
+        scratch.replace(target)
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}") from None
+    finally:
+        if scratch.parent.is_dir():
+            scratch.unlink(missing_ok=True)
+
+
+def write_text(path: Path, text: str, encoding: str = "utf-8") -> None:
+    """Write a whole file, or leave the earlier one as it was."""
+    with replacing(path) as scratch:
+        scratch.write_bytes(text.encode(encoding))

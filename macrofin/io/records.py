@@ -1,0 +1,33 @@
+"""Tables as strict JSON."""
+
+import json
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+
+def flat(table: pd.DataFrame) -> pd.DataFrame:
+    """The table with its named index among its columns."""
+    unnamed = all(name is None for name in table.index.names)
+    return table.reset_index(drop=unnamed, allow_duplicates=True)
+
+
+def to_json(data: Any) -> str:
+    """Nested data, with each table as a list of records and null for what is not finite."""
+    return json.dumps(_strict(data), indent=2, allow_nan=False) + "\n"
+
+
+def _strict(value: Any) -> Any:
+    if isinstance(value, pd.DataFrame):
+        value = flat(value).to_dict("records")
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, dict):
+        return {str(key): _strict(entry) for key, entry in value.items()}
+    if isinstance(value, list | tuple):
+        return [_strict(entry) for entry in value]
+    if isinstance(value, pd.Timestamp):
+        return value.date().isoformat()
+    return None if isinstance(value, float) and not math.isfinite(value) else value

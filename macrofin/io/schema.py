@@ -1,0 +1,188 @@
+"""Between a study and the nested data of a scenario file. The keys are the classes' fields."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, TypeVar
+
+import attrs
+
+from macrofin.errors import InputError, located, unknown
+from macrofin.model import fields, guarantee_shocks, shocks
+from macrofin.model.economy import Economy
+from macrofin.model.links import Guarantee, Holding
+from macrofin.model.sectors import KINDS, SOLE_ASSET, Asset, Debt, Sector, sector_kind
+from macrofin.model.study import Scenario, Study
+
+T = TypeVar("T")
+
+FORMAT = 1
+
+SHOCKS: Mapping[str, type] = {
+    cls.type: cls
+    for cls in (
+        shocks.AssetFall,
+        shocks.AssetRise,
+        shocks.DepositRun,
+        shocks.VolatilityChange,
+        shocks.DebtChange,
+        shocks.RateChange,
+        shocks.HorizonChange,
+        shocks.Depreciation,
+        guarantee_shocks.GiveGuarantee,
+        guarantee_shocks.WithdrawGuarantee,
+    )
+}
+
+SETTINGS = ("name", "unit", "rate", "horizon", "correlation", "currencies")
+_TOP_KEYS = ("format", "description", *SETTINGS, "sectors", "holdings", "guarantees", "scenarios")
+_SECTOR_KEYS = ("kind", *(name for name in attrs.fields_dict(Sector) if name != "name"))
+
+
+def check_format(document: Any, keys: tuple[str, ...]) -> Mapping[str, Any]:
+    """Check a file's version, and then its top-level keys, which a newer version may add to."""
+    entries = fields.table(document, "the file")
+    version = fields.whole(1, 10**6)(entries.get("format", FORMAT), "format")
+    if version > FORMAT:
+        raise InputError(
+            f"it is in format {version}, and this version of macrofin reads up to format "
+            f"{FORMAT}; upgrade macrofin"
+        )
+    _refuse_unknown(entries, keys)
+    return entries
+
+
+def _refuse_unknown(entries: Mapping[str, Any], keys: tuple[str, ...]) -> None:
+    for key in entries:
+        if key not in keys:
+            raise unknown("key", key, keys)
+
+
+def study_from(document: Any) -> Study:
+    """Build a study, saying where any fault lies."""
+    entries = check_format(document, _TOP_KEYS)
+    sectors = fields.table(entries.get("sectors", {}), "sectors")
+    economy = Economy(
+        [_sector(name, entry) for name, entry in sectors.items()],
+        _each(entries, "holdings", lambda entry: fields.build(Holding, entry)),
+        _each(entries, "guarantees", lambda entry: fields.build(Guarantee, entry)),
+        **{key: entries[key] for key in SETTINGS if key in entries},
+    )
+    scenarios = {}
+    for name, entry in fields.table(entries.get("scenarios", {}), "scenarios").items():
+        with located(f"scenario {name!r}"):
+            entry = fields.table(entry, "it")
+            _refuse_unknown(entry, tuple(attrs.fields_dict(Scenario)))
+            shocks = _each(entry, "shocks", lambda each: _typed(each, SHOCKS))
+            scenarios[name] = fields.build(Scenario, {**entry, "shocks": shocks})
+            scenarios[name](economy)  # a misspelt name should show now, not when the run is due
+    return Study(economy, scenarios, description=entries.get("description", ""))
+
+
+def _each(entries: Mapping[str, Any], key: str, make: Callable[[Any], T]) -> list[T]:
+    made = []
+    for number, entry in enumerate(fields.items(entries.get(key, ()), key), start=1):
+        with located(f"{key}, entry {number}"):
+            made.append(make(entry))
+    return made
+
+
+def _sector(name: str, entry: Any) -> Sector:
+    with located(f"sector {name!r}"):
+        entries = dict(fields.table(entry, "it"))
+        _refuse_unknown(entries, _SECTOR_KEYS)
+        if "kind" not in entries:
+            raise InputError(f"the key 'kind' is missing; choose from {', '.join(KINDS)}")
+        cls = KINDS[sector_kind(entries.pop("kind"), "kind")]
+        _refuse_unnamed(entries, "assets", Asset)
+        _refuse_unnamed(entries, "debts", Debt)
+    return cls(name, **entries)
+
+
+def _refuse_unnamed(entries: Mapping[str, Any], key: str, cls: type) -> None:
+    """`assets = { value = 9, volatility = 0.2 }` must not be read as two assets."""
+    lines = entries.get(key)
+    for name in attrs.fields_dict(cls) if isinstance(lines, Mapping) else ():
+        if name != "currency" and not isinstance(entries[key].get(name, {}), Mapping):
+            raise InputError(
+                f"each key of {key} is a name, so write {key}.NAME = {{ {name} = ... }}; or, if "
+                f"{name!r} is the name, give its entry as a table"
+            )
+
+
+def _typed(entry: Any, classes: Mapping[str, type]) -> Any:
+    entries = dict(fields.table(entry, "it"))
+    if "type" not in entries:
+        raise InputError(f"the key 'type' is missing; choose from {', '.join(classes)}")
+    name = fields.one_of(*classes)(entries.pop("type"), "type")
+    with located(name):
+        return fields.build(classes[name], entries)
+
+
+def document_of(study: Study) -> dict[str, Any]:
+    """A study as nested data, leaving out what has its default."""
+    economy = study.economy
+    document = {
+        "format": FORMAT,
+        **{key: plain(getattr(economy, key)) for key in SETTINGS},
+        "description": study.description,
+        "sectors": {sector.name: _sector_entry(sector) for sector in economy.sectors},
+        "holdings": plain(economy.holdings),
+        "guarantees": plain(economy.guarantees),
+        "scenarios": {name: _scenario_entry(name, s) for name, s in study.scenarios.items()},
+    }
+    return {key: value for key, value in document.items() if value not in ("", {}, [])}
+
+
+def plain(value: Any) -> Any:
+    """Attrs objects, mappings and tuples as dictionaries and lists."""
+    if attrs.has(type(value)):
+        given = {
+            field.name: plain(getattr(value, field.name))
+            for field in attrs.fields(type(value))
+            if getattr(value, field.name) != field.default
+        }
+        return {"type": value.type, **given} if hasattr(value, "type") else given
+    if isinstance(value, Mapping):
+        return {key: plain(entry) for key, entry in value.items()}
+    return [plain(entry) for entry in value] if isinstance(value, tuple) else value
+
+
+def _sector_entry(sector: Sector) -> dict[str, Any]:
+    def brief(lines: Mapping[str, Any], amount: str, cls: type) -> dict[str, Any]:
+        """A line with nothing but its amount is one number, unless its name is also a key."""
+        return {
+            name: line[amount]
+            if set(line) == {amount} and name not in attrs.fields_dict(cls)
+            else line
+            for name, line in plain(lines).items()
+        }
+
+    assets = brief(sector.assets, "value", Asset)
+    sole = list(assets) == [SOLE_ASSET] and not isinstance(assets[SOLE_ASSET], dict)
+    entry = {
+        "kind": sector.kind,
+        "volatility": sector.volatility,
+        "default_cost": sector.default_cost or None,
+        "guarantee_treatment": "netted" if sector.guarantee_treatment == "netted" else None,
+        "assets": assets[SOLE_ASSET] if sole else assets or None,
+        "debts": brief(sector.debts, "short_term", Debt) or None,
+    }
+    return {key: value for key, value in entry.items() if value is not None}
+
+
+def _scenario_entry(name: str, scenario: Scenario) -> dict[str, Any]:
+    def flattened(shock: Any) -> list[Any]:
+        if isinstance(shock, Scenario):
+            return [inner for each in shock.shocks for inner in flattened(each)]
+        if type(shock) not in SHOCKS.values():
+            raise InputError(
+                f"scenario {name!r} has the shock {getattr(shock, '__name__', shock)!r}, which is "
+                "code, and a file holds only built-in shocks"
+            )
+        return [shock]
+
+    entry = plain(attrs.evolve(scenario, shocks=flattened(scenario)))
+    for shock in entry["shocks"]:
+        for key, value in shock.items():
+            if isinstance(value, list) and len(value) == 1:
+                shock[key] = value[0]
+    return dict(sorted(entry.items(), key=lambda pair: pair[0] != "description"))

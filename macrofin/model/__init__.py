@@ -1,0 +1,1 @@
+"""What users describe: sectors, links, economies and shocks. All frozen, all validated."""

@@ -1,0 +1,121 @@
+"""Rules that span several sectors and links."""
+
+from collections.abc import Callable
+
+import networkx as nx
+import numpy as np
+
+from macrofin.arrays import Array, Index, column
+from macrofin.errors import InputError, listing, located
+from macrofin.model.columns import Columns
+from macrofin.model.fields import AMOUNT, HORIZON, POSITIVE, RATE, VOLATILITY, Range
+from macrofin.model.layout import NO_DEBT, Layout
+
+# Shares may pass 1 by the rounding of their sum, and no more: any excess creates value.
+SUM_ROUNDING = 1e-12
+
+
+def check_links(layout: Layout) -> None:
+    """Refuse claims that are held or guaranteed past the whole, and ranks that cannot be met."""
+    holdings, guarantees = layout.holdings, layout.guarantees
+    equity = holdings.debt == NO_DEBT
+    held = _totals(holdings.issuer[equity], holdings.share[equity], len(layout.names))
+    _refuse_past_one(held, lambda at: f"the shares held of the equity of {layout.names[at]!r}")
+    _refuse_closed_equity(layout, held)
+    debts = len(layout.debts.names)
+    held = _totals(holdings.debt[~equity], holdings.share[~equity], debts)
+    _refuse_past_one(held, lambda at: f"the shares held of {layout.debt_name(at)}")
+    covered = _totals(guarantees.debt, guarantees.coverage, debts)
+    _refuse_past_one(covered, lambda at: f"the coverages of {layout.debt_name(at)}")
+
+    behind = guarantees.guarantor[guarantees.rank > 0]
+    level = np.intersect1d(layout.debts.owner[layout.debt_rank == 0], guarantees.guarantor)
+    for sector in np.union1d(behind, level):
+        if layout.netted[sector]:
+            raise InputError(
+                f"sector {layout.names[sector]!r} has guarantee_treatment 'netted', so its "
+                "guarantees must have rank 0 and its debts a rank of 1 or more"
+            )
+
+
+def check_numbers(columns: Columns) -> None:
+    """Refuse numbers that a shock has moved out of range, and amounts held past a barrier."""
+    layout = columns.layout
+
+    def sector(at: int) -> str:
+        return f"sector {layout.names[at]!r}"
+
+    def asset(at: int) -> str:
+        return f"asset {layout.assets.names[at]!r} of {sector(layout.assets.owner[at])}"
+
+    def currency(at: int) -> str:
+        return f"currency {layout.currencies[at]!r}"
+
+    _refuse_outside(VOLATILITY, columns.volatility, "volatility", sector)
+    _refuse_outside(VOLATILITY, columns.asset_volatility, "volatility", asset)
+    _refuse_outside(AMOUNT, columns.asset_value, "value", asset)
+    for part in ("short_term", "long_term", "interest"):
+        _refuse_outside(AMOUNT, getattr(columns, part), part, layout.debt_name)
+    _refuse_outside(POSITIVE, columns.currency_price, "price", currency)
+    _refuse_outside(RATE, columns.rate, "rate", lambda _: "the economy")
+    _refuse_outside(HORIZON, columns.horizon, "horizon", lambda _: "the economy")
+    unset = np.isnan(columns.asset_volatility) & np.isnan(columns.volatility[layout.assets.owner])
+    for at, _ in np.argwhere(unset & (columns.asset_value > 0)):
+        raise InputError(f"{asset(at)} has a value, so it or its sector needs a volatility")
+    _check_amounts_held(columns)
+
+
+def _check_amounts_held(columns: Columns) -> None:
+    layout, holdings = columns.layout, columns.layout.holdings
+    if not holdings.amount.any():
+        return
+    debt = holdings.debt != NO_DEBT
+    shares, amounts = (
+        column(_totals(holdings.debt[debt], sizes[debt], len(layout.debts.names)))
+        for sizes in (holdings.share, holdings.amount)
+    )
+    held = amounts + shares * columns.barrier
+    for at, member in np.argwhere(held > columns.barrier * (1 + SUM_ROUNDING)):
+        discounts_long_term = columns.long_term[at].any() and columns.long_term_weight[at].min() < 1
+        raise InputError(
+            f"the holdings of {layout.debt_name(at)} sum to {held[at, member]:.15g}, past its "
+            f"barrier of {columns.barrier[at, member]:.15g}"
+            + (
+                "; to value all of the debt, set long_term_weight = 1"
+                if discounts_long_term
+                else ""
+            )
+        )
+
+
+def _totals(group: Index, values: Array, groups: int) -> Array:
+    return np.bincount(group, values, groups).astype(float)
+
+
+def _refuse_past_one(totals: Array, describe: Callable[[int], str]) -> None:
+    for at in np.flatnonzero(totals > 1 + SUM_ROUNDING):
+        raise InputError(f"{describe(int(at))} sum to {totals[at]:.15g}, which is more than 1")
+
+
+def _refuse_outside(
+    allowed: Range, values: Array, field: str, describe: Callable[[int], str]
+) -> None:
+    for at, member in np.argwhere(allowed.excludes(values)):
+        with located(describe(at)):
+            allowed(values[at, member], field)
+
+
+def _refuse_closed_equity(layout: Layout, held: Array) -> None:
+    """Equity flows to its holders. A group from which none flows out has no finite value."""
+    holdings = layout.holdings
+    fully_held = held >= 1 - SUM_ROUNDING
+    flows = (holdings.debt == NO_DEBT) & (holdings.share > SUM_ROUNDING)
+    flows &= fully_held[holdings.issuer]
+    graph: nx.DiGraph[int] = nx.DiGraph()
+    graph.add_edges_from(zip(holdings.issuer[flows], holdings.holder[flows], strict=True))
+    for group in nx.attracting_components(graph):
+        if len(group) > 1:
+            raise InputError(
+                f"sectors {listing(layout.names[at] for at in sorted(group))} hold all of each "
+                "other's equity, so it has no finite value; leave some of it held outside"
+            )

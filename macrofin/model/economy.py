@@ -1,0 +1,185 @@
+"""The economy: sectors joined by holdings and guarantees."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import attrs
+import networkx as nx
+from attrs import field, frozen
+
+from macrofin.errors import InputError, unknown
+from macrofin.model import fields, risks
+from macrofin.model.columns import Columns, Sectors, columns_of
+from macrofin.model.consistency import check_links, check_numbers
+from macrofin.model.factors import factors_of
+from macrofin.model.fields import HORIZON, RATE
+from macrofin.model.layout import lay_out
+from macrofin.model.links import Guarantee, Holding
+from macrofin.model.risks import Correlation, Currency
+from macrofin.model.sectors import Sector
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Shock: TypeAlias = Callable[["Economy"], "Economy"]
+
+_currencies = fields.named(Currency, "currency", Currency)
+
+
+@frozen(init=False, slots=False, repr=False)
+class Economy:
+    """Sectors joined by holdings and guarantees. It never changes: a shock returns a new one.
+
+    Attributes:
+        sectors: In the order given. `economy.sectors["banks"]` finds one by name.
+        holdings: Default: none. What no sector holds is held outside.
+        guarantees: Default: none.
+        rate: The risk-free rate per year, continuously compounded, as a fraction. Default 0.
+        horizon: Years until the barriers fall due. Default 1.
+        currencies: Other currencies by name, each a `Currency` or its price. Default: none.
+        correlation: Between own assets: one number, a `CorrelationMatrix` or square DataFrame,
+            or `FactorLoadings`. It affects derived volatilities only. Default 0.
+        name: A title for reports.
+        unit: The money unit, such as "US$ bn", for reports.
+    """
+
+    sectors: Sectors
+    holdings: tuple[Holding, ...]
+    guarantees: tuple[Guarantee, ...]
+    rate: float
+    horizon: float
+    currencies: Mapping[str, Currency]
+    correlation: Correlation
+    name: str
+    unit: str
+    _columns: Columns = field(init=False, eq=False)
+
+    def __init__(
+        self,
+        sectors: Iterable[Sector],
+        holdings: Iterable[Holding] = (),
+        guarantees: Iterable[Guarantee] = (),
+        *,
+        rate: float = 0.0,
+        horizon: float = 1.0,
+        currencies: Mapping[str, float | Currency | Mapping[str, float]] | None = None,
+        correlation: Correlation | pd.DataFrame = 0.0,
+        name: str = "",
+        unit: str = "",
+    ) -> None:
+        listed = fields.list_of(Sector)(sectors, "sectors")
+        if not listed:
+            raise InputError("an economy needs at least one sector")
+        vars(self).update(
+            holdings=fields.list_of(Holding)(holdings, "holdings"),
+            guarantees=fields.list_of(Guarantee)(guarantees, "guarantees"),
+            rate=RATE(rate, "rate"),
+            horizon=HORIZON(horizon, "horizon"),
+            currencies=_currencies({} if currencies is None else currencies, "currencies"),
+            correlation=risks.correlation(correlation, "correlation"),
+            name=fields.text(name, "name"),
+            unit=fields.text(unit, "unit"),
+        )
+        layout = lay_out(listed, self.holdings, self.guarantees, self.currencies)
+        check_links(layout)
+        columns = columns_of(layout, listed, self.currencies, self.rate, self.horizon)
+        _check(columns, self.correlation)
+        vars(self).update(sectors=Sectors(columns, listed), _columns=columns)
+
+    def apply(self, *shocks: Shock) -> Economy:
+        """The economy after these shocks, in order. Any function of an economy can be one."""
+        economy = self
+        for shock in shocks:
+            if not callable(shock) or isinstance(shock, type):
+                raise InputError(
+                    f"{fields.shown(shock)} is not a shock; pass shocks one by one, as in "
+                    "apply(*shocks)"
+                )
+            economy = shock(economy)
+            if not isinstance(economy, Economy):
+                raise InputError(f"a shock must return an Economy, not {fields.shown(economy)}")
+        return economy
+
+    def with_sector(self, name: str, /, **changes: Any) -> Economy:
+        """The economy with some fields of one sector replaced."""
+        old = self.sectors[name]
+        for key in changes:
+            if key not in attrs.fields_dict(Sector):
+                raise unknown("field", key, attrs.fields_dict(Sector))
+        new = attrs.evolve(old, **changes)
+        return attrs.evolve(self, sectors=[new if each is old else each for each in self.sectors])
+
+    @cached_property
+    def graph(self) -> nx.MultiDiGraph[str]:
+        """A frozen graph. Edges run from holder to issuer, and from guarantor to debtor.
+
+        Nodes carry `sector` and `kind`. Edges carry `link`, and a `kind` of "holding" or
+        "guarantee". So a loss travels against the arrows.
+        """
+        graph: nx.MultiDiGraph[str] = nx.MultiDiGraph(name=self.name)
+        graph.add_nodes_from((s.name, {"sector": s, "kind": s.kind}) for s in self.sectors)
+        for holding in self.holdings:
+            graph.add_edge(holding.holder, holding.issuer, link=holding, kind="holding")
+        for guarantee in self.guarantees:
+            graph.add_edge(guarantee.guarantor, guarantee.debtor, link=guarantee, kind="guarantee")
+        nx.freeze(graph)
+        return graph
+
+    @cached_property
+    def loops(self) -> tuple[tuple[str, ...], ...]:
+        """The groups of sectors within which a loss can come back to where it started."""
+        exposed: nx.DiGraph[str] = nx.DiGraph(self.graph.edges())
+        # Who holds a guaranteed debt also depends on the guarantor.
+        backers: dict[tuple[str, str], list[str]] = {}
+        for guarantee in self.guarantees:
+            backers.setdefault((guarantee.debtor, guarantee.debt), []).append(guarantee.guarantor)
+        for holding in self.holdings:
+            for guarantor in backers.get((holding.issuer, holding.claim), ()):
+                exposed.add_edge(holding.holder, guarantor)
+        position = self._columns.layout.position.__getitem__
+        groups = [
+            tuple(sorted(group, key=position))
+            for group in nx.strongly_connected_components(exposed)
+            if len(group) > 1 or exposed.has_edge(*2 * list(group))
+        ]
+        return tuple(sorted(groups, key=lambda group: position(group[0])))
+
+    def __repr__(self) -> str:
+        return (
+            f"<Economy {self.name!r}: {len(self.sectors):,} sectors, "
+            f"{len(self.holdings):,} holdings, {len(self.guarantees):,} guarantees>"
+        )
+
+    def __getstate__(self) -> dict[str, Any]:
+        # The graph is large, and cheaper to rebuild than to send to another process.
+        return {name: vars(self)[name] for name in attrs.fields_dict(Economy)}
+
+
+def columns_in(economy: Economy) -> Columns:
+    """The columns behind an economy."""
+    return fields.instance_of(Economy)(economy, "economy")._columns
+
+
+def with_columns(economy: Economy, columns: Columns) -> Economy:
+    """The economy with other numbers in the same layout. Its links are not resolved again."""
+    _check(columns, economy.correlation)
+    prices = zip(economy.currencies.items(), columns.currency_price[1:, 0], strict=True)
+    changed = object.__new__(Economy)
+    vars(changed).update(
+        economy.__getstate__(),
+        sectors=Sectors(columns),
+        rate=columns.rate.item(),
+        horizon=columns.horizon.item(),
+        currencies=fields.FrozenMap({n: attrs.evolve(c, price=price) for (n, c), price in prices}),
+        _columns=columns,
+    )
+    return changed
+
+
+def _check(columns: Columns, correlation: Correlation) -> None:
+    check_numbers(columns)
+    if correlation != 0:
+        factors_of(columns, correlation)

@@ -1,0 +1,117 @@
+"""An economy's correlations as one factor model, whichever way they were given."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from attrs import frozen
+
+from macrofin.arrays import Array, Index, column
+from macrofin.errors import InputError, located, unknown
+from macrofin.model.columns import Columns
+from macrofin.model.risks import Correlation, CorrelationMatrix, FactorLoadings, refuse_indefinite
+
+
+@frozen(eq=False)
+class Factors:
+    """Standard normal risks, `loadings @ common + specific * own`, and who runs which.
+
+    One negative correlation has no such form. It is made by taking `centring` times the mean
+    of the first `centred` own draws away from each of them.
+    """
+
+    asset_risk: Index
+    currency_risk: Index
+    loadings: Array
+    specific: Array
+    centring: float = 0.0
+    centred: int = 0
+
+    @property
+    def risks(self) -> int:
+        return len(self.specific)
+
+    def variance(self, exposure: Array) -> Array:
+        """The variance of each column of exposures to the risks."""
+        common = self.loadings.T @ exposure
+        own = self._centre(self.specific * exposure)
+        return np.asarray((common**2).sum(axis=0) + (own**2).sum(axis=0))
+
+    def _centre(self, own: Array) -> Array:
+        if not self.centring:
+            return own
+        head = own[: self.centred]
+        return np.concatenate([head - self.centring * head.mean(axis=0), own[self.centred :]])
+
+
+def factors_of(columns: Columns, correlation: Correlation) -> Factors:
+    """Find each asset's risk, and how the risks move together.
+
+    An asset runs the risk that the correlation names for it, or else for its sector. Failing
+    both, an asset with its own volatility has its own risk, and the rest share their sector's.
+    """
+    layout = columns.layout
+    names = () if isinstance(correlation, int | float) else correlation.names
+    sectors, assets, owner = len(layout.names), len(layout.assets.names), layout.assets.owner
+    with located("correlation"):
+        named = _find_risks(columns, names)
+        is_named = np.zeros(sectors + assets + len(layout.currencies), dtype=bool)
+        is_named[named] = True
+        own_slot = sectors + np.arange(assets)
+        has_volatility = ~np.isnan(columns.asset_volatility[:, 0])
+        apart = is_named[own_slot] | (has_volatility & ~is_named[owner])
+        asset_slot = np.where(apart, own_slot, owner)
+        currency_slot = sectors + assets + np.arange(len(layout.currencies))
+        slots = np.unique(np.concatenate([asset_slot, currency_slot, named]))
+        positions = np.searchsorted(slots, asset_slot), np.searchsorted(slots, currency_slot)
+        if isinstance(correlation, int | float):
+            return _equicorrelated(*positions, correlation, len(slots) - len(currency_slot))
+
+    rows = _loading_rows(correlation)
+    loadings = np.zeros((len(slots), rows.shape[1]))
+    loadings[np.searchsorted(slots, named)] = rows
+    unexplained = 1 - (loadings**2).sum(axis=1)
+    return Factors(*positions, loadings, column(np.sqrt(unexplained * (unexplained > 1e-12))))
+
+
+def _find_risks(columns: Columns, names: Sequence[str]) -> Index:
+    """The slot of each name, among all sectors, then all assets, then all currencies."""
+    if not names:
+        return np.zeros(0, dtype=np.intp)
+    layout = columns.layout
+    assets = zip(layout.assets.owner, layout.assets.names, strict=True)
+    every = [*layout.names, *(f"{layout.names[at]}.{name}" for at, name in assets)]
+    slots: dict[str, list[int]] = {}
+    for slot, name in enumerate([*every, *layout.currencies]):
+        if name is not None:
+            slots.setdefault(name, []).append(slot)
+    for name in names:
+        if name not in slots:
+            raise unknown("sector, asset or currency", name, slots)
+        if len(slots[name]) > 1:
+            raise InputError(f"{name!r} names more than one sector, asset or currency")
+    return np.array([slots[name][0] for name in names], dtype=np.intp)
+
+
+def _loading_rows(correlation: CorrelationMatrix | FactorLoadings) -> Array:
+    if isinstance(correlation, CorrelationMatrix):
+        variances, axes = np.linalg.eigh(np.array(correlation.matrix))
+        used = np.flatnonzero(variances > 1e-13)[::-1]
+        return np.asarray(axes[:, used] * np.sqrt(variances[used]))
+    rows = correlation.loadings.values()
+    factors = sorted({factor for row in rows for factor in row})
+    table = [[row[factor] if factor in row else 0.0 for factor in factors] for row in rows]  # noqa: SIM401
+    return np.array(table).reshape(len(rows), len(factors))
+
+
+def _equicorrelated(
+    asset_risk: Index, currency_risk: Index, correlation: float, count: int
+) -> Factors:
+    """One correlation between the first `count` risks. The currencies stay independent."""
+    joins = column(np.arange(count + len(currency_risk)) < count)
+    specific = np.sqrt(1 - correlation * joins)
+    if correlation > 0:
+        return Factors(asset_risk, currency_risk, np.sqrt(correlation) * joins, specific)
+    smallest_eigenvalue = 1 + (count - 1) * correlation
+    refuse_indefinite(smallest_eigenvalue)
+    centring = 1 - np.sqrt(max(smallest_eigenvalue, 0) / (1 - correlation)) if count else 0.0
+    return Factors(asset_risk, currency_risk, joins[:, :0], specific, centring, count)

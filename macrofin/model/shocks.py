@@ -1,0 +1,359 @@
+"""Shocks to an economy's numbers. Each is a function from an economy to a new one."""
+
+from typing import Annotated, ClassVar
+
+import numpy as np
+from attrs import evolve, field, frozen
+
+from macrofin.arrays import Array, Mask, column, ratio
+from macrofin.errors import InputError, located, unknown
+from macrofin.model import fields
+from macrofin.model.columns import Columns
+from macrofin.model.consistency import SUM_ROUNDING
+from macrofin.model.economy import Economy, columns_in, with_columns
+from macrofin.model.fields import (
+    PROPER_FRACTION,
+    Amount,
+    Fraction,
+    Horizon,
+    Name,
+    Names,
+    Number,
+    Rate,
+    Volatility,
+    checked,
+)
+from macrofin.model.layout import Layout, Lines
+from macrofin.model.sectors import Kind
+from macrofin.model.targets import choose_lines, choose_sectors
+
+DEBT_PARTS = ("short_term", "long_term", "interest")
+
+
+class BuiltInShock:
+    """A shock that a scenario file can hold, under its `type`."""
+
+    __slots__ = ()
+    type: ClassVar[str]
+
+    def __call__(self, economy: Economy) -> Economy:
+        with located(self.type):
+            return self._apply(economy)
+
+    def _apply(self, economy: Economy) -> Economy:
+        raise NotImplementedError
+
+
+class SizedShock(BuiltInShock):
+    """A shock that moves numbers by one size, so that many sizes can be applied as a batch."""
+
+    __slots__ = ()
+    measures: ClassVar[tuple[str, ...]]  # the fields that can give the size
+
+    def __attrs_post_init__(self) -> None:
+        if len(self.measures) > 1:
+            fields.exactly_one(self, *self.measures)
+
+    def _apply(self, economy: Economy) -> Economy:
+        size = column(getattr(self, measure_of(self)))
+        return with_columns(economy, self._change(columns_in(economy), size))
+
+    def _change(self, columns: Columns, size: Array) -> Columns:
+        """The columns after the shock, for sizes shaped (1, batch)."""
+        raise NotImplementedError
+
+
+def measure_of(shock: SizedShock) -> str:
+    """The field that holds a shock's size."""
+    return next(name for name in shock.measures if getattr(shock, name) is not None)
+
+
+def _moved(old: Array, measure: str, size: Array) -> Array:
+    """`old` set `to` the size, moved `by` it, or scaled by it as a `factor`."""
+    if measure == "to":
+        return np.zeros(old.shape) + size
+    if measure == "factor":
+        return old * size
+    # Taking away all there is must give zero, and not a negative speck of rounding.
+    return np.where(np.abs(old + size) < SUM_ROUNDING * np.abs(old), 0.0, old + size)
+
+
+@frozen(field_transformer=checked)
+class SectorShock(SizedShock):
+    """A shock to one sector, to each of several, or to each of a kind."""
+
+    sector: Names | None = None
+    kind: Kind | None = field(default=None, kw_only=True)
+
+    def __attrs_post_init__(self) -> None:
+        fields.exactly_one(self, "sector", "kind")
+        SizedShock.__attrs_post_init__(self)
+
+    def _lines(self, layout: Layout, lines: Lines, name: str | None) -> Mask:
+        return choose_lines(layout, lines, self.sector, self.kind, name)[:, None]
+
+
+def _fraction_taken(
+    layout: Layout, lines: Lines, chosen: Mask, worth: Array, amount: Array, what: str
+) -> Array:
+    """The fraction of each chosen line that takes `amount` from its sector, pro rata."""
+    available, wanted = np.broadcast_arrays(
+        (lines.by_owner @ (chosen * worth))[lines.owner], amount
+    )
+    for at, member in np.argwhere(chosen & (wanted > available * (1 + SUM_ROUNDING))):
+        raise InputError(
+            f"amount {wanted[at, member]:.15g} is more than the {available[at, member]:.15g} "
+            f"of {what} in sector {layout.names[lines.owner[at]]!r}"
+        )
+    return np.minimum(ratio(wanted, available), 1)
+
+
+@frozen(kw_only=True, field_transformer=checked)
+class AssetFall(SectorShock):
+    """Own assets lose value. Give `sector` or `kind`, and `amount` or `fraction`.
+
+    Attributes:
+        sector: One name or several.
+        kind: Every sector of this kind.
+        amount: What each sector loses, in the economy's unit, pro rata over its assets.
+        fraction: The fraction of their value that the assets lose.
+        asset: Only the asset of this name. Default: all own assets.
+    """
+
+    type = "asset_fall"
+    measures = ("amount", "fraction")
+
+    amount: Amount | None = None
+    fraction: Fraction | None = None
+    asset: Name | None = None
+
+    def _change(self, columns: Columns, size: Array) -> Columns:
+        layout, assets = columns.layout, columns.layout.assets
+        chosen = self._lines(layout, assets, self.asset)
+        if self.amount is None:
+            fall = size * columns.asset_value
+        else:
+            what = "own assets" if self.asset is None else f"asset {self.asset!r}"
+            taken = _fraction_taken(layout, assets, chosen, columns.asset_worth, size, what)
+            # Subtracting the amount itself keeps round numbers round.
+            spread = _spread(assets, chosen, columns.asset_worth) * size / columns.asset_price
+            fall = np.where(
+                taken == 1, columns.asset_value, np.minimum(spread, columns.asset_value)
+            )
+        return evolve(columns, asset_value=columns.asset_value - chosen * fall)
+
+
+def _spread(lines: Lines, chosen: Mask, worth: Array) -> Array:
+    """Each chosen line's share of its sector's. Lines that are all worth nothing share equally."""
+    total = (lines.by_owner @ (chosen * worth))[lines.owner]
+    equal = ratio(chosen, (lines.by_owner @ chosen.astype(float))[lines.owner])
+    return ratio(chosen * worth, total, equal)
+
+
+@frozen(kw_only=True, field_transformer=checked)
+class AssetRise(SectorShock):
+    """Own assets gain value. The fields are those of `AssetFall`."""
+
+    type = "asset_rise"
+    measures = ("amount", "fraction")
+
+    amount: Amount | None = None
+    fraction: Fraction | None = None
+    asset: Name | None = None
+
+    def _change(self, columns: Columns, size: Array) -> Columns:
+        assets = columns.layout.assets
+        chosen = self._lines(columns.layout, assets, self.asset)
+        per_unit = columns.asset_value
+        if self.amount is not None:
+            per_unit = _spread(assets, chosen, columns.asset_worth) / columns.asset_price
+        return evolve(columns, asset_value=columns.asset_value + chosen * per_unit * size)
+
+
+@frozen(kw_only=True, field_transformer=checked)
+class DepositRun(SectorShock):
+    """Long-term deposits become short-term. Give `sector` or `kind`, and `amount` or `fraction`.
+
+    Attributes:
+        sector: One name or several.
+        kind: Every sector of this kind.
+        amount: What moves in each sector, in the economy's unit.
+        fraction: The fraction of the long-term deposits that moves.
+        debt: The debt that runs. Default: "deposits", or else the sector's only debt.
+    """
+
+    type = "deposit_run"
+    measures = ("amount", "fraction")
+
+    amount: Amount | None = None
+    fraction: Fraction | None = None
+    debt: Name | None = None
+
+    def _change(self, columns: Columns, size: Array) -> Columns:
+        layout = columns.layout
+        chosen = deposits(layout, self._lines(layout, layout.debts, self.debt)[:, 0])[:, None]
+        if self.amount is not None:
+            worth = columns.long_term * columns.debt_price
+            size = _fraction_taken(layout, layout.debts, chosen, worth, size, "long_term deposits")
+        elif not (chosen * columns.long_term).any():
+            raise InputError("there are no long_term deposits that could run")
+        return run_on(columns, chosen * size)
+
+
+def deposits(layout: Layout, candidates: Mask) -> Mask:
+    """Of each sector's candidate debts, the only one, or else the one called "deposits"."""
+    owner = layout.debts.owner
+    counts = np.bincount(owner[candidates], minlength=len(layout.names))
+    chosen = candidates & ((counts[owner] == 1) | layout.debts.called("deposits"))
+    for sector in np.setdiff1d(owner[candidates], owner[chosen]):
+        raise InputError(
+            f"sector {layout.names[sector]!r} has several debts and none is called 'deposits'; "
+            "name the one that runs with debt"
+        )
+    return np.asarray(chosen)
+
+
+def run_on(columns: Columns, fraction: Array) -> Columns:
+    """The columns after this fraction of each debt's long-term part has become short-term."""
+    moved = fraction * columns.long_term
+    return evolve(
+        columns, short_term=columns.short_term + moved, long_term=columns.long_term - moved
+    )
+
+
+@frozen(kw_only=True, field_transformer=checked)
+class VolatilityChange(SectorShock):
+    """Volatility changes. Give `sector` or `kind`, and one of `to`, `by` and `factor`.
+
+    Attributes:
+        sector: One name or several.
+        kind: Every sector of this kind.
+        to: The new volatility, per year, as a fraction.
+        by: What is added to it. It may be negative.
+        factor: What it is multiplied by.
+        asset: Change this asset's own volatility. Default: the sector's.
+    """
+
+    type = "volatility_change"
+    measures = ("to", "by", "factor")
+
+    to: Volatility | None = None
+    by: Number | None = None
+    factor: Amount | None = None
+    asset: Name | None = None
+
+    def _change(self, columns: Columns, size: Array) -> Columns:
+        layout, measure = columns.layout, measure_of(self)
+        if self.asset is not None:
+            chosen = self._lines(layout, layout.assets, self.asset)
+            new = _moved(columns.volatility_of_assets, measure, size)
+            return evolve(columns, asset_volatility=np.where(chosen, new, columns.asset_volatility))
+        chosen = choose_sectors(layout, self.sector, self.kind)[:, None]
+        new = _moved(columns.volatility, measure, size)
+        for at, _ in np.argwhere(chosen & np.isnan(new)):
+            raise InputError(
+                f"the volatility of sector {layout.names[at]!r} is derived; change that of one of "
+                "its assets, or fix it with to"
+            )
+        return evolve(columns, volatility=np.where(chosen, new, columns.volatility))
+
+
+@frozen(kw_only=True, field_transformer=checked)
+class DebtChange(SectorShock):
+    """Debt changes, and assets do not. Give `sector` or `kind`, and one of `to`, `by`, `factor`.
+
+    Attributes:
+        sector: One name or several.
+        kind: Every sector of this kind.
+        to: Each sector's new total of the debts and parts addressed, in the economy's unit.
+        by: What is added to that total. It may be negative.
+        factor: What that total is multiplied by.
+        debt: Only the debt of this name. Default: all debts, pro rata.
+        part: Only "short_term", "long_term" or "interest". Default: all three, pro rata.
+    """
+
+    type = "debt_change"
+    measures = ("to", "by", "factor")
+
+    to: Amount | None = None
+    by: Number | None = None
+    factor: Amount | None = None
+    debt: Name | None = None
+    part: Annotated[str, fields.one_of(*DEBT_PARTS)] | None = None
+
+    def _change(self, columns: Columns, size: Array) -> Columns:
+        layout, debts = columns.layout, columns.layout.debts
+        chosen = self._lines(layout, debts, self.debt)
+        parts = {
+            name: getattr(columns, name) for name in ([self.part] if self.part else DEBT_PARTS)
+        }
+        worth = sum(parts.values()) * columns.debt_price
+        old = (debts.by_owner @ (chosen * worth))[debts.owner]
+        new = _moved(old, measure_of(self), size)
+        for at, member in np.argwhere(chosen & (new < 0)):
+            raise InputError(
+                f"it would leave sector {layout.names[debts.owner[at]]!r} owing "
+                f"{new[at, member]:.15g}"
+            )
+        changed = {name: ratio(part, old) * new for name, part in parts.items()}
+        # Where nothing was owed there are no proportions, so follow the debts' barriers.
+        fresh = _spread(debts, chosen, columns.barrier * columns.debt_price) / columns.debt_price
+        changed[self.part or "short_term"] += (old == 0) * fresh * new
+        return evolve(columns, **{n: np.where(chosen, changed[n], parts[n]) for n in parts})  # type: ignore[arg-type]
+
+
+@frozen(kw_only=True, field_transformer=checked)
+class RateChange(SizedShock):
+    """The risk-free rate changes. Give `to` or `by`, per year, as a fraction.
+
+    A higher rate shrinks the present value of barriers, so by itself it lowers spreads. For a
+    borrower's dearer funding, raise its interest with `DebtChange`.
+    """
+
+    type = "rate_change"
+    measures = ("to", "by")
+
+    to: Rate | None = None
+    by: Rate | None = None
+
+    def _change(self, columns: Columns, size: Array) -> Columns:
+        return evolve(columns, rate=_moved(columns.rate, measure_of(self), size))
+
+
+@frozen(kw_only=True, field_transformer=checked)
+class HorizonChange(SizedShock):
+    """The horizon becomes `to` years. The barriers keep their face amounts."""
+
+    type = "horizon_change"
+    measures = ("to",)
+
+    to: Horizon
+
+    def _change(self, columns: Columns, size: Array) -> Columns:
+        return evolve(columns, horizon=size)
+
+
+@frozen(field_transformer=checked)
+class Depreciation(SizedShock):
+    """A currency loses value.
+
+    Attributes:
+        currency: The one that falls. Default: the economy's own unit, against all others.
+        fraction: The fraction of its value that it loses.
+    """
+
+    type = "depreciation"
+    measures = ("fraction",)
+
+    currency: Name | None = None
+    fraction: Annotated[float, PROPER_FRACTION] = field(kw_only=True)
+
+    def _change(self, columns: Columns, size: Array) -> Columns:
+        currencies = columns.layout.currencies
+        if self.currency not in currencies:
+            raise unknown("currency", self.currency, filter(None, currencies))
+        if len(currencies) == 1:
+            raise InputError("the economy has no other currency for its unit to fall against")
+        falls = column([name == self.currency for name in currencies])
+        price = columns.currency_price * (1 - falls * size)
+        return evolve(columns, currency_price=price / price[0])

@@ -1,0 +1,61 @@
+"""An economy together with its named scenarios: what a scenario file holds."""
+
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Any
+
+from attrs import field, frozen
+
+from macrofin.errors import InputError
+from macrofin.model import fields
+from macrofin.model.economy import Economy, Shock
+from macrofin.model.fields import (
+    Text,
+    checked,
+)
+
+BASE = "base"
+
+
+def _shocks(value: Any, name: str) -> tuple[Shock, ...]:
+    shocks = (value,) if callable(value) else fields.items(value, name)
+    for shock in shocks:
+        if not callable(shock):
+            raise InputError(f"{fields.shown(shock)} is not a shock")
+    return shocks
+
+
+@frozen(field_transformer=checked)
+class Scenario:
+    """Shocks that are applied together, in order. A scenario is itself a shock.
+
+    Attributes:
+        shocks: Built-in shocks, or any functions from an economy to an economy.
+        description: A sentence for reports. Default: none.
+    """
+
+    shocks: Annotated[Sequence[Shock], _shocks]
+    description: Text = field(default="", kw_only=True)
+
+    def __call__(self, economy: Economy) -> Economy:
+        return economy.apply(*self.shocks)
+
+
+@frozen(field_transformer=checked)
+class Study:
+    """An economy and the scenarios to put it through.
+
+    Attributes:
+        economy: The base case.
+        scenarios: By name, each a `Scenario` or a list of shocks. Default: none.
+        description: A sentence or two for reports. Default: none.
+    """
+
+    economy: Annotated[Economy, fields.instance_of(Economy)]
+    scenarios: Annotated[Mapping[str, Scenario], fields.named(Scenario, "scenario", Scenario)] = (
+        field(factory=dict)
+    )
+    description: Text = field(default="", kw_only=True)
+
+    def __attrs_post_init__(self) -> None:
+        if BASE in self.scenarios:
+            raise InputError(f"no scenario may be called {BASE!r}, the name of the unshocked case")

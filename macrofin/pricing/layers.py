@@ -1,0 +1,158 @@
+"""What a layer of equally ranked claims loses: the one valuation rule of the model.
+
+The claim at height k of a capital structure loses when assets end below min(K, k / (1 - c)),
+where K is the sum of all claims and c the cost of default. A layer loses the average of that
+chance over its height. With no deviation this is settlement at maturity.
+"""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from attrs import astuple, frozen
+from scipy.special import log_ndtr
+
+from macrofin.arrays import Array, Index, Mask, patch, ratio
+from macrofin.pricing import options
+from macrofin.pricing.options import GAUSS_NODES, GAUSS_WEIGHTS, distance, normal_cdf
+
+
+class Band(NamedTuple):
+    """A range of asset values, with no cost of default."""
+
+    assets: Array
+    floor: Array
+    width: Array
+    deviation: Array
+
+    @property
+    def top(self) -> Array:
+        return self.floor + self.width
+
+    def is_thin(self) -> Mask:
+        """Whether the options at its two ends are so alike that their difference would cancel."""
+        narrow = options.is_uncertain(self.assets, self.floor, self.deviation)
+        narrow = narrow & (self.width < self.floor / 4)
+        if not narrow.any():
+            return narrow
+        steepness = 1 + np.minimum(np.abs(distance(self.assets, self.floor, self.deviation)), 40)
+        return np.asarray(narrow & (self.width * steepness < self.floor * self.deviation / 4))
+
+
+@frozen(eq=False, slots=False)
+class Layers:
+    """Layers that reach from `floor` to `floor + width`, in structures that sum to `claims`."""
+
+    assets: Array
+    floor: Array
+    width: Array
+    claims: Array
+    deviation: Array
+    default_cost: Array
+
+    def pick(self, rows: Index) -> "Layers":
+        """Some of the layers."""
+        return Layers(*(values[rows] for values in astuple(self, recurse=False)))
+
+    @property
+    def lost(self) -> Array:
+        """The fraction of each claim that is lost."""
+        return self._outcome[0]
+
+    @property
+    def paid(self) -> Array:
+        """`1 - lost`, accurate even where next to nothing is paid."""
+        return self._outcome[1]
+
+    @cached_property
+    def chance(self) -> Array:
+        """The probability that the layer loses anything."""
+        d2 = options.distance_to_distress(self.assets, self.band.top, self.deviation)
+        return normal_cdf(-d2)
+
+    @property
+    def loss_given_default(self) -> Array:
+        """`lost / chance`, also where both underflow. Zero where no loss is possible."""
+        severity = np.minimum(ratio(self.lost, self.chance), 1)
+        d2 = distance(self.assets, self.band.top, self.deviation)
+        remote = (d2 > 30) & (d2 < 1e100)
+        return patch(severity, remote, _remote_severity, self.gradual_share, *self.band)
+
+    @cached_property
+    def kept(self) -> Array:
+        """The share of assets that is left for the claims in default."""
+        if not self.default_cost.any():
+            return 1 - self.default_cost
+        spared = (self.deviation == 0) & (self.assets >= self.claims * (1 - options.SOLVENCY_SLACK))
+        return np.where(spared, 1.0, 1 - self.default_cost)
+
+    @cached_property
+    def gradual_share(self) -> Array:
+        """The share of the layer that loses bit by bit. Any default wipes out the rest."""
+        if not self.default_cost.any():
+            return np.ones((1,) * self.assets.ndim)
+        room = self.kept * self.claims - self.floor
+        return np.where(self.kept < 1, np.clip(ratio(room, self.width, room > 0), 0, 1), 1.0)
+
+    @cached_property
+    def band(self) -> Band:
+        """The asset values over which the gradual share is lost."""
+        floor, width = self.floor, self.width
+        if self.default_cost.any():
+            floor = np.minimum(ratio(floor, self.kept, np.inf), self.claims)
+            width = ratio(self.gradual_share * width, self.kept)
+        return Band(*np.broadcast_arrays(self.assets, floor, width, self.deviation))
+
+    @cached_property
+    def _outcome(self) -> tuple[Array, Array]:
+        lost, paid = _band_outcome(self.band)
+        if not self.default_cost.any():
+            return lost, paid
+        d2 = distance(self.assets, self.claims, self.deviation)
+        gradual, sudden = self.gradual_share, 1 - self.gradual_share
+        return gradual * lost + sudden * normal_cdf(-d2), gradual * paid + sudden * normal_cdf(d2)
+
+
+def _band_outcome(band: Band) -> tuple[Array, Array]:
+    """The fractions lost and paid: a spread of puts, and a spread of calls."""
+    assets, floor, width, deviation = band
+    paid = np.clip(assets - floor, 0, width)
+    lost = width - paid
+    if deviation.any():
+        at_risk = options.time_value(assets, band.top, deviation)
+        at_risk -= options.time_value(assets, floor, deviation)
+        lost += at_risk
+        paid -= at_risk
+        patch(paid, deviation > 2, _paid_when_wild, paid, *band)
+    outcome = np.stack([ratio(lost, width, assets < floor), ratio(paid, width, assets >= floor)])
+    if deviation.any():
+        patch(outcome, band.is_thin(), _thin_outcome, *band)
+        np.clip(outcome, 0, 1, out=outcome)
+    return outcome[0], outcome[1]
+
+
+def _paid_when_wild(
+    call_spread: Array, assets: Array, floor: Array, width: Array, deviation: Array
+) -> Array:
+    """At a huge deviation both calls near the whole assets, so difference the debts instead."""
+    below_top = options.covered_call(assets, floor + width, deviation)
+    debt_spread = below_top - options.covered_call(assets, floor, deviation)
+    return np.where(below_top < options.call(assets, floor, deviation), debt_spread, call_spread)
+
+
+def _thin_outcome(assets: Array, floor: Array, width: Array, deviation: Array) -> Array:
+    d2 = distance(assets, floor + GAUSS_NODES * width, deviation)
+    return np.stack([GAUSS_WEIGHTS @ normal_cdf(-d2), GAUSS_WEIGHTS @ normal_cdf(d2)])
+
+
+def _remote_severity(
+    gradual: Array, assets: Array, floor: Array, width: Array, deviation: Array
+) -> Array:
+    """Loss given default, with every probability divided by that of the band's top."""
+    top = floor + width
+    at_top = distance(assets, top, deviation)
+    at_floor = np.minimum(distance(assets, floor, deviation), 1e150)
+    floor_odds = np.exp(log_ndtr(-at_floor) - log_ndtr(-at_top))
+    spread = top * options.put_given_exercise(at_top, deviation)
+    spread -= floor * options.put_given_exercise(at_floor, deviation) * floor_odds
+    return gradual * np.clip(ratio(spread, width, 1.0), floor_odds, 1) + 1 - gradual

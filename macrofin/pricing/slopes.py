@@ -1,0 +1,90 @@
+"""Partial derivatives of the options and layers."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from macrofin.arrays import Array, patch, ratio
+from macrofin.pricing.layers import Band, Layers
+from macrofin.pricing.options import (
+    GAUSS_NODES,
+    GAUSS_WEIGHTS,
+    distance,
+    normal_cdf,
+    normal_density,
+)
+
+
+class OptionSlopes(NamedTuple):
+    """How a figure moves with each input of one option."""
+
+    assets: Array
+    strike: Array
+    deviation: Array
+
+
+class LayerSlopes(NamedTuple):
+    """How a layer's lost fraction moves with each of its inputs, the others held still."""
+
+    assets: Array
+    floor: Array
+    width: Array
+    claims: Array
+    deviation: Array
+
+
+def call_slopes(assets: Array, strike: Array, deviation: Array) -> OptionSlopes:
+    """Slopes of a call's value."""
+    d2 = distance(assets, strike, deviation)
+    d1 = d2 + deviation
+    return OptionSlopes(normal_cdf(d1), -normal_cdf(d2), assets * normal_density(d1))
+
+
+def chance_slopes(assets: Array, strike: Array, deviation: Array) -> OptionSlopes:
+    """Slopes of the probability that assets end below the strike."""
+    d2 = np.clip(distance(assets, strike, deviation), -50, 50)
+    density = ratio(normal_density(d2), deviation)
+    return OptionSlopes(-ratio(density, assets), ratio(density, strike), density * (d2 + deviation))
+
+
+def gamma(by_deviation: Array, assets: Array, deviation: Array) -> Array:
+    """The second derivative in assets of any claim, from its slope in the deviation."""
+    return ratio(ratio(by_deviation, assets), assets * deviation)
+
+
+def layer_slopes(layers: Layers) -> LayerSlopes:
+    """Slopes of `layers.lost`. Where settlement jumps, the jump is left out."""
+    by_assets, by_floor, by_width, by_deviation = _band_slopes(layers.band)
+    gradual, sudden = layers.gradual_share, 1 - layers.gradual_share
+    default = chance_slopes(layers.assets, layers.claims, layers.deviation)
+    return LayerSlopes(
+        assets=gradual * by_assets + sudden * default.assets,
+        floor=ratio(gradual * by_floor, layers.kept),
+        width=ratio(gradual**2 * by_width, layers.kept),
+        claims=sudden * default.strike,
+        deviation=gradual * by_deviation + sudden * default.deviation,
+    )
+
+
+def _band_slopes(band: Band) -> Array:
+    assets, floor, width, deviation = band
+    at_floor, at_top = distance(assets, floor, deviation), distance(assets, band.top, deviation)
+    by_assets = -ratio(_mass_between(at_top + deviation, at_floor + deviation), width)
+    by_floor = ratio(_mass_between(at_top, at_floor), width)
+    # Scaling all money leaves the lost fraction alone, which fixes the slope in the width.
+    by_width = np.maximum(ratio(-assets * by_assets - floor * by_floor, width), 0)
+    density_gap = normal_density(at_top + deviation) - normal_density(at_floor + deviation)
+    slopes = np.stack([by_assets, by_floor, by_width, ratio(assets * density_gap, width)])
+    return patch(slopes, band.is_thin(), _thin_slopes, *band)
+
+
+def _mass_between(low: Array, high: Array) -> Array:
+    """N(high) - N(low), taken in the nearer tail."""
+    upper = low > 0
+    return normal_cdf(np.where(upper, -low, high)) - normal_cdf(np.where(upper, -high, low))
+
+
+def _thin_slopes(assets: Array, floor: Array, width: Array, deviation: Array) -> Array:
+    chance = chance_slopes(assets, floor + GAUSS_NODES * width, deviation)
+    integrands = [chance.assets, chance.strike, GAUSS_NODES * chance.strike, chance.deviation]
+    return np.stack([GAUSS_WEIGHTS @ integrand for integrand in integrands])

@@ -1,0 +1,142 @@
+"""Hypothesis strategies for testing code that works on economies. Needs the `testing` extra."""
+
+from collections.abc import Sequence
+from itertools import permutations
+from typing import Any
+
+from hypothesis import strategies as st
+
+from macrofin.model.economy import Economy, Shock
+from macrofin.model.links import Guarantee, Holding
+from macrofin.model.risks import Currency
+from macrofin.model.sectors import EQUITY, KINDS, Asset, Debt, Sector
+from macrofin.model.shocks import AssetFall, DebtChange, RateChange, VolatilityChange
+
+__all__ = ["economies", "shocks"]
+
+_CURRENCY = "peso"
+
+
+def _numbers(low: float, high: float, *corners: float) -> st.SearchStrategy[float]:
+    """Spread evenly over a range, with a fair chance of the corners, where ties happen."""
+    spread = st.integers(0, 10_000).map(lambda step: low + (high - low) * step / 10_000)
+    return st.one_of(spread, st.sampled_from(corners), spread.map(lambda x: low + high - x))
+
+
+_amounts = _numbers(1, 100, 0, 50, 100)
+_volatilities = _numbers(0.01, 0.8, 0, 0, 1e-4, 2)
+_fractions = _numbers(0.01, 1, 0, 0.5, 1)
+_currencies = st.sampled_from([None, None, None, _CURRENCY])
+
+
+@st.composite
+def economies(draw: st.DrawFn, *, max_sectors: int = 5, derived: bool = False) -> Economy:
+    """Valid economies, hard ones included.
+
+    They have loops, ranks, caps, guarantors that fail or net, default costs, a second currency,
+    zeros, and money scales from 1e-6 to 1e15, at times within one economy.
+
+    Args:
+        max_sectors: The most sectors. Default 5.
+        derived: Whether some sectors may leave their volatility to be derived. Default no.
+    """
+    powers = st.integers(-6, 15).map(lambda power: 10.0**power)
+    scales = powers if draw(st.integers(0, 3)) == 3 else st.just(draw(powers))
+    volatilities = st.just(0.0) if draw(st.integers(0, 3)) == 3 else _volatilities
+    sectors = [
+        draw(_sectors(f"s{at}", draw(scales), volatilities, derived))
+        for at in range(max_sectors - draw(st.integers(0, max_sectors - 1)))
+    ]
+    pairs = list(permutations(sectors, 2))
+    return Economy(
+        sectors,
+        draw(_holdings(pairs)),
+        draw(_guarantees(pairs)),
+        rate=draw(_numbers(-0.03, 0.15, 0)),
+        horizon=draw(_numbers(0.1, 10, 1)),
+        currencies={_CURRENCY: Currency(draw(_numbers(0.2, 3, 1)), volatility=draw(volatilities))},
+        correlation=draw(_fractions),
+    )
+
+
+@st.composite
+def shocks(draw: st.DrawFn, economy: Economy) -> Shock:
+    """Built-in shocks that can be applied to this economy."""
+    sector = draw(st.sampled_from(list(economy.sectors)))
+    choices: list[Shock] = [
+        RateChange(to=draw(_numbers(-0.03, 0.15, 0))),
+        VolatilityChange(sector.name, to=draw(_volatilities)),
+    ]
+    if sector.assets:
+        choices.append(AssetFall(sector.name, fraction=draw(_fractions)))
+    if sector.debts:
+        choices.append(DebtChange(sector.name, factor=1 + draw(_fractions)))
+    return draw(st.sampled_from(choices[::-1]))
+
+
+@st.composite
+def _sectors(
+    draw: st.DrawFn, name: str, scale: float, volatilities: st.SearchStrategy[float], derived: bool
+) -> Sector:
+    amounts = _amounts.map(lambda amount: amount * scale)
+    derives, nets = derived and draw(st.booleans()), draw(st.integers(0, 3)) == 3
+    asset = st.builds(
+        Asset, amounts, currency=_currencies, volatility=volatilities if derives else st.none()
+    )
+    debt = st.builds(
+        Debt,
+        short_term=amounts,
+        long_term=st.just(0) | amounts,
+        interest=st.just(0) | amounts.map(lambda amount: amount / 20),
+        long_term_weight=st.sampled_from([0.5, 0, 1]),
+        rank=st.integers(int(nets), 3),
+        currency=_currencies,
+    )
+    return KINDS[draw(st.sampled_from(list(KINDS)))](
+        name,
+        assets={f"a{at}": draw(asset) for at in range(draw(st.sampled_from([1, 2, 2, 0])))},
+        debts={f"d{at}": draw(debt) for at in range(draw(st.sampled_from([1, 1, 2, 3, 0])))},
+        volatility=None if derives else draw(volatilities),
+        default_cost=draw(st.just(0) | _fractions),
+        guarantee_treatment="netted" if nets else "claim",
+    )
+
+
+def _portions(draw: st.DrawFn, claims: Sequence[tuple[Any, ...]]) -> list[tuple[Any, ...]]:
+    """Give some (party, issuer, claim) a fraction of what the ones before left of the claim."""
+    left: dict[tuple[str, str], float] = {}
+    portions = []
+    for party, issuer, claim in claims:
+        if draw(st.integers(0, 2)) == 2:
+            room = left.get((issuer.name, claim), 0.95 if claim == EQUITY else 1.0)
+            portion = room * draw(_fractions)
+            left[issuer.name, claim] = room - portion
+            portions.append((party, issuer, claim, portion))
+    return portions
+
+
+@st.composite
+def _holdings(draw: st.DrawFn, pairs: Sequence[tuple[Sector, Sector]]) -> list[Holding]:
+    claims = [(a, b, claim) for a, b in pairs for claim in [*b.debts, EQUITY]]
+    return [
+        Holding(holder.name, issuer.name, claim, share=share)
+        if claim == EQUITY or draw(st.booleans())
+        else Holding(holder.name, issuer.name, claim, amount=share * issuer.debts[claim].barrier)
+        for holder, issuer, claim, share in _portions(draw, claims)
+    ]
+
+
+@st.composite
+def _guarantees(draw: st.DrawFn, pairs: Sequence[tuple[Sector, Sector]]) -> list[Guarantee]:
+    debts = [(a, b, debt) for a, b in pairs for debt in b.debts]
+    return [
+        Guarantee(
+            guarantor.name,
+            debtor.name,
+            debt,
+            coverage=coverage,
+            cap=draw(_fractions) * debtor.debts[debt].barrier if draw(st.booleans()) else None,
+            rank=0 if guarantor.guarantee_treatment == "netted" else draw(st.integers(0, 3)),
+        )
+        for guarantor, debtor, debt, coverage in _portions(draw, debts)
+    ]

@@ -1,0 +1,100 @@
+"""Checks the identities on many random economies: python -m tests.benchmarks.soak COUNT [FIRST].
+
+Each economy comes from its own seed, so a failure can be rerun alone. A third of them are near
+a tipping point, and those are also compared with plain iteration.
+"""
+
+import random
+import sys
+import warnings
+from itertools import permutations
+
+import numpy as np
+
+import macrofin as mf
+from macrofin.engine.equilibrium import box_of
+from macrofin.engine.solution import valuation_of
+from macrofin.engine.valuation import Valuation
+
+
+def random_economy(seed):
+    rng = random.Random(seed)
+    tight = seed % 3 == 0  # thin own assets and claims held almost wholly inside
+    certain, mixed_scales = rng.random() < 0.35, not tight and rng.random() < 0.3
+
+    def pick(low, high, *corners):
+        return rng.choice(corners) if corners and rng.random() < 0.25 else rng.uniform(low, high)
+
+    def portion():
+        return 1 - 10 ** rng.uniform(-3, -1) if tight and rng.random() < 0.8 else pick(0, 1, 0, 0.5, 1)
+
+    scale, sectors = 10.0 ** rng.randint(-6, 15), []
+    for at in range(rng.randint(2, 6)):
+        scale = 10.0 ** rng.randint(-6, 15) if mixed_scales else scale
+        nets = rng.random() < 0.2
+        debts = {
+            f"d{k}": mf.Debt(short_term=scale * pick(1, 100, 0, 50), rank=rng.randint(nets, 2))
+            for k in range(rng.choice([0, 1, 1, 1, 2, 3]))
+        }
+        sectors.append(
+            mf.Bank(
+                f"s{at}",
+                assets=scale * pick(1, 100, 0, 50) * (10 ** rng.uniform(-3, 0) if tight else 1),
+                debts=debts,
+                volatility=0 if certain else pick(0, 0.1 if tight else 0.8, 0, 1e-4, 2),
+                default_cost=0 if rng.random() < 0.5 else pick(0, 0.05 if tight else 1, 0.5, 1),
+                guarantee_treatment="netted" if nets else "claim",
+            )
+        )
+    holdings, guarantees, unheld, uncovered = [], [], {}, {}
+    for party, issuer in rng.sample(list(permutations(sectors, 2)), len(sectors) * (len(sectors) - 1)):
+        for claim in [*issuer.debts, "equity"]:
+            key = issuer.name, claim
+            if rng.random() < (0.7 if tight else 0.3):
+                share = unheld.setdefault(key, 0.999 if claim == "equity" else 1) * portion()
+                unheld[key] -= share
+                holdings.append(mf.Holding(party.name, *key, share=share))
+            if claim != "equity" and rng.random() < 0.2:
+                coverage = uncovered.setdefault(key, 1) * portion()
+                uncovered[key] -= coverage
+                cap = issuer.debts[claim].barrier * pick(0, 1, 0) if rng.random() < 0.3 else None
+                rank = 0 if party.guarantee_treatment == "netted" else rng.randint(0, 2)
+                guarantees.append(mf.Guarantee(party.name, *key, coverage=coverage, cap=cap, rank=rank))
+    return mf.Economy(sectors, holdings, guarantees, rate=pick(-0.02, 0.1, 0), horizon=pick(0.1, 5, 1))
+
+
+def gap_to_plain_iteration(solution, rounds=1500):
+    """None if plain iteration has not settled by then."""
+    found = valuation_of(solution)
+    box = box_of(found.inputs)
+    state = box.high if solution.equilibrium == "best" else box.low
+    for _ in range(rounds):
+        state, before = Valuation(found.inputs, state).next_state, state
+        if (np.abs(state - before) <= 1e-12 * box.scale(state)).all():
+            return np.abs(state - found.state).max() / max(np.abs(box.high).max(), 1e-300)
+    return None
+
+
+def faults(seed):
+    solution = mf.solve(random_economy(seed), equilibrium=["best", "worst"][seed % 2])
+    check = mf.check_identities(solution).identities
+    yield from (f"{name} is off by {error:.1e}" for name, error in check["error"][~check["holds"]].items())
+    if any(table.isna().any(axis=None) for table in solution.tables().values()):
+        yield "NaN in a table"
+    if seed % 3 == 0 and (gap_to_plain_iteration(solution) or 0) > 1e-7:
+        yield "not the equilibrium of plain iteration"
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("error")
+    count, first, failures = int(sys.argv[1]), int([*sys.argv, 0][2]), 0
+    for seed in range(first, first + count):
+        try:
+            found = list(faults(seed))
+        except Exception as error:
+            found = [repr(error)[:200]]
+        if found:
+            failures += 1
+            print(f"seed {seed}: {'; '.join(found)}", flush=True)
+    print(f"{count - failures} passed, {failures} failed")
+    sys.exit(bool(failures))

@@ -1,0 +1,112 @@
+import pickle
+
+import numpy as np
+import pytest
+from hypothesis import assume, given, settings
+from hypothesis import strategies as st
+
+import macrofin as mf
+from macrofin.testing import economies
+from tests.oracle import plain_iteration
+from tests.support import ring, side_by_side
+
+
+def assert_matches_plain_iteration(economy, equilibrium, plain):
+    assets, value = plain
+    solution = mf.solve(economy, equilibrium=equilibrium)
+    size = solution.sectors[["total_assets", "barrier"]].max(axis=None)
+    for found, expected in [
+        (solution.sectors["total_assets"], list(assets.values())),
+        (solution.sectors["equity"], [value[name, "equity"] for name in assets]),
+        (solution.debts["value"], [value[key] for key in solution.debts.index]),
+        (solution.guarantees["value"], [value[link] for link in economy.guarantees]),
+    ]:
+        np.testing.assert_allclose(found, expected, rtol=0, atol=1e-8 * size)
+
+
+@settings(max_examples=150)
+@given(economies(), st.sampled_from(["best", "worst"]))
+def test_agrees_with_plain_iteration(economy, equilibrium):
+    debts = [debt.barrier for sector in economy.sectors for debt in sector.debts.values()]
+    # The transcription differences its puts, which cancels in a layer far thinner than the rest.
+    assume(max(debts, default=0) < 1e4 * min(filter(None, debts), default=1))
+    plain = plain_iteration(economy, equilibrium)
+    assume(plain)
+    assert_matches_plain_iteration(economy, equilibrium, plain)
+
+
+@pytest.mark.parametrize("equilibrium", ["best", "worst"])
+@pytest.mark.parametrize("own", [4.0, 6.0, 6.3, 6.35, 6.4, 7.0, 12.0, 25.0])
+def test_leaps_stay_on_the_right_side_of_a_tipping_point(own, equilibrium):
+    economy = ring([own, own], 0.99, volatility=0.02, default_cost=0.2)
+    assert_matches_plain_iteration(economy, equilibrium, plain_iteration(economy, equilibrium))
+
+
+def test_a_leap_does_not_pass_the_best_equilibrium_for_a_worse_one():
+    # Equity of 0.5 + 0.99 * 50 settles slowly at 50. The watcher needs 49.9, or it collapses and
+    # takes its creditor with it.
+    sectors = [
+        mf.Bank("a", assets=100.5, volatility=0, debts={"debt": 100}),
+        mf.Bank("b", assets=90.5, volatility=0, debts={"debt": 100}),
+        mf.Bank("watcher", assets=9.501, volatility=0, debts={"debt": 10}, default_cost=1),
+    ]
+    holdings = [
+        mf.Holding("a", "b", "equity", share=0.99),
+        mf.Holding("b", "a", "equity", share=0.99),
+        mf.Holding("watcher", "a", "equity", share=0.01),
+        mf.Holding("b", "watcher", "debt", share=1),
+    ]
+    solution = mf.solve(mf.Economy(sectors, holdings))
+    assert solution.sectors["equity"].tolist() == pytest.approx([50, 50, 0.001], abs=1e-9)
+    assert solution.iterations < 200
+
+
+def test_a_line_of_equilibria_is_not_followed_while_another_loop_settles():
+    closed = ring([0, 0, 0], 1.0, debt=0.1 + 0.2, prefix="c")
+    economy = side_by_side(closed, ring([0.02, 0.05], 0.99999))
+    assert mf.solve(economy).sectors["total_assets"]["c0"] == pytest.approx(0.3, rel=1e-12)
+    assert mf.solve(economy, equilibrium="worst").sectors["total_assets"]["c0"] == 0
+
+
+def test_a_small_loop_beside_a_huge_one_is_as_accurate():
+    small = ring([2e-8, 2e-8], 0.999, debt=1e-4, prefix="small")
+    solution = mf.solve(side_by_side(small, ring([1e14, 1e14], 0.5, debt=1e15)))
+    assets = solution.sectors["total_assets"]
+    assert assets[["small0", "b0"]].tolist() == pytest.approx([2e-5, 2e14], rel=1e-10, abs=0)
+
+
+def test_many_slow_loops_settle_together():
+    own = np.linspace(0.001, 0.09, 400)
+    economy = side_by_side(*(ring([x, x], 0.999, prefix=f"{at}-") for at, x in enumerate(own)))
+    solution = mf.solve(economy)
+    np.testing.assert_allclose(solution.sectors["total_assets"][::2], own / 0.001, rtol=1e-9)
+    assert solution.iterations < 200
+
+
+def test_a_long_slow_ring_matches_its_linear_system():
+    own = np.random.default_rng(0).uniform(0, 0.05, 900)
+    expected = np.linalg.solve(np.eye(900) - 0.999 * np.roll(np.eye(900), 1, axis=1), own)
+    np.testing.assert_allclose(mf.solve(ring(own, 0.999)).sectors["total_assets"], expected, 1e-9)
+
+
+def test_a_cascade_runs_to_its_end():
+    solution = mf.solve(ring([0] + [51] * 299, 0.5, default_cost=0.5))
+    assert (solution.sectors["default_probability"] == 1).all()
+
+
+@pytest.mark.parametrize("share", [0.5, 0.99, 0.9999])
+def test_creeping_up_to_a_barrier_crosses_it(share):
+    cost = (1 - share) / 2
+    own = 100 * (1 - share * (1 - cost))
+    solution = mf.solve(ring([own, own], share, default_cost=cost), equilibrium="worst")
+    assert solution.sectors["total_assets"].tolist() == pytest.approx([own + 100 * share] * 2)
+    assert not solution.sectors["default_probability"].any()
+
+
+def test_a_solve_that_does_not_settle_says_who_is_moving():
+    still = mf.Economy([mf.Corporate("still", assets=1, volatility=0.1)])
+    with pytest.raises(mf.ConvergenceError, match="5 iterations: the residual is") as caught:
+        mf.solve(side_by_side(still, ring([0.02, 0.05], 0.999)), max_iterations=5)
+    error = pickle.loads(pickle.dumps(caught.value))
+    assert set(error.sectors) == {"b0", "b1"}
+    assert error.residual == pytest.approx(8e-4, rel=0.02)
