@@ -1,11 +1,41 @@
 """Macro-financial risk with linked contingent-claim balance sheets."""
 
+from macrofin.analysis.appraisal import compare_policies, guarantee_premiums
+from macrofin.analysis.attribution import Attribution, attribute, rank_sectors
+from macrofin.analysis.capital import CapitalPlan, cheapest_capital
+from macrofin.analysis.consolidation import flow_of_funds, merge_sectors
+from macrofin.analysis.equilibria import Equilibria, equilibria
+from macrofin.analysis.exposures import exposures
+from macrofin.analysis.feedback import Spiral, spiral
+from macrofin.analysis.greeks import greeks
+from macrofin.analysis.loops import LoopGain, loop_gain
+from macrofin.analysis.policies import (
+    ContingentReserves,
+    Recapitalisation,
+    Shrink,
+    SwapHolding,
+    VolatilityLimit,
+)
+from macrofin.analysis.reverse import ReverseStress, reverse_stress
+from macrofin.analysis.rules import CurrencySpiral, DepositFlight, FireSale, Rollover
+from macrofin.analysis.runs import StudyRun, run
+from macrofin.analysis.sweeps import sweep
+from macrofin.analysis.thresholds import Threshold
+from macrofin.calibration.claims import LinkedEconomy, holdings_from_list, holdings_from_matrix
+from macrofin.calibration.fit import fit_economy
+from macrofin.calibration.real_world import real_world_default_probability
+from macrofin.calibration.series import SeriesFit, calibrate_panel, calibrate_series
+from macrofin.calibration.snapshot import calibrate
+from macrofin.calibration.totals import rebuild_matrix
 from macrofin.engine.comparison import Comparison
 from macrofin.engine.identities import IdentityCheck, check_identities
 from macrofin.engine.solution import Solution, solve
 from macrofin.engine.trace import Trace
 from macrofin.errors import ConvergenceError, InputError, MacrofinError
+from macrofin.io.graphs import from_graph, to_graph
 from macrofin.io.studies import load, save
+from macrofin.io.study_tables import from_tables, to_tables
+from macrofin.io.table_files import read_table
 from macrofin.model.economy import Economy
 from macrofin.model.guarantee_shocks import GiveGuarantee, WithdrawGuarantee
 from macrofin.model.links import Guarantee, Holding
@@ -27,18 +57,25 @@ __all__ = [
     "Asset",
     "AssetFall",
     "AssetRise",
+    "Attribution",
     "Bank",
+    "CapitalPlan",
     "Comparison",
+    "ContingentReserves",
     "ConvergenceError",
     "Corporate",
     "CorrelationMatrix",
     "Currency",
+    "CurrencySpiral",
     "Debt",
     "DebtChange",
+    "DepositFlight",
     "DepositRun",
     "Depreciation",
     "Economy",
+    "Equilibria",
     "FactorLoadings",
+    "FireSale",
     "GiveGuarantee",
     "Guarantee",
     "Holding",
@@ -46,19 +83,59 @@ __all__ = [
     "Household",
     "IdentityCheck",
     "InputError",
+    "LinkedEconomy",
+    "LoopGain",
     "MacrofinError",
     "Pension",
     "Public",
     "RateChange",
+    "Recapitalisation",
+    "ReverseStress",
+    "Rollover",
     "Scenario",
     "Sector",
+    "SeriesFit",
+    "Shrink",
     "Solution",
+    "Spiral",
     "Study",
+    "StudyRun",
+    "SwapHolding",
+    "Threshold",
     "Trace",
     "VolatilityChange",
+    "VolatilityLimit",
     "WithdrawGuarantee",
+    "attribute",
+    "calibrate",
+    "calibrate_panel",
+    "calibrate_series",
+    "cheapest_capital",
     "check_identities",
+    "compare_policies",
+    "equilibria",
+    "exposures",
+    "fit_economy",
+    "flow_of_funds",
+    "from_graph",
+    "from_tables",
+    "greeks",
+    "guarantee_premiums",
+    "holdings_from_list",
+    "holdings_from_matrix",
     "load",
+    "loop_gain",
+    "merge_sectors",
+    "rank_sectors",
+    "read_table",
+    "real_world_default_probability",
+    "rebuild_matrix",
+    "reverse_stress",
+    "run",
     "save",
     "solve",
+    "spiral",
+    "sweep",
+    "to_graph",
+    "to_tables",
 ]

@@ -16,6 +16,8 @@ Index: TypeAlias = NDArray[np.intp]
 Mask: TypeAlias = NDArray[np.bool_]
 Sparse: TypeAlias = Any  # a scipy.sparse.csr_array; SciPy ships no types
 
+SPECK = 1e-140  # an amount that counts as nothing, and whose square still does not underflow
+
 
 def ratio(top: ArrayLike, bottom: ArrayLike, otherwise: ArrayLike = 0.0) -> Array:
     """`top / bottom`, and `otherwise` where the bottom is zero."""
@@ -49,3 +51,12 @@ def summing(group: Index, groups: int) -> Sparse:
 def take_batch(values: Array, batch: Index | Mask | slice) -> Array:
     """Some members of the batch. What they all share stays shared."""
     return values if values.shape[-1] == 1 else np.ascontiguousarray(values[:, batch])
+
+
+def bisect(is_past: Callable[[Array], Mask], low: Array, high: Array, halvings: int = 64) -> Array:
+    """Where each element turns from false to true between `low` and `high`, on the true side."""
+    for _ in range(halvings):
+        middle = (low + high) / 2
+        past = is_past(middle)
+        low, high = np.where(past, low, middle), np.where(past, middle, high)
+    return high

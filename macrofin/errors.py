@@ -33,6 +33,10 @@ class ConvergenceError(MacrofinError):
         return str(self.args[0])
 
 
+class WorkerError(MacrofinError):
+    """Work that was handed to other processes did not come back."""
+
+
 @contextmanager
 def located(place: str) -> Iterator[None]:
     """Put `place` before the message of any input error raised inside."""

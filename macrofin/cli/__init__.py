@@ -6,9 +6,9 @@ from typing import Any
 
 import click
 
-from macrofin.cli import files, run
+from macrofin.cli import calibrate, exposures, files, run, sweep
 from macrofin.display.blocks import visible
-from macrofin.errors import ConvergenceError, MacrofinError
+from macrofin.errors import InputError, MacrofinError
 
 
 class _Commands(click.Group):
@@ -19,7 +19,7 @@ class _Commands(click.Group):
             return super().invoke(ctx)
         except MacrofinError as error:
             click.echo(f"Error: {visible(str(error))}", err=True)
-            ctx.exit(1 if isinstance(error, ConvergenceError) else 2)
+            ctx.exit(2 if isinstance(error, InputError) else 1)
         except KeyboardInterrupt:
             click.echo("Stopped.", err=True)
             ctx.exit(130)
@@ -27,7 +27,14 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands=[run.run, files.list_files, files.copy],
+    commands=[
+        run.run,
+        files.list_files,
+        files.copy,
+        calibrate.calibrate,
+        exposures.exposures,
+        sweep.sweep,
+    ],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(package_name="macrofin")

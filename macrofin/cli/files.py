@@ -27,13 +27,14 @@ def list_files() -> None:
 def copy(source: str, destination: str | None) -> None:
     """Copy a shipped file to edit, or convert one of your own.
 
-    DESTINATION's extension chooses the format. Default: the same name, in this folder.
+    DESTINATION ends in .toml, .json or .xlsx, or is a new folder for CSV files. Default: the
+    same name, in this folder.
     """
     path = locate(source)
     target = as_path(destination or path.name)
     if target.exists():
         raise InputError(f"{target} already exists; choose another name")
-    if target.suffix.lower() == path.suffix.lower():
+    if path.is_file() and target.suffix.lower() == path.suffix.lower():
         with replacing(target) as scratch:
             scratch.write_bytes(read_bytes(path))  # byte for byte, to keep the comments
     else:

@@ -4,12 +4,12 @@ from typing import Any
 
 import click
 
-from macrofin.display.blocks import Block, Heading, Paragraph
-from macrofin.display.result import blocks_of
-from macrofin.display.text import to_text
-from macrofin.engine.solution import solve
-from macrofin.errors import unknown
-from macrofin.io.records import to_json
+from macrofin.analysis import runs
+from macrofin.analysis.attribution import attribute
+from macrofin.cli import shared
+from macrofin.display.blocks import Heading
+from macrofin.display.result import Result, Tables, blocks_of
+from macrofin.errors import InputError
 from macrofin.io.studies import load
 from macrofin.model.study import BASE
 
@@ -17,25 +17,31 @@ from macrofin.model.study import BASE
 @click.command()
 @click.argument("file", default="three-sector")
 @click.option("--scenario", "names", multiple=True, metavar="NAME", help="Run only this one.")
-@click.option("--json", "as_json", is_flag=True, help="Print JSON.")
-def run(file: str, names: tuple[str, ...], as_json: bool) -> None:
-    """Solve an economy and its scenarios."""
-    study = load(file)
-    for name in names:
-        if name != BASE and name not in study.scenarios:
-            raise unknown("scenario", name, study.scenarios)
-    base = solve(study.economy)
-    blocks: list[Block] = [Heading(BASE), *blocks_of(base)]
-    solutions: dict[str, Any] = {BASE: base}
-    for name in names or study.scenarios:
-        solutions[name] = solve(study.scenarios[name](study.economy))
-        blocks += [Heading(name), Paragraph(study.scenarios[name].description)]
-        blocks += blocks_of(solutions[name].compare(base))
-    if as_json:
-        data = {
-            n: {"iterations": s.iterations, "residual": s.residual, **s.tables()}
-            for n, s in solutions.items()
-        }
-        click.echo(to_json({"scenarios": data}), nl=False)
-    else:
-        click.echo(to_text(blocks))
+@click.option("--explain", is_flag=True, help="Trace one scenario, and show who bears its loss.")
+@shared.equilibrium
+@shared.reads_files
+@shared.gives_results
+def run(
+    file: str, names: tuple[str, ...], explain: bool, equilibrium: Any, **conventions: Any
+) -> Result:
+    """Solve an economy and its scenarios.
+
+    FILE is TOML, JSON, a workbook, a folder of CSV files, or the name of a shipped file.
+    Default: three-sector.
+    """
+    solved = runs.run(
+        load(file, **conventions),
+        scenarios=list(dict.fromkeys(names)) or None,
+        equilibrium=equilibrium,
+    )
+    if not explain:
+        return solved
+    if len(solved.solutions) != 2:
+        raise InputError("--explain needs one scenario; choose it with --scenario")
+    name = list(solved.solutions)[-1]
+    pair = solved.solutions[name], solved.solutions[BASE]
+    bearing, trace = attribute(*pair), pair[0].trace(pair[1])
+    rounds = {f"{table}_by_round": values for table, values in trace.tables().items()}
+    return Tables(
+        bearing.tables() | rounds, [Heading(name), *blocks_of(bearing), *blocks_of(trace)]
+    )

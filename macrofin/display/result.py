@@ -1,5 +1,8 @@
 """The base of every result: it prints its verdict first, and then its tables."""
 
+from typing import Any
+
+import attrs
 import pandas as pd
 
 from macrofin.display.blocks import Block
@@ -15,6 +18,12 @@ class Result:
     def _blocks(self) -> list[Block]:
         raise NotImplementedError
 
+    def _data(self) -> dict[str, Any]:
+        """What JSON holds: the attributes that are plain values, and the tables."""
+        names = (field.name for field in attrs.fields(type(self)) if field.name[0] != "_")  # type: ignore[arg-type]
+        values = {name: getattr(self, name) for name in names}
+        return {n: x for n, x in values.items() if isinstance(x, str | int | float)} | self.tables()
+
     def __repr__(self) -> str:
         from macrofin.display.text import to_text  # rich is slow to import
 
@@ -29,3 +38,22 @@ class Result:
 def blocks_of(result: Result) -> list[Block]:
     """What a result shows."""
     return result._blocks()
+
+
+def data_of(result: Result) -> dict[str, Any]:
+    """A result as nested data, for JSON."""
+    return result._data()
+
+
+@attrs.frozen(eq=False, repr=False)
+class Tables(Result):
+    """Plain tables with what to show of them, so that they can be handled as any result is."""
+
+    _tables: dict[str, pd.DataFrame]
+    _shown: list[Block]
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return self._tables
+
+    def _blocks(self) -> list[Block]:
+        return self._shown

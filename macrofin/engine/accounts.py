@@ -11,7 +11,7 @@ from macrofin.display import numbers
 from macrofin.display.blocks import Grid
 from macrofin.engine.figures import figure, named_rows
 from macrofin.engine.valuation import Valuation
-from macrofin.model.layout import NO_DEBT, Layout
+from macrofin.model.layout import NO_DEBT, HoldingLinks, Layout
 from macrofin.model.sectors import EQUITY, KINDS, SOLE_ASSET
 
 LINE_KEYS = ["sector", "side", "line", "counterparty", "name"]
@@ -27,15 +27,17 @@ _SIDES = {
 _MOST_LINES_OF_A_SORT = 6
 
 
-def holding_values(at: Valuation, layout: Layout) -> Array:
-    """What each holding is worth."""
-    links = layout.holdings
-    values = links.share[:, None] * at.equity[links.issuer]
+def holding_values(
+    links: HoldingLinks, equity: Array, barrier: Array, face_price: Array, debt_price: Array
+) -> Array:
+    """What each holding is worth at these prices."""
+    values = links.share[:, None] * equity[links.issuer]
     is_debt = links.debt != NO_DEBT
     debt = links.debt[is_debt]
-    safe = links.share[is_debt, None] * at.inputs.barrier[debt]
-    safe = safe + links.amount[is_debt, None] * at.inputs.face_price[debt]
-    values[is_debt] = safe * at.debt_price[debt]
+    safe = (
+        links.share[is_debt, None] * barrier[debt] + links.amount[is_debt, None] * face_price[debt]
+    )
+    values[is_debt] = safe * debt_price[debt]
     return values
 
 
@@ -52,7 +54,9 @@ def balance_sheets(at: Valuation, layout: Layout, asset_worth: Array) -> pd.Data
             holdings.holder,
             sectors[holdings.issuer],
             claims[holdings.debt],
-            holding_values(at, layout),
+            holding_values(
+                holdings, at.equity, at.inputs.barrier, at.inputs.face_price, at.debt_price
+            ),
         ),
         "guarantee_received": (
             debtor,

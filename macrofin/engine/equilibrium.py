@@ -5,10 +5,10 @@ from typing import Self
 import numpy as np
 from attrs import evolve, frozen
 
-from macrofin.arrays import Array, Index, Sparse, ratio
+from macrofin.arrays import SPECK, Array, Index, Sparse, ratio
 from macrofin.engine.fixed_point import TOLERANCE, Box, iterate
 from macrofin.engine.inputs import Inputs, inputs_of
-from macrofin.engine.tangent import jacobian
+from macrofin.engine.tangent import claim_slopes, gathering
 from macrofin.engine.valuation import Valuation, state_of, total_assets
 from macrofin.engine.volatility import Derivation
 from macrofin.errors import ConvergenceError, listing
@@ -49,8 +49,11 @@ class _Round:
     def __call__(self, state: Array) -> Array:
         return Valuation(self.inputs, state).next_state
 
-    def jacobian(self, state: Array) -> Sparse:
-        return jacobian(Valuation(self.inputs, state))
+    def gathering(self, batch: int) -> Sparse:
+        return gathering(self.inputs, batch)
+
+    def slopes(self, state: Array) -> Sparse:
+        return claim_slopes(Valuation(self.inputs, state))
 
     def take(self, batch: Index) -> Self:
         return evolve(self, inputs=self.inputs.take(batch))
@@ -59,12 +62,15 @@ class _Round:
 def find_equilibrium(columns: Columns, correlation: Correlation, search: Search) -> Equilibrium:
     """Solve for assets and promises, and for the volatilities that were not given."""
     inputs = inputs_of(columns)
+    if inputs.batch < columns.batch:  # what varies plays no part, but each member gets its row
+        shape = len(inputs.own_assets), columns.batch
+        inputs = evolve(inputs, own_assets=np.broadcast_to(inputs.own_assets, shape))
     if not np.isnan(inputs.volatility).any():
         return at_given_volatility(inputs, columns.layout, search)
 
     derivation = Derivation(columns, correlation)
     volatility = np.nan_to_num(inputs.volatility, nan=0.1)
-    volatility = np.broadcast_to(volatility, (len(volatility), max(inputs.batch, columns.batch)))
+    volatility = np.broadcast_to(volatility, (len(volatility), inputs.batch))
     iterations, relaxation, last_gap = 0, np.ones(volatility.shape[1]), None
     for _ in range(_VOLATILITY_ROUNDS):
         found = at_given_volatility(evolve(inputs, volatility=volatility), columns.layout, search)
@@ -115,7 +121,7 @@ def box_of(inputs: Inputs) -> Box:
     most_assets = network.look_through(total_assets(inputs, np.ones((1, 1)), None))
     if network.equity_shares.nnz:
         most_assets = most_assets * (1 + 1e-9)  # clear of the linear solver's error
-    negligible_assets = most_assets * np.finfo(float).eps + np.finfo(float).tiny
+    negligible_assets = most_assets * np.finfo(float).eps + SPECK
     if not network.promise_sector.size:
         return Box(inputs.own_assets, most_assets, negligible_assets)
     most_promised = network.promise_guarantees @ inputs.limit
@@ -126,7 +132,7 @@ def box_of(inputs: Inputs) -> Box:
     return Box(
         low=state_of(inputs.own_assets, most_promised),
         high=state_of(most_assets, np.zeros_like(most_promised)),
-        negligible=state_of(negligible_assets, -negligible_promise - np.finfo(float).tiny),
+        negligible=state_of(negligible_assets, -negligible_promise - SPECK),
     )
 
 

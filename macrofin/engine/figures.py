@@ -1,14 +1,15 @@
 """The columns of the three result tables, as formulas over a valuation."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 from attrs import evolve
 
-from macrofin.arrays import Array, summing
+from macrofin.arrays import Array, Index, summing
 from macrofin.engine.tangent import passes_on
 from macrofin.engine.valuation import Valuation
+from macrofin.errors import unknown
 from macrofin.model.layout import Layout
 from macrofin.pricing import options
 from macrofin.pricing.slopes import layer_slopes
@@ -108,6 +109,28 @@ FIGURES: Mapping[str, Mapping[str, Formula]] = {
 }
 
 
+def find_figure(name: str, among: Mapping[str, Collection[str]] = FIGURES) -> tuple[str, str]:
+    """The table and column of a name such as "debts.value". A bare one means the first table."""
+    known = {f"{table}.{column}": (table, column) for table in among for column in among[table]}
+    for table, column in list(known.values()):
+        known.setdefault(column, (table, column))
+    if not isinstance(name, str) or name not in known:
+        raise unknown("figure", name, reversed(known))
+    return known[name]
+
+
+def rows_of(layout: Layout, table: str, sectors: Sequence[str] | None) -> Index:
+    """The rows of these sectors, or all. A guarantee's row is its guarantor's."""
+    owner = {"debts": layout.debts.owner, "guarantees": layout.guarantees.guarantor}
+    rows = owner.get(table, np.arange(len(layout.names)))
+    if sectors is None:
+        return np.arange(len(rows))
+    place = np.full(len(layout.names), -1)
+    place[[layout.find(name) for name in sectors]] = np.arange(len(sectors))
+    chosen = np.flatnonzero(place[rows] >= 0)
+    return chosen[np.argsort(place[rows[chosen]], kind="stable")]
+
+
 def figure(at: Valuation, table: str, name: str) -> Array:
     """One column of a table, for every member of the batch."""
     values = FIGURES[table][name](at) + 0.0  # adding zero turns -0.0 into 0.0
@@ -149,7 +172,13 @@ def result_table(at: Valuation, layout: Layout, table: str) -> pd.DataFrame:
 def stacked_table(at: Valuation, layout: Layout, table: str, members: pd.DataFrame) -> pd.DataFrame:
     """One of the three tables for a whole batch, with each member's labels leading the index."""
     rows = row_index(layout, table).to_frame(index=False)
-    labels = {name: members[name].to_numpy().repeat(len(rows)) for name in members.columns}
-    labels |= {name: np.tile(rows[name].to_numpy(), len(members)) for name in rows.columns}
-    columns = {name: figure(at, table, name).T.ravel() for name in FIGURES[table]}
-    return pd.DataFrame(columns, index=named_rows(labels))
+    outer, inner = (named_rows(dict(frame.items())) for frame in (members, rows))
+    index = pd.MultiIndex(
+        levels=[*outer.levels, *inner.levels],
+        codes=[
+            *(codes.repeat(len(rows)) for codes in outer.codes),
+            *(np.tile(codes, len(members)) for codes in inner.codes),
+        ],
+        names=[*outer.names, *inner.names],
+    )
+    return pd.DataFrame({name: figure(at, table, name).T.ravel() for name in FIGURES[table]}, index)

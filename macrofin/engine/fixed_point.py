@@ -19,8 +19,11 @@ class MonotoneMap(Protocol):
 
     def __call__(self, state: Array) -> Array: ...
 
-    def jacobian(self, state: Array) -> Sparse:
-        """The derivative, over the flattened state."""
+    def gathering(self, batch: int) -> Sparse:
+        """The map is a constant plus this matrix times some terms, over the flattened state."""
+
+    def slopes(self, state: Array) -> Sparse:
+        """The derivative of those terms. Each entry has one peak along any monotone path."""
 
     def take(self, batch: Index) -> Self:
         """Some members of the batch."""
@@ -88,7 +91,9 @@ class _Pace:
         close = residual <= TOLERANCE
         settled = close & (self.was_close | ~self.slow | (residual == 0))
         self.was_close = close
-        return settled, np.flatnonzero(self.slow & ~settled & (close | (self.rounds >= self.resume_at)))
+        return settled, np.flatnonzero(
+            self.slow & ~settled & (close | (self.rounds >= self.resume_at))
+        )
 
     def note_leap(self, helped: bool) -> None:
         """A cascade of defaults moves one link a round whatever is done, so leap ever less."""
@@ -136,7 +141,8 @@ def _leap(
     """These members' next states, and which of them have nothing but rounding left to move."""
     step, box = step.take(members), box.take(members)
     state, after = states.take(members, axis=1), afters.take(members, axis=1)
-    slopes = step.jacobian(state)
+    gathering, terms = step.gathering(len(members)), step.slopes(state)
+    slopes = gathering @ terms
     scale = np.maximum(box.scale(state), np.abs(after))
     # Rounding must not be leapt on: along a line of fixed points it would be summed for ever.
     noise = _ROUNDING * (np.abs(state) + (slopes @ np.abs(state).ravel()).reshape(state.shape))
@@ -147,7 +153,7 @@ def _leap(
     pace.reach = np.array(np.broadcast_to(pace.reach, states.shape))
     stride, pace.reach[:, members] = leap(
         slopes,
-        lambda trial: step.jacobian(box.confine(state + trial)),
+        lambda trial: gathering @ terms.minimum(step.slopes(box.confine(state + trial))),
         residual,
         scale,
         pace.reach[:, members],

@@ -14,7 +14,7 @@ from macrofin.display.result import Result
 from macrofin.engine.solution import Solution, as_solution, solve
 from macrofin.model import fields
 from macrofin.model.economy import columns_in, with_columns
-from macrofin.model.layout import NO_DEBT
+from macrofin.model.layout import NO_DEBT, connected_parts
 from macrofin.model.restate import restated
 
 
@@ -55,7 +55,7 @@ def check_identities(solution: Solution, *, tolerance: float = 1e-8) -> Identity
     for name, errors_of in _IDENTITIES.items():
         errors = np.nan_to_num(np.abs(errors_of(books)), nan=np.inf, posinf=np.inf)
         worst = int(errors.argmax())
-        sector = books.layout.names[worst] if len(errors) > 1 and errors[worst] else ""
+        sector = books.layout.names[worst] if errors[worst] else ""
         rows.append((name, errors[worst], sector, errors[worst] <= tolerance))
     table = pd.DataFrame(rows, columns=["identity", "error", "sector", "holds"])
     return IdentityCheck(table.set_index("identity"))
@@ -112,9 +112,12 @@ def _conservation(books: _Books) -> Array:
     )
     debt_outside = 1 - np.bincount(debt, share, len(books.debtor))
     equity_outside = 1 - books.sum(holdings.issuer[~is_debt], holdings.share[~is_debt])
-    outside = debt_outside @ books.debts["value"] + equity_outside @ sectors["equity"]
-    gap = sectors["own_assets"].sum() - outside - sectors["default_loss"].sum()
-    return ratio([gap], books.size.sum(), gap)
+    outside = books.sum(books.debtor, debt_outside * books.debts["value"])
+    outside += equity_outside * sectors["equity"] + sectors["default_loss"]
+    # Each unconnected part is checked alone, so that a large one cannot hide a small one's error.
+    part = connected_parts(books.layout)
+    gap = books.sum(part, sectors["own_assets"] - outside)
+    return ratio(gap, books.sum(part, books.size), gap)[part]
 
 
 def _parity(books: _Books) -> Array:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from attrs import frozen
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import gmres, splu
 
 from macrofin.arrays import Array, Sparse
@@ -17,23 +18,28 @@ _SWEEPS = 100
 
 @frozen(eq=False, slots=False)
 class Resolvent:
-    """The inverse of I - `matrix`, which is made of separate blocks of `block` rows."""
+    """The inverse of I - `matrix`."""
 
     matrix: Sparse
-    block: int
 
     def __call__(self, right: Array) -> Array:
         """Solve for each column. A singular system gives NaN."""
         if not self.matrix.nnz or not right.size:
             return right
         with np.errstate(all="ignore"):
-            solution = self._iterate(right) if self.block > _LARGEST_TO_FACTOR else None
+            solution = self._iterate(right) if self._is_large else None
         if solution is not None:
             return solution
         return np.full(right.shape, np.nan) if self._factors is None else self._factors.solve(right)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Resolvent, (self.matrix, self.block)  # the factors cannot be pickled
+        return Resolvent, (self.matrix,)  # the factors cannot be pickled
+
+    @cached_property
+    def _is_large(self) -> bool:
+        """Whether any one connected part is. A batch of small economies is not."""
+        _, part = connected_components(self.matrix, connection="weak")
+        return bool(np.bincount(part).max() > _LARGEST_TO_FACTOR)
 
     @cached_property
     def _system(self) -> Sparse:
@@ -71,4 +77,10 @@ class Resolvent:
 def scale_rows(factors: Array, matrix: Sparse) -> Sparse:
     """The matrix with each row multiplied by its factor."""
     data = matrix.data * np.repeat(factors, np.diff(matrix.indptr))
+    return sparse.csr_array((data, matrix.indices, matrix.indptr), shape=matrix.shape)
+
+
+def scale_columns(matrix: Sparse, factors: Array) -> Sparse:
+    """The matrix with each column multiplied by its factor."""
+    data = matrix.data * factors[matrix.indices]
     return sparse.csr_array((data, matrix.indices, matrix.indptr), shape=matrix.shape)

@@ -43,7 +43,7 @@ class Network:
     @cached_property
     def look_through(self) -> Resolvent:
         """Adds to each sector's assets its share of the assets of those whose equity it holds."""
-        return Resolvent(self.equity_shares, self.sectors)
+        return Resolvent(self.equity_shares)
 
 
 _built: WeakKeyDictionary[Layout, Network] = WeakKeyDictionary()

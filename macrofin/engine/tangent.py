@@ -11,7 +11,8 @@ from attrs import frozen
 from scipy import sparse
 
 from macrofin.arrays import Array, Index, Sparse, ratio
-from macrofin.engine.linear import scale_rows
+from macrofin.engine.inputs import Inputs
+from macrofin.engine.linear import scale_columns, scale_rows
 from macrofin.engine.valuation import Valuation
 from macrofin.pricing.layers import Layers
 from macrofin.pricing.slopes import OptionSlopes, call_slopes, layer_slopes
@@ -57,9 +58,7 @@ class Tangent:
         """A change passed through one of the network's matrices."""
         if not matrix.nnz or not change.nnz:
             return sparse.csr_array((matrix.shape[0] * self._batch, self.directions))
-        if self._batch > 1:
-            matrix = sparse.kron(matrix, sparse.eye_array(self._batch), format="csr")
-        return matrix @ change
+        return _for_each_member(matrix, self._batch) @ change
 
     @cached_property
     def _sectors(self) -> Index:
@@ -187,21 +186,23 @@ class Tangent:
         return self.of_junior_option(call_slopes(*self.at.junior_option))
 
     @cached_property
+    def claims(self) -> Sparse:
+        """Changes in all that a round passes on: debts' prices, equity, and minus the promises."""
+        is_held = self.at.network.equity_shares.nnz
+        equity = self.equity if is_held else self.pick(None, self._sectors)
+        return sparse.vstack([self.debt_price, equity, -self.promised], format="csr")
+
+    @cached_property
     def next_state(self) -> Sparse:
         at, network = self.at, self.at.network
-        assets = self.pick(self.own_assets, self._sectors)
-        if network.debt_shares.nnz:
-            assets = assets + self.through(network.debt_shares, self.debt_value)
-        if network.debt_amounts.nnz:
-            price = self.debt_price + self.times(at.debt_price, self._discounting)
-            per_unit = self.times(at.inputs.face_price, price)
-            assets = assets + self.through(network.debt_amounts, per_unit)
-        if network.equity_shares.nnz:
-            assets = assets + self.through(network.equity_shares, self.equity)
-        if not network.promise_sector.size:
-            return assets
-        promises = self.through(network.promise_guarantees, self.promised)
-        return sparse.vstack([assets, -promises], format="csr")
+        per_unit = self.times(at.inputs.face_price * at.debt_price, self._discounting)
+        direct = (
+            self.pick(self.own_assets, self._sectors)
+            + self.through(network.debt_shares, self.times(at.debt_price, self.barrier))
+            + self.through(network.debt_amounts, per_unit)
+        )
+        direct = sparse.vstack([direct, self.pick(None, network.promise_sector)], format="csr")
+        return direct + gathering(at.inputs, self._batch) @ self.claims
 
 
 def passes_on(valuation: Valuation) -> Array:
@@ -219,9 +220,34 @@ def by_state(valuation: Valuation) -> Tangent:
     return Tangent(valuation, size, state=sparse.eye_array(size, format="csr"))
 
 
-def jacobian(valuation: Valuation) -> Sparse:
-    """The derivative of the next state in the state. No entry is negative."""
-    matrix = by_state(valuation).next_state
+def _for_each_member(matrix: Sparse, batch: int) -> Sparse:
+    return matrix if batch == 1 else sparse.kron(matrix, sparse.eye_array(batch), format="csr")
+
+
+def gathering(inputs: Inputs, batch: int) -> Sparse:
+    """The matrix that gathers changes in claims into a change in the next state."""
+    network = inputs.network
+
+    def debts(held: Sparse, size: Array) -> Sparse:
+        sizes = np.broadcast_to(size, (len(size), batch)).ravel()
+        return scale_columns(_for_each_member(held, batch), sizes)
+
+    prices = debts(network.debt_shares, inputs.barrier) + debts(
+        network.debt_amounts, inputs.face_price
+    )
+    assets = sparse.hstack([prices, _for_each_member(network.equity_shares, batch)], format="csr")
+    promises = _for_each_member(network.promise_guarantees, batch)
+    return sparse.block_diag([assets, promises], format="csr")
+
+
+def claim_slopes(valuation: Valuation) -> Sparse:
+    """The derivative of the claims in the state. No entry is negative."""
+    matrix = by_state(valuation).claims
     matrix.data = np.maximum(matrix.data, 0)  # what cancels exactly can round below zero
     matrix.eliminate_zeros()
     return matrix
+
+
+def jacobian(valuation: Valuation) -> Sparse:
+    """The derivative of the next state in the state."""
+    return gathering(valuation.inputs, valuation.state.shape[1]) @ claim_slopes(valuation)

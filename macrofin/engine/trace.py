@@ -1,6 +1,7 @@
 """A shock's path through the economy, one link a round."""
 
 from collections.abc import Iterator
+from functools import partial
 from itertools import islice
 
 import numpy as np
@@ -58,16 +59,17 @@ class Trace(Result):
             "Equity": self.sectors["equity"],
             "Guarantees": self.guarantees["value"],
         }.items():
-            blocks += grid(f"{title} by round", self._movers(values), numbers.number)
+            paths = by_round(values).reindex(range(self.rounds + 1), fill_value=0.0)
+            blocks += grid(f"{title} by round", movers(paths), numbers.number)
         return blocks
 
-    def _movers(self, values: pd.Series) -> pd.DataFrame:
-        """The first rounds and the last, for the rows that move most."""
-        paths = by_round(values).reindex(range(self.rounds + 1), fill_value=0.0)
-        swing = paths.max() - paths.min()
-        moving = swing[swing > _ARRIVED * paths.abs().max()].nlargest(_MOST_COLUMNS).index
-        shown = (paths.index <= _FIRST_ROUNDS) | (paths.index == self.rounds)
-        return paths.loc[shown, paths.columns.isin(moving)]
+
+def movers(paths: pd.DataFrame) -> pd.DataFrame:
+    """The first rounds and the last, for the columns that move most."""
+    swing = paths.max() - paths.min()
+    moving = swing[swing > _ARRIVED * paths.abs().max()].nlargest(_MOST_COLUMNS).index
+    shown = (paths.index <= _FIRST_ROUNDS) | (paths.index == paths.index.max())
+    return paths.loc[shown, paths.columns.isin(moving)]
 
 
 def by_round(values: pd.Series) -> pd.DataFrame:
@@ -111,15 +113,23 @@ def trace(solution: Solution, base: Solution, max_rounds: int) -> Trace:
     return Trace(**tables, rounds=len(path), arrived=arrived)
 
 
+def carried_over(
+    base: Solution, solution: Solution, table: str, values: Array, otherwise: float
+) -> Array:
+    """Values for the rows of one of the base's tables, moved to the rows of the solution's."""
+    old, new = (columns_in(each.economy).layout for each in (base, solution))
+    if old is new:
+        return values
+    series = pd.Series(values[:, 0], index=row_index(old, table))
+    return column(series.reindex(row_index(new, table), fill_value=otherwise))
+
+
 def rounds_from(base: Solution, solution: Solution) -> Iterator[Valuation]:
     """Rounds 1, 2, ... In the first, holdings and promises are still at the base's values."""
     before, inputs = valuation_of(base), valuation_of(solution).inputs
     columns = columns_in(solution.economy)
 
-    def carried(table: str, values: Array, otherwise: float) -> Array:
-        """The base's values in the rows of the shocked economy."""
-        old = pd.Series(values[:, 0], index=row_index(columns_in(base.economy).layout, table))
-        return column(old.reindex(row_index(columns.layout, table), fill_value=otherwise))
+    carried = partial(carried_over, base, solution)
 
     assets = total_assets(
         inputs, carried("debts", before.debt_price, 1.0), carried("sectors", before.equity, 0.0)
@@ -130,6 +140,7 @@ def rounds_from(base: Solution, solution: Solution) -> Iterator[Valuation]:
     volatility = np.where(np.isnan(columns.volatility), inherited, columns.volatility)
     derivation = Derivation(columns, solution.economy.correlation)
     while True:
+        volatility = derivation.volatility(Valuation(evolve(inputs, volatility=volatility), state))
         valuation = Valuation(evolve(inputs, volatility=volatility), state)
         yield valuation
-        state, volatility = valuation.next_state, derivation.volatility(valuation)
+        state = valuation.next_state

@@ -39,7 +39,7 @@ class Derivation:
         if not self.derived.size:
             return volatility
         # A loop with a gain of exactly 1 that no risk enters must give 0, and not 0/0.
-        look_back = Resolvent((jacobian(valuation).T * (1 - 1e-14)).tocsr(), unknowns)
+        look_back = Resolvent((jacobian(valuation).T * (1 - 1e-14)).tocsr())
         rows = max(unknowns, len(self.columns.asset_value)) * batch
         blocks = min(-(-len(self.derived) * rows // _MOST_CELLS), len(self.derived))
         for sectors in np.array_split(self.derived, blocks):

@@ -5,9 +5,10 @@ from typing import Any, TypeVar
 
 import attrs
 
+from macrofin.analysis import policies, rules
 from macrofin.errors import InputError, located, unknown
 from macrofin.model import fields, guarantee_shocks, shocks
-from macrofin.model.economy import Economy
+from macrofin.model.economy import SETTINGS, Economy
 from macrofin.model.links import Guarantee, Holding
 from macrofin.model.sectors import KINDS, SOLE_ASSET, Asset, Debt, Sector, sector_kind
 from macrofin.model.study import Scenario, Study
@@ -29,10 +30,20 @@ SHOCKS: Mapping[str, type] = {
         shocks.Depreciation,
         guarantee_shocks.GiveGuarantee,
         guarantee_shocks.WithdrawGuarantee,
+        policies.Recapitalisation,
+        policies.VolatilityLimit,
+        policies.SwapHolding,
+        policies.Shrink,
+        policies.ContingentReserves,
     )
 }
 
-SETTINGS = ("name", "unit", "rate", "horizon", "correlation", "currencies")
+RULES: Mapping[str, type] = {
+    cls.type: cls
+    for cls in (rules.DepositFlight, rules.FireSale, rules.Rollover, rules.CurrencySpiral)
+}
+STEPS = {**SHOCKS, **RULES}
+
 _TOP_KEYS = ("format", "description", *SETTINGS, "sectors", "holdings", "guarantees", "scenarios")
 _SECTOR_KEYS = ("kind", *(name for name in attrs.fields_dict(Sector) if name != "name"))
 
@@ -61,7 +72,7 @@ def study_from(document: Any) -> Study:
     entries = check_format(document, _TOP_KEYS)
     sectors = fields.table(entries.get("sectors", {}), "sectors")
     economy = Economy(
-        [_sector(name, entry) for name, entry in sectors.items()],
+        [sector_from(name, entry) for name, entry in sectors.items()],
         _each(entries, "holdings", lambda entry: fields.build(Holding, entry)),
         _each(entries, "guarantees", lambda entry: fields.build(Guarantee, entry)),
         **{key: entries[key] for key in SETTINGS if key in entries},
@@ -71,10 +82,27 @@ def study_from(document: Any) -> Study:
         with located(f"scenario {name!r}"):
             entry = fields.table(entry, "it")
             _refuse_unknown(entry, tuple(attrs.fields_dict(Scenario)))
-            shocks = _each(entry, "shocks", lambda each: _typed(each, SHOCKS))
-            scenarios[name] = fields.build(Scenario, {**entry, "shocks": shocks})
-            scenarios[name](economy)  # a misspelt name should show now, not when the run is due
-    return Study(economy, scenarios, description=entries.get("description", ""))
+            shocks = _each(entry, "shocks", lambda each: typed(each, SHOCKS))
+            feedback = _each(entry, "feedback", lambda each: typed(each, RULES))
+            steps = {"shocks": shocks, "feedback": feedback}
+            scenarios[name] = fields.build(Scenario, {**entry, **steps})
+    study = Study(economy, scenarios, description=entries.get("description", ""))
+    check_scenarios(study)  # a misspelt name should show now, not when the run is due
+    return study
+
+
+def check_scenarios(study: Study) -> None:
+    """Refuse a scenario that does not fit the economy."""
+    for name, scenario in study.scenarios.items():
+        with located(f"scenario {name!r}"):
+            shocked = study.economy.apply(*scenario.shocks)
+            for rule in scenario.feedback:
+                rules.check_rule(rule, shocked)
+
+
+def as_study(value: Any) -> Study:
+    """Check a study, or make one of an economy alone."""
+    return Study(value) if isinstance(value, Economy) else fields.instance_of(Study)(value, "study")
 
 
 def _each(entries: Mapping[str, Any], key: str, make: Callable[[Any], T]) -> list[T]:
@@ -85,7 +113,8 @@ def _each(entries: Mapping[str, Any], key: str, make: Callable[[Any], T]) -> lis
     return made
 
 
-def _sector(name: str, entry: Any) -> Sector:
+def sector_from(name: str, entry: Any) -> Sector:
+    """Build a sector from its entry."""
     with located(f"sector {name!r}"):
         entries = dict(fields.table(entry, "it"))
         _refuse_unknown(entries, _SECTOR_KEYS)
@@ -108,7 +137,8 @@ def _refuse_unnamed(entries: Mapping[str, Any], key: str, cls: type) -> None:
             )
 
 
-def _typed(entry: Any, classes: Mapping[str, type]) -> Any:
+def typed(entry: Any, classes: Mapping[str, type]) -> Any:
+    """Build the class that the entry's `type` names."""
     entries = dict(fields.table(entry, "it"))
     if "type" not in entries:
         raise InputError(f"the key 'type' is missing; choose from {', '.join(classes)}")
@@ -171,17 +201,21 @@ def _sector_entry(sector: Sector) -> dict[str, Any]:
 
 def _scenario_entry(name: str, scenario: Scenario) -> dict[str, Any]:
     def flattened(shock: Any) -> list[Any]:
-        if isinstance(shock, Scenario):
+        if isinstance(shock, Scenario) and not shock.feedback:
             return [inner for each in shock.shocks for inner in flattened(each)]
-        if type(shock) not in SHOCKS.values():
+        if type(shock) not in STEPS.values():
             raise InputError(
-                f"scenario {name!r} has the shock {getattr(shock, '__name__', shock)!r}, which is "
-                "code, and a file holds only built-in shocks"
+                f"scenario {name!r} has {getattr(shock, '__name__', shock)!r}, which is "
+                "code, and a file holds only built-in shocks and rules"
             )
         return [shock]
 
-    entry = plain(attrs.evolve(scenario, shocks=flattened(scenario)))
-    for shock in entry["shocks"]:
+    steps: dict[str, Any] = {
+        key: [x for each in getattr(scenario, key) for x in flattened(each)]
+        for key in ("shocks", "feedback")
+    }
+    entry = plain(attrs.evolve(scenario, **steps))
+    for shock in [*entry["shocks"], *entry.get("feedback", [])]:
         for key, value in shock.items():
             if isinstance(value, list) and len(value) == 1:
                 shock[key] = value[0]

@@ -7,7 +7,7 @@ from typing import Any, overload
 import numpy as np
 from attrs import fields_dict, frozen
 
-from macrofin.arrays import Array, column
+from macrofin.arrays import Array, Index, column, take_batch
 from macrofin.model import sectors as sector_model
 from macrofin.model.layout import Layout
 from macrofin.model.risks import Currency
@@ -41,6 +41,10 @@ class Columns:
     def batch(self) -> int:
         """How many economies the columns hold."""
         return int(max(values.shape[1] for values in self.numbers.values()))
+
+    def take(self, batch: Index | slice) -> "Columns":
+        """Some members of the batch."""
+        return Columns(self.layout, **{n: take_batch(x, batch) for n, x in self.numbers.items()})
 
     @cached_property
     def barrier(self) -> Array:

@@ -10,6 +10,7 @@ from macrofin.errors import InputError, listing, located
 from macrofin.model.columns import Columns
 from macrofin.model.fields import AMOUNT, HORIZON, POSITIVE, RATE, VOLATILITY, Range
 from macrofin.model.layout import NO_DEBT, Layout
+from macrofin.model.sectors import DEBT_PARTS
 
 # Shares may pass 1 by the rounding of their sum, and no more: any excess creates value.
 SUM_ROUNDING = 1e-12
@@ -54,7 +55,7 @@ def check_numbers(columns: Columns) -> None:
     _refuse_outside(VOLATILITY, columns.volatility, "volatility", sector)
     _refuse_outside(VOLATILITY, columns.asset_volatility, "volatility", asset)
     _refuse_outside(AMOUNT, columns.asset_value, "value", asset)
-    for part in ("short_term", "long_term", "interest"):
+    for part in DEBT_PARTS:
         _refuse_outside(AMOUNT, getattr(columns, part), part, layout.debt_name)
     _refuse_outside(POSITIVE, columns.currency_price, "price", currency)
     _refuse_outside(RATE, columns.rate, "rate", lambda _: "the economy")

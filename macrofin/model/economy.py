@@ -26,6 +26,8 @@ if TYPE_CHECKING:
 
 Shock: TypeAlias = Callable[["Economy"], "Economy"]
 
+SETTINGS = ("name", "unit", "rate", "horizon", "correlation", "currencies")
+
 _currencies = fields.named(Currency, "currency", Currency)
 
 
@@ -119,7 +121,8 @@ class Economy:
         Nodes carry `sector` and `kind`. Edges carry `link`, and a `kind` of "holding" or
         "guarantee". So a loss travels against the arrows.
         """
-        graph: nx.MultiDiGraph[str] = nx.MultiDiGraph(name=self.name)
+        graph: nx.MultiDiGraph[str] = nx.MultiDiGraph()
+        graph.graph.update({name: getattr(self, name) for name in SETTINGS})
         graph.add_nodes_from((s.name, {"sector": s, "kind": s.kind}) for s in self.sectors)
         for holding in self.holdings:
             graph.add_edge(holding.holder, holding.issuer, link=holding, kind="holding")

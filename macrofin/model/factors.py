@@ -36,6 +36,23 @@ class Factors:
         own = self._centre(self.specific * exposure)
         return np.asarray((common**2).sum(axis=0) + (own**2).sum(axis=0))
 
+    @property
+    def draws(self) -> int:
+        """How many independent normals make up the risks."""
+        return int(self.loadings.shape[1] + np.count_nonzero(self.specific))
+
+    def correlated(self, normals: Array) -> Array:
+        """The risks, from columns of that many independent normals."""
+        common, has_own = self.loadings.shape[1], self.specific[:, 0] > 0
+        own = normals[common:]
+        if not has_own.all():
+            own = np.zeros((self.risks, normals.shape[1]))
+            own[has_own] = normals[common:]
+        risks = self.specific * self._centre(own)
+        if common:
+            risks += self.loadings @ normals[:common]
+        return risks
+
     def _centre(self, own: Array) -> Array:
         if not self.centring:
             return own
@@ -115,3 +132,12 @@ def _equicorrelated(
     refuse_indefinite(smallest_eigenvalue)
     centring = 1 - np.sqrt(max(smallest_eigenvalue, 0) / (1 - correlation)) if count else 0.0
     return Factors(asset_risk, currency_risk, joins[:, :0], specific, centring, count)
+
+
+def asset_moves(columns: Columns, factors: Factors, risks: Array) -> Array:
+    """Each own asset's log change over the horizon, about its median, for these risks."""
+    root, currency = np.sqrt(columns.horizon), columns.layout.assets.currency
+    moves = columns.volatility_of_assets * root * risks[factors.asset_risk]
+    if columns.currency_volatility[currency].any():
+        moves += (columns.currency_volatility * root * risks[factors.currency_risk])[currency]
+    return np.asarray(moves)

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from decimal import Decimal
 from numbers import Real
@@ -16,7 +17,7 @@ from macrofin.errors import InputError, located, unknown
 T = TypeVar("T")
 Check = Callable[[Any, str], T]
 
-_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
+_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff\ufffe\uffff]")
 _UNENCODABLE = re.compile("[\ud800-\udfff]")
 
 
@@ -93,7 +94,12 @@ def label(value: Any, name: str) -> str:
     """Check the name of a sector, asset, debt, currency or scenario."""
     if not isinstance(value, str) or not value.strip() or _UNPRINTABLE.search(value):
         raise InputError(f"{name} must be one line of text, not {shown(value)}")
-    return str(value)
+    return tidy(value)
+
+
+def tidy(name: str) -> str:
+    """One spelling for names that look the same: no outer spaces, and accents composed."""
+    return unicodedata.normalize("NFC", str(name).strip())
 
 
 def labels(value: Any, name: str) -> tuple[str, ...]:
@@ -132,6 +138,12 @@ def checked(cls: type, fields: list[Any]) -> list[Any]:
         return field.evolve(converter=lambda value: check(value, field.name.lstrip("_")))
 
     return [with_check(field) for field in fields]
+
+
+def is_number(field: Any) -> bool:
+    """Whether an attrs field of one of the types below holds a number."""
+    annotated = get_args(field.type)[0] if get_origin(field.type) is Union else field.type
+    return get_args(annotated)[0] in (float, int)
 
 
 Amount = Annotated[float, AMOUNT]
@@ -224,6 +236,8 @@ def named(cls: type[T], what: str, plain: Callable[[Any], T]) -> Check["FrozenMa
         made = {}
         for key, entry in table(value, name).items():
             key = label(key, f"the name of each {what}")
+            if key in made:
+                raise InputError(f"{what} {key!r} appears twice")
             if not isinstance(entry, cls):
                 with located(f"{what} {key!r}"):
                     entry = build(cls, entry) if isinstance(entry, Mapping) else plain(entry)

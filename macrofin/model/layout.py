@@ -6,10 +6,12 @@ from typing import Any
 
 import numpy as np
 from attrs import frozen
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from macrofin.arrays import Array, Index, Mask, Sparse, summing
 from macrofin.errors import InputError, located, unknown
-from macrofin.model.fields import refuse_repeats
+from macrofin.model.fields import refuse_repeats, tidy
 from macrofin.model.links import Guarantee, Holding, guarantee_name, holding_name
 from macrofin.model.sectors import EQUITY, Sector
 
@@ -93,9 +95,9 @@ class Layout:
 
 
 def _find(position: dict[str, int], sector: str) -> int:
-    if not isinstance(sector, str) or sector not in position:
+    if not isinstance(sector, str) or tidy(sector) not in position:
         raise unknown("sector", sector, position)
-    return position[sector]
+    return position[tidy(sector)]
 
 
 def lay_out(
@@ -188,3 +190,12 @@ def _guarantee_links(
         cap=np.array([np.inf if link.cap is None else link.cap for link in guarantees]),
         rank=_index(link.rank for link in guarantees),
     )
+
+
+def connected_parts(layout: Layout) -> Index:
+    """A label for each sector, shared by all that links join it to."""
+    holdings, guarantees = layout.holdings, layout.guarantees
+    start = np.concatenate([holdings.holder, guarantees.guarantor])
+    end = np.concatenate([holdings.issuer, layout.debts.owner[guarantees.debt]])
+    links = sparse.csr_array((np.ones(len(start)), (start, end)), shape=(len(layout.names),) * 2)
+    return np.asarray(connected_components(links, directed=False)[1], dtype=np.intp)

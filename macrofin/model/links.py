@@ -44,9 +44,9 @@ class Holding:
     ) -> None:
         with located(holding_name(holder, issuer, claim)):
             self.__attrs_init__(holder, issuer, claim, share, amount)
-            if exactly_one(self, "share", "amount") == "amount" and claim == EQUITY:
+            if exactly_one(self, "share", "amount") == "amount" and self.claim == EQUITY:
                 raise InputError("equity has no face amount; give a share")
-            if holder == issuer:
+            if self.holder == self.issuer:
                 raise InputError("a sector cannot hold its own claims; net them first")
 
 
@@ -82,7 +82,7 @@ class Guarantee:
     ) -> None:
         with located(guarantee_name(guarantor, debtor, debt)):
             self.__attrs_init__(guarantor, debtor, debt, coverage, cap, rank)
-            if guarantor == debtor:
+            if self.guarantor == self.debtor:
                 raise InputError("a sector cannot guarantee its own debt")
 
 

@@ -19,6 +19,7 @@ from macrofin.model.fields import (
 )
 
 EQUITY = "equity"
+DEBT_PARTS = ("short_term", "long_term", "interest")
 SOLE_ASSET = "assets"  # the name of own assets that are given as one number
 
 

@@ -9,7 +9,7 @@ from macrofin.arrays import Array, Mask, column, ratio
 from macrofin.errors import InputError, located, unknown
 from macrofin.model import fields
 from macrofin.model.columns import Columns
-from macrofin.model.consistency import SUM_ROUNDING
+from macrofin.model.consistency import SUM_ROUNDING, check_numbers
 from macrofin.model.economy import Economy, columns_in, with_columns
 from macrofin.model.fields import (
     PROPER_FRACTION,
@@ -24,10 +24,8 @@ from macrofin.model.fields import (
     checked,
 )
 from macrofin.model.layout import Layout, Lines
-from macrofin.model.sectors import Kind
+from macrofin.model.sectors import DEBT_PARTS, Kind
 from macrofin.model.targets import choose_lines, choose_sectors
-
-DEBT_PARTS = ("short_term", "long_term", "interest")
 
 
 class BuiltInShock:
@@ -44,10 +42,10 @@ class BuiltInShock:
         raise NotImplementedError
 
 
+@frozen
 class SizedShock(BuiltInShock):
     """A shock that moves numbers by one size, so that many sizes can be applied as a batch."""
 
-    __slots__ = ()
     measures: ClassVar[tuple[str, ...]]  # the fields that can give the size
 
     def __attrs_post_init__(self) -> None:
@@ -66,6 +64,14 @@ class SizedShock(BuiltInShock):
 def measure_of(shock: SizedShock) -> str:
     """The field that holds a shock's size."""
     return next(name for name in shock.measures if getattr(shock, name) is not None)
+
+
+def applied_in_batch(columns: Columns, shock: SizedShock, sizes: Array) -> Columns:
+    """The columns after the shock, with one member of the batch for each size."""
+    with located(shock.type):
+        changed = shock._change(columns, sizes.reshape(1, -1))
+        check_numbers(changed)
+    return changed
 
 
 def _moved(old: Array, measure: str, size: Array) -> Array:
@@ -136,14 +142,16 @@ class AssetFall(SectorShock):
             what = "own assets" if self.asset is None else f"asset {self.asset!r}"
             taken = _fraction_taken(layout, assets, chosen, columns.asset_worth, size, what)
             # Subtracting the amount itself keeps round numbers round.
-            spread = _spread(assets, chosen, columns.asset_worth) * size / columns.asset_price
+            spread = (
+                shares_of_sector(assets, chosen, columns.asset_worth) * size / columns.asset_price
+            )
             fall = np.where(
                 taken == 1, columns.asset_value, np.minimum(spread, columns.asset_value)
             )
         return evolve(columns, asset_value=columns.asset_value - chosen * fall)
 
 
-def _spread(lines: Lines, chosen: Mask, worth: Array) -> Array:
+def shares_of_sector(lines: Lines, chosen: Mask, worth: Array) -> Array:
     """Each chosen line's share of its sector's. Lines that are all worth nothing share equally."""
     total = (lines.by_owner @ (chosen * worth))[lines.owner]
     equal = ratio(chosen, (lines.by_owner @ chosen.astype(float))[lines.owner])
@@ -166,7 +174,7 @@ class AssetRise(SectorShock):
         chosen = self._lines(columns.layout, assets, self.asset)
         per_unit = columns.asset_value
         if self.amount is not None:
-            per_unit = _spread(assets, chosen, columns.asset_worth) / columns.asset_price
+            per_unit = shares_of_sector(assets, chosen, columns.asset_worth) / columns.asset_price
         return evolve(columns, asset_value=columns.asset_value + chosen * per_unit * size)
 
 
@@ -195,9 +203,10 @@ class DepositRun(SectorShock):
         if self.amount is not None:
             worth = columns.long_term * columns.debt_price
             size = _fraction_taken(layout, layout.debts, chosen, worth, size, "long_term deposits")
-        elif not (chosen * columns.long_term).any():
-            raise InputError("there are no long_term deposits that could run")
-        return run_on(columns, chosen * size)
+        moved = chosen * size * columns.long_term
+        return evolve(
+            columns, short_term=columns.short_term + moved, long_term=columns.long_term - moved
+        )
 
 
 def deposits(layout: Layout, candidates: Mask) -> Mask:
@@ -211,14 +220,6 @@ def deposits(layout: Layout, candidates: Mask) -> Mask:
             "name the one that runs with debt"
         )
     return np.asarray(chosen)
-
-
-def run_on(columns: Columns, fraction: Array) -> Columns:
-    """The columns after this fraction of each debt's long-term part has become short-term."""
-    moved = fraction * columns.long_term
-    return evolve(
-        columns, short_term=columns.short_term + moved, long_term=columns.long_term - moved
-    )
 
 
 @frozen(kw_only=True, field_transformer=checked)
@@ -297,7 +298,10 @@ class DebtChange(SectorShock):
             )
         changed = {name: ratio(part, old) * new for name, part in parts.items()}
         # Where nothing was owed there are no proportions, so follow the debts' barriers.
-        fresh = _spread(debts, chosen, columns.barrier * columns.debt_price) / columns.debt_price
+        fresh = (
+            shares_of_sector(debts, chosen, columns.barrier * columns.debt_price)
+            / columns.debt_price
+        )
         changed[self.part or "short_term"] += (old == 0) * fresh * new
         return evolve(columns, **{n: np.where(chosen, changed[n], parts[n]) for n in parts})  # type: ignore[arg-type]
 

@@ -1,6 +1,6 @@
 """An economy together with its named scenarios: what a scenario file holds."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Annotated, Any
 
 from attrs import field, frozen
@@ -16,12 +16,13 @@ from macrofin.model.fields import (
 BASE = "base"
 
 
-def _shocks(value: Any, name: str) -> tuple[Shock, ...]:
-    shocks = (value,) if callable(value) else fields.items(value, name)
-    for shock in shocks:
-        if not callable(shock):
-            raise InputError(f"{fields.shown(shock)} is not a shock")
-    return shocks
+def callables(value: Any, name: str) -> tuple[Any, ...]:
+    """Check one shock or rule, or a list of them."""
+    listed = (value,) if callable(value) else fields.items(value, name)
+    for each in listed:
+        if not callable(each):
+            raise InputError(f"{name} cannot hold {fields.shown(each)}, which is not a function")
+    return listed
 
 
 @frozen(field_transformer=checked)
@@ -30,13 +31,20 @@ class Scenario:
 
     Attributes:
         shocks: Built-in shocks, or any functions from an economy to an economy.
+        feedback: Behavioural rules that answer the shocks. See `spiral`. Default: none.
         description: A sentence for reports. Default: none.
     """
 
-    shocks: Annotated[Sequence[Shock], _shocks]
+    shocks: Annotated[Sequence[Shock], callables]
+    feedback: Annotated[Sequence[Callable[..., Any]], callables] = field(default=(), kw_only=True)
     description: Text = field(default="", kw_only=True)
 
     def __call__(self, economy: Economy) -> Economy:
+        if self.feedback:
+            raise InputError(
+                "a scenario with feedback is more than a shock; pass its shocks and its feedback "
+                "to spiral, or use its shocks alone"
+            )
         return economy.apply(*self.shocks)
 
 

@@ -25,6 +25,12 @@ def normal_density(x: Array) -> Array:
         return np.asarray(np.exp(-x * x / 2) / np.sqrt(2 * np.pi))
 
 
+def mass_between(low: Array, high: Array) -> Array:
+    """N(high) - N(low), taken in the nearer tail."""
+    upper = low > 0
+    return normal_cdf(np.where(upper, -low, high)) - normal_cdf(np.where(upper, -high, low))
+
+
 def mills(x: Array) -> Array:
     """Mills' ratio N(-x) / density(x), which stays finite where both underflow."""
     return np.asarray(np.sqrt(np.pi / 2) * erfcx(x / np.sqrt(2)))

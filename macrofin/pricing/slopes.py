@@ -4,12 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from macrofin.arrays import Array, patch, ratio
+from macrofin.arrays import SPECK, Array, patch, ratio
 from macrofin.pricing.layers import Band, Layers
 from macrofin.pricing.options import (
     GAUSS_NODES,
     GAUSS_WEIGHTS,
     distance,
+    mass_between,
     normal_cdf,
     normal_density,
 )
@@ -33,6 +34,11 @@ class LayerSlopes(NamedTuple):
     deviation: Array
 
 
+def _per(top: Array, bottom: Array) -> Array:
+    """A slope. Over a speck, such as a promise far in the tail, it is 0 and does not overflow."""
+    return ratio(top, np.where(bottom > SPECK, bottom, 0))
+
+
 def call_slopes(assets: Array, strike: Array, deviation: Array) -> OptionSlopes:
     """Slopes of a call's value."""
     d2 = distance(assets, strike, deviation)
@@ -43,13 +49,13 @@ def call_slopes(assets: Array, strike: Array, deviation: Array) -> OptionSlopes:
 def chance_slopes(assets: Array, strike: Array, deviation: Array) -> OptionSlopes:
     """Slopes of the probability that assets end below the strike."""
     d2 = np.clip(distance(assets, strike, deviation), -50, 50)
-    density = ratio(normal_density(d2), deviation)
-    return OptionSlopes(-ratio(density, assets), ratio(density, strike), density * (d2 + deviation))
+    density = _per(normal_density(d2), deviation)
+    return OptionSlopes(-_per(density, assets), _per(density, strike), density * (d2 + deviation))
 
 
 def gamma(by_deviation: Array, assets: Array, deviation: Array) -> Array:
     """The second derivative in assets of any claim, from its slope in the deviation."""
-    return ratio(ratio(by_deviation, assets), assets * deviation)
+    return _per(_per(by_deviation, assets), assets * deviation)
 
 
 def layer_slopes(layers: Layers) -> LayerSlopes:
@@ -59,8 +65,8 @@ def layer_slopes(layers: Layers) -> LayerSlopes:
     default = chance_slopes(layers.assets, layers.claims, layers.deviation)
     return LayerSlopes(
         assets=gradual * by_assets + sudden * default.assets,
-        floor=ratio(gradual * by_floor, layers.kept),
-        width=ratio(gradual**2 * by_width, layers.kept),
+        floor=_per(gradual * by_floor, layers.kept),
+        width=_per(gradual**2 * by_width, layers.kept),
         claims=sudden * default.strike,
         deviation=gradual * by_deviation + sudden * default.deviation,
     )
@@ -69,19 +75,13 @@ def layer_slopes(layers: Layers) -> LayerSlopes:
 def _band_slopes(band: Band) -> Array:
     assets, floor, width, deviation = band
     at_floor, at_top = distance(assets, floor, deviation), distance(assets, band.top, deviation)
-    by_assets = -ratio(_mass_between(at_top + deviation, at_floor + deviation), width)
-    by_floor = ratio(_mass_between(at_top, at_floor), width)
+    by_assets = -_per(mass_between(at_top + deviation, at_floor + deviation), width)
+    by_floor = _per(mass_between(at_top, at_floor), width)
     # Scaling all money leaves the lost fraction alone, which fixes the slope in the width.
-    by_width = np.maximum(ratio(-assets * by_assets - floor * by_floor, width), 0)
+    by_width = np.maximum(_per(-assets * by_assets - floor * by_floor, width), 0)
     density_gap = normal_density(at_top + deviation) - normal_density(at_floor + deviation)
-    slopes = np.stack([by_assets, by_floor, by_width, ratio(assets * density_gap, width)])
+    slopes = np.stack([by_assets, by_floor, by_width, _per(assets * density_gap, width)])
     return patch(slopes, band.is_thin(), _thin_slopes, *band)
-
-
-def _mass_between(low: Array, high: Array) -> Array:
-    """N(high) - N(low), taken in the nearer tail."""
-    upper = low > 0
-    return normal_cdf(np.where(upper, -low, high)) - normal_cdf(np.where(upper, -high, low))
 
 
 def _thin_slopes(assets: Array, floor: Array, width: Array, deviation: Array) -> Array:

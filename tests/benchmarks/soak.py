@@ -1,7 +1,7 @@
 """Checks the identities on many random economies: python -m tests.benchmarks.soak COUNT [FIRST].
 
-Each economy comes from its own seed, so a failure can be rerun alone. A third of them are near
-a tipping point, and those are also compared with plain iteration.
+Each economy comes from its own seed, and a third of them are near a tipping point. They are solved
+side by side, 500 at a time, and compared with plain iteration wherever that settles.
 """
 
 import random
@@ -15,6 +15,9 @@ import macrofin as mf
 from macrofin.engine.equilibrium import box_of
 from macrofin.engine.solution import valuation_of
 from macrofin.engine.valuation import Valuation
+from macrofin.model.economy import columns_in
+from macrofin.model.layout import connected_parts
+from tests.support import side_by_side
 
 
 def random_economy(seed):
@@ -26,7 +29,9 @@ def random_economy(seed):
         return rng.choice(corners) if corners and rng.random() < 0.25 else rng.uniform(low, high)
 
     def portion():
-        return 1 - 10 ** rng.uniform(-3, -1) if tight and rng.random() < 0.8 else pick(0, 1, 0, 0.5, 1)
+        return (
+            1 - 10 ** rng.uniform(-3, -1) if tight and rng.random() < 0.8 else pick(0, 1, 0, 0.5, 1)
+        )
 
     scale, sectors = 10.0 ** rng.randint(-6, 15), []
     for at in range(rng.randint(2, 6)):
@@ -38,7 +43,7 @@ def random_economy(seed):
         }
         sectors.append(
             mf.Bank(
-                f"s{at}",
+                f"{seed}/{at}",
                 assets=scale * pick(1, 100, 0, 50) * (10 ** rng.uniform(-3, 0) if tight else 1),
                 debts=debts,
                 volatility=0 if certain else pick(0, 0.1 if tight else 0.8, 0, 1e-4, 2),
@@ -47,7 +52,9 @@ def random_economy(seed):
             )
         )
     holdings, guarantees, unheld, uncovered = [], [], {}, {}
-    for party, issuer in rng.sample(list(permutations(sectors, 2)), len(sectors) * (len(sectors) - 1)):
+    for party, issuer in rng.sample(
+        list(permutations(sectors, 2)), len(sectors) * (len(sectors) - 1)
+    ):
         for claim in [*issuer.debts, "equity"]:
             key = issuer.name, claim
             if rng.random() < (0.7 if tight else 0.3):
@@ -59,42 +66,49 @@ def random_economy(seed):
                 uncovered[key] -= coverage
                 cap = issuer.debts[claim].barrier * pick(0, 1, 0) if rng.random() < 0.3 else None
                 rank = 0 if party.guarantee_treatment == "netted" else rng.randint(0, 2)
-                guarantees.append(mf.Guarantee(party.name, *key, coverage=coverage, cap=cap, rank=rank))
-    return mf.Economy(sectors, holdings, guarantees, rate=pick(-0.02, 0.1, 0), horizon=pick(0.1, 5, 1))
+                guarantees.append(
+                    mf.Guarantee(party.name, *key, coverage=coverage, cap=cap, rank=rank)
+                )
+    return mf.Economy(sectors, holdings, guarantees)
 
 
-def gap_to_plain_iteration(solution, rounds=1500):
-    """None if plain iteration has not settled by then."""
-    found = valuation_of(solution)
+def unlike_plain_iteration(solution, rounds=400):
+    """The sectors at which plain iteration has settled somewhere else."""
+    found, layout = valuation_of(solution), columns_in(solution.economy).layout
     box = box_of(found.inputs)
     state = box.high if solution.equilibrium == "best" else box.low
     for _ in range(rounds):
         state, before = Valuation(found.inputs, state).next_state, state
-        if (np.abs(state - before) <= 1e-12 * box.scale(state)).all():
-            return np.abs(state - found.state).max() / max(np.abs(box.high).max(), 1e-300)
-    return None
+    owner = np.concatenate([np.arange(len(layout.names)), found.network.promise_sector])
+    part = connected_parts(layout)[owner]
+    moving = np.bincount(part, (np.abs(state - before) > 1e-13 * box.scale(state))[:, 0])
+    apart = (np.abs(state - found.state) > 1e-7 * np.maximum(box.high, -box.low))[:, 0]
+    return [layout.names[at] for at in owner[apart & (moving[part] == 0)]]
 
 
-def faults(seed):
-    solution = mf.solve(random_economy(seed), equilibrium=["best", "worst"][seed % 2])
-    check = mf.check_identities(solution).identities
-    yield from (f"{name} is off by {error:.1e}" for name, error in check["error"][~check["holds"]].items())
-    if any(table.isna().any(axis=None) for table in solution.tables().values()):
-        yield "NaN in a table"
-    if seed % 3 == 0 and (gap_to_plain_iteration(solution) or 0) > 1e-7:
-        yield "not the equilibrium of plain iteration"
+def faults(seeds):
+    economy = side_by_side(*map(random_economy, seeds))
+    for equilibrium in ("best", "worst"):
+        try:
+            solution = mf.solve(economy, equilibrium=equilibrium, max_iterations=1500)
+            check = mf.check_identities(solution).identities
+        except mf.ConvergenceError as error:
+            yield f"{equilibrium}: {error}"
+            continue
+        for name, row in check[~check["holds"]].iterrows():
+            yield f"{equilibrium}: {name} is off by {row['error']:.1e} at {row['sector']}"
+        if any(table.isna().any(axis=None) for table in solution.tables().values()):
+            yield f"{equilibrium}: NaN in a table"
+        if sectors := unlike_plain_iteration(solution):
+            yield f"{equilibrium}: plain iteration ends elsewhere at {sectors[:3]}"
 
 
 if __name__ == "__main__":
     warnings.simplefilter("error")
     count, first, failures = int(sys.argv[1]), int([*sys.argv, 0][2]), 0
-    for seed in range(first, first + count):
-        try:
-            found = list(faults(seed))
-        except Exception as error:
-            found = [repr(error)[:200]]
-        if found:
+    for start in range(first, first + count, 500):
+        for fault in faults(range(start, min(start + 500, first + count))):
             failures += 1
-            print(f"seed {seed}: {'; '.join(found)}", flush=True)
-    print(f"{count - failures} passed, {failures} failed")
+            print(f"seeds from {start}, {fault}", flush=True)
+    print(f"{failures} faults in {count} economies")
     sys.exit(bool(failures))

@@ -61,6 +61,24 @@ def test_a_leap_does_not_pass_the_best_equilibrium_for_a_worse_one():
     assert solution.iterations < 200
 
 
+def test_a_leap_sees_the_flat_stretch_between_senior_debt_and_equity():
+    debts = {"senior": 22, "junior": {"short_term": 50, "rank": 2}}
+    economy = mf.Economy(
+        [
+            mf.Bank("a", assets=0.1, volatility=0),
+            mf.Bank("b", assets=0.2, volatility=0, debts=debts),
+        ],
+        [
+            mf.Holding("a", "b", "senior", share=0.999),
+            mf.Holding("a", "b", "equity", share=0.999),
+            mf.Holding("b", "a", "equity", share=0.999),
+        ],
+    )
+    solution = mf.solve(economy)
+    assert solution.sectors["total_assets"]["a"] == pytest.approx(0.1 + 0.999 * 22)
+    assert solution.iterations < 200
+
+
 def test_a_line_of_equilibria_is_not_followed_while_another_loop_settles():
     closed = ring([0, 0, 0], 1.0, debt=0.1 + 0.2, prefix="c")
     economy = side_by_side(closed, ring([0.02, 0.05], 0.99999))

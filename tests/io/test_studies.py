@@ -11,7 +11,7 @@ from macrofin.testing import economies, shocks
 from tests.support import refused
 
 THREE_SECTORS = shipped_files()["three-sector"].read_text()
-FORMATS = [".toml", ".json"]
+FORMATS = [".toml", ".json", ".xlsx", ""]
 
 
 def round_trip(study, folder, suffix):
@@ -52,9 +52,17 @@ def test_every_feature_round_trips(tmp_path, three_sectors, correlation, suffix)
         mf.HorizonChange(to=2),
         mf.Depreciation(fraction=0.3),
         mf.GiveGuarantee("state", "firms", cap=5, rank=2),
+        mf.Recapitalisation("banks", amount=1, paid_by="state", share=0.1),
+        mf.VolatilityLimit(kind="bank", to=0.2),
+        mf.SwapHolding("banks", "firms", "loans", fraction=0.5),
+        mf.Shrink("banks", fraction=0.1),
+        mf.ContingentReserves("state", amount=2),
+        mf.AssetFall(odd.name, fraction=0.1),
         mf.WithdrawGuarantee(),
     ]
-    study = mf.Study(economy, {"all": mf.Scenario(everything, description="Two\nlines")})
+    feedback = [mf.DepositFlight("banks", sensitivity=2), mf.FireSale("reserves", impact=0.1)]
+    scenario = mf.Scenario(everything, feedback=feedback, description="Two\nlines")
+    study = mf.Study(economy, {"all": scenario})
     assert round_trip(study, tmp_path, suffix) == study
 
 

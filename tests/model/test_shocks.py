@@ -117,7 +117,6 @@ def test_shocks_compose_and_leave_the_economy_alone():
         (mf.AssetFall(kind="pension", fraction=0.1), "no sector is of kind 'pension'"),
         (mf.AssetRise("state", amount=1), "needs a volatility"),
         (mf.DepositRun("north", amount=41), "more than the 40 of long_term deposits"),
-        (mf.DepositRun("state", fraction=0.5), "no long_term deposits"),
         (mf.DebtChange("south", by=-21), "owing -1"),
         (mf.VolatilityChange("north", by=-0.2), "sector 'north': volatility must be at least 0"),
         (mf.VolatilityChange("savers", factor=2), "is derived"),

@@ -1,0 +1,1 @@
+"""Questions put to an economy: exposures, attribution, sweeps, feedback and policy."""

@@ -1,0 +1,175 @@
+"""Merging sectors, and the flow of funds between two solutions."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import pandas as pd
+from attrs import evolve
+
+from macrofin.engine.solution import Solution, as_solution, solve
+from macrofin.errors import InputError, listing, unknown
+from macrofin.model import fields
+from macrofin.model.economy import Economy, columns_in
+from macrofin.model.links import Guarantee, Holding
+from macrofin.model.sectors import DEBT_PARTS, EQUITY, Sector
+
+
+def merge_sectors(
+    economy: Economy, sectors: Sequence[str], *, into: str, volatility: float | None = None
+) -> Economy:
+    """Replace some sectors by one, cancelling the claims and guarantees between them.
+
+    Assets and debts keep their names, led by their old sector's where two are alike, and debts
+    keep their ranks. Others' shares of the old equities become shares of the new one, by value.
+
+    Args:
+        economy: With the sectors.
+        sectors: Two or more. The first gives its kind, default cost and guarantee treatment.
+        into: The new sector's name.
+        volatility: Its volatility. Default: theirs, weighted by own assets, or derived if any is.
+    """
+    columns_in(economy)
+    members = [economy.sectors[name] for name in fields.labels(sectors, "sector")]
+    names = [member.name for member in members]
+    if len(members) < 2:
+        raise InputError("give two or more sectors to merge")
+    table = solve(economy).sectors.loc[names]
+    # The part of each of their claims that is left once they stop holding each other's.
+    left = {(s.name, claim): 1.0 for s in members for claim in [*s.debts, EQUITY]}
+    for link in economy.holdings:
+        if link.holder in names and link.issuer in names:
+            left[link.issuer, link.claim] -= _share(link, economy)
+    left = {claim: share if share > 1e-12 else 0.0 for claim, share in left.items()}
+    equity = pd.Series({name: table["equity"][name] * left[name, EQUITY] for name in names})
+    debt_name = _line_names(members, "debts")
+
+    holdings: dict[tuple[str, str, str], list[Holding]] = {}
+    for link in economy.holdings:
+        if link.holder in names and link.issuer not in names:
+            link = evolve(link, holder=into)
+        elif link.issuer in names and link.holder not in names:
+            claim, share = (link.issuer, link.claim), link.share
+            if link.claim == EQUITY:
+                share = _share(link, economy) * table["equity"][link.issuer] / (equity.sum() or 1)
+            elif share is not None:
+                share = min(share / (left[claim] or 1), 1)
+            link = evolve(link, issuer=into, claim=debt_name.get(claim, EQUITY), share=share)
+        elif link.holder in names:
+            continue
+        holdings.setdefault((link.holder, link.issuer, link.claim), []).append(link)
+
+    merged = _merged_sector(members, into, volatility, table["own_assets"], left)
+    kept = [merged if s is members[0] else s for s in economy.sectors if s.name not in names[1:]]
+    return evolve(
+        economy,
+        sectors=kept,
+        holdings=[
+            links[0]
+            if len(links) == 1
+            else Holding(*key, share=min(sum(_share(x, economy) for x in links), 1))
+            for key, links in holdings.items()
+        ],
+        guarantees=_merged_guarantees(economy.guarantees, names, into, debt_name),
+    )
+
+
+def _share(link: Holding, economy: Economy) -> float:
+    if not link.amount:
+        return link.share or 0.0
+    return link.amount / economy.sectors[link.issuer].debts[link.claim].barrier
+
+
+def _line_names(members: list[Sector], side: str) -> dict[tuple[str, str], str]:
+    lines = [(member.name, name) for member in members for name in getattr(member, side)]
+    count = Counter(name for _, name in lines)
+    return {(owner, name): name if count[name] == 1 else f"{owner} {name}" for owner, name in lines}
+
+
+def _merged_sector(
+    members: list[Sector],
+    name: str,
+    volatility: float | None,
+    own_assets: pd.Series,
+    left: dict[tuple[str, str], float],
+) -> Sector:
+    given = pd.Series([member.volatility for member in members], own_assets.index, dtype=float)
+    if volatility is None and given.notna().all():
+        volatility = given @ own_assets / own_assets.sum() if own_assets.any() else given.mean()
+    asset_name, debt_name = _line_names(members, "assets"), _line_names(members, "debts")
+    assets, debts = {}, {}
+    for member in members:
+        for key, asset in member.assets.items():
+            inherits = volatility is None and asset.volatility is None
+            assets[asset_name[member.name, key]] = (
+                evolve(asset, volatility=member.volatility) if inherits else asset
+            )
+        for key, debt in member.debts.items():
+            parts = {part: getattr(debt, part) * left[member.name, key] for part in DEBT_PARTS}
+            debts[debt_name[member.name, key]] = evolve(debt, **parts)
+    return evolve(members[0], name=name, assets=assets, debts=debts, volatility=volatility)
+
+
+def _merged_guarantees(
+    guarantees: Sequence[Guarantee],
+    names: list[str],
+    into: str,
+    debt_name: dict[tuple[str, str], str],
+) -> list[Guarantee]:
+    merged: dict[tuple[str, str, str], Guarantee] = {}
+    for link in guarantees:
+        if link.guarantor in names and link.debtor in names:
+            continue
+        if link.debtor in names:
+            link = evolve(link, debtor=into, debt=debt_name[link.debtor, link.debt])
+        elif link.guarantor in names:
+            link = evolve(link, guarantor=into)
+        key = link.guarantor, link.debtor, link.debt
+        if (other := merged.get(key)) is not None:
+            if (link.cap, other.cap, link.rank) != (None, None, other.rank):
+                raise InputError(
+                    f"{listing(names)} guarantee {link.debt!r} of {link.debtor!r} with caps or "
+                    "ranks that one guarantee cannot have; align them first"
+                )
+            link = evolve(link, coverage=min(link.coverage + other.coverage, 1))
+        merged[key] = link
+    return list(merged.values())
+
+
+def flow_of_funds(
+    solution: Solution, base: Solution, *, reserves: str | None = None
+) -> pd.DataFrame:
+    """Each sector's changes between two solutions, as in Annex 7 of Gray, Merton and Bodie.
+
+    other_assets + reserves + holdings = borrowing + equity - puts + guarantees_written +
+    default_loss. For solvent sectors with no volatility the last three are 0: the book identity.
+
+    Args:
+        solution: The later one.
+        base: The earlier one.
+        reserves: The name of the own asset to show apart as reserves. Default: none.
+    """
+
+    def stocks(each: Solution) -> pd.DataFrame:
+        sectors, lines = each.sectors, each.balance_sheets["value"].reset_index()
+        held = lines[(lines["line"] == "own_asset") & (lines["name"] == reserves)]
+        held = held.set_index("sector")["value"].reindex(sectors.index, fill_value=0.0)
+        debts = each.debts.groupby("sector").sum().reindex(sectors.index, fill_value=0.0)
+        return pd.DataFrame(
+            {
+                "other_assets": sectors["own_assets"] - held,
+                "reserves": held,
+                "holdings": sectors["total_assets"] - sectors["own_assets"],
+                "borrowing": debts["default_free"],
+                "equity": sectors["equity"],
+                "puts": debts["put"],
+                "guarantees_written": sectors["guarantees_written"],
+                "default_loss": sectors["default_loss"],
+            }
+        )
+
+    both = as_solution(solution, "solution"), as_solution(base, "base")
+    assets = [name for each in both for name in columns_in(each.economy).layout.assets.names]
+    if reserves is not None and reserves not in assets:
+        raise unknown("asset", reserves, dict.fromkeys(assets))
+    later, earlier = map(stocks, both)
+    return later.sub(earlier, fill_value=0).reindex(later.index.union(earlier.index, sort=False))

@@ -1,0 +1,111 @@
+"""A line that a figure should not cross, and the search for where it does."""
+
+from collections.abc import Callable
+
+import numpy as np
+from attrs import field, frozen
+
+from macrofin.arrays import Array, Index, Mask
+from macrofin.display.frames import format_of
+from macrofin.engine.batches import chunks, solved
+from macrofin.engine.equilibrium import Search
+from macrofin.engine.figures import figure, find_figure, row_index, rows_of
+from macrofin.errors import InputError, listing, unknown
+from macrofin.model import fields
+from macrofin.model.columns import Columns
+from macrofin.model.economy import Economy, columns_in
+from macrofin.model.fields import Name, Names, Number, checked
+from macrofin.model.layout import Layout
+
+
+@frozen(field_transformer=checked)
+class Threshold:
+    """A figure that counts as crossed once any of its rows is past a level.
+
+    Attributes:
+        of: A column of a solution's tables, such as "default_probability", "spread" or
+            "guarantees.value".
+        sector: Only the rows of these sectors. A guarantee is its guarantor's. Default: all.
+        debt: Only the rows of debts of this name. Default: all.
+        above, below: The level, in the figure's own unit. Give one.
+        total: Whether to sum the rows first. Default no.
+    """
+
+    of: Name
+    sector: Names | None = None
+    debt: Name | None = field(default=None, kw_only=True)
+    above: Number | None = field(default=None, kw_only=True)
+    below: Number | None = field(default=None, kw_only=True)
+    total: bool = field(default=False, kw_only=True)
+
+    def __attrs_post_init__(self) -> None:
+        side = fields.exactly_one(self, "above", "below")
+        if find_figure(self.of)[1] in ("default_probability", "spread") and not self.total:
+            fields.FRACTION(getattr(self, side), side)
+
+    def __str__(self) -> str:
+        side, name = fields.exactly_one(self, "above", "below"), find_figure(self.of)[1]
+        whose = f" of {listing(self.sector)}" if self.sector else ""
+        level = format_of(name)(getattr(self, side))
+        return f"{'total ' * self.total}{self.of.replace('_', ' ')}{whose} {side} {level}"
+
+
+def _rows(threshold: Threshold, layout: Layout, table: str) -> Index:
+    rows = rows_of(layout, table, threshold.sector)
+    if threshold.debt is not None:
+        debts = (
+            [] if table == "sectors" else row_index(layout, table).get_level_values("debt")[rows]
+        )
+        if threshold.debt not in debts:
+            raise unknown(f"debt in the {table} table", threshold.debt, debts)
+        rows = rows[np.asarray(debts) == threshold.debt]
+    if not rows.size:
+        raise InputError(f"the {table} table has no rows for the threshold {threshold}")
+    return rows
+
+
+def overshoot(
+    threshold: Threshold,
+    economy: Economy,
+    variants: Callable[[Array], Columns],
+    points: Array,
+    search: Search | None = None,
+) -> Array:
+    """How far each row is past the level, in the variant of the economy at each point."""
+    layout = columns_in(economy).layout
+    table, name = find_figure(fields.instance_of(Threshold)(threshold, "threshold").of)
+    rows = _rows(threshold, layout, table)
+    parts = []
+    for part in chunks(points.shape[1], layout):
+        at = solved(variants(points[:, part]), economy, search)
+        values = np.clip(figure(at, table, name)[rows], -1e200, 1e200)
+        parts.append(np.broadcast_to(values, (len(rows), part.stop - part.start)))
+    values = np.hstack(parts)
+    values = values.sum(axis=0, keepdims=True) if threshold.total else values
+    return values - threshold.above if threshold.above is not None else threshold.below - values  # type: ignore[operator]
+
+
+def first_true(
+    holds: Callable[[Array], Mask], start: Array, end: Array, *, scan: int = 64, bits: int = 36
+) -> Array:
+    """How far along each line `holds` first does, from 0 at `start` to 1 at `end`, or NaN.
+
+    Each line is a column. It is scanned evenly, and then the first interval that turns is cut
+    up again and again, many points to a batch.
+    """
+    start, end = np.broadcast_arrays(start, end)
+    lines = start.shape[1]
+
+    def first_of(along: Array) -> tuple[Index, Mask]:
+        points = start[:, :, None] + (end - start)[:, :, None] * along
+        found = holds(points.reshape(len(start), -1)).reshape(along.shape)
+        return found.argmax(axis=1), np.asarray(found.any(axis=1))
+
+    first, any_holds = first_of(np.broadcast_to(np.linspace(0, 1, scan + 1), (lines, scan + 1)))
+    high, width = first / scan, (first > 0) / scan
+    cuts = max(2, min(64, 2048 // start.size))
+    while width.max() > 2.0**-bits:
+        width = width / cuts
+        first, inside = first_of(high[:, None] - width[:, None] * np.arange(cuts - 1, 0, -1))
+        high = high - width * np.where(inside, cuts - 1 - first, 0)
+    return np.where(any_holds, high, np.nan)

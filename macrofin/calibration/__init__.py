@@ -1,0 +1,1 @@
+"""From market prices and totals to the model's inputs."""

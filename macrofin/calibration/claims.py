@@ -1,0 +1,200 @@
+"""Holdings from an exposure matrix or a from-whom-to-whom list."""
+
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+from attrs import evolve, frozen
+
+from macrofin.display import numbers
+from macrofin.display.blocks import Block, Paragraph
+from macrofin.display.frames import grid
+from macrofin.display.result import Result
+from macrofin.errors import InputError, listing, located, unknown
+from macrofin.model import fields
+from macrofin.model.aligned import as_floats
+from macrofin.model.economy import Economy, columns_in
+from macrofin.model.fields import AMOUNT
+from macrofin.model.links import Holding
+from macrofin.model.sectors import DEBT_PARTS, EQUITY, Asset, Debt, Sector
+
+OUTSIDE_ASSET = "outside"
+_KEYS = ["holder", "issuer", "claim"]
+
+
+@frozen(eq=False, repr=False)
+class LinkedEconomy(Result):
+    """An economy with holdings added from data, and an account of the rest of the data.
+
+    Attributes:
+        economy: With the holdings.
+        sectors: For each, the amounts that it `holds` of other sectors, that were `netted` as
+            claims on itself, that it `lent_outside`, and that it `owed_outside`.
+        outside: The parties in the data that are not sectors.
+        dropped: The sum of claims between those parties.
+    """
+
+    economy: Economy
+    sectors: pd.DataFrame
+    outside: tuple[str, ...]
+    dropped: float
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {"sectors": self.sectors}
+
+    def _blocks(self) -> list[Block]:
+        total = {name: numbers.number(value) for name, value in self.sectors.sum().items()}
+        verdict = f"Claims of {total['holds']} link the sectors, and {total['netted']} were netted."
+        if self.outside:
+            verdict += (
+                f" Outside the model are {listing(self.outside)}. They owe the sectors "
+                f"{total['lent_outside']}, now own assets, and hold {total['owed_outside']} of "
+                f"them. Claims of {numbers.number(self.dropped)} among themselves were dropped."
+            )
+        return [Paragraph(verdict), *grid("", self.sectors)]
+
+
+def holdings_from_matrix(
+    economy: Economy, matrix: pd.DataFrame, *, rows: Literal["lend", "owe"], claim: str = "debt"
+) -> LinkedEconomy:
+    """Add the claims of an exposure matrix to an economy. See `holdings_from_list` for how.
+
+    Args:
+        economy: The sectors, with all that the matrix does not cover.
+        matrix: Amounts, with parties' names on both axes. Only the diagonal may be blank.
+        rows: "lend" if each row holds claims on the columns, "owe" if it is the other way round.
+        claim: The name of the debt, or "equity". Default "debt".
+    """
+    fields.one_of("lend", "owe")(rows, "rows")
+    fields.instance_of(pd.DataFrame)(matrix, "matrix")
+    matrix = matrix if rows == "lend" else matrix.T
+    holders, issuers = (
+        np.array(fields.labels(axis, "party"), dtype=object) for axis in matrix.axes
+    )
+    amounts = as_floats(matrix, "matrix")
+    amounts[(holders[:, None] == issuers) & np.isnan(amounts)] = 0
+    row, column = np.nonzero(amounts)
+    table = {"holder": holders[row], "issuer": issuers[column], "amount": amounts[row, column]}
+    return _link(economy, pd.DataFrame(table).assign(claim=fields.label(claim, "claim")))
+
+
+def holdings_from_list(
+    economy: Economy,
+    table: pd.DataFrame,
+    *,
+    holder: str,
+    issuer: str,
+    amount: str,
+    claim: str | None = None,
+) -> LinkedEconomy:
+    """Add the claims of a from-whom-to-whom list to an economy.
+
+    Amounts are parts of the issuer's debt of that name, in its currency. If it has none, it gets
+    a short-term one as large as all that is listed. Amounts of "equity" become shares of all the
+    equity that is listed, so list its outside holders too. Claims on parties that are not sectors
+    become an own asset called "outside". A sector's claims on itself are netted.
+
+    Args:
+        economy: The sectors, with all that the list does not cover.
+        table: A row for each claim. No holder, issuer and claim may repeat.
+        holder: The column that names who lends.
+        issuer: The column that names who owes.
+        amount: The column of amounts.
+        claim: The column that names the debt, or "equity". Default: all are called "debt".
+    """
+    fields.instance_of(pd.DataFrame)(table, "table")
+    claims = {"claim": ["debt"] * len(table)}
+    for role, name in {
+        "holder": holder,
+        "issuer": issuer,
+        "amount": amount,
+        "claim": claim,
+    }.items():
+        if name is not None and name not in table.columns:
+            raise unknown("column", name, map(str, table.columns))
+        if name is not None and role != "amount":
+            claims[role] = [fields.label(cell, f"each {role}") for cell in table[name]]
+    return _link(economy, pd.DataFrame(claims).assign(amount=as_floats(table[amount], "amount")))
+
+
+def _link(economy: Economy, claims: pd.DataFrame) -> LinkedEconomy:
+    names = pd.Index(columns_in(economy).layout.names, name="sector")
+    faulty = AMOUNT.excludes(claims["amount"]) | claims["amount"].isna() | claims.duplicated(_KEYS)
+    for row in claims[faulty].itertuples():
+        with located(f"{row.claim!r} owed by {row.issuer!r} to {row.holder!r}"):
+            AMOUNT(row.amount, "the amount")
+            raise InputError("it is listed twice; sum the rows first if both count")
+    parties = dict.fromkeys([*claims["holder"], *claims["issuer"]])
+    outside = tuple(party for party in parties if party not in names)
+    _refuse_misspelt(outside, [name for name in names if name not in parties])
+
+    holds, owes = claims["holder"].isin(names), claims["issuer"].isin(names)
+    itself = claims["holder"] == claims["issuer"]
+    sorts = {
+        "holds": (holds & owes & ~itself, "holder"),
+        "netted": (holds & itself, "holder"),
+        "lent_outside": (holds & ~owes, "holder"),
+        "owed_outside": (owes & ~holds, "issuer"),
+    }
+    report = {name: claims[rows].groupby(by)["amount"].sum() for name, (rows, by) in sorts.items()}
+    summary = pd.DataFrame(report).reindex(names).fillna(0.0)
+    issued = _by_issuer(claims[owes & ~itself])
+    netted = _by_issuer(claims[owes & itself])
+    sectors = [
+        _extended(
+            s, summary.loc[s.name, "lent_outside"], issued.get(s.name, {}), netted.get(s.name, {})
+        )
+        for s in economy.sectors
+    ]
+    inside = claims[sorts["holds"][0] & (claims["amount"] > 0)]
+    holdings = [
+        Holding(holder, issuer, claim, share=min(amount / issued[issuer][claim], 1))
+        if claim == EQUITY
+        else Holding(holder, issuer, claim, amount=amount)
+        for holder, issuer, claim, amount in inside[[*_KEYS, "amount"]].itertuples(index=False)
+    ]
+    linked = evolve(economy, sectors=sectors, holdings=(*economy.holdings, *holdings))
+    return LinkedEconomy(linked, summary, outside, float(claims["amount"][~holds & ~owes].sum()))
+
+
+def _refuse_misspelt(outside: tuple[str, ...], unlisted: list[str]) -> None:
+    """A sector spelt another way would be left outside without a word."""
+
+    def letters(name: str) -> str:
+        return "".join(filter(str.isalnum, name.casefold()))
+
+    sectors = {letters(name): name for name in unlisted}
+    for party in outside:
+        if letters(party) in sectors:
+            raise unknown("sector", party, [sectors[letters(party)]])
+
+
+def _by_issuer(claims: pd.DataFrame) -> dict[str, dict[str, float]]:
+    totals: dict[str, dict[str, float]] = {}
+    for (issuer, claim), total in (
+        claims.groupby(["issuer", "claim"], sort=False)["amount"].sum().items()
+    ):
+        totals.setdefault(issuer, {})[claim] = total
+    return totals
+
+
+def _extended(
+    sector: Sector, lent_outside: float, issued: dict[str, float], netted: dict[str, float]
+) -> Sector:
+    assets, debts = dict(sector.assets), dict(sector.debts)
+    if lent_outside:
+        earlier = assets.get(OUTSIDE_ASSET, Asset(0))
+        assets[OUTSIDE_ASSET] = evolve(earlier, value=earlier.value + lent_outside)
+    for name in sector.debts.keys() & (issued.keys() | netted.keys()):
+        debt, own = debts[name], netted.get(name, 0.0)
+        listed = issued.get(name, 0.0) + own
+        if listed > debt.barrier * (1 + 1e-12):
+            raise InputError(
+                f"the claims listed on debt {name!r} of {sector.name!r} sum to {listed:.12g}, past "
+                f"its barrier of {debt.barrier:.12g}; check who lends, and its long_term_weight"
+            )
+        if own:
+            left = max(1 - own / debt.barrier, 0)
+            debts[name] = evolve(debt, **{part: getattr(debt, part) * left for part in DEBT_PARTS})
+    new = {name: Debt(short_term=total) for name, total in issued.items() if name != EQUITY}
+    return evolve(sector, assets=assets, debts=debts | {n: new[n] for n in new if n not in debts})

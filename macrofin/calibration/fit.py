@@ -1,0 +1,207 @@
+"""Own assets and volatilities at which a solved network reproduces market prices."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from attrs import evolve, frozen
+
+from macrofin.arrays import Array, Index, bisect, ratio
+from macrofin.calibration.snapshot import EQUITY_VOLATILITY
+from macrofin.engine.figures import figure
+from macrofin.engine.solution import solve, valuation_of
+from macrofin.engine.valuation import Valuation
+from macrofin.errors import ConvergenceError, InputError, listing, located
+from macrofin.model import fields
+from macrofin.model.aligned import by_sector
+from macrofin.model.economy import Economy, columns_in, with_columns
+from macrofin.model.fields import POSITIVE, VOLATILITY, Range
+from macrofin.model.layout import Layout
+from macrofin.model.shocks import shares_of_sector
+from macrofin.model.targets import choose_lines
+from macrofin.pricing import options
+from macrofin.pricing.implied import implied_assets, implied_assets_and_deviation
+
+_SPREAD = Range(1e-12, 1, "above 0 and at most 1", is_fraction=True)
+_EQUITY_VOLATILITY = evolve(EQUITY_VOLATILITY, low=0, wording="at least 0 and below 10")
+_MOST_FITS, _PINNED_ROUNDS, _MISS = 100, 20, 1e-7
+
+
+@frozen(eq=False)
+class _Targets:
+    """By sector, with NaN where there is none. `debt` is the one that has the spread."""
+
+    equity: Array
+    equity_volatility: Array
+    spread: Array
+    debt: Index
+
+    @property
+    def sectors(self) -> Index:
+        return np.flatnonzero(~np.isnan(self.equity) | ~np.isnan(self.spread))
+
+    @property
+    def sets_volatility(self) -> np.ndarray:
+        return np.asarray(~np.isnan(self.equity + np.fmax(self.equity_volatility, self.spread)))
+
+
+def fit_economy(
+    economy: Economy,
+    *,
+    equity: Mapping[str, float] | None = None,
+    equity_volatility: Mapping[str, float] | None = None,
+    spread: Mapping[str | tuple[str, str], float] | None = None,
+    asset: str | None = None,
+) -> Economy:
+    """The economy with own assets, and volatilities, at which it solves to these prices.
+
+    One target for a sector fits its own assets, scaling its named assets together. Equity with
+    one of the other two also fits its volatility. Sectors with no target stay as they are.
+
+    Args:
+        economy: Its own assets need only be placeholders in the sectors that are fitted.
+        equity: Market values by sector, in the economy's unit.
+        equity_volatility: By sector, per year, as a fraction.
+        spread: By (sector, debt), or by sector where it has one debt. Continuous, per year.
+        asset: Fit only the own asset of this name, and leave the others. Default: all.
+
+    Raises:
+        InputError: A target cannot be met. The message says which, and why.
+    """
+    targets = _targets(columns_in(economy).layout, equity, equity_volatility, spread)
+    economy = _with_room_to_fit(economy, targets)
+    layout, fitted = columns_in(economy).layout, targets.sectors
+    names = [layout.names[at] for at in fitted]
+    is_fitted = choose_lines(layout, layout.assets, names, None, asset)[:, None]
+    mix = shares_of_sector(layout.assets, is_fitted, columns_in(economy).asset_worth)
+    for _ in range(_MOST_FITS):
+        columns, solved = columns_in(economy), valuation_of(solve(economy))
+        wanted = _meeting(solved, targets)
+        present = layout.assets.by_owner @ (is_fitted * columns.asset_worth)
+        own = wanted.assets - (wanted.next_state[: len(layout.names)] - present)
+        volatility = np.where(targets.sets_volatility, wanted.inputs.volatility, columns.volatility)
+        moves = np.abs(np.maximum(own, 0) - present) / np.maximum(wanted.assets, 1e-300)
+        moves = np.fmax(moves, np.abs(volatility - columns.volatility))[fitted]
+        if moves.max() < 1e-11:
+            _refuse_misses(layout, targets, solved, wanted, own)
+            return economy
+        value = mix * np.maximum(own, 0)[layout.assets.owner] / columns.asset_price
+        value = np.where(is_fitted, value, columns.asset_value)
+        with located("the fit"):
+            economy = with_columns(
+                economy, evolve(columns, asset_value=value, volatility=volatility)
+            )
+    moving = [layout.names[at] for at in fitted[moves[:, 0] >= 1e-11]]
+    raise ConvergenceError(f"the fit did not settle for {listing(moving)}", moves.max(), moving)
+
+
+def _targets(layout: Layout, equity: Any, equity_volatility: Any, spread: Any) -> _Targets:
+    def column(given: Any, allowed: Range, name: str) -> Array:
+        entries = fields.table({} if given is None else given, name)
+        return by_sector(layout, entries, allowed, name, np.nan)
+
+    debt, spreads = np.zeros(len(layout.names), dtype=np.intp), {}
+    for key, value in fields.table({} if spread is None else spread, "spread").items():
+        sector, name = key if isinstance(key, tuple) and len(key) == 2 else (key, None)
+        with located("spread"):
+            chosen = np.flatnonzero(choose_lines(layout, layout.debts, [sector], None, name))
+            if len(chosen) > 1 or sector in spreads:
+                raise InputError(f"give one debt of {sector!r}, as ({sector!r}, DEBT)")
+        debt[layout.find(sector)], spreads[sector] = chosen[0], value
+    targets = _Targets(
+        column(equity, POSITIVE, "equity"),
+        column(equity_volatility, _EQUITY_VOLATILITY, "equity_volatility"),
+        column(spreads, _SPREAD, "spread"),
+        debt,
+    )
+    unpaired = np.isnan(targets.equity) | ~np.isnan(targets.spread)
+    for at in np.flatnonzero(~np.isnan(targets.equity_volatility) & unpaired):
+        raise InputError(
+            f"the equity_volatility of {layout.names[at]!r} needs its equity, and no spread too"
+        )
+    if not targets.sectors.size:
+        raise InputError("give an equity or a spread to fit")
+    return targets
+
+
+def _with_room_to_fit(economy: Economy, targets: _Targets) -> Economy:
+    """Give each fitted sector an asset to scale, and a volatility if that is to be fitted."""
+    sectors = list(economy.sectors)
+    for at in targets.sectors:
+        sector = sectors[at]
+        guess = (
+            0.2 if targets.sets_volatility[at] and sector.volatility is None else sector.volatility
+        )
+        sectors[at] = evolve(sector, assets=sector.assets or 0.0, volatility=guess)
+    return evolve(economy, sectors=sectors)
+
+
+def _meeting(solved: Valuation, targets: _Targets) -> Valuation:
+    """The network with the fitted sectors pinned where their targets put them."""
+    has_equity, has_spread = ~np.isnan(targets.equity), ~np.isnan(targets.spread)
+    _, strike, deviation = (np.array(x) for x in solved.junior_option)
+    root = np.sqrt(solved.inputs.horizon)
+    pair = ~np.isnan(targets.equity_volatility)
+    _, deviation[pair] = implied_assets_and_deviation(
+        targets.equity[pair], (targets.equity_volatility * root)[pair], strike[pair]
+    )
+
+    def pinned(state: Array, risk: Array) -> Valuation:
+        """From 0 to 1, `risk` raises a spread: by volatility if that is free, else by leverage."""
+        trial = 1e-8 * (0.99e8 * VOLATILITY.high) ** risk * root
+        free = np.where(has_spread & has_equity, trial, deviation)
+        inputs = evolve(solved.inputs, volatility=free / root)
+        claims = Valuation(inputs, state).pool_claims
+        assets = claims[: len(free)] * np.exp(80 - 120 * risk)
+        terms = targets.equity, claims[: len(free)], free
+        assets[has_equity] = implied_assets(*(x[has_equity] for x in terms))
+        assets[solved.network.netted] += claims[len(free) :]
+        state = state.copy()
+        state[targets.sectors] = assets[targets.sectors]
+        return Valuation(inputs, state)
+
+    def is_past(risk: Array) -> np.ndarray:
+        spreads = _spreads(pinned(solved.state, risk), solved)
+        return np.asarray(spreads[targets.debt] >= targets.spread)
+
+    risk = np.zeros_like(strike)
+    risk = bisect(is_past, risk, risk + 1, 56) if has_spread.any() else risk
+    meeting = pinned(solved.state, risk)
+    for _ in range(_PINNED_ROUNDS):
+        meeting = pinned(meeting.next_state, risk)
+    return meeting
+
+
+def _spreads(trial: Valuation, solved: Valuation) -> Array:
+    """The trial's spreads with guarantors as they were, so that each sector is found alone."""
+    network = trial.network
+    support = network.debt_guarantees @ (trial.inputs.cover * trial.called * solved.honoured)
+    lost, paid = (x[network.debt_layer] for x in (trial.layers.lost, trial.layers.paid))
+    return options.credit_spread(lost - support, paid + support, trial.inputs.horizon)
+
+
+def _refuse_misses(
+    layout: Layout, targets: _Targets, solved: Valuation, wanted: Valuation, own: Array
+) -> None:
+    found = {"equity": solved.equity}
+    if not np.isnan(targets.spread).all():
+        found["spread"] = figure(solved, "debts", "spread")[targets.debt]
+    reasons = []
+    for name, values in found.items():
+        target = getattr(targets, name)
+        for at in np.flatnonzero(np.abs(ratio(values, target) - 1) > _MISS):
+            why = "no assets and volatility give it, for this debt's rank and guarantees"
+            if own[at, 0] < 0:
+                why = f"it needs total assets of {wanted.assets[at, 0]:.6g}, and the sector's "
+                why += (
+                    f"holdings and other assets are worth {wanted.assets[at, 0] - own[at, 0]:.6g}"
+                )
+            elif abs(solved.assets[at, 0] - wanted.assets[at, 0]) > _MISS * wanted.assets[at, 0]:
+                why = "it holds only in an equilibrium that is not the best one"
+            reasons.append(
+                f"the {name} of {layout.names[at]!r} cannot be {target[at, 0]:.6g} (the nearest "
+                f"is {values[at, 0]:.6g}): {why}"
+            )
+    if reasons:
+        more = f"; and {len(reasons) - 3} more" if len(reasons) > 3 else ""
+        raise InputError("; ".join(reasons[:3]) + more)

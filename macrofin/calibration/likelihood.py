@@ -1,0 +1,103 @@
+"""Asset volatility from windows of equity prices. Arrays are shaped (days, windows)."""
+
+from typing import NamedTuple
+
+import numpy as np
+from attrs import frozen
+
+from macrofin.arrays import Array, Mask, ratio
+from macrofin.pricing import options
+from macrofin.pricing.implied import implied_assets
+
+_MOST_STEPS = 100
+
+
+class Estimate(NamedTuple):
+    """Per year, for each window. `settled` is false where there is no estimate."""
+
+    volatility: Array
+    volatility_error: Array
+    drift: Array
+    drift_error: Array
+    assets: Array
+    settled: Mask
+
+
+class _Trial(NamedTuple):
+    """What one volatility implies. `gap` is positive where the volatility is too low."""
+
+    gap: Array
+    drift: Array
+    assets: Array
+    sensitivity: Array  # of log assets to log volatility
+
+
+@frozen(eq=False)
+class Windows:
+    """Equity and the present value of the barrier, day by day."""
+
+    equity: Array
+    strike: Array
+    horizon: float
+    periods_per_year: float
+
+    def estimate(self, method: str) -> Estimate:
+        """Find the root of the method's equation in log volatility, by secants in a bracket."""
+        returns = len(self.equity) - 1
+        # Treating the debt as safe gives a start that is exact for a safe firm.
+        safe = np.diff(np.log(self.equity + self.strike), axis=0).std(axis=0)
+        at = np.log(np.maximum(safe, 1e-12) * np.sqrt(self.periods_per_year))
+        trial = self._trial(at, method, None)
+        low, high = np.full_like(at, -np.inf), np.full_like(at, np.inf)
+        slope, drift_slope = -np.ones_like(at), np.exp(2 * at)
+        for _ in range(_MOST_STEPS):
+            low, high = np.where(trial.gap > 0, at, low), np.where(trial.gap > 0, high, at)
+            step = np.clip(-trial.gap / np.minimum(slope, -1e-3), -1, 1)
+            settled = (np.abs(step) < 1e-10) | (high - low < 1e-10)
+            if settled.all():
+                break
+            inside = (at + step > low) & (at + step < high)
+            step = np.where(
+                settled, 0, np.where(inside, step, np.nan_to_num((low + high) / 2) - at)
+            )
+            start = trial.assets * np.exp(trial.sensitivity * step)
+            at, last, trial = at + step, trial, self._trial(at + step, method, start)
+            telling = np.abs(step) > 1e-7  # a shorter secant is mostly rounding
+            slope = np.where(telling, ratio(trial.gap - last.gap, step), slope)
+            drift_slope = np.where(telling, ratio(trial.drift - last.drift, step), drift_slope)
+
+        volatility, steepness = np.exp(at), np.maximum(-slope, 1e-300)
+        # For the likelihood this is its curvature. For the iteration it is the delta method.
+        log_error = (
+            1 / np.sqrt(2 * returns) / (np.sqrt(steepness) if method == "mle" else steepness)
+        )
+        noise = volatility * np.sqrt(self.periods_per_year / returns)
+        return Estimate(
+            volatility,
+            volatility * log_error,
+            trial.drift,
+            np.hypot(noise, drift_slope * log_error),
+            trial.assets,
+            settled & (slope < 0),
+        )
+
+    def _trial(self, log_volatility: Array, method: str, start: Array | None) -> _Trial:
+        volatility = np.exp(log_volatility)
+        deviation = volatility * np.sqrt(self.horizon)
+        assets = implied_assets(self.equity, self.strike, deviation, start)
+        d1 = np.minimum(options.distance(assets, self.strike, deviation) + deviation, 35)
+        hazard = 1 / options.mills(-d1)
+        sensitivity = -deviation * hazard
+
+        returns = np.diff(np.log(assets), axis=0)
+        mean = returns.mean(axis=0)
+        surprise, variance = returns - mean, volatility**2 / self.periods_per_year
+        realised = np.maximum((surprise**2).mean(axis=0) / variance, 1e-300)
+        if method == "iterative":
+            gap = np.log(realised) / 2
+        else:
+            # Duan's score in log volatility, for each return, with the drift at its best.
+            by_returns = (surprise * np.diff(sensitivity, axis=0)).mean(axis=0) / variance
+            by_change_of_variable = (hazard * (hazard + d1))[1:].mean(axis=0)
+            gap = (realised - 1 - by_returns + by_change_of_variable) / 2
+        return _Trial(gap, mean * self.periods_per_year + volatility**2 / 2, assets, sensitivity)

@@ -1,0 +1,65 @@
+"""`macrofin calibrate`."""
+
+from typing import Any
+
+import click
+
+from macrofin.calibration import snapshot
+from macrofin.cli import shared
+from macrofin.display import numbers
+from macrofin.display.blocks import Paragraph
+from macrofin.display.frames import grid
+from macrofin.display.result import Result, Tables
+from macrofin.errors import InputError, located
+from macrofin.io.firm_tables import read_firms
+from macrofin.io.sheet import Conventions
+
+
+@click.command()
+@click.argument("file")
+@click.option("--rate", type=float, help="Risk-free, as a fraction per year.  [default: 0]")
+@click.option("--horizon", type=float, help="Years.  [default: 1]")
+@click.option("--drift", type=float, help="Assets' expected return, for real-world probabilities.")
+@click.option("--price-of-risk", type=float, help="Excess return per unit of volatility, likewise.")
+@click.option("--sheet", metavar="NAME", help="The workbook's sheet.")
+@click.option("--day-first/--month-first", default=None, help="How to read 03/04/2008.")
+@shared.reads_files
+@shared.gives_results
+def calibrate(
+    file: str,
+    sheet: str | None,
+    decimal: str | None,
+    encoding: str | None,
+    day_first: bool | None,
+    **options: Any,
+) -> Result:
+    """Imply assets and default risk for a table of firms.
+
+    FILE is CSV or a workbook, with the columns equity, equity_volatility, and either barrier or
+    short_term and long_term. The first four options may be columns too. Columns of text label
+    the rows.
+    """
+    given = read_firms(
+        file, sheet, Conventions(decimal=decimal, encoding=encoding, day_first=day_first)
+    )
+    options = {name: value for name, value in options.items() if value is not None}
+    with located(file):
+        for name in sorted(options.keys() & given.keys()):
+            raise InputError(f"{name} is given both as a column and as an option")
+        firms = snapshot.calibrate(**given, **options)
+        solved = firms["problem"] == ""
+        if not solved.any():
+            raise InputError(f"no row can be solved; in the first, {firms['problem'].iloc[0]}")
+    rows = numbers.counted(len(firms), "row")
+    verdict = f"Solved {solved.sum():,} of {rows}, nearest to distress first."
+    shown = firms[solved].drop(columns=["problem", "log_default_probability"])
+    return Tables(
+        {"firms": firms},
+        [
+            Paragraph(
+                f"{verdict} Default probabilities are risk-neutral unless they say otherwise."
+            ),
+            *grid("", shown.sort_values("distance_to_distress", kind="stable"), most_rows=50),
+            *grid("Not solved", firms.loc[~solved, ["problem"]]),
+        ],
+    )

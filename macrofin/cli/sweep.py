@@ -1,0 +1,137 @@
+"""`macrofin sweep`."""
+
+import shlex
+from typing import Any
+
+import attrs
+import click
+import numpy as np
+
+from macrofin.analysis import sweeps
+from macrofin.cli import shared
+from macrofin.display.blocks import Paragraph
+from macrofin.display.frames import grid
+from macrofin.display.result import Result, Tables
+from macrofin.engine.figures import find_figure
+from macrofin.errors import InputError, located
+from macrofin.io import schema
+from macrofin.io.studies import load
+from macrofin.model import fields
+
+_MOST_STEPS = 1_000_000
+_SHOWN = {
+    "sectors": ["total_assets", "guarantees_written", "equity", "default_probability"],
+    "debts": ["value", "spread", "default_probability"],
+    "guarantees": ["promised", "value", "delta"],
+}
+
+
+@click.command()
+@click.argument("file", default="three-sector")
+@click.option(
+    "--vary",
+    "specs",
+    multiple=True,
+    required=True,
+    metavar="SHOCK",
+    help="One axis. Repeat it for a grid.",
+)
+@click.option(
+    "--sample",
+    type=click.IntRange(1, _MOST_STEPS),
+    metavar="N",
+    help="Draw N points evenly from the ranges.",
+)
+@click.option(
+    "--seed", type=click.IntRange(0), default=0, metavar="N", help="For --sample.  [default: 0]"
+)
+@click.option(
+    "--of", metavar="FIGURE", help="Show this figure, such as spread, and give its table."
+)
+@shared.scenario
+@shared.equilibrium
+@shared.reads_files
+@shared.gives_results
+@shared.shares_work
+def sweep(
+    file: str,
+    specs: tuple[str, ...],
+    sample: int | None,
+    seed: int,
+    of: str | None,
+    scenario: str | None,
+    equilibrium: Any,
+    executor: Any,
+    **conventions: Any,
+) -> Result:
+    """Solve a grid or a sample of shocks.
+
+    A SHOCK is its type and its keys, as in a scenario file. One key has a list, or a range
+    written FIRST:LAST:COUNT.
+
+    \b
+      --vary "asset_fall sector=state amount=0:40:9"
+      --vary "horizon_change to=1,2,5,10" --of spread
+    """
+    economy = shared.economy_after(load(file, **conventions), scenario)
+    table: Any
+    table, figure = find_figure(of) if of else ("sectors", None)
+    axes: dict[str, list[Any]] = {}
+    generator = np.random.default_rng(seed)
+    for spec in specs:
+        with located(f"--vary {spec!r}"):
+            name, shocks = _axis(spec, sample, generator)
+        axes[f"{name} {len(axes) + 1}" if name in axes else name] = shocks
+    result = sweeps.sweep(
+        economy,
+        axes,
+        paired=bool(sample),
+        table=table,
+        equilibrium=equilibrium,
+        executor=executor,
+    )
+    shown = result[[figure] if figure else _SHOWN[table]]
+    cells = len(result.index.droplevel(result.index.names[len(axes) + bool(sample) :]).unique())
+    return Tables(
+        {table: result}, [Paragraph(f"Solved {cells:,} economies."), *grid("", shown, most_rows=60)]
+    )
+
+
+def _axis(spec: str, sample: int | None, generator: np.random.Generator) -> tuple[str, list[Any]]:
+    try:
+        kind, *pairs = shlex.split(spec)
+        entry: dict[str, Any] = dict(pair.split("=", 1) for pair in pairs)
+    except ValueError:
+        raise InputError("write a type and then KEY=VALUE pairs") from None
+    cls = schema.SHOCKS[fields.one_of(*schema.SHOCKS)(kind, "type")]
+    numeric = [f.name for f in attrs.fields(cls) if f.name in entry and fields.is_number(f)]
+    values = {key: _values(key, entry[key], sample, generator) for key in numeric}
+    varied = [key for key in numeric if any(mark in entry[key] for mark in ":,")]
+    entry |= {key: each[0] for key, each in values.items()}
+    first: Any = fields.build(cls, entry)
+    if len(varied) != 1:
+        raise InputError("give exactly one key a list or a range")
+    whom = [
+        x for key in ("sector", "debtor", "holder", "kind", "currency") if (x := entry.get(key))
+    ]
+    return " ".join([*whom[:1], kind]), [
+        attrs.evolve(first, **{varied[0]: x}) for x in values[varied[0]]
+    ]
+
+
+def _values(key: str, text: str, sample: int | None, generator: np.random.Generator) -> list[float]:
+    try:
+        numbers = [
+            fields.NUMBER(float(part), key) for part in text.split(":" if ":" in text else ",")
+        ]
+        if ":" not in text:
+            return list(generator.choice(numbers, sample)) if sample else numbers
+        first, last, count = [*numbers, 11] if len(numbers) == 2 else numbers
+    except ValueError:
+        raise InputError(
+            f"{key} must be a number, a list or FIRST:LAST:COUNT, not {text!r}"
+        ) from None
+    if sample:
+        return list(first + (last - first) * generator.random(sample))
+    steps = np.linspace(first, last, fields.whole(1, _MOST_STEPS)(count, "COUNT"))
+    return [float(f"{step:.15g}") for step in steps]

@@ -1,0 +1,26 @@
+"""Many variants of one economy, solved together in pieces of a comfortable size."""
+
+from macrofin.engine.equilibrium import Search, find_equilibrium
+from macrofin.engine.valuation import Valuation
+from macrofin.model.columns import Columns
+from macrofin.model.economy import Economy
+from macrofin.model.layout import Layout
+
+_CELLS_IN_CACHE = 50_000
+
+
+def chunk_size(layout: Layout) -> int:
+    """How many members to solve at once. It depends on the economy alone, as results must."""
+    rows = len(layout.names) + len(layout.debts.names) + len(layout.guarantees.debt)
+    return max(_CELLS_IN_CACHE // rows, 8)
+
+
+def chunks(members: int, layout: Layout) -> list[slice]:
+    """A batch cut into pieces of that size."""
+    size = chunk_size(layout)
+    return [slice(start, min(start + size, members)) for start in range(0, members, size)]
+
+
+def solved(columns: Columns, economy: Economy, search: Search | None = None) -> Valuation:
+    """The equilibria of a batch of variants of the economy. Default: the best."""
+    return find_equilibrium(columns, economy.correlation, search or Search()).valuation

@@ -1,0 +1,56 @@
+import numpy as np
+import pytest
+
+import macrofin as mf
+
+
+def test_annex_3s_partners_merge_into_the_combined_balance_sheet(three_sectors):
+    partners = ["government", "monetary authority"]
+    merged = mf.merge_sectors(mf.load("public-sector").economy, partners, into="state")
+    assert (merged.holdings, merged.guarantees) == (
+        three_sectors.holdings,
+        three_sectors.guarantees,
+    )
+    state = mf.solve(merged).sectors.loc["state"]
+    expected = [140, 7.3617, 82.2153, 50.4231]
+    found = state[["total_assets", "guarantees_written", "debt_value", "equity"]]
+    assert found.tolist() == pytest.approx(expected, abs=5e-5)
+
+
+def test_a_merger_cancels_mutual_claims_and_leaves_others_whole():
+    banks = [
+        mf.Bank(name, assets=own, volatility=0, debts={"debt": 40})
+        for name, own in [("a", 50), ("b", 70)]
+    ]
+    holdings = [
+        mf.Holding("a", "b", "debt", share=0.25),
+        mf.Holding("a", "b", "equity", share=0.5),
+        mf.Holding("fund", "b", "debt", share=0.5),
+        mf.Holding("fund", "a", "equity", share=0.2),
+        mf.Holding("fund", "b", "equity", share=0.1),
+    ]
+    merged = mf.solve(
+        mf.merge_sectors(mf.Economy([*banks, mf.Pension("fund")], holdings), ["a", "b"], into="ab")
+    )
+    assert merged.debts["value"]["ab"].to_dict() == {"a debt": 40, "b debt": 30}
+    assert merged.sectors["equity"].tolist() == pytest.approx([50, 20 + 0.2 * 35 + 0.1 * 30])
+
+
+@pytest.mark.parametrize("volatility", [0, 0.3])
+def test_flow_of_funds(three_sectors, volatility):
+    before = three_sectors.apply(mf.VolatilityChange(["firms", "banks", "state"], to=volatility))
+    after = before.apply(
+        mf.DebtChange("state", by=5),
+        mf.AssetFall("state", asset="reserves", amount=3),
+        mf.AssetRise("state", asset="domestic", amount=8),
+        mf.DebtChange("firms", by=4),
+    )
+    flows = mf.flow_of_funds(mf.solve(after), mf.solve(before), reserves="reserves")
+    uses = flows.eval("other_assets + reserves + holdings")
+    np.testing.assert_allclose(
+        uses,
+        flows.eval("borrowing + equity - puts + guarantees_written + default_loss"),
+        atol=1e-10,
+    )
+    if not volatility:  # income less spending is borrowing less the gain in reserves
+        assert flows.loc["state"].tolist() == pytest.approx([8, -3, 0, 5, 0, 0, 0, 0])

@@ -1,0 +1,124 @@
+import math
+
+import numpy as np
+import pandas as pd
+import pytest
+from attrs import evolve
+from scipy.stats import norm
+
+import macrofin as mf
+from macrofin.analysis.exposures import _CHANGES
+from tests.support import REFERENCE, refused, ring
+
+
+def tangled(derived):
+    """Ranks, caps, default costs, amounts, a currency, and a guarantor that nets."""
+    economy = mf.load(REFERENCE / "ranks-and-caps.json").economy
+    netter = mf.Public(
+        "state",
+        assets={"tax": mf.Asset(90, currency="peso"), "gold": 9},
+        volatility=0.3,
+        debts={"bonds": {"short_term": 50, "currency": "peso"}},
+        guarantee_treatment="netted",
+    )
+    economy = evolve(
+        economy,
+        sectors=[
+            *(
+                evolve(s, volatility=0.3, default_cost=0.1 * at)
+                for at, s in enumerate(economy.sectors)
+            ),
+            netter,
+        ],
+        holdings=[*economy.holdings, mf.Holding("s1", "state", "bonds", amount=20)],
+        guarantees=[*economy.guarantees, mf.Guarantee("state", "s2", "d0", coverage=0.7, cap=9)],
+        currencies={"peso": mf.Currency(0.5, volatility=0.1)},
+        horizon=2,
+        correlation=0.3,
+    )
+    for name in ("s0", "s3") if derived else ():
+        own = evolve(economy.sectors[name].assets["assets"], volatility=0.25)
+        economy = economy.with_sector(name, assets=own, volatility=None)
+    return economy
+
+
+def nudged(economy, to, name, step):
+    if to == "rate":
+        return economy.apply(mf.RateChange(by=step))
+    if to == "barrier":
+        prices = {None: 1, "peso": 0.5}
+        barrier = sum(d.barrier * prices[d.currency] for d in economy.sectors[name].debts.values())
+        return economy.apply(mf.DebtChange(name, factor=1 + step / barrier))
+    if to == "volatility":
+        return economy.apply(mf.VolatilityChange(name, by=step))
+    return economy.apply((mf.AssetRise if step > 0 else mf.AssetFall)(name, amount=abs(step)))
+
+
+@pytest.mark.parametrize("derived", [False, True])
+@pytest.mark.parametrize("to", ["own_assets", "volatility", "barrier", "rate"])
+def test_every_exposure_matches_finite_differences(to, derived):
+    economy = tangled(derived)
+    solution, step = mf.solve(economy), 1e-5 if to in ("rate", "volatility") else 1e-3
+    columns = ["rate"] if to == "rate" else ["s1", "state"] if derived else ["s0", "s2", "state"]
+    ends = {
+        name: [mf.solve(nudged(economy, to, name, s)) for s in (step, -step)] for name in columns
+    }
+    for table, figures in _CHANGES.items():
+        for figure in figures:
+            found = mf.exposures(solution, of=f"{table}.{figure}", to=to)[columns]
+            expected = pd.DataFrame(
+                {
+                    name: getattr(up, table)[figure] - getattr(down, table)[figure]
+                    for name, (up, down) in ends.items()
+                }
+            ) / (2 * step)
+            np.testing.assert_allclose(
+                found, expected, atol=2e-6 * expected.abs().max(axis=None), err_msg=figure
+            )
+
+
+def test_one_row_and_one_column_of_a_large_network():
+    solution = mf.solve(ring([1] * 3000, 0.9))
+    reach = 0.9 ** np.arange(3000)
+    np.testing.assert_allclose(
+        mf.exposures(solution, of="total_assets", rows="b0").iloc[0], reach, atol=1e-12
+    )
+    column = mf.exposures(solution, of="total_assets", columns="b2999")["b2999"]
+    np.testing.assert_allclose(column, reach[::-1], atol=1e-12)
+
+
+def test_bad_requests(loop):
+    with refused("did you mean 'spread'"):
+        mf.exposures(mf.solve(loop), of="spreads")
+    closed = mf.solve(ring([0, 0], 1.0), equilibrium="worst")
+    with refused("feeds back all of a loss"):
+        mf.exposures(closed)
+
+
+def test_greeks_are_black_scholes(three_sectors):
+    options = mf.greeks(mf.solve(evolve(three_sectors, horizon=4)))
+    d1 = math.log(120 / 90) / 0.6 + 0.3
+    gamma, vega = norm.pdf(d1) / (120 * 0.6), 120 * norm.pdf(d1) * 2
+    firms = options.loc["firms"][["delta", "gamma", "vega"]]
+    np.testing.assert_allclose(
+        firms, [[norm.cdf(d1), gamma, vega], [norm.cdf(d1) - 1, gamma, vega]]
+    )
+    np.testing.assert_allclose(options.loc["banks", "guarantee"], options.loc["banks", "put"])
+
+
+def test_the_loop_gain_is_the_product_of_the_deltas_around_the_loop(loop, three_sectors):
+    solution = mf.solve(loop)
+    state = solution.sectors.loc["state"]
+    round_trip = (
+        0.865 * norm.cdf(state["distance_to_distress"]) * -solution.guarantees["delta"].item()
+    )
+    found = mf.loop_gain(solution)
+    assert found.gain == pytest.approx(round_trip**0.5)
+    assert found.loops["strongest_cycle"].tolist() == ["banks -> state -> banks"]
+    assert mf.loop_gain(mf.solve(three_sectors)).gain == 0
+
+
+@pytest.mark.parametrize("size", [3, 400])
+def test_the_gain_of_a_ring(size):
+    own = np.linspace(0.5, 1, size)
+    assert mf.loop_gain(mf.solve(ring(own, 0.9))).gain == pytest.approx(0.9)

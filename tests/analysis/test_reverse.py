@@ -1,0 +1,67 @@
+import math
+
+import numpy as np
+import pytest
+from scipy.optimize import minimize_scalar
+
+import macrofin as mf
+from tests.support import REFERENCE, refused, ring
+
+
+def test_it_finds_the_shock_of_figure_a5_5(loop):
+    threshold = mf.Threshold("guarantees.value", above=17.5212)
+    found = mf.reverse_stress(loop, threshold, direction=mf.AssetFall("state", amount=100))
+    assert found.shocks[0].amount == pytest.approx(20, abs=1e-4)
+    assert found.solution.guarantees["value"].item() == pytest.approx(17.5212)
+
+
+def test_it_finds_a_cliff_and_the_equilibria_beside_it():
+    economy = mf.load(REFERENCE / "two-equilibria.json").economy
+    threshold = mf.Threshold("default_probability", above=0.5)
+    found = mf.reverse_stress(economy, threshold, direction=mf.AssetFall("a", fraction=1))
+    assert found.size == pytest.approx(2 / 22)
+    both = mf.equilibria(economy)
+    assert both.sectors.loc[
+        "b", ["best_total_assets", "worst_total_assets"]
+    ].tolist() == pytest.approx([102, 50])
+    assert "differ for 'a', 'b'" in str(both)
+
+
+def test_it_says_when_none_is_needed_or_none_will_do(three_sectors):
+    fall = mf.AssetFall("state", fraction=1)
+    never = mf.reverse_stress(
+        three_sectors, mf.Threshold("equity", "firms", below=30), direction=fall
+    )
+    assert (math.isnan(never.size), never.solution) == (True, None)
+    assert str(never).startswith("No shock up to this size")
+    assert mf.reverse_stress(three_sectors, mf.Threshold("equity", "firms", below=40)).size == 0
+    assert mf.reverse_stress(three_sectors, mf.Threshold("equity", below=-1)).solution is None
+    with refused("write 0.5"):
+        mf.Threshold("default_probability", above=50)
+
+
+@pytest.mark.parametrize(
+    "figure", [{"of": "total_assets", "below": 70}, {"of": "default_probability", "above": 0.5}]
+)
+def test_the_most_plausible_mix_matches_a_search_along_the_boundary(figure):
+    a, b = (
+        mf.Corporate("a", assets=60, volatility=0.1),
+        mf.Corporate("b", assets=40, volatility=0.3),
+    )
+    fund = mf.Pension("fund", volatility=0, debts={"benefits": 70})
+    holdings = [mf.Holding("fund", name, "equity", share=1) for name in "ab"]
+    found = mf.reverse_stress(
+        mf.Economy([a, b, fund], holdings, correlation=0.4), mf.Threshold(sector="fund", **figure)
+    )
+
+    def distance(left_of_a):
+        z = np.array([math.log(left_of_a / 60) / 0.1, math.log((70 - left_of_a) / 40) / 0.3])
+        return math.sqrt(z @ np.linalg.solve([[1, 0.4], [0.4, 1]], z))
+
+    best = minimize_scalar(distance, bounds=(31, 69), options={"xatol": 1e-9})
+    assert found.size == pytest.approx(best.fun, rel=1e-6)
+    assert found.solution.sectors["own_assets"]["a"] == pytest.approx(best.x, rel=1e-3)
+
+
+def test_one_equilibrium():
+    assert not mf.equilibria(ring([10, 20], 0.5, volatility=0.2)).differ

@@ -1,0 +1,55 @@
+import pandas as pd
+import pytest
+
+import macrofin as mf
+from tests.support import refused
+
+BANKS = mf.Economy([mf.Bank(name, assets=100, volatility=0) for name in ("A", "B")])
+PARTIES = ["A", "B", "World"]
+LENDS = pd.DataFrame([[3, 10, 7], [20, None, 0], [5, 0, 9]], PARTIES, PARTIES)
+
+
+def test_either_orientation_gives_the_same_economy():
+    linked = mf.holdings_from_matrix(BANKS, LENDS, rows="lend")
+    assert linked.economy == mf.holdings_from_matrix(BANKS, LENDS.T, rows="owe").economy
+    assert linked.sectors.loc["A"].to_dict() == {
+        "holds": 10,
+        "netted": 3,
+        "lent_outside": 7,
+        "owed_outside": 5,
+    }
+    assert (linked.outside, linked.dropped) == (("World",), 9)
+    assert mf.solve(linked.economy).sectors["equity"].tolist() == [100 + 17 - 25, 100 + 20 - 10]
+    assert "3.000 were netted" in str(linked)
+
+
+def test_claims_are_parts_of_a_debt_that_exists():
+    linked = mf.holdings_from_matrix(BANKS.with_sector("A", debts={"debt": 50}), LENDS, rows="lend")
+    assert linked.economy.sectors["A"].debts["debt"].barrier == pytest.approx(47)
+    with refused("sum to 28, past its barrier of 20; check who lends"):
+        mf.holdings_from_matrix(BANKS.with_sector("A", debts={"debt": 20}), LENDS, rows="lend")
+
+
+def from_list(*rows):
+    table = pd.DataFrame(rows, columns=["from", "to", "what", "sum"])
+    return mf.holdings_from_list(
+        BANKS, table, holder="from", issuer="to", claim="what", amount="sum"
+    )
+
+
+def test_equity_becomes_a_share_of_what_is_listed():
+    linked = from_list(
+        ("A", "B", "equity", 30), ("World", "B", "equity", 90), ("B", "B", "equity", 8)
+    )
+    assert linked.economy.holdings == (mf.Holding("A", "B", "equity", share=0.25),)
+
+
+def test_bad_claims():
+    with refused("owed by 'B' to 'A'", "listed twice"):
+        from_list(*[("A", "B", "loans", 1)] * 2)
+    with refused("owed by 'B' to 'A'", "not nan"):
+        from_list(("A", "B", "loans", None))
+    with refused("unknown sector 'b'; did you mean 'B'"):
+        from_list(("A", "b", "loans", 1))
+    with refused("unknown rows"):
+        mf.holdings_from_matrix(BANKS, LENDS, rows="assets")

@@ -1,0 +1,112 @@
+import json
+import re
+import subprocess
+import sys
+
+import pytest
+
+import macrofin as mf
+from macrofin.io.shipped import shipped_files
+
+FIRMS = "Firm;Equity;Equity volatility;Barrier\nNA;3;80%;10,0\nGone;#N/A;0,5;7\n"
+
+
+def strict(result):
+    assert result.exit_code == 0, result.output
+    return json.loads(result.stdout, parse_constant=pytest.fail)
+
+
+def test_run_prints_annex_5(macrofin):
+    guarantees = re.findall(r"Guarantee from state: deposits +(\S+)", macrofin("run").stdout)
+    assert guarantees == ["7.4", "13.3", "32.7", "7.4"]
+    assert "17.52" in macrofin("run", "sovereign-bank-loop").stdout
+
+
+def test_run_as_json(macrofin):
+    scenarios = strict(macrofin("run", "pensions", "--scenario", "corporate-crash", "--json"))[
+        "scenarios"
+    ]
+    assert list(scenarios) == ["base", "corporate-crash"]
+    assert list(scenarios["base"]) == ["iterations", "residual", "sectors", "debts", "guarantees"]
+    pensions = [each["sectors"][-1] for each in scenarios.values()]
+    assert [
+        (x["sector"], x["distance_to_distress"], x["default_probability"]) for x in pensions
+    ] == [
+        ("pensions", None, 0),
+        ("pensions", None, 1),
+    ]
+
+
+def test_run_explains_one_scenario(macrofin):
+    assert "state -> banks -> state" in macrofin("run", "sovereign-bank-loop", "--explain").stdout
+
+
+@pytest.mark.parametrize("name", ["mine.toml", "mine.json", "mine.xlsx", "folder"])
+def test_a_copy_runs_as_the_original(macrofin, name):
+    assert macrofin("copy", "currency-crisis", name).exit_code == 0
+    assert mf.load(name) == mf.load("currency-crisis")
+    assert macrofin("run", name, "--scenario", "spiral").exit_code == 0
+    assert "already exists" in macrofin("copy", "pensions", name).stderr
+
+
+def test_list_names_every_shipped_file(macrofin):
+    listing = macrofin("list").stdout
+    assert all(name in listing for name in shipped_files())
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (["run", "nowhere.toml"], "no such file"),
+        (["run", "--scenario", "deposit_run"], "did you mean 'deposit-run'"),
+        (["sweep", "--vary", "asset_fall sector=state amount=5"], "a list or a range"),
+        (["sweep", "--vary", "asset_fall sector=state amount=a:b"], "must be a number"),
+        (["exposures", "--of", "equiti"], "did you mean 'equity'"),
+    ],
+)
+def test_bad_input_exits_2_in_one_line(macrofin, words, message):
+    result = macrofin(*words)
+    assert (result.exit_code, result.stdout, result.stderr.count("\n")) == (2, "", 1)
+    assert message in result.stderr
+
+
+def test_a_failed_solve_exits_1(macrofin, monkeypatch):
+    monkeypatch.setattr("macrofin.engine.fixed_point.TOLERANCE", -1)
+    monkeypatch.setattr("macrofin.engine.fixed_point._ROUNDS_TO_JUDGE", 10**9)
+    result = macrofin("run")
+    assert result.exit_code == 1
+    assert "did not settle" in result.stderr
+
+
+def test_calibrate(macrofin, tmp_path):
+    (tmp_path / "firms.csv").write_text(FIRMS)
+    good, gone = strict(macrofin("calibrate", "firms.csv", "--rate", 0.05, "--json"))["firms"]
+    assert (good["firm"], good["assets"]) == ("NA", pytest.approx(12.3953871886))
+    assert (gone["assets"], gone["problem"]) == (None, "equity is missing")
+    assert "Solved 1 of 2 rows" in macrofin("calibrate", "firms.csv").stdout
+    (tmp_path / "firms.csv").write_text("equity,equity_volatility,barrier,horizn\n3,0.8,10,5\n")
+    assert "did you mean 'horizon'" in macrofin("calibrate", "firms.csv").stderr
+
+
+def test_exposures(macrofin):
+    rows = strict(macrofin("exposures", "--of", "promised", "--column", "banks", "--json"))[
+        "exposures"
+    ]
+    assert [row["exposure"] for row in rows] == pytest.approx([-0.350], abs=5e-4)
+    assert "banks -> state -> banks" in macrofin("exposures", "sovereign-bank-loop").stdout
+
+
+def test_sweep(macrofin):
+    vary = ["--vary", "asset_fall sector=firms amount=0:40:2", "--of", "guarantees.value", "--json"]
+    rows = strict(macrofin("sweep", *vary))["guarantees"]
+    assert [row["value"] for row in rows] == pytest.approx([7.3617, 13.2997], abs=5e-5)
+    sample = strict(macrofin("sweep", *vary, "--sample", 50))["guarantees"]
+    assert len(sample) == 50
+    assert all(7.36 < row["value"] < 13.3 for row in sample)
+
+
+def test_any_name_prints_on_any_terminal(tmp_path):
+    mf.save(mf.Economy([mf.Bank("銀行", assets=1, volatility=0)]), tmp_path / "a.toml")
+    command = [sys.executable, "-X", "utf8=0", "-m", "macrofin", "run", tmp_path / "a.toml"]
+    done = subprocess.run(command, capture_output=True, env={"PYTHONIOENCODING": "cp1252"})
+    assert (done.returncode, done.stderr) == (0, b"")
