@@ -8,6 +8,7 @@ from macrofin.analysis.equilibria import Equilibria, equilibria
 from macrofin.analysis.exposures import exposures
 from macrofin.analysis.feedback import Spiral, spiral
 from macrofin.analysis.greeks import greeks
+from macrofin.analysis.identities import IdentityCheck, check_identities
 from macrofin.analysis.loops import LoopGain, loop_gain
 from macrofin.analysis.policies import (
     ContingentReserves,
@@ -21,6 +22,7 @@ from macrofin.analysis.rules import CurrencySpiral, DepositFlight, FireSale, Rol
 from macrofin.analysis.runs import StudyRun, run
 from macrofin.analysis.sweeps import sweep
 from macrofin.analysis.thresholds import Threshold
+from macrofin.analysis.vulnerable import GuaranteeValue, value_guarantee
 from macrofin.calibration.claims import LinkedEconomy, holdings_from_list, holdings_from_matrix
 from macrofin.calibration.fit import fit_economy
 from macrofin.calibration.real_world import real_world_default_probability
@@ -28,7 +30,6 @@ from macrofin.calibration.series import SeriesFit, calibrate_panel, calibrate_se
 from macrofin.calibration.snapshot import calibrate
 from macrofin.calibration.totals import rebuild_matrix
 from macrofin.engine.comparison import Comparison
-from macrofin.engine.identities import IdentityCheck, check_identities
 from macrofin.engine.solution import Solution, solve
 from macrofin.engine.trace import Trace
 from macrofin.errors import ConvergenceError, InputError, MacrofinError
@@ -39,11 +40,13 @@ from macrofin.io.table_files import read_table
 from macrofin.model.economy import Economy
 from macrofin.model.guarantee_shocks import GiveGuarantee, WithdrawGuarantee
 from macrofin.model.links import Guarantee, Holding
+from macrofin.model.rates import CIRRate, GaussianRate
 from macrofin.model.risks import CorrelationMatrix, Currency, FactorLoadings
 from macrofin.model.sectors import Asset, Bank, Corporate, Debt, Household, Pension, Public, Sector
 from macrofin.model.shocks import (
     AssetFall,
     AssetRise,
+    CorrelationChange,
     DebtChange,
     DepositRun,
     Depreciation,
@@ -52,6 +55,9 @@ from macrofin.model.shocks import (
     VolatilityChange,
 )
 from macrofin.model.study import Scenario, Study
+from macrofin.simulation.distribution import LossDistribution
+from macrofin.simulation.result import Simulation
+from macrofin.simulation.run import simulate
 
 __all__ = [
     "Asset",
@@ -59,11 +65,13 @@ __all__ = [
     "AssetRise",
     "Attribution",
     "Bank",
+    "CIRRate",
     "CapitalPlan",
     "Comparison",
     "ContingentReserves",
     "ConvergenceError",
     "Corporate",
+    "CorrelationChange",
     "CorrelationMatrix",
     "Currency",
     "CurrencySpiral",
@@ -76,8 +84,10 @@ __all__ = [
     "Equilibria",
     "FactorLoadings",
     "FireSale",
+    "GaussianRate",
     "GiveGuarantee",
     "Guarantee",
+    "GuaranteeValue",
     "Holding",
     "HorizonChange",
     "Household",
@@ -85,6 +95,7 @@ __all__ = [
     "InputError",
     "LinkedEconomy",
     "LoopGain",
+    "LossDistribution",
     "MacrofinError",
     "Pension",
     "Public",
@@ -96,6 +107,7 @@ __all__ = [
     "Sector",
     "SeriesFit",
     "Shrink",
+    "Simulation",
     "Solution",
     "Spiral",
     "Study",
@@ -133,9 +145,11 @@ __all__ = [
     "reverse_stress",
     "run",
     "save",
+    "simulate",
     "solve",
     "spiral",
     "sweep",
     "to_graph",
     "to_tables",
+    "value_guarantee",
 ]

@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from macrofin.cli import calibrate, exposures, files, run, sweep
+from macrofin.cli import calibrate, exposures, files, guarantee, run, simulate, sweep
 from macrofin.display.blocks import visible
 from macrofin.errors import InputError, MacrofinError
 
@@ -34,6 +34,8 @@ class _Commands(click.Group):
         calibrate.calibrate,
         exposures.exposures,
         sweep.sweep,
+        simulate.simulate,
+        guarantee.guarantee,
     ],
     context_settings={"help_option_names": ["-h", "--help"]},
 )

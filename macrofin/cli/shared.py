@@ -39,6 +39,17 @@ def gives_results(command: Callable[..., Result]) -> Command:
     return with_output
 
 
+def draws(paths: int) -> Callable[[Command], Command]:
+    """Add the options of a command that draws at random."""
+    count = click.option(
+        "--paths", type=int, default=paths, show_default=True, help="How many to draw."
+    )
+    seed = click.option(
+        "--seed", type=click.IntRange(0), default=0, metavar="N", help="[default: 0]"
+    )
+    return lambda command: count(seed(command))
+
+
 def reads_files(command: Command) -> Command:
     """Add the options for files that do not show their conventions."""
     decimal = click.option(

@@ -45,9 +45,14 @@ class Equilibrium:
 @frozen
 class _Round:
     inputs: Inputs
+    empty: Index  # sectors that are known to end with nothing
 
     def __call__(self, state: Array) -> Array:
-        return Valuation(self.inputs, state).next_state
+        after = Valuation(self.inputs, state).next_state
+        if self.empty.size:
+            after = after.copy()
+            after[self.empty] = 0
+        return after
 
     def gathering(self, batch: int) -> Sparse:
         return gathering(self.inputs, batch)
@@ -101,7 +106,17 @@ def at_given_volatility(inputs: Inputs, layout: Layout, search: Search) -> Equil
     start = np.broadcast_to(start, (len(start), inputs.batch))
     # A cascade can pass through the unknowns one at a time.
     allowed = int(search.max_iterations or 5000 + 2 * len(start))
-    found = iterate(_Round(inputs), start, box, allowed)
+    # Value cannot leave a group that none enters. Risky equity held outside would be such a leak
+    # at any assets but 0, though so slow a one that the iteration would stall on the way.
+    unfunded = inputs.network.unfunded(np.asarray(inputs.own_assets.any(axis=1)))
+    leaks = (
+        inputs.deviation.all(axis=1) & (inputs.network.equity_shares.sum(axis=0) < 1 - 1e-9)
+        if unfunded.any()
+        else False
+    )
+    found = iterate(_Round(inputs, np.flatnonzero(unfunded & leaks)), start, box, allowed)
+    specks = np.flatnonzero(unfunded)
+    found.state[specks] *= found.state[specks] > 1e3 * box.negligible[specks]
     if found.unsettled.size:
         owner = np.concatenate([np.arange(inputs.network.sectors), inputs.network.promise_sector])
         raise _unsettled(

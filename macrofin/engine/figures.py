@@ -39,20 +39,21 @@ def _default_loss(at: Valuation) -> Array:
     return at.inputs.default_cost * options.assets_in_default(*at.junior_option)
 
 
-def _by_pool_owner(at: Valuation, by_layer: Array) -> Array:
+def by_pool_owner(at: Valuation, by_layer: Array) -> Array:
+    """A figure of the layers, summed into their sectors."""
     network = at.network
     owner = np.concatenate([np.arange(network.sectors), network.netted])
     return np.asarray(summing(owner[network.layer_pool], network.sectors) @ by_layer)
 
 
 def _by_debtor(at: Valuation, by_debt: Array) -> Array:
-    return _by_pool_owner(at, at.network.layer_debts @ by_debt)
+    return by_pool_owner(at, at.network.layer_debts @ by_debt)
 
 
 def _guarantees_written(at: Valuation) -> Array:
     network = at.network
     by_layer = network.layer_promises @ (network.promise_guarantees @ at.guarantee_value)
-    return _by_pool_owner(at, by_layer)
+    return by_pool_owner(at, by_layer)
 
 
 def _debt_guarantee(at: Valuation) -> Array:
@@ -82,7 +83,7 @@ FIGURES: Mapping[str, Mapping[str, Formula]] = {
         "own_assets": lambda at: at.inputs.own_assets,
         "total_assets": lambda at: at.assets,
         "volatility": lambda at: at.inputs.volatility,
-        "barrier": lambda at: _by_pool_owner(at, at.widths),
+        "barrier": lambda at: by_pool_owner(at, at.widths),
         "guarantees_received": lambda at: _by_debtor(at, _debt_guarantee(at)),
         "debt_value": lambda at: _by_debtor(at, at.debt_value),
         "guarantees_written": _guarantees_written,

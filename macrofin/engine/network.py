@@ -6,6 +6,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from attrs import frozen
 from scipy import sparse
+from scipy.sparse.csgraph import dijkstra
 
 from macrofin.arrays import Index, Mask, Sparse, summing
 from macrofin.engine.linear import Resolvent
@@ -44,6 +45,21 @@ class Network:
     def look_through(self) -> Resolvent:
         """Adds to each sector's assets its share of the assets of those whose equity it holds."""
         return Resolvent(self.equity_shares)
+
+    @cached_property
+    def _funding(self) -> Sparse:
+        """From each sector to those whose assets it can pay into."""
+        owner = np.concatenate([np.arange(self.sectors), self.netted])[self.layer_pool]
+        payers = summing(owner[self.debt_layer], self.sectors)
+        payers += summing(owner[self.guarantee_layer], self.sectors) @ self.debt_guarantees.T
+        return (payers @ (self.debt_shares + self.debt_amounts).T + self.equity_shares.T).tocsr()
+
+    def unfunded(self, has_own_assets: Mask) -> Mask:
+        """The sectors that no own assets can reach."""
+        if has_own_assets.all() or not has_own_assets.any():
+            return ~has_own_assets
+        sources = np.flatnonzero(has_own_assets)
+        return np.asarray(np.isinf(dijkstra(self._funding, indices=sources, min_only=True)))
 
 
 _built: WeakKeyDictionary[Layout, Network] = WeakKeyDictionary()

@@ -140,6 +140,13 @@ class Valuation:
         return options.call(*self.junior_option)
 
     @cached_property
+    def defaults(self) -> Mask:
+        """Which sectors default, if the assets are certain."""
+        short = options.falls_short(self.pool_assets, self.pool_claims)
+        short[self.network.netted] |= short[self.network.sectors :]
+        return short[: self.network.sectors]
+
+    @cached_property
     def next_state(self) -> Array:
         """The state after this round."""
         network = self.network

@@ -27,6 +27,7 @@ SHOCKS: Mapping[str, type] = {
         shocks.DebtChange,
         shocks.RateChange,
         shocks.HorizonChange,
+        shocks.CorrelationChange,
         shocks.Depreciation,
         guarantee_shocks.GiveGuarantee,
         guarantee_shocks.WithdrawGuarantee,

@@ -89,3 +89,12 @@ def by_sector(
         missing = (layout.names[at] for at in np.flatnonzero(np.isnan(values)))
         raise InputError(f"{name} is missing for {listing(missing)}")
     return values
+
+
+def broadcast(**arrays: Array) -> dict[str, Array]:
+    """The arrays at one shape."""
+    try:
+        return dict(zip(arrays, np.broadcast_arrays(*arrays.values()), strict=True))
+    except ValueError:
+        shapes = sorted({x.shape for x in arrays.values() if x.ndim})
+        raise InputError(f"arrays of the shapes {shapes} do not fit together") from None

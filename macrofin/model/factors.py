@@ -32,9 +32,12 @@ class Factors:
 
     def variance(self, exposure: Array) -> Array:
         """The variance of each column of exposures to the risks."""
-        common = self.loadings.T @ exposure
-        own = self._centre(self.specific * exposure)
-        return np.asarray((common**2).sum(axis=0) + (own**2).sum(axis=0))
+        return np.asarray((self.on_draws(exposure) ** 2).sum(axis=0))
+
+    def on_draws(self, exposure: Array) -> Array:
+        """Columns of exposures to the risks, as exposures to the independent normals."""
+        own = self._centre(self.specific * exposure)[self.specific[:, 0] > 0]
+        return np.concatenate([self.loadings.T @ exposure, own])
 
     @property
     def draws(self) -> int:
@@ -81,13 +84,17 @@ def factors_of(columns: Columns, correlation: Correlation) -> Factors:
         slots = np.unique(np.concatenate([asset_slot, currency_slot, named]))
         positions = np.searchsorted(slots, asset_slot), np.searchsorted(slots, currency_slot)
         if isinstance(correlation, int | float):
-            return _equicorrelated(*positions, correlation, len(slots) - len(currency_slot))
-
-    rows = _loading_rows(correlation)
-    loadings = np.zeros((len(slots), rows.shape[1]))
-    loadings[np.searchsorted(slots, named)] = rows
-    unexplained = 1 - (loadings**2).sum(axis=1)
-    return Factors(*positions, loadings, column(np.sqrt(unexplained * (unexplained > 1e-12))))
+            factors = _equicorrelated(*positions, correlation, len(slots) - len(currency_slot))
+        else:
+            rows = _loading_rows(correlation)
+            loadings = np.zeros((len(slots), rows.shape[1]))
+            loadings[np.searchsorted(slots, named)] = rows
+            unexplained = 1 - (loadings**2).sum(axis=1)
+            factors = Factors(
+                *positions, loadings, column(np.sqrt(unexplained * (unexplained > 1e-12)))
+            )
+    factors.specific[factors.currency_risk[0]] = 0  # the economy's own unit cannot move
+    return factors
 
 
 def _find_risks(columns: Columns, names: Sequence[str]) -> Index:
@@ -141,3 +148,11 @@ def asset_moves(columns: Columns, factors: Factors, risks: Array) -> Array:
     if columns.currency_volatility[currency].any():
         moves += (columns.currency_volatility * root * risks[factors.currency_risk])[currency]
     return np.asarray(moves)
+
+
+def asset_variances(columns: Columns, factors: Factors) -> Array:
+    """The variance of each of those moves."""
+    currency = columns.layout.assets.currency
+    own, exchange = columns.volatility_of_assets, columns.currency_volatility[currency]
+    both = factors.loadings[factors.asset_risk] * factors.loadings[factors.currency_risk[currency]]
+    return (own**2 + exchange**2 + 2 * own * exchange * column(both.sum(axis=1))) * columns.horizon

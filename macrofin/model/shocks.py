@@ -12,6 +12,7 @@ from macrofin.model.columns import Columns
 from macrofin.model.consistency import SUM_ROUNDING, check_numbers
 from macrofin.model.economy import Economy, columns_in, with_columns
 from macrofin.model.fields import (
+    CORRELATION,
     PROPER_FRACTION,
     Amount,
     Fraction,
@@ -335,6 +336,18 @@ class HorizonChange(SizedShock):
 
     def _change(self, columns: Columns, size: Array) -> Columns:
         return evolve(columns, horizon=size)
+
+
+@frozen(kw_only=True, field_transformer=checked)
+class CorrelationChange(BuiltInShock):
+    """The correlation between own assets becomes the one number `to`."""
+
+    type = "correlation_change"
+
+    to: Annotated[float, CORRELATION]
+
+    def _apply(self, economy: Economy) -> Economy:
+        return evolve(economy, correlation=self.to)
 
 
 @frozen(field_transformer=checked)

@@ -71,6 +71,11 @@ class Layers:
         return normal_cdf(-d2)
 
     @property
+    def falls_short(self) -> Mask:
+        """Whether the layer loses anything, if the assets are certain."""
+        return options.falls_short(self.assets, self.band.top)
+
+    @property
     def loss_given_default(self) -> Array:
         """`lost / chance`, also where both underflow. Zero where no loss is possible."""
         severity = np.minimum(ratio(self.lost, self.chance), 1)
@@ -83,7 +88,7 @@ class Layers:
         """The share of assets that is left for the claims in default."""
         if not self.default_cost.any():
             return 1 - self.default_cost
-        spared = (self.deviation == 0) & (self.assets >= self.claims * (1 - options.SOLVENCY_SLACK))
+        spared = (self.deviation == 0) & ~options.falls_short(self.assets, self.claims)
         return np.where(spared, 1.0, 1 - self.default_cost)
 
     @cached_property

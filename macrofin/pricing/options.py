@@ -58,17 +58,28 @@ def _log_gap(assets: Array, strike: Array) -> Array:
     return np.log1p(np.abs(assets - strike) / np.minimum(assets, strike))
 
 
-def distance(assets: Array, strike: Array, deviation: Array, slack: float = 0.0) -> Array:
+def falls_short(assets: Array, barrier: Array) -> Mask:
+    """Whether certain assets are below a barrier by more than the solvency slack."""
+    return assets < barrier * (1 - SOLVENCY_SLACK)
+
+
+def distance(assets: Array, strike: Array, deviation: Array) -> Array:
     """d2: how many deviations the assets lie above the strike. Infinite where that is certain."""
-    with np.errstate(all="ignore"):
-        d2 = np.copysign(_log_gap(assets, strike), assets - strike) / deviation - deviation / 2
-    certain = np.where(assets < strike * (1 - slack), -np.inf, np.inf)
-    return np.where(is_uncertain(assets, strike, deviation), d2, certain)
+    return _distance(assets, strike, deviation, assets < strike)
 
 
 def distance_to_distress(assets: Array, barrier: Array, deviation: Array) -> Array:
     """d2 at a barrier, where certain assets within the solvency slack of it are safe."""
-    return distance(assets, barrier, deviation, SOLVENCY_SLACK)
+    return _distance(assets, barrier, deviation, falls_short(assets, barrier))
+
+
+def _distance(assets: Array, strike: Array, deviation: Array, is_below: Mask) -> Array:
+    with np.errstate(all="ignore"):
+        d2 = np.copysign(_log_gap(assets, strike), assets - strike) / deviation - deviation / 2
+    uncertain = is_uncertain(assets, strike, deviation)
+    if uncertain.all():
+        return np.asarray(d2)
+    return np.where(uncertain, d2, np.where(is_below, -np.inf, np.inf))
 
 
 def linear_distance_to_distress(assets: Array, barrier: Array, deviation: Array) -> Array:

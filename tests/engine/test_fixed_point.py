@@ -79,6 +79,11 @@ def test_a_leap_sees_the_flat_stretch_between_senior_debt_and_equity():
     assert solution.iterations < 200
 
 
+@pytest.mark.parametrize(("share", "volatility"), [(1.0, 0.3), (0.9, 0), (0.9, 0.3)])
+def test_a_loop_that_no_assets_reach_is_worth_nothing(share, volatility):
+    assert not mf.solve(ring([0, 0], share, volatility=volatility)).sectors["total_assets"].any()
+
+
 def test_a_line_of_equilibria_is_not_followed_while_another_loop_settles():
     closed = ring([0, 0, 0], 1.0, debt=0.1 + 0.2, prefix="c")
     economy = side_by_side(closed, ring([0.02, 0.05], 0.99999))

@@ -1,6 +1,8 @@
 """The accounting identities, checked on a solution's own tables."""
 
 from collections.abc import Callable
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,11 +13,14 @@ from macrofin.arrays import Array, Index, ratio
 from macrofin.display.blocks import Block, Paragraph
 from macrofin.display.frames import grid
 from macrofin.display.result import Result
-from macrofin.engine.solution import Solution, as_solution, solve
+from macrofin.engine.linear import Resolvent
+from macrofin.engine.solution import Solution, as_solution, solve, valuation_of
+from macrofin.engine.tangent import jacobian
 from macrofin.model import fields
 from macrofin.model.economy import columns_in, with_columns
 from macrofin.model.layout import NO_DEBT, connected_parts
 from macrofin.model.restate import restated
+from macrofin.simulation.result import Simulation
 
 
 @frozen(eq=False, repr=False)
@@ -41,18 +46,19 @@ class IdentityCheck(Result):
         return [Paragraph(verdict), *grid("", self.identities)]
 
 
-def check_identities(solution: Solution, *, tolerance: float = 1e-8) -> IdentityCheck:
+def check_identities(solution: Solution | Simulation, *, tolerance: float = 1e-8) -> IdentityCheck:
     """Test the model's eight identities on a solution. Two of them solve a changed economy.
 
     Args:
-        solution: From `solve`.
+        solution: From `solve`. For one from `simulate`, the four that averages keep are tested.
         tolerance: The largest error allowed, as a fraction of the balance sheet that it is on.
             Default 1e-8.
     """
     tolerance = fields.AMOUNT(tolerance, "tolerance")
-    books = _Books(as_solution(solution, "solution"))
+    is_average = isinstance(solution, Simulation)
+    books = _Books(solution if is_average else as_solution(solution, "solution"))
     rows = []
-    for name, errors_of in _IDENTITIES.items():
+    for name, errors_of in list(_IDENTITIES.items())[: 4 if is_average else None]:
         errors = np.nan_to_num(np.abs(errors_of(books)), nan=np.inf, posinf=np.inf)
         worst = int(errors.argmax())
         sector = books.layout.names[worst] if errors[worst] else ""
@@ -64,11 +70,12 @@ def check_identities(solution: Solution, *, tolerance: float = 1e-8) -> Identity
 class _Books:
     """A solution's tables as arrays, with sums and errors by sector."""
 
-    def __init__(self, solution: Solution) -> None:
+    def __init__(self, solution: Any) -> None:
         self.solution, self.columns = solution, columns_in(solution.economy)
         self.layout = self.columns.layout
         self.sectors, self.debts, self.guarantees = (
-            {name: table[name].to_numpy() for name in table} for table in solution.tables().values()
+            {name: table[name].to_numpy() for name in table}
+            for table in (solution.sectors, solution.debts, solution.guarantees)
         )
         self.debtor, self.guarantor = self.layout.debts.owner, self.layout.guarantees.guarantor
         self.guaranteed = self.layout.guarantees.debt
@@ -81,6 +88,14 @@ class _Books:
 
     def relative(self, errors: Array) -> Array:
         return ratio(np.abs(errors), self.size, np.abs(errors))
+
+    @cached_property
+    def rounding(self) -> Array:
+        """What two solves may differ by. A small sector inherits the rounding of a large one."""
+        at = valuation_of(self.solution)
+        spread = np.abs(Resolvent(jacobian(at) * (1 - 1e-10))(np.abs(at.state)))[:, 0]
+        owner = np.concatenate([np.arange(len(self.size)), at.network.promise_sector])
+        return np.asarray(self.relative(self.sum(owner, spread)) * 16 * np.finfo(float).eps)
 
     def excess(self, sector: Index, lower: ArrayLike, upper: ArrayLike) -> Array:
         """By how much `lower <= upper` fails, summed by sector."""
@@ -136,9 +151,8 @@ def _invariance(books: _Books) -> Array:
     chance = np.abs(other["default_probability"].to_numpy() - books.sectors["default_probability"])
     # Where a deviation is tiny, the rounding of assets moves the probability by its inverse.
     deviation = books.sectors["volatility"] * np.sqrt(books.solution.economy.horizon)
-    return np.asarray(
-        books.relative(gaps) + chance * np.where(deviation > 0, np.minimum(deviation, 1), 1)
-    )
+    errors = books.relative(gaps) + chance * np.where(deviation > 0, np.minimum(deviation, 1), 1)
+    return np.asarray(np.maximum(errors - books.rounding, 0))
 
 
 def _monotonicity(books: _Books) -> Array:
@@ -149,11 +163,12 @@ def _monotonicity(books: _Books) -> Array:
     economy = with_columns(books.solution.economy, poorer)
     after = solve(economy, equilibrium=books.solution.equilibrium)
     debtor = books.debtor[books.guaranteed]
-    return (
+    errors = (
         books.excess(np.arange(len(volatility)), after.sectors["equity"], books.sectors["equity"])
         + books.excess(books.debtor, after.debts["value"], books.debts["value"])
         + books.excess(debtor, books.guarantees["promised"], after.guarantees["promised"])
     )
+    return np.maximum(errors - books.rounding, 0)
 
 
 def _bounds(books: _Books) -> Array:

@@ -1,0 +1,30 @@
+"""`macrofin guarantee`."""
+
+from typing import Any
+
+import click
+
+from macrofin.analysis.vulnerable import value_guarantee
+from macrofin.cli import rates, shared
+from macrofin.display.result import Result
+
+
+@click.command()
+@click.option("--assets", type=float, required=True, help="The borrower's.")
+@click.option("--volatility", type=float, required=True, help="Of those, as a fraction per year.")
+@click.option("--barrier", type=float, required=True, help="The debt due at the horizon.")
+@click.option("--horizon", type=float, default=1.0, show_default=True, help="Years.")
+@click.option("--guarantor-assets", type=float, help="Default: the guarantor cannot fail.")
+@click.option("--guarantor-volatility", type=float, help="Of those.")
+@click.option("--correlation", type=float, default=0.0, help="Between the two parties' assets.")
+@click.option("--rate", type=float, default=0.0, show_default=True, help="Today's short rate.")
+@rates.takes_a_rate
+@click.option("--rate-correlation", type=float, default=0.0, help="Of the borrower with the rate.")
+@click.option(
+    "--guarantor-rate-correlation", type=float, default=0.0, help="Of the guarantor with it."
+)
+@shared.draws(paths=200_000)
+@shared.gives_results
+def guarantee(rate: float, short_rate: Any, seed: int, **terms: Any) -> Result:
+    """Value one guarantee, whose guarantor may fail."""
+    return value_guarantee(rate=short_rate(rate) or rate, rng=seed, **terms)

@@ -1,0 +1,90 @@
+"""Random short rates."""
+
+import math
+from typing import Annotated
+
+import numpy as np
+from attrs import frozen
+
+from macrofin.arrays import Array
+from macrofin.model.fields import FRACTION, Fraction, Range, Rate, checked
+
+_SPEED = Range(-1, 20, "from -1 to 20 per year")
+
+
+@frozen(kw_only=True, field_transformer=checked)
+class GaussianRate:
+    """dr = drift dt + volatility dz. All are fractions per year, and the rate may turn negative.
+
+    Attributes:
+        level: Today's short rate.
+        drift: Risk-neutral. Default 0.
+        volatility: Of the rate itself, so 0.02 is two points. Default 0.
+    """
+
+    level: Rate
+    drift: Rate = 0.0
+    volatility: Fraction = 0.0
+
+    def _mean_integral(self, horizon: Array | float) -> Array:
+        return np.asarray(self.level * horizon + self.drift * horizon**2 / 2)
+
+    def bond_price(self, horizon: Array | float) -> Array:
+        """Today's price of 1 that is paid for certain after `horizon` years."""
+        return np.exp(self.volatility**2 * horizon**3 / 6 - self._mean_integral(horizon))
+
+    def _discounts(self, horizon: float, normals: Array, generator: np.random.Generator) -> Array:
+        """Each path's discount factor, from the end and the bulge of its Brownian motion."""
+        end, bulge = normals
+        area = horizon**1.5 * (end / 2 + bulge / math.sqrt(12))
+        return np.asarray(np.exp(-self._mean_integral(horizon) - self.volatility * area))
+
+
+@frozen(kw_only=True, field_transformer=checked)
+class CIRRate:
+    """dr = (drift - mean_reversion r) dt + volatility sqrt(r) dz, after Cox, Ingersoll and Ross.
+
+    Attributes:
+        level: Today's short rate, as a fraction per year.
+        drift: The drift at a rate of zero.
+        mean_reversion: Per year. Lai and Gendron's beta is minus this.
+        volatility: Per square root of the rate.
+        price_of_risk: Added to `mean_reversion` for pricing. Default 0.
+    """
+
+    level: Annotated[float, FRACTION]
+    drift: Fraction
+    mean_reversion: Annotated[float, _SPEED]
+    volatility: Fraction
+    price_of_risk: Annotated[float, _SPEED] = 0.0
+
+    def _discounts(self, horizon: float, normals: Array, generator: np.random.Generator) -> Array:
+        """Step along a Brownian bridge to the given end, with the drift integrated exactly."""
+        steps = min(max(math.ceil(24 * horizon), 24), 1200)
+        step, speed = horizon / steps, self.mean_reversion + self.price_of_risk
+        decay = -math.expm1(-speed * step) / speed if speed else step
+        remaining = normals[0] * math.sqrt(horizon)
+        state = np.full(len(remaining), self.level)
+        rate, integral = state, np.zeros(len(remaining))
+        for left in range(steps, 0, -1):
+            noise = math.sqrt(step * (left - 1) / left) * generator.standard_normal(len(state))
+            move = remaining / left + noise
+            remaining = remaining - move
+            state = (
+                state
+                + (self.drift - speed * rate + self.volatility * np.sqrt(rate) * move / step)
+                * decay
+            )
+            earlier, rate = rate, np.maximum(state, 0)
+            integral += (earlier + rate) * (step / 2)
+        return np.exp(-integral)
+
+
+ShortRate = GaussianRate | CIRRate
+
+
+def discounts(
+    rate: ShortRate, horizon: float, normals: Array, generator: np.random.Generator
+) -> Array:
+    """Each path's discount factor, from two normals each. The first is where its motion ends."""
+    return rate._discounts(horizon, normals, generator)

@@ -1,0 +1,1 @@
+"""Joint valuation: draw correlated own assets, settle every path, and average."""

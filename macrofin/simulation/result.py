@@ -1,0 +1,161 @@
+"""What a simulation gives."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from attrs import evolve, frozen
+
+from macrofin.arrays import ratio
+from macrofin.display import numbers
+from macrofin.display.blocks import Block, Grid, Paragraph
+from macrofin.display.frames import grid
+from macrofin.display.result import Result, blocks_of
+from macrofin.engine.figures import named_rows
+from macrofin.engine.solution import solve
+from macrofin.errors import InputError, listing
+from macrofin.model.economy import Economy, columns_in, with_columns
+from macrofin.model.sectors import EQUITY
+from macrofin.simulation.distribution import LossDistribution
+
+RISK_NEUTRAL, REAL_WORLD = "risk-neutral", "real-world"
+_TABLES = ("sectors", "debts", "guarantees", "joint_defaults", "default_counts", "configurations")
+
+
+@frozen(eq=False, repr=False)
+class Simulation(Result):
+    """Averages over settled paths. Where `is_bound` is true, a probability is a 95% upper bound.
+
+    Attributes:
+        economy: What was simulated. With a random rate, its `rate` gives the same bond price.
+        paths: How many were drawn: those asked for, rounded up to whole blocks.
+        measure: "risk-neutral", or "real-world", when values are discounted means and not prices.
+        equilibrium: "best" or "worst".
+        sectors, debts, guarantees: As in `Solution`, with a `standard_error` for equity or value.
+        joint_defaults: For each pair, the `probability` that both default, and the
+            `conditional_probability` of the other, given the sector.
+        default_counts: The probability of each number of defaults.
+        configurations: For each exact set of defaulters, its `probability`, the counted sectors'
+            `loss` on their debts in it, before guarantees, and the product, `expected_loss`.
+        payouts: The distribution of what each guarantor pays.
+        portfolio: That of the portfolio's loss, or None.
+        reinterpreted: The sectors with holdings whose volatility applied to own assets only.
+    """
+
+    economy: Economy
+    paths: int
+    measure: str
+    equilibrium: str
+    sectors: pd.DataFrame
+    debts: pd.DataFrame
+    guarantees: pd.DataFrame
+    joint_defaults: pd.DataFrame
+    default_counts: pd.DataFrame
+    configurations: pd.DataFrame
+    payouts: Mapping[str, LossDistribution]
+    portfolio: LossDistribution | None
+    reinterpreted: tuple[str, ...]
+
+    def compare_closed_form(self) -> pd.DataFrame:
+        """Each claim beside `solve`, like for like: with all volatilities derived.
+
+        Returns:
+            By sector, claim and guarantor: `closed_form`, `simulated`, its `standard_error`, and
+            the closed form's `error` and `relative_error`.
+        """
+        if self.measure != RISK_NEUTRAL:
+            raise InputError("the closed form gives prices, so compare a risk-neutral simulation")
+        columns = columns_in(self.economy)
+        derived = np.full_like(columns.volatility, np.nan)
+        columns = evolve(columns, asset_volatility=columns.volatility_of_assets, volatility=derived)
+        closed = solve(with_columns(self.economy, columns), equilibrium=self.equilibrium)  # type: ignore[arg-type]
+        keys = [(name, EQUITY, "") for name in self.sectors.index]
+        keys += [(name, debt, "") for name, debt in self.debts.index]
+        keys += [(debtor, debt, guarantor) for guarantor, debtor, debt in self.guarantees.index]
+
+        def stacked(source: object, equity: str, value: str) -> np.ndarray:
+            parts = zip(_TABLES, (equity, value, value), strict=False)
+            return np.concatenate([getattr(source, table)[name] for table, name in parts])
+
+        exact, simulated = (stacked(source, "equity", "value") for source in (closed, self))
+        table = {
+            "closed_form": exact,
+            "simulated": simulated,
+            "standard_error": stacked(self, "standard_error", "standard_error"),
+            "error": exact - simulated,
+            "relative_error": ratio(exact - simulated, simulated, np.nan),
+        }
+        levels = zip(("sector", "claim", "guarantor"), np.array(keys, dtype=object).T, strict=True)
+        return pd.DataFrame(table, named_rows(dict(levels)))
+
+    def _distributions(self) -> dict[str, LossDistribution]:
+        named = {f"payouts by {name}": each for name, each in self.payouts.items()}
+        return named | ({} if self.portfolio is None else {"portfolio's loss": self.portfolio})
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        tables = {name: getattr(self, name) for name in _TABLES}
+        each = {loss: distribution.tables() for loss, distribution in self._distributions().items()}
+        for name in next(iter(each.values()), ()):
+            table = pd.concat({loss: parts[name] for loss, parts in each.items()}, names=["loss"])
+            tables[name] = table.droplevel(1) if name == "moments" else table
+        return tables
+
+    def _blocks(self) -> list[Block]:
+        riskiest = self.sectors.sort_values("default_probability", ascending=False, kind="stable")
+        none = self.default_counts.iloc[0]
+        some = 1 - none["probability"] * (not none["is_bound"])
+        verdict = f"Over {self.paths:,} paths, no default was seen."
+        if not self.default_counts["is_bound"][1:].all():
+            verdict = (
+                f"Over {self.paths:,} paths, the {self.measure} probability of some default is "
+                f"{numbers.percent(some)}."
+            )
+        if self.measure == REAL_WORLD:
+            verdict += " Values are discounted means, and not prices."
+        if self.economy.unit:
+            verdict += f" Amounts are in {self.economy.unit}."
+        if self.reinterpreted:
+            verdict += (
+                f" The volatility of {listing(self.reinterpreted)} applies to own assets only, "
+                "as holdings bring their own risk."
+            )
+        blocks: list[Block] = [
+            Paragraph(verdict),
+            *_grid(
+                "Sectors",
+                riskiest,
+                "total_assets",
+                "equity",
+                "standard_error",
+                "default_probability",
+            ),
+            *_grid("Debts", self.debts, "default_free", "put", "value", "standard_error", "spread"),
+            *_grid("Guarantees", self.guarantees, "promised", "value", "standard_error"),
+            *_grid("Number of defaults", self.default_counts[:12], "probability"),
+            *_grid(
+                "Who defaults together",
+                self.configurations[:12],
+                "probability",
+                "loss",
+                "expected_loss",
+            ),
+        ]
+        for title, distribution in self._distributions().items():
+            first, *rest = blocks_of(distribution)
+            blocks += [
+                evolve(first, title=f"The {title}") if isinstance(first, Grid) else first,
+                *rest,
+            ]
+        return blocks
+
+
+def _grid(title: str, table: pd.DataFrame, *columns: str) -> list[Block]:
+    """Some columns, with a < before each probability that is a bound."""
+    shown = table[list(columns)]
+    for name in (name for name in columns if name.endswith("probability")):
+        shown = shown.assign(**{name: shown[name].where(~table["is_bound"], -shown[name])})
+
+    def bounded(value: float) -> str:
+        return "<" * (value < 0) + numbers.percent(abs(value))
+
+    return grid(title, shown, {"probability": bounded, "default_probability": bounded})

@@ -1,0 +1,129 @@
+"""`simulate`."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal
+
+import numpy as np
+from attrs import evolve
+
+from macrofin.calibration.real_world import premium_of
+from macrofin.engine.equilibrium import Search
+from macrofin.engine.figures import rows_of
+from macrofin.engine.parallel import in_order
+from macrofin.errors import InputError
+from macrofin.model import fields
+from macrofin.model.economy import Economy, columns_in, with_columns
+from macrofin.model.fields import FrozenMap
+from macrofin.model.rates import CIRRate, GaussianRate
+from macrofin.simulation.averages import Averages
+from macrofin.simulation.distribution import LossDistribution
+from macrofin.simulation.losses import payouts_of, portfolio_of
+from macrofin.simulation.result import REAL_WORLD, RISK_NEUTRAL, Simulation
+from macrofin.simulation.sampling import Sampler, block_size, seed_of, shift_towards_default
+from macrofin.simulation.tables import TableMaker
+from macrofin.simulation.tally import Loss, tally_of
+from macrofin.simulation.world import world_of
+
+_PATHS = fields.whole(128, 10**10)
+_MOST_WATCHED = 200
+_MOST_GUARANTORS = 20
+
+
+def simulate(
+    economy: Economy,
+    *,
+    paths: int = 100_000,
+    rng: int | np.random.Generator | None = None,
+    executor: Any = None,
+    watch: Sequence[str] | None = None,
+    portfolio: Mapping[tuple[str, str], float] | None = None,
+    drift: float | Mapping[str, float] | None = None,
+    price_of_risk: float | Mapping[str, float] | None = None,
+    short_rate: GaussianRate | CIRRate | None = None,
+    rate_correlation: float | Mapping[str, float] = 0.0,
+    equilibrium: Literal["best", "worst"] = "best",
+) -> Simulation:
+    """Draw correlated own assets at the horizon, settle every path, and average.
+
+    A sector's volatility applies to its own assets only: its holdings bring their own risk.
+
+    Args:
+        economy: With its correlation.
+        paths: Default 100,000, and at least 128.
+        rng: A seed or a NumPy generator. A seed gives the same numbers on any executor.
+        executor: A `concurrent.futures` executor or a Dask client. Default: work here.
+        watch: The sectors whose defaults are counted together. If all of them defaulting is rare,
+            half the paths are steered there and weighted back. Default: all, with no steering.
+        portfolio: Shares of claims, by (sector, claim), whose loss distribution is wanted.
+        drift: Own assets' real-world expected return per year, as one number or by sector.
+            Default: risk-neutral.
+        price_of_risk: Their excess return per unit of volatility, in place of `drift`.
+        short_rate: A random rate, in place of the economy's. Default: none.
+        rate_correlation: Of own assets with that rate, as one number or by sector. Default 0.
+        equilibrium: Of each settlement. Default "best".
+    """
+    paths, premium = _PATHS(paths, "paths"), premium_of(drift, price_of_risk, required=False)
+    if not isinstance(short_rate, GaussianRate | CIRRate | None):
+        raise InputError(
+            f"short_rate must be a GaussianRate or a CIRRate, not {fields.shown(short_rate)}"
+        )
+    world = world_of(
+        economy, Search(equilibrium=equilibrium), premium, short_rate, rate_correlation
+    )
+    layout, seed, watched, shift = world.columns.layout, seed_of(rng), None, None
+    if watch is not None:
+        watched = rows_of(layout, "sectors", fields.labels(watch, "watch"))
+        fields.whole(1, _MOST_WATCHED)(len(watched), "the number of sectors to watch")
+        shift = shift_towards_default(world, watched, seed)
+
+    guarantors = np.unique(layout.guarantees.guarantor)
+    if len(guarantors) > _MOST_GUARANTORS:
+        guarantors = np.intersect1d(guarantors, guarantors[:0] if watched is None else watched)
+    losses: dict[str | None, Loss] = {layout.names[at]: payouts_of(layout, at) for at in guarantors}
+    if portfolio is not None:
+        losses[None] = portfolio_of(layout, portfolio, world.today())
+
+    size = block_size(paths)
+    blocks, tally = -(-paths // size), tally_of(Sampler(world, seed, size, shift), watched, losses)
+    averages, bins, weight = Averages(), dict[str | None, Any](), 0.0
+    for sums, binned, block_weight in in_order(
+        tally, range(blocks), blocks, "Simulating", executor
+    ):
+        averages.add(sums, block_weight)
+        bins = {key: bins.get(key, 0) + each for key, each in binned.items()}
+        weight += block_weight
+    distributions = {
+        key: LossDistribution(edges, bins[key] / weight, loss.sectors)
+        for key, (loss, edges) in tally.losses.items()
+    }
+
+    plain_paths = blocks * size // (1 if shift is None else 2)
+    make = TableMaker(layout, economy.horizon, averages, -math.expm1(math.log(0.05) / plain_paths))
+    holders = np.unique(layout.holdings.holder)
+    return Simulation(
+        economy=economy if short_rate is None else _at_mean_discount(economy, averages),
+        paths=blocks * size,
+        measure=REAL_WORLD if premium else RISK_NEUTRAL,
+        equilibrium=equilibrium,
+        sectors=make.sectors(),
+        debts=make.debts(),
+        guarantees=make.guarantees(),
+        joint_defaults=make.joint_defaults(tally.paired),
+        default_counts=make.default_counts(),
+        configurations=make.configurations(tally.configurations),
+        payouts=FrozenMap({key: each for key, each in distributions.items() if key is not None}),
+        portfolio=distributions.get(None),
+        reinterpreted=tuple(
+            layout.names[at] for at in holders if not np.isnan(world.columns.volatility[at, 0])
+        ),
+    )
+
+
+def _at_mean_discount(economy: Economy, averages: Averages) -> Economy:
+    """The economy at the constant rate that gives its debts the same default-free value."""
+    columns = columns_in(economy)
+    face = (columns.barrier * columns.debt_price).sum()
+    discount = averages.mean("default_free").sum() / face if face else 1.0
+    rate = np.clip(-np.log(discount) / columns.horizon, fields.RATE.low, fields.RATE.high)
+    return with_columns(economy, evolve(columns, rate=rate))

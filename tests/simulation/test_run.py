@@ -1,0 +1,223 @@
+import math
+import tracemalloc
+
+import numpy as np
+import pandas as pd
+import pytest
+from attrs import evolve
+from hypothesis import given, settings
+from scipy.integrate import quad
+from scipy.stats import norm
+
+import macrofin as mf
+from macrofin.testing import economies
+from tests.support import refused, ring
+
+
+def firms(count, *, distance=1.0, correlation=0.0, **settings):
+    """Firms of volatility 0.2 that each default at a normal draw of minus `distance`."""
+    debts = {"debt": 100 * math.exp(-0.2 * distance - 0.02)}
+    sectors = [
+        mf.Corporate(f"f{at}", assets=100, volatility=0.2, debts=debts) for at in range(count)
+    ]
+    return mf.Economy(sectors, correlation=correlation, **settings)
+
+
+def exactly(defaults, count, distance, correlation):
+    """The probability of one given set of defaulters, by integrating over the common factor."""
+
+    def given_factor(z):
+        alone = norm.cdf((-distance - correlation**0.5 * z) / (1 - correlation) ** 0.5)
+        return alone**defaults * (1 - alone) ** (count - defaults) * norm.pdf(z)
+
+    return quad(given_factor, -12, 12, epsabs=0, points=[-5, 0])[0]
+
+
+def assert_close(table, name, expected, error="standard_error"):
+    assert (np.abs(table[name] - expected) <= 4 * table[error] + 1e-12).all()
+
+
+@pytest.mark.parametrize("count", [12, 40])
+def test_standard_errors_cover_mertons_values(count):
+    economy, runs = firms(count), 800 // count
+    exact, misses = mf.solve(economy), []
+    for seed in range(runs):
+        run = mf.simulate(economy, paths=4096, rng=seed)
+        for table, name in [("sectors", "equity"), ("debts", "value")]:
+            found, truth = getattr(run, table), getattr(exact, table)
+            misses += list((found[name] - truth[name]) / found["standard_error"])
+    assert 0.91 < np.mean(np.abs(misses) < 1.96) < 0.985
+    assert abs(np.mean(misses)) < 0.2
+
+
+@settings(max_examples=25)
+@given(economies(max_sectors=4))
+def test_the_identities_hold_for_the_averages(economy):
+    run = mf.simulate(economy, paths=128, rng=0)
+    check = mf.check_identities(run)
+    assert check, str(check)
+    assert (run.guarantees["value"] <= run.guarantees["promised"] * (1 + 1e-12)).all()
+    assert "nan" not in str(run).split()
+
+
+def test_joint_conditional_counts_and_configurations():
+    run = mf.simulate(firms(3, correlation=0.5), paths=60_000, rng=1)
+    both = exactly(2, 2, 1, 0.5)
+    assert_close(run.sectors, "default_probability", norm.cdf(-1), "probability_standard_error")
+    assert_close(run.joint_defaults, "probability", both)
+    assert run.joint_defaults["conditional_probability"].tolist() == pytest.approx(
+        [both / norm.cdf(-1)] * 6, rel=0.02
+    )
+    assert_close(
+        run.default_counts,
+        "probability",
+        [math.comb(3, k) * exactly(k, 3, 1, 0.5) for k in range(4)],
+    )
+    table = run.configurations
+    assert_close(table, "probability", [exactly(k, 3, 1, 0.5) for k in table["defaults"]])
+    assert table["expected_loss"].sum() == pytest.approx(run.debts["put"].sum())
+    assert table.loc["(none)", "loss"] == 0
+
+
+def test_a_large_economy_lists_its_most_frequent_configurations():
+    table = mf.simulate(
+        firms(60, distance=2.5, correlation=0.1), paths=20_000, rng=0
+    ).configurations
+    assert_close(table[:1], "probability", exactly(0, 60, 2.5, 0.1))
+    assert table["probability"][~table["is_bound"]].sum() == pytest.approx(1)
+    assert "(any other)" in table.index
+
+
+@pytest.mark.parametrize(("count", "distance", "correlation"), [(2, 3.65, 0.3), (4, 2.6, 0.3)])
+def test_a_joint_default_near_one_in_a_million(count, distance, correlation):
+    expected = exactly(count, count, distance, correlation)
+    assert 5e-7 < expected < 2e-5
+    economy = firms(count, distance=distance, correlation=correlation)
+    run = mf.simulate(economy, paths=10**6, rng=0, watch=[s.name for s in economy.sectors])
+    found = run.default_counts.loc[[count]]
+    assert found["probability"].item() == pytest.approx(expected, rel=0.02)
+    assert_close(found, "probability", expected)
+    assert_close(run.debts, "value", mf.solve(economy).debts["value"])
+
+
+def test_no_default_seen_is_a_bound():
+    run = mf.simulate(firms(1, distance=7), paths=1024, rng=0)
+    firm = run.sectors.iloc[0]
+    assert firm["is_bound"]
+    assert (1 - firm["default_probability"]) ** 1024 == pytest.approx(0.05)
+    assert "<0.292%" in str(run)
+
+
+def test_a_guarantors_payouts_against_the_lognormal():
+    state = mf.Public("state", assets=1e6, volatility=0)
+    alone = firms(1)
+    economy = evolve(
+        alone, sectors=[*alone.sectors, state], guarantees=[mf.Guarantee("state", "f0", "debt")]
+    )
+    strike = alone.sectors[0].debts["debt"].barrier
+    payouts = mf.simulate(economy, paths=200_000, rng=0, price_of_risk={"f0": 0.3}).payouts["state"]
+
+    def paid(z):
+        return max(strike - 100 * math.exp(0.2 * (z + 0.3) - 0.02), 0)
+
+    def mean(function, up_to=9):
+        return quad(
+            lambda z: function(paid(z)) * norm.pdf(z), -9, up_to, points=[min(-1.3, up_to)]
+        )[0]
+
+    average, cut = mean(lambda x: x), norm.ppf(0.01)
+    moments = [mean(lambda x, k=k: (x - average) ** k) for k in (2, 3, 4)]
+    found = payouts.mean, payouts.standard_deviation, payouts.skew, payouts.kurtosis
+    expected = (
+        average,
+        moments[0] ** 0.5,
+        moments[1] / moments[0] ** 1.5,
+        moments[2] / moments[0] ** 2,
+    )
+    assert found == pytest.approx(expected, rel=0.01)
+    assert payouts.value_at_risk() == pytest.approx(paid(cut), rel=0.002)
+    assert payouts.expected_shortfall() == pytest.approx(mean(lambda x: x, cut) / 0.01, rel=0.002)
+    assert payouts.value_at_risk(0.8) == 0
+
+
+def test_a_portfolios_shortfall_is_split_by_issuer():
+    shares = {("f0", "debt"): 0.3, ("f1", "debt"): 0.1}
+    loss = mf.simulate(firms(2, correlation=1), paths=20_000, rng=0, portfolio=shares).portfolio
+    assert (loss.contributions() / loss.expected_shortfall()).tolist() == pytest.approx(
+        [0.75, 0.25]
+    )
+
+
+def test_real_world_drifts():
+    run = mf.simulate(firms(1, rate=0.0), paths=50_000, rng=0, drift=0.1)
+    assert run.measure == "real-world"
+    assert_close(run.sectors, "default_probability", norm.cdf(-1.5), "probability_standard_error")
+    with refused("compare a risk-neutral simulation"):
+        run.compare_closed_form()
+
+
+def test_beside_the_closed_form(three_sectors):
+    run = mf.simulate(three_sectors, paths=50_000, rng=0)
+    table = run.compare_closed_form()
+    assert run.reinterpreted == ("banks",)
+    assert_close(table.loc["firms"], "error", 0)
+    # The banks hold only loans of 90, so their guarantee is a put on the firms' assets at 81.3.
+    d1 = math.log(120 / 81.3) / 0.3 + 0.15
+    assert_close(run.guarantees, "value", 81.3 * norm.cdf(0.3 - d1) - 120 * norm.cdf(-d1))
+    guarantee = table.loc["banks", "deposits", "state"]
+    assert guarantee["error"] < -10 * guarantee["standard_error"]
+
+
+def test_a_volatile_currency_keeps_the_mean_and_adds_variance():
+    firm = mf.Corporate(
+        "firm", assets=mf.Asset(400, currency="peso"), volatility=0.1, debts={"debt": 90}
+    )
+    both = mf.CorrelationMatrix(["firm", "peso"], [[1, 0.6], [0.6, 1]])
+    economy = mf.Economy(
+        [firm], currencies={"peso": mf.Currency(0.25, volatility=0.15)}, correlation=both
+    )
+    assert_close(mf.simulate(economy, paths=20_000, rng=0).compare_closed_form(), "error", 0)
+
+
+def test_correlation_weakens_the_guarantees_and_joins_the_defaults():
+    study = mf.load("five-banks")
+    economies = [study.economy, *(scenario(study.economy) for scenario in study.scenarios.values())]
+    runs = [mf.simulate(each, paths=30_000, rng=0) for each in economies]
+    assert (np.diff([run.guarantees["value"].sum() for run in runs]) < -0.1).all()
+    assert (
+        np.diff([run.joint_defaults["probability"]["state", "north"] for run in runs]) > 0.01
+    ).all()
+
+
+def test_memory_does_not_grow_with_paths():
+    def peak(paths):
+        tracemalloc.start()
+        mf.simulate(ring([55] * 200, 0.5, volatility=0.1), paths=paths, rng=0)
+        return tracemalloc.get_traced_memory()[1], tracemalloc.stop()
+
+    assert peak(70_000)[0] < 1.3 * peak(17_000)[0]
+
+
+def test_a_seed_or_a_generator():
+    one, other, third = (
+        mf.simulate(firms(2), paths=256, rng=rng) for rng in (5, np.random.default_rng(5), 6)
+    )
+    pd.testing.assert_frame_equal(one.debts, other.debts, check_exact=True)
+    assert not one.debts.equals(third.debts)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"paths": 10}, "paths must be a whole number from 128"),
+        ({"rng": -1}, "rng must be"),
+        ({"watch": ["f9"]}, "unknown sector 'f9'"),
+        ({"portfolio": {("f0", "det"): 1}}, "did you mean 'debt'"),
+        ({"executor": 4}, "executor must be"),
+        ({"rate_correlation": 0.3}, "needs a short_rate"),
+        ({"short_rate": mf.GaussianRate(level=0), "rate_correlation": 0.9}, "contradicts"),
+    ],
+)
+def test_bad_arguments(options, message):
+    with refused(message):
+        mf.simulate(firms(2), **options)
