@@ -1,5 +1,6 @@
 """Macro-financial risk with linked contingent-claim balance sheets."""
 
+from macrofin import sovereign
 from macrofin.analysis.appraisal import compare_policies, guarantee_premiums
 from macrofin.analysis.attribution import Attribution, attribute, rank_sectors
 from macrofin.analysis.capital import CapitalPlan, cheapest_capital
@@ -34,6 +35,7 @@ from macrofin.engine.solution import Solution, solve
 from macrofin.engine.trace import Trace
 from macrofin.errors import ConvergenceError, InputError, MacrofinError
 from macrofin.io.graphs import from_graph, to_graph
+from macrofin.io.sovereigns import load_sovereign
 from macrofin.io.studies import load, save
 from macrofin.io.study_tables import from_tables, to_tables
 from macrofin.io.table_files import read_table
@@ -58,6 +60,7 @@ from macrofin.model.study import Scenario, Study
 from macrofin.simulation.distribution import LossDistribution
 from macrofin.simulation.result import Simulation
 from macrofin.simulation.run import simulate
+from macrofin.sovereign.valuation import SovereignValue, value_sovereign
 
 __all__ = [
     "Asset",
@@ -109,6 +112,7 @@ __all__ = [
     "Shrink",
     "Simulation",
     "Solution",
+    "SovereignValue",
     "Spiral",
     "Study",
     "StudyRun",
@@ -136,6 +140,7 @@ __all__ = [
     "holdings_from_list",
     "holdings_from_matrix",
     "load",
+    "load_sovereign",
     "loop_gain",
     "merge_sectors",
     "rank_sectors",
@@ -147,9 +152,11 @@ __all__ = [
     "save",
     "simulate",
     "solve",
+    "sovereign",
     "spiral",
     "sweep",
     "to_graph",
     "to_tables",
     "value_guarantee",
+    "value_sovereign",
 ]

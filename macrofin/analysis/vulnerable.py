@@ -12,7 +12,7 @@ from macrofin.display.blocks import Block, Paragraph
 from macrofin.display.frames import grid
 from macrofin.display.result import Result
 from macrofin.errors import InputError
-from macrofin.model.aligned import broadcast, within
+from macrofin.model.aligned import broadcast, plain, within
 from macrofin.model.economy import Economy
 from macrofin.model.fields import AMOUNT, CORRELATION, HORIZON, RATE, VOLATILITY
 from macrofin.model.links import Guarantee
@@ -139,7 +139,7 @@ def value_guarantee(
         value, riskless, debt, safe = _integrated(x, rate if is_random else None, is_riskless)
         error = np.zeros_like(value)
     figures = value, riskless, debt, debt + value, safe, error
-    return GuaranteeValue(*(each if np.ndim(each) else float(each) for each in figures))
+    return GuaranteeValue(*map(plain, figures))
 
 
 def _integrated(x: dict[str, Array], rate: GaussianRate | None, is_riskless: bool) -> list[Array]:

@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from macrofin.cli import calibrate, exposures, files, guarantee, run, simulate, sweep
+from macrofin.cli import calibrate, exposures, files, guarantee, run, simulate, sovereigns, sweep
 from macrofin.display.blocks import visible
 from macrofin.errors import InputError, MacrofinError
 
@@ -36,6 +36,8 @@ class _Commands(click.Group):
         sweep.sweep,
         simulate.simulate,
         guarantee.guarantee,
+        sovereigns.sustainability,
+        sovereigns.sovereigns,
     ],
     context_settings={"help_option_names": ["-h", "--help"]},
 )

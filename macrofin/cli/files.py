@@ -7,6 +7,7 @@ from macrofin.display.text import to_text
 from macrofin.errors import InputError
 from macrofin.io.disk import as_path, read_bytes, replacing
 from macrofin.io.documents import read_document
+from macrofin.io.schema import command_for
 from macrofin.io.shipped import locate, shipped_files
 from macrofin.io.studies import load, save
 
@@ -14,11 +15,12 @@ from macrofin.io.studies import load, save
 @click.command("list")
 def list_files() -> None:
     """List the files that come with macrofin."""
-    rows = [(name, read_document(path)["description"]) for name, path in shipped_files().items()]
-    hint = Paragraph(
-        "Run one with `macrofin run NAME`, or start from it with `macrofin copy NAME`."
+    documents = {name: read_document(path) for name, path in shipped_files().items()}
+    rows = [(name, command_for(each), each["description"]) for name, each in documents.items()]
+    hint = "Open one with `macrofin COMMAND NAME`, or start from it with `macrofin copy NAME`."
+    click.echo(
+        to_text([Grid("", ["Name", "Command", "What it shows"], rows, "lll"), Paragraph(hint)])
     )
-    click.echo(to_text([Grid("", ["Name", "What it shows"], rows, "ll"), hint]))
 
 
 @click.command()

@@ -24,6 +24,7 @@ equilibrium = click.option(
     show_default=True,
     help="Which one, where there are several.",
 )
+encoding = click.option("--encoding", metavar="NAME", help="The code page, such as cp1251.")
 scenario = click.option("--scenario", metavar="NAME", help="Start from this scenario's outcome.")
 
 
@@ -55,7 +56,6 @@ def reads_files(command: Command) -> Command:
     decimal = click.option(
         "--decimal", type=click.Choice([".", ","]), help="The decimal mark in tables."
     )
-    encoding = click.option("--encoding", metavar="NAME", help="The code page, such as cp1251.")
     return decimal(encoding(command))
 
 

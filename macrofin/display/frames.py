@@ -16,6 +16,8 @@ _FORMAT_BY_WORD: Mapping[str, Format] = {
     "volatility": numbers.percent,
     "recovery": numbers.percent,
     "given": numbers.percent,
+    "yield": numbers.percent,
+    "premium": numbers.basis_points,
     "spread": numbers.basis_points,
     "distance": numbers.distance,
 }

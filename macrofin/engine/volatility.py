@@ -5,12 +5,12 @@ from functools import cached_property
 import numpy as np
 from attrs import frozen
 
-from macrofin.arrays import Array, Index, ratio, summing
+from macrofin.arrays import Array, Index, ratio
 from macrofin.engine.linear import Resolvent
 from macrofin.engine.tangent import jacobian
 from macrofin.engine.valuation import Valuation
 from macrofin.model.columns import Columns
-from macrofin.model.factors import Factors, factors_of
+from macrofin.model.factors import Factors, factors_of, risk_exposure
 from macrofin.model.risks import Correlation
 
 _MOST_CELLS = 4_000_000  # in one block of sensitivities
@@ -54,12 +54,5 @@ class Derivation:
         columns, factors = self.columns, self._factors
         lines = columns.layout.assets
         elasticity = ratio(response[lines.owner] * columns.asset_worth[..., None], assets)
-
-        def exposure(risk: Index, volatility: Array) -> Array:
-            each = (elasticity * volatility[..., None]).reshape(len(risk), assets.size)
-            return np.asarray(summing(risk, factors.risks) @ each)
-
-        total = exposure(factors.asset_risk, columns.volatility_of_assets) + exposure(
-            factors.currency_risk[lines.currency], columns.currency_volatility[lines.currency]
-        )
-        return np.sqrt(factors.variance(total)).reshape(assets.shape)
+        variance = factors.variance(risk_exposure(columns, factors, elasticity))
+        return np.sqrt(variance).reshape(assets.shape)

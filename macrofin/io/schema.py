@@ -45,11 +45,12 @@ RULES: Mapping[str, type] = {
 }
 STEPS = {**SHOCKS, **RULES}
 
-_TOP_KEYS = ("format", "description", *SETTINGS, "sectors", "holdings", "guarantees", "scenarios")
+NETWORK_KEYS = ("sectors", "holdings", "guarantees")
+_TOP_KEYS = ("format", "description", *SETTINGS, *NETWORK_KEYS, "scenarios")
 _SECTOR_KEYS = ("kind", *(name for name in attrs.fields_dict(Sector) if name != "name"))
 
 
-def check_format(document: Any, keys: tuple[str, ...]) -> Mapping[str, Any]:
+def check_format(document: Any, keys: tuple[str, ...], command: str = "run") -> Mapping[str, Any]:
     """Check a file's version, and then its top-level keys, which a newer version may add to."""
     entries = fields.table(document, "the file")
     version = fields.whole(1, 10**6)(entries.get("format", FORMAT), "format")
@@ -58,11 +59,40 @@ def check_format(document: Any, keys: tuple[str, ...]) -> Mapping[str, Any]:
             f"it is in format {version}, and this version of macrofin reads up to format "
             f"{FORMAT}; upgrade macrofin"
         )
-    _refuse_unknown(entries, keys)
+    if command_for(entries) not in (command, "run"):
+        raise InputError(f"this kind of file is for `macrofin {command_for(entries)}`")
+    refuse_unknown(entries, keys)
     return entries
 
 
-def _refuse_unknown(entries: Mapping[str, Any], keys: tuple[str, ...]) -> None:
+def command_for(entries: Mapping[str, Any]) -> str:
+    """The command that reads this kind of file."""
+    return (
+        "sustainability"
+        if "sovereign" in entries
+        else "sovereigns"
+        if "sovereigns" in entries
+        else "run"
+    )
+
+
+def network_from(entries: Mapping[str, Any]) -> dict[str, list[Any]]:
+    """A file's sectors, holdings and guarantees."""
+    sectors = fields.table(entries.get("sectors", {}), "sectors")
+    return {
+        "sectors": [sector_from(name, entry) for name, entry in sectors.items()],
+        "holdings": _each(entries, "holdings", lambda entry: fields.build(Holding, entry)),
+        "guarantees": _each(entries, "guarantees", lambda entry: fields.build(Guarantee, entry)),
+    }
+
+
+def steps_from(entries: Mapping[str, Any], key: str) -> list[Any]:
+    """An entry's "shocks", or its "feedback"."""
+    return _each(entries, key, lambda entry: typed(entry, SHOCKS if key == "shocks" else RULES))
+
+
+def refuse_unknown(entries: Mapping[str, Any], keys: tuple[str, ...]) -> None:
+    """Raise at the first key that is not one of these."""
     for key in entries:
         if key not in keys:
             raise unknown("key", key, keys)
@@ -71,21 +101,14 @@ def _refuse_unknown(entries: Mapping[str, Any], keys: tuple[str, ...]) -> None:
 def study_from(document: Any) -> Study:
     """Build a study, saying where any fault lies."""
     entries = check_format(document, _TOP_KEYS)
-    sectors = fields.table(entries.get("sectors", {}), "sectors")
-    economy = Economy(
-        [sector_from(name, entry) for name, entry in sectors.items()],
-        _each(entries, "holdings", lambda entry: fields.build(Holding, entry)),
-        _each(entries, "guarantees", lambda entry: fields.build(Guarantee, entry)),
-        **{key: entries[key] for key in SETTINGS if key in entries},
-    )
+    settings = {key: entries[key] for key in SETTINGS if key in entries}
+    economy = Economy(*network_from(entries).values(), **settings)
     scenarios = {}
     for name, entry in fields.table(entries.get("scenarios", {}), "scenarios").items():
         with located(f"scenario {name!r}"):
             entry = fields.table(entry, "it")
-            _refuse_unknown(entry, tuple(attrs.fields_dict(Scenario)))
-            shocks = _each(entry, "shocks", lambda each: typed(each, SHOCKS))
-            feedback = _each(entry, "feedback", lambda each: typed(each, RULES))
-            steps = {"shocks": shocks, "feedback": feedback}
+            refuse_unknown(entry, tuple(attrs.fields_dict(Scenario)))
+            steps = {key: steps_from(entry, key) for key in ("shocks", "feedback")}
             scenarios[name] = fields.build(Scenario, {**entry, **steps})
     study = Study(economy, scenarios, description=entries.get("description", ""))
     check_scenarios(study)  # a misspelt name should show now, not when the run is due
@@ -118,7 +141,7 @@ def sector_from(name: str, entry: Any) -> Sector:
     """Build a sector from its entry."""
     with located(f"sector {name!r}"):
         entries = dict(fields.table(entry, "it"))
-        _refuse_unknown(entries, _SECTOR_KEYS)
+        refuse_unknown(entries, _SECTOR_KEYS)
         if "kind" not in entries:
             raise InputError(f"the key 'kind' is missing; choose from {', '.join(KINDS)}")
         cls = KINDS[sector_kind(entries.pop("kind"), "kind")]

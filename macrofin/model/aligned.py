@@ -98,3 +98,8 @@ def broadcast(**arrays: Array) -> dict[str, Array]:
     except ValueError:
         shapes = sorted({x.shape for x in arrays.values() if x.ndim})
         raise InputError(f"arrays of the shapes {shapes} do not fit together") from None
+
+
+def plain(values: Any) -> Any:
+    """A number for a number, and an array for an array."""
+    return values if np.ndim(values) else float(values)

@@ -1,11 +1,12 @@
 """An economy's correlations as one factor model, whichever way they were given."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 from attrs import frozen
 
-from macrofin.arrays import Array, Index, column
+from macrofin.arrays import Array, Index, column, summing
 from macrofin.errors import InputError, located, unknown
 from macrofin.model.columns import Columns
 from macrofin.model.risks import Correlation, CorrelationMatrix, FactorLoadings, refuse_indefinite
@@ -86,7 +87,7 @@ def factors_of(columns: Columns, correlation: Correlation) -> Factors:
         if isinstance(correlation, int | float):
             factors = _equicorrelated(*positions, correlation, len(slots) - len(currency_slot))
         else:
-            rows = _loading_rows(correlation)
+            rows = loading_rows(correlation)
             loadings = np.zeros((len(slots), rows.shape[1]))
             loadings[np.searchsorted(slots, named)] = rows
             unexplained = 1 - (loadings**2).sum(axis=1)
@@ -116,14 +117,14 @@ def _find_risks(columns: Columns, names: Sequence[str]) -> Index:
     return np.array([slots[name][0] for name in names], dtype=np.intp)
 
 
-def _loading_rows(correlation: CorrelationMatrix | FactorLoadings) -> Array:
+def loading_rows(correlation: CorrelationMatrix | FactorLoadings) -> Array:
+    """Loadings on independent factors, a row for each name, that give these correlations."""
     if isinstance(correlation, CorrelationMatrix):
         variances, axes = np.linalg.eigh(np.array(correlation.matrix))
         used = np.flatnonzero(variances > 1e-13)[::-1]
         return np.asarray(axes[:, used] * np.sqrt(variances[used]))
-    rows = correlation.loadings.values()
-    factors = sorted({factor for row in rows for factor in row})
-    table = [[row[factor] if factor in row else 0.0 for factor in factors] for row in rows]  # noqa: SIM401
+    rows, factors = correlation.loadings.values(), correlation.factors
+    table = [[dict(row).get(factor, 0.0) for factor in factors] for row in rows]
     return np.array(table).reshape(len(rows), len(factors))
 
 
@@ -156,3 +157,15 @@ def asset_variances(columns: Columns, factors: Factors) -> Array:
     own, exchange = columns.volatility_of_assets, columns.currency_volatility[currency]
     both = factors.loadings[factors.asset_risk] * factors.loadings[factors.currency_risk[currency]]
     return (own**2 + exchange**2 + 2 * own * exchange * column(both.sum(axis=1))) * columns.horizon
+
+
+def risk_exposure(columns: Columns, factors: Factors, amounts: Array) -> Array:
+    """Exposure to each risk per yearly deviation, from amounts shaped (assets, batch, ...)."""
+    currency, cases = columns.layout.assets.currency, math.prod(amounts.shape[1:])
+
+    def exposure(risk: Index, volatility: Array) -> Array:
+        each = (amounts.T * volatility.T).T.reshape(len(risk), cases)
+        return np.asarray(summing(risk, factors.risks) @ each)
+
+    exchange = exposure(factors.currency_risk[currency], columns.currency_volatility[currency])
+    return exposure(factors.asset_risk, columns.volatility_of_assets) + exchange

@@ -109,6 +109,11 @@ class FactorLoadings:
         """The risks that have loadings."""
         return tuple(self.loadings)
 
+    @property
+    def factors(self) -> tuple[str, ...]:
+        """The factors, in order of name."""
+        return tuple(sorted({factor for row in self.loadings.values() for factor in row}))
+
 
 Correlation = float | CorrelationMatrix | FactorLoadings
 

@@ -1,0 +1,171 @@
+"""Risk-based debt sustainability, beside the traditional debt ratio."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from macrofin.arrays import Array
+from macrofin.engine.figures import named_rows
+from macrofin.errors import InputError, located
+from macrofin.model import fields
+from macrofin.pricing.options import normal_cdf
+from macrofin.simulation.result import REAL_WORLD, RISK_NEUTRAL
+from macrofin.simulation.sampling import seed_of, stream
+from macrofin.sovereign.assessment import ALL_POLICIES, BASELINE, SHOCK, Sustainability
+from macrofin.sovereign.balance_sheet import BalanceSheet
+from macrofin.sovereign.desk import Adjustment, Sovereign
+from macrofin.sovereign.fits import SpreadMap
+from macrofin.sovereign.macro_risk import INPUTS, MacroRisk, debt_ratios, draw, surprised
+from macrofin.sovereign.position import Position
+from macrofin.sovereign.ratings import implied_rating
+
+HORIZONS = (1, 2, 3, 4, 5)
+_PERCENTILES = (5, 25, 50, 75, 95)
+_adjustments = fields.named(Adjustment, "policy", lambda x: fields.instance_of(Adjustment)(x, "it"))
+
+
+def sustainability(
+    sovereign: Sovereign,
+    *,
+    shock: Adjustment | None = None,
+    policies: Mapping[str, Adjustment] | None = None,
+    threshold: float = 0.005,
+    price_of_risk: float | None = None,
+    spread_map: SpreadMap | None = None,
+    macro_risk: MacroRisk | None = None,
+    paths: int = 10_000,
+    rng: int | np.random.Generator | None = None,
+    description: str = "",
+) -> Sustainability:
+    """Judge a sovereign's debt, shock it, and rank policies.
+
+    Args:
+        sovereign: What the desk knows.
+        shock: What the policies must answer. Default: none.
+        policies: By name. Each is tried alone, and then all together. Default: none.
+        threshold: The highest sustainable default probability in a year. Default 0.005.
+        price_of_risk: If given, the real-world probability is judged. Default: the risk-neutral.
+        spread_map: If given, adds the `market_spread` that goes with each row.
+        macro_risk: If given, its surprises are drawn. Default: no draws.
+        paths, rng: How many draws, 10,000 by default, and their seed or generator.
+        description: A sentence for reports.
+    """
+    sheet = BalanceSheet(fields.instance_of(Sovereign)(sovereign, "sovereign"))
+    threshold = fields.FRACTION(threshold, "threshold")
+    premium = fields.optional(fields.NUMBER)(price_of_risk, "price_of_risk")
+    for name, value, cls in [
+        ("shock", shock, Adjustment),
+        ("spread_map", spread_map, SpreadMap),
+        ("macro_risk", macro_risk, MacroRisk),
+    ]:
+        fields.optional(fields.instance_of(cls))(value, name)
+    cases = _cases(sheet, shock, _adjustments(policies or {}, "policies"))
+
+    def judged(figures: Mapping[str, Array], horizon: int) -> tuple[Array, np.ndarray]:
+        chance = normal_cdf(-figures["distance_to_distress"] - (premium or 0) * np.sqrt(horizon))
+        return chance, chance <= 1 - (1 - threshold) ** horizon
+
+    rows = {}
+    for case, position in cases.items():
+        for horizon in HORIZONS:
+            figures = sheet.indicators(position, horizon)
+            chance, is_within = judged(figures, horizon)
+            figures["default_probability"] = normal_cdf(-figures["distance_to_distress"])
+            if premium is not None:
+                figures["real_world_default_probability"] = chance
+            if spread_map is not None:
+                figures["market_spread"] = spread_map(figures[spread_map.indicator])
+            verdicts = {
+                "rating": implied_rating(chance.item(), horizon),
+                "sustainable": is_within.item(),
+            }
+            rows[case, horizon] = {
+                name: values.item() for name, values in figures.items()
+            } | verdicts
+    indicators = _table(rows, "horizon")
+
+    draws, spreads, chances = {}, {}, {}
+    if macro_risk is not None:
+        paths = fields.whole(100, 2_000_000)(paths, "paths")
+        draws = draw(macro_risk, len(HORIZONS), paths, stream(seed_of(rng)))
+        for case in (case for case in (BASELINE, SHOCK, ALL_POLICIES) if case in cases):
+            for horizon in HORIZONS:
+                figures = sheet.indicators(surprised(sovereign, cases[case], draws), horizon)
+                share = judged(figures, horizon)[1].mean()
+                chances[case, horizon] = {
+                    "probability": share,
+                    "standard_error": np.sqrt(share * (1 - share) / paths),
+                }
+            spreads[case] = figures["spread"]
+    return Sustainability(
+        sustainable=bool(indicators["sustainable"].iloc[0]),
+        threshold=threshold,
+        measure=RISK_NEUTRAL if premium is None else REAL_WORLD,
+        unit=sovereign.unit,
+        description=fields.text(description, "description"),
+        assets=pd.DataFrame(
+            [sheet.split(each) for each in cases.values()], pd.Index(cases, name="case")
+        ),
+        indicators=indicators,
+        policies=_ranked(indicators.xs(HORIZONS[-1], level="horizon")),
+        debt_ratio=_debt_ratio(sovereign, cases, draws),
+        spreads=pd.DataFrame(spreads),
+        chances=_table(chances, "horizon"),
+    )
+
+
+def _cases(
+    sheet: BalanceSheet, shock: Adjustment | None, policies: Mapping[str, Adjustment]
+) -> dict[str, Position]:
+    for name in {BASELINE, SHOCK, ALL_POLICIES} & set(policies):
+        raise InputError(f"no policy may be called {name!r}")
+    first = [] if shock is None else [shock]
+    changes = {BASELINE: [], **({SHOCK: first} if first else {})}
+    changes |= {name: [*first, policy] for name, policy in policies.items()}
+    changes |= {ALL_POLICIES: [*first, *policies.values()]} if policies else {}
+    cases = {}
+    for name, each in changes.items():
+        with located(f"case {name!r}"):
+            cases[name] = sheet.after(each)
+            sheet.economy(cases[name], 1)
+    return cases
+
+
+def _table(rows: Mapping[tuple[str, int], Mapping[str, object]], inner: str) -> pd.DataFrame:
+    keys = pd.DataFrame(list(rows), columns=["case", inner])
+    return pd.DataFrame(list(rows.values()), named_rows(dict(keys.items())))
+
+
+def _ranked(at_five_years: pd.DataFrame) -> pd.DataFrame:
+    """The shock is measured from the baseline, and the policies from what they answer."""
+    table = at_five_years[["spread", "local_premium"]]
+    start = SHOCK if SHOCK in table.index else BASELINE
+    before = table.loc[[BASELINE if case in (BASELINE, SHOCK) else start for case in table.index]]
+    table = table.join((table - before.set_axis(table.index)).add_suffix("_change"))
+    alone = table.drop([BASELINE, SHOCK, ALL_POLICIES], errors="ignore").sort_values(
+        ["spread", "local_premium"]
+    )
+    order = [case for case in (BASELINE, SHOCK, *alone.index, ALL_POLICIES) if case in table.index]
+    return table.loc[order].assign(rank=pd.Series(np.arange(1.0, len(alone) + 1), alone.index))
+
+
+def _debt_ratio(
+    sovereign: Sovereign, cases: Mapping[str, Position], draws: Mapping[str, Array]
+) -> pd.DataFrame:
+    rows: dict[tuple[str, int], Mapping[str, object]] = {}
+    for case, position in cases.items() if sovereign.gdp else ():
+        central, stabilising = debt_ratios(
+            sovereign, position, dict.fromkeys(INPUTS, np.zeros((len(HORIZONS), 1)))
+        )
+        columns = {
+            "debt_ratio": central[:, 0],
+            "stabilising_surplus": np.append(np.nan, stabilising),
+        }
+        if draws:
+            fan = np.percentile(debt_ratios(sovereign, position, draws)[0], _PERCENTILES, axis=1)
+            columns |= {
+                f"p{level}": values for level, values in zip(_PERCENTILES, fan, strict=True)
+            }
+        rows |= {(case, year): row for year, row in pd.DataFrame(columns).to_dict("index").items()}
+    return _table(rows, "year")

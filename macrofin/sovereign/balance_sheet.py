@@ -1,0 +1,187 @@
+"""A desk's sovereign as an ordinary public sector (Gray, Lim, Loukoianova and Malone, 2008)."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from attrs import evolve, frozen
+
+from macrofin.arrays import Array
+from macrofin.calibration.snapshot import implied_and_checked
+from macrofin.engine.batches import chunks, solved
+from macrofin.engine.figures import figure
+from macrofin.engine.solution import solve
+from macrofin.errors import InputError
+from macrofin.model import fields
+from macrofin.model.columns import Columns
+from macrofin.model.economy import Economy, columns_in, with_columns
+from macrofin.model.risks import Currency
+from macrofin.model.sectors import Debt, Public, barrier
+from macrofin.pricing import options
+from macrofin.sovereign.desk import Adjustment, Sovereign
+from macrofin.sovereign.position import Position, adjusted, position_of, surpluses
+
+_FOREIGN, _LOCAL = 0, 1  # the sovereign comes first, so these are rows of the debts
+
+
+@frozen(eq=False, slots=False)
+class BalanceSheet:
+    """Calibrated at one year. Markets then move the implied assets, and policy adds to them."""
+
+    sovereign: Sovereign
+
+    @cached_property
+    def baseline(self) -> Position:
+        return position_of(self.sovereign)
+
+    def after(self, changes: Sequence[Adjustment]) -> Position:
+        position = self.baseline
+        for change in changes:
+            position = adjusted(self.sovereign, position, change)
+        return position
+
+    def _implied(self, position: Position) -> tuple[Array, Array]:
+        """Assets net of guarantees, and their volatility, at this exchange rate and its risk."""
+        sovereign, parts = self.sovereign, self.baseline.foreign.parts(1, self.sovereign.rate)
+        junior = (sovereign.base_money + self.baseline.local.principal.sum()) * position.price[0]
+        owed = barrier(SimpleNamespace(**parts, long_term_weight=sovereign.long_term_weight)).item()
+        volatility = np.hypot(position.exchange_rate_volatility, position.other_volatility)
+        terms = np.broadcast_arrays(junior, volatility, owed * np.exp(-sovereign.rate))
+        assets, deviation, met = implied_and_checked(*terms)
+        if not met.all():
+            raise InputError("no assets reproduce the value of base money and local debt")
+        return assets[None], deviation[None]
+
+    @cached_property
+    def contingent_liabilities(self) -> float:
+        """The guarantees at the baseline, which the implied assets are net of."""
+        from scipy.optimize import brentq  # slow to import
+
+        def unexplained(guess: float) -> float:
+            solution = solve(with_columns(*self._columns(self.baseline, 1, guess)))
+            return float(solution.guarantees["promised"][written].sum() - guess)
+
+        written = np.array(
+            [link.guarantor == self.sovereign.name for link in self.sovereign.guarantees]
+        )
+        most = unexplained(0.0) if written.any() else 0.0
+        if most <= 0 or unexplained(most) >= 0:
+            return most
+        return float(brentq(unexplained, 0, most, xtol=1e-13 * most))
+
+    def split(self, position: Position) -> pd.Series:
+        """Equation 5 at one year: what the assets are made of."""
+        state = solve(self.economy(position, 1)).sectors.iloc[0]
+        parts = {
+            "reserves": position.reserves.item(),
+            "primary_surpluses": surpluses(self.sovereign, position).item(),
+            "contingent_liabilities": -state["guarantees_written"] + 0.0,
+        }
+        assets = state["total_assets"] - state["guarantees_written"]
+        rest = {
+            "other": assets - sum(parts.values()),
+            "assets": assets,
+            "volatility": state["volatility"],
+        }
+        return pd.Series(parts | rest)
+
+    def economy(self, position: Position, horizon: int) -> Economy:
+        return with_columns(*self._columns(position, horizon, self.contingent_liabilities))
+
+    def _columns(
+        self, position: Position, horizon: int, guarantees: float
+    ) -> tuple[Economy, Columns]:
+        """An economy of the right shape, and its numbers for every member of the batch."""
+        sovereign, baseline = self.sovereign, self.baseline
+        implied, volatility = self._implied(position)
+        at_new_price = evolve(baseline, price=position.price)
+        own = implied + guarantees + position.reserves - baseline.reserves
+        own = np.maximum(
+            own + surpluses(sovereign, position) - surpluses(sovereign, at_new_price), 0
+        )
+        owed = [debt.parts(horizon, sovereign.rate) for debt in (position.foreign, position.local)]
+
+        def debt(row: int, rank: int, currency: str | None) -> Debt:
+            parts = {name: x.max() for name, x in owed[row].items()}
+            return Debt(
+                **parts, long_term_weight=sovereign.long_term_weight, rank=rank, currency=currency
+            )
+
+        debts = {
+            "foreign": debt(_FOREIGN, 1, None),
+            "local": debt(_LOCAL, 1 + (sovereign.seniority == "foreign"), sovereign.currency),
+        }
+        state = Public(
+            sovereign.name,
+            assets={"reserves": 0, "other": 0},
+            volatility=0,
+            debts=debts,
+            guarantee_treatment="netted",
+        )
+        currency = Currency(baseline.price.item(), volatility=position.exchange_rate_volatility)
+        shape = Economy(
+            [state, *sovereign.sectors],
+            sovereign.holdings,
+            sovereign.guarantees,
+            rate=sovereign.rate,
+            horizon=horizon,
+            currencies={sovereign.currency: currency},
+            unit=sovereign.unit,
+        )
+        economy = shape.apply(*position.shocks)
+        if (economy.sectors[0], economy.currencies) != (state, shape.currencies):
+            raise InputError(
+                "shocks are for the other sectors; change the sovereign by the other fields"
+            )
+        reserves = np.minimum(position.reserves, own)
+        rows = {
+            "asset_value": [reserves, own - reserves],
+            "volatility": [volatility],
+            "currency_price": [np.ones((1, 1)), position.price],
+            **{part: [each[part] for each in owed] for part in owed[0]},
+        }
+        columns = columns_in(economy)
+        filled: dict[str, Any] = {n: _leading(getattr(columns, n), x) for n, x in rows.items()}
+        return economy, evolve(columns, **filled)
+
+    def indicators(self, position: Position, horizon: int) -> dict[str, Array]:
+        """The risk of the sovereign's debts, for each member of the batch."""
+        economy, columns = self._columns(position, horizon, self.contingent_liabilities)
+        pieces = []
+        for part in chunks(columns.batch, columns.layout):
+            at = solved(columns.take(part), economy)
+            assets, _, deviation = (x[0] for x in at.junior_option)
+            top, spread = (
+                at.layers.band.top[at.network.debt_layer[_FOREIGN]],
+                figure(at, "debts", "spread"),
+            )
+            distance = options.distance_to_distress(assets, top, deviation)
+            pieces.append(
+                np.broadcast_arrays(assets, top, distance, spread[_FOREIGN], spread[_LOCAL])
+            )
+        names = ("assets", "barrier", "distance_to_distress", "spread", "local_premium")
+        return dict(zip(names, np.hstack(pieces), strict=True))
+
+
+def _leading(values: Array, rows: list[Array]) -> Array:
+    """The column with its first rows replaced."""
+    batch = max(row.shape[1] for row in rows)
+    return np.concatenate(
+        [np.broadcast_to(x, (len(x), batch)) for x in (*rows, values[len(rows) :])]
+    )
+
+
+def economy_of(sovereign: Sovereign, *adjustments: Adjustment, horizon: int = 1) -> Economy:
+    """The sovereign as a public sector among its other sectors, after any adjustments.
+
+    Args:
+        sovereign: What the desk knows.
+        adjustments: Shocks and policies, in order.
+        horizon: Whole years, which set its barriers. Default 1.
+    """
+    sheet = BalanceSheet(fields.instance_of(Sovereign)(sovereign, "sovereign"))
+    changes = fields.list_of(Adjustment)(adjustments, "adjustments")
+    return sheet.economy(sheet.after(changes), fields.whole(1, 100)(horizon, "horizon"))

@@ -1,0 +1,65 @@
+"""Money on the public balance sheet (Gray, Merton and Bodie, 2003, Annex 2)."""
+
+from typing import Any
+
+import numpy as np
+from scipy.special import exprel
+
+from macrofin.errors import InputError
+from macrofin.model.aligned import broadcast, plain, within
+from macrofin.model.fields import AMOUNT, HORIZON, RATE, VOLATILITY
+from macrofin.pricing import options
+
+
+def seigniorage(*, base_money: Any, rate: Any, growth: Any = 0.0, years: Any = None) -> Any:
+    """The present value of the interest earned on base money, in its unit.
+
+    Args:
+        base_money: Today's.
+        rate: The nominal interest rate, continuous, per year.
+        growth: Of base money, likewise. Default 0.
+        years: For how long. Default: for ever, which needs growth below the rate.
+    """
+    x = broadcast(
+        money=within(AMOUNT, base_money, "base_money"),
+        rate=within(RATE, rate, "rate"),
+        growth=within(RATE, growth, "growth"),
+        years=within(HORIZON, 1 if years is None else years, "years"),
+    )
+    net = x["rate"] - x["growth"]
+    if years is None and (net <= 0).any():
+        raise InputError("money that grows as fast as the rate has no finite value; give years")
+    annuity = 1 / net if years is None else x["years"] * exprel(-net * x["years"])
+    return plain(x["rate"] * x["money"] * annuity)
+
+
+def reserve_option(
+    *,
+    reserves: Any,
+    volatility: Any,
+    senior_claims: Any,
+    base_money: Any = 0.0,
+    rate: Any = 0.0,
+    horizon: Any = 1.0,
+) -> Any:
+    """Money's call on the reserves that are left after senior claims, in the foreign unit.
+
+    Args:
+        reserves: Today's, with any contingent ones.
+        volatility: Of reserves, per year, as a fraction.
+        senior_claims: Foreign payments due by the horizon.
+        base_money: The foreign value at the horizon of the money given up for them, taken as
+            certain. Default 0, which values the whole residual.
+        rate: The foreign risk-free rate. Default 0.
+        horizon: Years. Default 1.
+    """
+    x = broadcast(
+        reserves=within(AMOUNT, reserves, "reserves"),
+        volatility=within(VOLATILITY, volatility, "volatility"),
+        senior=within(AMOUNT, senior_claims, "senior_claims"),
+        money=within(AMOUNT, base_money, "base_money"),
+        rate=within(RATE, rate, "rate"),
+        horizon=within(HORIZON, horizon, "horizon"),
+    )
+    strike = (x["senior"] + x["money"]) * np.exp(-x["rate"] * x["horizon"])
+    return plain(options.call(x["reserves"], strike, x["volatility"] * np.sqrt(x["horizon"])))

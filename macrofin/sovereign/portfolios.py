@@ -1,0 +1,70 @@
+"""Debt as a delta-equivalent position (DiBartolomeo and Belev, sections 2 and 10)."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from macrofin.analysis.exposures import exposures
+from macrofin.analysis.greeks import greeks
+from macrofin.arrays import column, ratio
+from macrofin.engine.solution import Solution, valuation_of
+from macrofin.model.economy import columns_in
+from macrofin.model.factors import factors_of, risk_exposure
+from macrofin.model.risks import FactorLoadings
+from macrofin.simulation.losses import portfolio_of
+
+
+def debt_betas(solution: Solution) -> pd.DataFrame:
+    """Each debt's return, before guarantees, per unit of return on its issuer's claims.
+
+    Returns:
+        By sector and debt: `to_equity`, the paper's equation 1, and `to_assets`, its equation 2.
+    """
+    options, debts = greeks(solution)["delta"], solution.debts
+    issuer = solution.sectors.loc[debts.index.get_level_values("sector")]
+    sort = options.index.get_level_values("option")
+    call = options[sort == "call"].set_axis(solution.sectors.index)[issuer.index].to_numpy()
+    slope = ratio(
+        -options[sort == "put"].to_numpy(), (debts["default_free"] - debts["put"]).to_numpy()
+    )
+    betas = {
+        "to_equity": slope * ratio(issuer["equity"].to_numpy(), call, np.nan),
+        "to_assets": slope * issuer["total_assets"].to_numpy(),
+    }
+    return pd.DataFrame(betas, debts.index) + 0.0
+
+
+def factor_exposures(solution: Solution, portfolio: Mapping[tuple[str, str], float]) -> pd.Series:
+    """What a portfolio gains, to first order, when each factor rises by one yearly deviation.
+
+    It works through the whole network, so a sovereign's bond carries its banks' factors too.
+
+    Args:
+        solution: Of an economy whose correlation gives the factors.
+        portfolio: Shares of claims, by (sector, claim).
+
+    Returns:
+        By factor, and then "(specific)": the deviation of all that the factors leave. The root of
+        the sum of squares is the portfolio's yearly standard deviation.
+    """
+    at, correlation = valuation_of(solution), solution.economy.correlation
+    columns = columns_in(solution.economy)
+    held, lines = portfolio_of(columns.layout, portfolio, at), columns.layout.assets
+    slopes = np.zeros(len(solution.sectors))
+    for of, shares, index in [
+        ("debts.value", held.debt_shares, solution.debts.index),
+        ("equity", held.equity_shares, solution.sectors.index),
+    ]:
+        rows = exposures(solution, of=of, rows=list(held.sectors))
+        slopes += pd.Series(shares.sum(axis=0), index)[rows.index].to_numpy() @ rows.to_numpy()
+    factors = factors_of(columns, correlation)
+    on_draws = factors.on_draws(
+        risk_exposure(columns, factors, column(slopes)[lines.owner] * columns.asset_worth)
+    )[:, 0]
+    common = factors.loadings.shape[1]
+    names = [f"factor {at + 1}" for at in range(common)]
+    if isinstance(correlation, FactorLoadings):
+        names = list(correlation.factors)
+    values = [*on_draws[:common], np.linalg.norm(on_draws[common:])]
+    return pd.Series(values, pd.Index([*names, "(specific)"], name="factor"), name="exposure")
