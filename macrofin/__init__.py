@@ -1,6 +1,6 @@
 """Macro-financial risk with linked contingent-claim balance sheets."""
 
-from macrofin import sovereign
+from macrofin import plot, sovereign
 from macrofin.analysis.appraisal import compare_policies, guarantee_premiums
 from macrofin.analysis.attribution import Attribution, attribute, rank_sectors
 from macrofin.analysis.capital import CapitalPlan, cheapest_capital
@@ -57,6 +57,7 @@ from macrofin.model.shocks import (
     VolatilityChange,
 )
 from macrofin.model.study import Scenario, Study
+from macrofin.report.files import write_report
 from macrofin.simulation.distribution import LossDistribution
 from macrofin.simulation.result import Simulation
 from macrofin.simulation.run import simulate
@@ -143,6 +144,7 @@ __all__ = [
     "load_sovereign",
     "loop_gain",
     "merge_sectors",
+    "plot",
     "rank_sectors",
     "read_table",
     "real_world_default_probability",
@@ -159,4 +161,5 @@ __all__ = [
     "to_tables",
     "value_guarantee",
     "value_sovereign",
+    "write_report",
 ]

@@ -1,3 +1,4 @@
+import matplotlib
 import pytest
 from click.testing import CliRunner
 from hypothesis import HealthCheck, Phase, settings
@@ -5,6 +6,7 @@ from hypothesis import HealthCheck, Phase, settings
 import macrofin as mf
 from macrofin.cli import main
 
+matplotlib.use("agg")
 settings.register_profile(
     "quick",
     derandomize=True,

@@ -6,13 +6,11 @@ import click
 
 from macrofin.calibration import snapshot
 from macrofin.cli import shared
-from macrofin.display import numbers
-from macrofin.display.blocks import Paragraph
-from macrofin.display.frames import grid
-from macrofin.display.result import Result, Tables
+from macrofin.display.result import Result
 from macrofin.errors import InputError, located
 from macrofin.io.firm_tables import read_firms
 from macrofin.io.sheet import Conventions
+from macrofin.report.studies import calibrated
 
 
 @click.command()
@@ -50,16 +48,5 @@ def calibrate(
         solved = firms["problem"] == ""
         if not solved.any():
             raise InputError(f"no row can be solved; in the first, {firms['problem'].iloc[0]}")
-    rows = numbers.counted(len(firms), "row")
-    verdict = f"Solved {solved.sum():,} of {rows}, nearest to distress first."
-    shown = firms[solved].drop(columns=["problem", "log_default_probability"])
-    return Tables(
-        {"firms": firms},
-        [
-            Paragraph(
-                f"{verdict} Default probabilities are risk-neutral unless they say otherwise."
-            ),
-            *grid("", shown.sort_values("distance_to_distress", kind="stable"), most_rows=50),
-            *grid("Not solved", firms.loc[~solved, ["problem"]]),
-        ],
-    )
+    columns = dict.fromkeys(given.keys() & {"rate", "horizon", "drift", "price_of_risk"}, "by row")
+    return calibrated(firms, {"rate": 0, "horizon": 1} | options | columns)

@@ -5,13 +5,12 @@ from typing import Any
 import click
 
 from macrofin.analysis import runs
-from macrofin.analysis.attribution import attribute
 from macrofin.cli import shared
-from macrofin.display.blocks import Heading
-from macrofin.display.result import Result, Tables, blocks_of
+from macrofin.display.result import Result
 from macrofin.errors import InputError
 from macrofin.io.studies import load
 from macrofin.model.study import BASE
+from macrofin.report.studies import explained
 
 
 @click.command()
@@ -39,9 +38,4 @@ def run(
     if len(solved.solutions) != 2:
         raise InputError("--explain needs one scenario; choose it with --scenario")
     name = list(solved.solutions)[-1]
-    pair = solved.solutions[name], solved.solutions[BASE]
-    bearing, trace = attribute(*pair), pair[0].trace(pair[1])
-    rounds = {f"{table}_by_round": values for table, values in trace.tables().items()}
-    return Tables(
-        bearing.tables() | rounds, [Heading(name), *blocks_of(bearing), *blocks_of(trace)]
-    )
+    return explained(name, solved.solutions[name], solved.solutions[BASE])

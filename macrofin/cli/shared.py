@@ -1,19 +1,27 @@
 """Options and steps that several commands have in common."""
 
 import functools
+import os
 import signal
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import click
 
 from macrofin.analysis.feedback import spiral
+from macrofin.display.blocks import visible
 from macrofin.display.result import Result, data_of
 from macrofin.errors import InputError, WorkerError, unknown
+from macrofin.io.disk import as_path
 from macrofin.io.records import to_json
+from macrofin.io.sheet import key_of
+from macrofin.io.studies import table_files
+from macrofin.io.study_tables import COLUMNS
 from macrofin.model.economy import Economy
 from macrofin.model.study import BASE, Study
+from macrofin.report.files import report_path, write_report
 
 Command = Callable[..., Any]
 
@@ -32,12 +40,31 @@ def gives_results(command: Callable[..., Result]) -> Command:
     """Print the result that the command returns, or write it as the options say."""
 
     @click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+    @click.option("--output", "-o", metavar="FILE", help="Write .html, .xlsx, .csv or .json.")
     @functools.wraps(command)
-    def with_output(as_json: bool, **arguments: Any) -> None:
+    def with_output(as_json: bool, output: str | None, **arguments: Any) -> None:
+        if output is not None:
+            _refuse_overwriting(report_path(output), arguments.get("file"))
         result = command(**arguments)
-        click.echo(to_json(data_of(result)) if as_json else f"{result}\n", nl=False)
+        if output is not None:
+            write_report(result, output)
+            click.echo(f"Wrote {visible(output)}", err=as_json)
+        if as_json:
+            click.echo(to_json(data_of(result)), nl=False)
+        elif output is None:
+            click.echo(str(result))
 
     return with_output
+
+
+def _refuse_overwriting(output: Path, file: str | None) -> None:
+    if file is None or not os.path.exists(as_path(file)):  # noqa: PTH110 (as in `locate`)
+        return
+    source = as_path(file)
+    inputs = table_files(source).values() if source.is_dir() else [source]
+    joins_them = output.parent.samefile(source) and key_of(output.stem) in COLUMNS
+    if joins_them or (output.exists() and any(map(output.samefile, inputs))):
+        raise InputError(f"{output} would overwrite the input; choose another name")
 
 
 def draws(paths: int) -> Callable[[Command], Command]:

@@ -6,16 +6,10 @@ import click
 
 from macrofin import sovereign
 from macrofin.cli import shared
-from macrofin.display.blocks import Block, Paragraph
-from macrofin.display.frames import grid
-from macrofin.display.result import Result, Tables
+from macrofin.display.result import Result
 from macrofin.errors import located
 from macrofin.io.sovereigns import load_sovereign, value_sovereigns_in
-
-_SHOWN = {
-    "The default put, alone and with bank support": ["put_alone", "put", "delta", "annual_yield"],
-    "Risk": ["default_probability", "salvage_default_probability", "credit_volatility"],
-}
+from macrofin.report.studies import sovereigns_valued
 
 
 @click.command()
@@ -43,9 +37,4 @@ def sustainability(
 @shared.gives_results
 def sovereigns(file: str, encoding: str | None) -> Result:
     """Value sovereigns' debts from their fiscal assets. Default FILE: seven-countries."""
-    description, table = value_sovereigns_in(file, encoding)
-    blocks: list[Block] = [Paragraph(description)] if description else []
-    for title, names in _SHOWN.items():
-        paired = [each for name in names for each in (name, f"published_{name}") if each in table]
-        blocks += grid(title, table[paired])
-    return Tables({"sovereigns": table}, blocks)
+    return sovereigns_valued(*value_sovereigns_in(file, encoding))

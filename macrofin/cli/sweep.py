@@ -9,21 +9,15 @@ import numpy as np
 
 from macrofin.analysis import sweeps
 from macrofin.cli import shared
-from macrofin.display.blocks import Paragraph
-from macrofin.display.frames import grid
-from macrofin.display.result import Result, Tables
+from macrofin.display.result import Result
 from macrofin.engine.figures import find_figure
 from macrofin.errors import InputError, located
 from macrofin.io import schema
 from macrofin.io.studies import load
 from macrofin.model import fields
+from macrofin.report.studies import swept
 
 _MOST_STEPS = 1_000_000
-_SHOWN = {
-    "sectors": ["total_assets", "guarantees_written", "equity", "default_probability"],
-    "debts": ["value", "spread", "default_probability"],
-    "guarantees": ["promised", "value", "delta"],
-}
 
 
 @click.command()
@@ -90,11 +84,7 @@ def sweep(
         equilibrium=equilibrium,
         executor=executor,
     )
-    shown = result[[figure] if figure else _SHOWN[table]]
-    cells = len(result.index.droplevel(result.index.names[len(axes) + bool(sample) :]).unique())
-    return Tables(
-        {table: result}, [Paragraph(f"Solved {cells:,} economies."), *grid("", shown, most_rows=60)]
-    )
+    return swept(economy, table, result, figure)
 
 
 def _axis(spec: str, sample: int | None, generator: np.random.Generator) -> tuple[str, list[Any]]:

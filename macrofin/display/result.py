@@ -43,17 +43,3 @@ def blocks_of(result: Result) -> list[Block]:
 def data_of(result: Result) -> dict[str, Any]:
     """A result as nested data, for JSON."""
     return result._data()
-
-
-@attrs.frozen(eq=False, repr=False)
-class Tables(Result):
-    """Plain tables with what to show of them, so that they can be handled as any result is."""
-
-    _tables: dict[str, pd.DataFrame]
-    _shown: list[Block]
-
-    def tables(self) -> dict[str, pd.DataFrame]:
-        return self._tables
-
-    def _blocks(self) -> list[Block]:
-        return self._shown

@@ -115,19 +115,23 @@ class Solution(Result):
 
     def _blocks(self) -> list[Block]:
         riskiest = self.sectors.sort_values("distance_to_distress", kind="stable").index
-        name, chance = riskiest[0], self.sectors["default_probability"][riskiest[0]]
-        verdict = "No sector can default."
-        if chance > 0:
-            verdict = (
-                f"The sector nearest to distress is {name}, with a risk-neutral default "
-                f"probability of {numbers.percent(chance)}."
-            )
         return [
-            Paragraph(f"{verdict} {diagnostics(self)}"),
+            Paragraph(f"{verdict(self)} {diagnostics(self)}"),
             *statements.statements(
                 self.economy, self.balance_sheets, self.tables(), riskiest, "nearest to distress"
             ),
         ]
+
+
+def verdict(solution: Solution) -> str:
+    """Who is most at risk, in a sentence."""
+    name = solution.sectors["distance_to_distress"].idxmin()
+    if solution.sectors["distance_to_distress"][name] == float("inf"):
+        return "No sector can default."
+    return (
+        f"The sector nearest to distress is {name}, with a risk-neutral default probability of "
+        f"{numbers.percent(solution.sectors['default_probability'][name])}."
+    )
 
 
 def diagnostics(solution: Solution) -> str:

@@ -1,6 +1,7 @@
 """What a simulation gives."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -40,6 +41,7 @@ class Simulation(Result):
         payouts: The distribution of what each guarantor pays.
         portfolio: That of the portfolio's loss, or None.
         reinterpreted: The sectors with holdings whose volatility applied to own assets only.
+        settings: The other arguments that it was given.
     """
 
     economy: Economy
@@ -55,6 +57,7 @@ class Simulation(Result):
     payouts: Mapping[str, LossDistribution]
     portfolio: LossDistribution | None
     reinterpreted: tuple[str, ...]
+    settings: Mapping[str, Any]
 
     def compare_closed_form(self) -> pd.DataFrame:
         """Each claim beside `solve`, like for like: with all volatilities derived.

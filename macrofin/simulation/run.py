@@ -114,6 +114,13 @@ def simulate(
         configurations=make.configurations(tally.configurations),
         payouts=FrozenMap({key: each for key, each in distributions.items() if key is not None}),
         portfolio=distributions.get(None),
+        settings={
+            "watch": watch,
+            "portfolio": portfolio,
+            "short_rate": short_rate,
+            "rate_correlation": rate_correlation,
+            **premium,
+        },
         reinterpreted=tuple(
             layout.names[at] for at in holders if not np.isnan(world.columns.volatility[at, 0])
         ),

@@ -112,6 +112,14 @@ def sustainability(
         debt_ratio=_debt_ratio(sovereign, cases, draws),
         spreads=pd.DataFrame(spreads),
         chances=_table(chances, "horizon"),
+        settings={
+            "sovereign": sovereign,
+            "shock": shock,
+            "policies": policies,
+            "price_of_risk": premium,
+            "macro_risk": macro_risk,
+            "spread_map": spread_map,
+        },
     )
 
 

@@ -1,5 +1,8 @@
 """What a sustainability analysis gives."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import pandas as pd
 from attrs import frozen
 
@@ -27,6 +30,7 @@ class Sustainability(Result):
             percentiles if there is macro risk. Empty without GDP.
         spreads: Each draw's five-year spread, by case. Empty without macro risk.
         chances: By case and horizon, the probability over those draws of being sustainable.
+        settings: The sovereign, the shock and the other inputs.
     """
 
     sustainable: bool
@@ -40,6 +44,7 @@ class Sustainability(Result):
     debt_ratio: pd.DataFrame
     spreads: pd.DataFrame
     chances: pd.DataFrame
+    settings: Mapping[str, Any]
 
     def tables(self) -> dict[str, pd.DataFrame]:
         names = ("assets", "indicators", "policies", "debt_ratio", "chances")

@@ -82,7 +82,7 @@ class _Lattice:
         """How much of each node's cell is in default. Whole nodes would converge far slower."""
         cell = 2 * max(map(abs, self.moves[0]))
         if not cell or not barrier:
-            return options.falls_short(rest, np.array(barrier)) * 1.0
+            return options.falls_short(rest, np.array(barrier)).astype(float)
         return np.clip(0.5 + np.log(barrier / np.maximum(rest, 1e-200)) / cell, 0, 1)
 
     def back(self, values: Array) -> Array:

@@ -1,4 +1,5 @@
 import json
+import math
 import re
 import subprocess
 import sys
@@ -110,3 +111,53 @@ def test_any_name_prints_on_any_terminal(tmp_path):
     command = [sys.executable, "-X", "utf8=0", "-m", "macrofin", "run", tmp_path / "a.toml"]
     done = subprocess.run(command, capture_output=True, env={"PYTHONIOENCODING": "cp1252"})
     assert (done.returncode, done.stderr) == (0, b"")
+
+
+def test_guarantee(macrofin):
+    words = [
+        "guarantee",
+        "--assets",
+        "1100",
+        "--volatility",
+        "0.3",
+        "--barrier",
+        "1000",
+        "--horizon",
+        "3",
+        "--correlation",
+        "0.3",
+        "--guarantor-assets",
+        "1500",
+        "--guarantor-volatility",
+        "0.3",
+        "--rate",
+        "0.067",
+        "--rate-drift",
+        "0.0055",
+        "--rate-volatility",
+        "0.02",
+        "--rate-correlation",
+        "0.3",
+        "--guarantor-rate-correlation",
+        "0.3",
+    ]
+    assert "say which random rate" in macrofin(*words).stderr
+    found = strict(macrofin(*words, "--rate-model", "gaussian", "--json"))
+    assert found["value"] == pytest.approx(83.641801, abs=1e-6)
+    assert "the key 'mean_reversion' is missing" in macrofin(*words, "--rate-model", "cir").stderr
+
+
+def test_simulate_with_a_random_rate(macrofin):
+    words = (
+        "simulate three-sector --scenario base --paths 4096 --rate-model gaussian --rate-drift 0.1"
+    )
+    debts = strict(macrofin(*words.split(), "--json"))["scenarios"]["base"]["debts"]
+    assert debts[0]["default_free"] == pytest.approx(90 * math.exp(-0.05))
+
+
+def test_sustainability_takes_a_threshold(macrofin):
+    verdicts = [
+        strict(macrofin("sustainability", "--paths", 100, "--json", *more))["sustainable"]
+        for more in ([], ["--threshold", 1e-6])
+    ]
+    assert verdicts == [True, False]

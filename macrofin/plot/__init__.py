@@ -1,0 +1,30 @@
+"""Pictures. Each function draws on `ax`, or on a new figure, and returns the axes."""
+
+from macrofin.plot.curves import asset_distribution, guarantee_curve, spread_curve
+from macrofin.plot.graph import network
+from macrofin.plot.shocks import balance_sheets, bearers, rounds
+from macrofin.plot.tables import exposure_matrix, risk_over_time, sweep_lines, sweep_map
+from macrofin.plot.uncertainty import (
+    debt_fan,
+    loss_distribution,
+    policy_waterfall,
+    spread_distribution,
+)
+
+__all__ = [
+    "asset_distribution",
+    "balance_sheets",
+    "bearers",
+    "debt_fan",
+    "exposure_matrix",
+    "guarantee_curve",
+    "loss_distribution",
+    "network",
+    "policy_waterfall",
+    "risk_over_time",
+    "rounds",
+    "spread_curve",
+    "spread_distribution",
+    "sweep_lines",
+    "sweep_map",
+]

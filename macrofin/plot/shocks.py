@@ -1,0 +1,136 @@
+"""What a shock did."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from macrofin.analysis.attribution import Attribution
+from macrofin.analysis.feedback import Spiral
+from macrofin.display import numbers
+from macrofin.engine.figures import FIGURES, find_figure
+from macrofin.engine.solution import Solution, as_solution
+from macrofin.engine.trace import Trace, by_round
+from macrofin.model import fields
+from macrofin.plot import style
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_CLAIMS = {
+    "debt_value": ("Debt", style.BLUE),
+    "guarantees_written": ("Guarantees written", style.RED),
+    "default_loss": ("Default loss", style.INK),
+    "equity": ("Equity", style.SKY),
+}
+_MOST_SECTORS, _MOST_BARS = 6, 10
+
+
+def balance_sheets(solution: Solution, base: Solution, *, ax: Axes | None = None) -> Axes:
+    """The claims on the six most affected sectors, before and after."""
+    affected = as_solution(solution, "solution").compare(base).affected.index[:_MOST_SECTORS]
+    names = [
+        name
+        for name in solution.sectors.index.union(base.sectors.index, sort=False)
+        if name in affected
+    ]
+    ax = style.axes(ax, grid="x")
+    both = pd.concat(
+        [each.sectors.reindex(names, fill_value=0.0)[list(_CLAIMS)] for each in (base, solution)]
+    )
+    rows = np.concatenate([np.arange(len(names)) + offset for offset in (-0.2, 0.2)])
+    left, bars = np.zeros(len(rows)), {}
+    for claim, (label, colour) in _CLAIMS.items():
+        if both[claim].any():
+            bars[label] = ax.barh(
+                rows, both[claim], 0.36, left, color=colour, edgecolor="white", linewidth=0.6
+            )
+            left = left + both[claim].to_numpy()
+    for row, end, when in zip(rows, left, np.repeat(["before", "after"], len(names)), strict=True):
+        ax.annotate(
+            when, (end, row), (3, 0), textcoords="offset points", va="center", fontsize=style.SMALL
+        )
+    ax.set_yticks(range(len(names)), [style.wrapped(name, 18) for name in names])
+    ax.set(ylim=(len(names) - 0.4, -0.6), xlim=(0, 1.12 * (left.max() or 1)))
+    style.spell_out(ax.xaxis)
+    ax.set_xlabel(style.with_unit("Present value", solution.economy.unit))
+    style.legend(ax, bars.values(), list(bars))
+    return ax
+
+
+def rounds(
+    path: Trace | Spiral, *, of: str = "equity", unit: str = "", ax: Axes | None = None
+) -> Axes:
+    """A figure's change from the base, round by round, for the six rows that move most.
+
+    Args:
+        path: From `Solution.trace`, or from `spiral`, which has the sectors table only.
+        of: A column of its tables. Default "equity".
+        unit: The money unit, for the axis.
+        ax: Default: a new figure.
+    """
+    from matplotlib.ticker import MaxNLocator
+
+    among = {"sectors": FIGURES["sectors"]} if isinstance(path, Spiral) else FIGURES
+    table, name = find_figure(of, among)
+    source = path if isinstance(path, Spiral) else fields.instance_of(Trace)(path, "path")
+    factor, label = style.scaled(name, unit)
+    levels = by_round(getattr(source, table)[name]).replace([np.inf, -np.inf], np.nan)
+    changes = factor * (levels - levels.iloc[:1].sum())
+    sizes = changes.abs().max()
+    changes = changes[sizes[sizes >= 1e-3 * sizes.max()].nlargest(_MOST_SECTORS).index]
+    ax = style.axes(ax)
+    marker = "o" if len(changes) <= 30 else ""
+    lines = [
+        ax.plot(changes[key], marker=marker, markersize=3, **style.line_style(at))[0]
+        for at, key in enumerate(changes)
+    ]
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    ax.set_xlabel(
+        "Round of feedback" if isinstance(path, Spiral) else "Round (1 is the direct hit)"
+    )
+    ax.set_ylabel(f"Change in {label[0].lower()}{label[1:]}".replace("(%)", "(points)"))
+    style.legend(ax, lines, [style.row_name(key) for key in changes])
+    return ax
+
+
+def bearers(attribution: Attribution, *, unit: str = "", ax: Axes | None = None) -> Axes:
+    """The ten claims whose outside holders lose or gain most. `unit` labels the axis."""
+    loss = fields.instance_of(Attribution)(attribution, "attribution").bearers["loss"]
+    parts = loss.unstack("bearer", fill_value=0.0).reindex(
+        columns=["outside holders", "guarantor"], fill_value=0.0
+    )
+    sizes = parts.abs().sum(axis=1)
+    parts = parts.loc[sizes[sizes > 1e-3 * sizes.max()].nlargest(_MOST_BARS).index]
+    direct, backing = parts.to_numpy().T
+    ax, rows = style.axes(ax, grid="x"), np.arange(len(parts))
+    bars = {"directly": ax.barh(rows, direct, 0.6, color=style.BLUE)}
+    start = np.where(direct * backing > 0, direct, 0)
+    if np.abs(backing).max(initial=0) > 1e-3 * sizes.max():
+        bars["through its guarantees"] = ax.barh(
+            rows, backing, 0.6, start, color=style.RED, hatch="///", edgecolor="white"
+        )
+    for row, total, end in zip(
+        rows, direct + backing, np.maximum(np.maximum(start + backing, direct), 0), strict=True
+    ):
+        ax.annotate(
+            numbers.number(total, 3),
+            (end, row),
+            (3, 0),
+            textcoords="offset points",
+            va="center",
+            fontsize=style.SMALL,
+        )
+    ax.set_yticks(rows, [style.row_name(key, 30) for key in parts.index])
+    ax.use_sticky_edges = bool((parts >= 0).all(axis=None))
+    ax.margins(x=0.12)
+    style.spell_out(ax.xaxis)
+    ax.set_ylim(max(len(rows), 3) - 0.4, -0.6)
+    ax.set_xlabel(
+        style.with_unit("Loss to outside holders", unit)
+        + (", negative for a gain" * bool((direct + backing < 0).any()))
+    )
+    style.legend(ax, bars.values(), list(bars))
+    return ax

@@ -1,0 +1,124 @@
+"""One look for all plots. Matplotlib is slow to import, so that waits for the first one."""
+
+from __future__ import annotations
+
+import textwrap
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any
+
+from macrofin.display import numbers
+from macrofin.display.blocks import visible
+from macrofin.display.frames import format_of, heading_of
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# Okabe and Ito's colours, which stay apart under colour blindness. Lines differ in dash too.
+BLUE, ORANGE, GREEN, RED, SKY, PURPLE = (
+    "#0072B2",
+    "#E69F00",
+    "#009E73",
+    "#D55E00",
+    "#56B4E9",
+    "#CC79A7",
+)
+GREY, INK = "#B0B0B0", "#333333"
+COLOURS = (BLUE, ORANGE, GREEN, RED, SKY, PURPLE)
+_DASHES = ("-", "--", "-.", ":", (0, (5, 1)), (0, (3, 1, 1, 1, 1, 1)))
+RISK_COLOURS, SIGNED_COLOURS = "YlOrBr", "RdBu"
+SIZE = (6.6, 3.8)
+SMALL = 8.5
+
+
+def axes(ax: Axes | None, size: tuple[float, float] = SIZE, grid: str | None = "y") -> Axes:
+    """The axes given, or new ones, in the house style."""
+    if ax is None:
+        import matplotlib.pyplot as plt
+
+        ax = plt.subplots(figsize=size, layout="constrained")[1]
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.spines[["left", "bottom"]].set_color(GREY)
+    ax.tick_params(color=GREY, labelcolor=INK, labelsize=SMALL)
+    ax.set_axisbelow(True)
+    if grid:
+        ax.grid(axis=grid, color="#E8E8E8")  # type: ignore[arg-type]
+    return ax
+
+
+def literal(text: object, longest: int = 60) -> str:
+    """Users' text as a label: never mathematics, and cut short in the middle if it is long."""
+    words = " ".join(visible(str(text)).split())
+    if len(words) > longest:
+        words = f"{words[: longest - longest // 3 - 1]}\u2026{words[-(longest // 3) :]}"
+    return words.replace("$", r"\$")
+
+
+def row_name(key: object, longest: int = 40) -> str:
+    """A row of a table as a label."""
+    parts = key if isinstance(key, tuple) else (key,)
+    return literal(
+        ": ".join(f"{x:.4g}" if isinstance(x, float) else str(x) for x in parts if x != ""), longest
+    )
+
+
+def scaled(figure: str, unit: str = "") -> tuple[float, str]:
+    """The factor that puts a figure in its usual unit, and its label with that unit."""
+    units: dict[numbers.Format, tuple[float, str]] = {
+        numbers.percent: (100.0, "%"),
+        numbers.basis_points: (1e4, "basis points"),
+        numbers.distance: (1.0, "standard deviations"),
+    }
+    factor, shown_in = units.get(format_of(figure), (1.0, "" if figure == "delta" else unit))
+    return factor, with_unit(heading_of(figure), shown_in)
+
+
+def with_unit(label: str, unit: str) -> str:
+    """An axis label."""
+    return literal(f"{label} ({unit})" if unit else label, 90)
+
+
+def spell_out(axis: Any) -> None:
+    """Whole amounts with separators, since a small "1e6" in a corner is easily missed."""
+    axis.set_major_formatter(lambda value, _: f"{value:z,.10g}")
+    axis.get_major_locator().set_params(nbins=5)
+
+
+def line_style(at: int) -> dict[str, Any]:
+    """The look of one of several lines."""
+    return {
+        "color": COLOURS[at % len(COLOURS)],
+        "linestyle": _DASHES[at % len(_DASHES)],
+        "linewidth": 1.8,
+    }
+
+
+def legend(ax: Axes, handles: Iterable[Any], labels: Sequence[str], title: str = "") -> None:
+    """A legend above the plot, where it hides nothing."""
+    widths = [len(label) + 7 for label in labels]
+    columns = len(labels) if sum(widths) <= 68 else 68 // max(widths)
+    ax.legend(
+        list(handles),
+        labels,
+        title=title or None,
+        title_fontsize=SMALL,
+        alignment="left",
+        frameon=False,
+        fontsize=SMALL,
+        loc="lower left",
+        bbox_to_anchor=(0, 1),
+        borderaxespad=0.2,
+        ncols=max(columns, 1),
+    )
+
+
+def colour_bar(ax: Axes, colours: Any, label: str, **placing: Any) -> None:
+    """The key to a heat map or to coloured nodes."""
+    bar = ax.figure.colorbar(colours, ax=ax, **placing)
+    bar.set_label(label, fontsize=SMALL + 0.5)
+    bar.ax.tick_params(labelsize=SMALL, color=GREY)
+    bar.ax.spines[:].set_visible(False)
+
+
+def wrapped(text: object, width: int) -> str:
+    """Users' text as a label of a few short lines."""
+    return "\n".join(literal(line) for line in textwrap.wrap(str(text), width, max_lines=3))

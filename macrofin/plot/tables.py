@@ -1,0 +1,214 @@
+"""Pictures of the tables from `sweep`, `exposures` and `calibrate_panel`."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from macrofin.display import numbers
+from macrofin.errors import InputError, unknown
+from macrofin.model import fields
+from macrofin.plot import style
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_ROW_LEVELS = ("sector", "guarantor", "debtor", "debt")
+_MOST_LINES, _MOST_CELLS_ACROSS, _MOST_NUMBERED = 6, 40, 8
+
+
+def sweep_axes(table: pd.DataFrame) -> list[str]:
+    """The names of a sweep's axes."""
+    return [name for name in table.index.names if name not in (*_ROW_LEVELS, "draw")]
+
+
+def _figure(table: pd.DataFrame, of: str, unit: str) -> tuple[pd.Series, str]:
+    if of not in fields.instance_of(pd.DataFrame)(table, "table").columns:
+        raise unknown("column", of, table.columns)
+    factor, label = style.scaled(of, unit)
+    return factor * table[of].replace([np.inf, -np.inf], np.nan), label
+
+
+def _of_sector(values: pd.Series, sector: str | None) -> pd.Series:
+    if sector is None:
+        return values
+    owners = values.index.get_level_values(next(n for n in _ROW_LEVELS if n in values.index.names))
+    if sector not in owners:
+        raise unknown("sector", sector, owners.unique())
+    return values[owners == sector]
+
+
+def _most_moved(values: pd.Series, levels: list[str], count: int) -> list[tuple[Any, pd.Series]]:
+    groups = values.groupby(levels, sort=False)
+    swing = (groups.max() - groups.min()).fillna(0).to_numpy()
+    chosen = set(np.argsort(-swing, kind="stable")[:count])
+    return [each for at, each in enumerate(groups) if at in chosen]
+
+
+def sweep_lines(
+    table: pd.DataFrame,
+    of: str,
+    *,
+    sector: str | None = None,
+    unit: str = "",
+    ax: Axes | None = None,
+) -> Axes:
+    """A figure against a sweep's first axis, for the six rows that move most. A sample is dots.
+
+    Args:
+        table: From `sweep`.
+        of: One of its columns.
+        sector: Only this sector's rows. Default: all.
+        unit: The money unit, for the axis.
+        ax: Default: a new figure.
+    """
+    values, label = _figure(table, of, unit)
+    if not sweep_axes(table):
+        raise InputError("the table does not come from a sweep")
+    along, is_sample = sweep_axes(table)[0], "draw" in table.index.names
+    others = [n for n in table.index.names if n != along and (n in _ROW_LEVELS or not is_sample)]
+    ax, lines = style.axes(ax), {}
+    for at, (key, line) in enumerate(_most_moved(_of_sector(values, sector), others, _MOST_LINES)):
+        x, look = line.index.get_level_values(along), style.line_style(at)
+        if is_sample:
+            look |= {
+                "linestyle": "",
+                "marker": "os^vDx"[at],
+                "markersize": 2.5,
+                "rasterized": len(x) > 2000,
+            }
+        elif x.dtype.kind in "fiu":
+            line = line.iloc[x.argsort()]
+            x, look["marker"] = x.sort_values(), "." * (len(x) < 15)
+        steps = x if x.dtype.kind in "fiu" else [style.wrapped(step, 14) for step in x]
+        lines[style.row_name(key)] = ax.plot(steps, line.to_numpy(), **look)[0]
+    ax.set(xlabel=style.literal(along), ylabel=label)
+    style.legend(ax, lines.values(), list(lines))
+    return ax
+
+
+def sweep_map(
+    table: pd.DataFrame,
+    of: str,
+    *,
+    sector: str | None = None,
+    unit: str = "",
+    ax: Axes | None = None,
+) -> Axes:
+    """A heat map over a grid of two axes, for the row that moves most. See `sweep_lines`."""
+    values, label = _figure(table, of, unit)
+    if len(sweep_axes(table)) != 2 or "draw" in table.index.names or table.empty:
+        raise InputError("a heat map needs a sweep over a grid of two axes")
+    across, up = sweep_axes(table)
+    levels = [name for name in table.index.names if name in _ROW_LEVELS]
+    ((key, cells),) = _most_moved(_of_sector(values, sector), levels, 1)
+    grid = cells.groupby([up, across]).first().unstack().sort_index().sort_index(axis=1)
+    ax = style.axes(ax, grid=None)
+    image = ax.imshow(
+        grid, cmap=style.RISK_COLOURS, origin="lower", aspect="auto", interpolation="nearest"
+    )
+    for axis, steps in ((ax.xaxis, grid.columns), (ax.yaxis, grid.index)):
+        ticks = range(0, len(steps), max((len(steps) - 1) // 5, 1))
+        axis.set_ticks(ticks, [style.row_name(steps[at], 14) for at in ticks])
+    ax.set(xlabel=style.literal(across), ylabel=style.literal(up))
+    ax.set_title(style.row_name(key), loc="left", fontsize=10)
+    style.colour_bar(ax, image, label)
+    return ax
+
+
+def exposure_matrix(
+    table: pd.DataFrame, *, label: str = "Exposure", ax: Axes | None = None
+) -> Axes:
+    """A heat map of `exposures`, or of any matrix: its 40 largest rows and columns."""
+    if fields.instance_of(pd.DataFrame)(table, "table").empty:
+        raise InputError("the table is empty")
+    keep = (
+        np.sort(np.argsort(-table.abs().sum(axis=x).to_numpy(), kind="stable")[:_MOST_CELLS_ACROSS])
+        for x in (1, 0)
+    )
+    shown = table.iloc[tuple(keep)]
+    is_small = max(shown.shape) <= _MOST_NUMBERED
+    ax, reach = (
+        style.axes(ax, style.SIZE if is_small else (6.6, 6.6), grid=None),
+        shown.abs().max(axis=None) or 1,
+    )
+    image = ax.imshow(
+        shown,
+        cmap=style.SIGNED_COLOURS,
+        vmin=-reach,
+        vmax=reach,
+        aspect="auto",
+        interpolation="nearest",
+    )
+    size = style.SMALL if max(shown.shape) < 25 else 6.5
+    names = [
+        style.wrapped(key, 10) if is_small else style.row_name(key, 22) for key in shown.columns
+    ]
+    ax.set_xticks(range(shown.shape[1]), names, rotation=0 if is_small else 90, fontsize=size)
+    ax.set_yticks(
+        range(shown.shape[0]), [style.row_name(key, 26) for key in shown.index], fontsize=size
+    )
+    for (row, column), value in np.ndenumerate(shown.to_numpy()) if is_small else ():
+        colour = "white" if abs(value) > 0.6 * reach else style.INK
+        ax.text(
+            column,
+            row,
+            numbers.number(value, 2),
+            ha="center",
+            va="center",
+            color=colour,
+            fontsize=style.SMALL,
+        )
+    ax.set_xlabel(style.literal(str(table.columns.name or "").replace("_", " ").capitalize()))
+    style.colour_bar(ax, image, style.literal(label))
+    return ax
+
+
+def risk_over_time(
+    panel: pd.DataFrame,
+    of: str = "distance_to_distress",
+    *,
+    firms: Sequence[str] | None = None,
+    unit: str = "",
+    ax: Axes | None = None,
+) -> Axes:
+    """A column of `calibrate_panel` by date, with the other firms in grey.
+
+    Args:
+        panel: From `calibrate_panel`.
+        of: One of its columns. Default "distance_to_distress".
+        firms: The firms to name. Default: the four that come nearest to distress.
+        unit: The money unit, for the axis.
+        ax: Default: a new figure.
+    """
+    from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+
+    values, label = _figure(panel, of, unit)
+    if list(panel.index.names) != ["date", "firm"]:
+        raise InputError("the table does not come from calibrate_panel")
+    paths = values.unstack("firm")
+    nearest = panel["distance_to_distress"].groupby("firm").min().nsmallest(4).index
+    named = list(nearest if firms is None else fields.labels(firms, "firm"))
+    for firm in (firm for firm in named if firm not in paths):
+        raise unknown("firm", firm, map(str, paths.columns))
+    ax, rest = style.axes(ax), paths.drop(columns=named).iloc[:, :200]
+    others = (
+        ax.plot(rest.index, rest.to_numpy(), color="#D5D5D5", linewidth=0.6)[:1]
+        if rest.size
+        else []
+    )
+    lines = [
+        ax.plot(paths.index, paths[firm].to_numpy(), **style.line_style(at))[0]
+        for at, firm in enumerate(named)
+    ]
+    ax.xaxis.set_major_formatter(ConciseDateFormatter(AutoDateLocator()))  # type: ignore[no-untyped-call]
+    ax.set_ylabel(label)
+    style.legend(
+        ax,
+        [*lines, *others],
+        [*(style.literal(firm, 30) for firm in named), *["others"] * len(others)],
+    )
+    return ax

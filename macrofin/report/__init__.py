@@ -1,0 +1,1 @@
+"""Results as files to hand on: pages, workbooks, CSV and JSON."""

@@ -1,0 +1,138 @@
+"""An economy's inputs, and a solver's effort, as a page's last two sections."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+import pandas as pd
+
+from macrofin.analysis.identities import check_identities
+from macrofin.analysis.loops import loop_gain
+from macrofin.display import numbers
+from macrofin.display.blocks import Block, Grid, Paragraph
+from macrofin.display.frames import grid
+from macrofin.engine.solution import Solution
+from macrofin.io.study_tables import to_tables
+from macrofin.model.economy import Economy
+from macrofin.sovereign.balance_sheet import economy_of
+
+_KEYS = {
+    "sectors": ["sector"],
+    "assets": ["sector", "asset"],
+    "debts": ["sector", "debt"],
+    "holdings": ["holder", "issuer", "claim"],
+    "guarantees": ["guarantor", "debtor", "debt"],
+    "currencies": ["currency"],
+}
+_FRACTIONS = dict.fromkeys(
+    ["default_cost", "long_term_weight", "share", "coverage"], numbers.percent
+)
+
+CLOSED_FORM = (
+    "Each sector's total assets are lognormal. Its equity is a call on them, its risky debt is "
+    "safe debt less a put, and a guarantee is a put that another sector writes. Default can happen "
+    "only at the horizon. Only a debt's barrier is valued, so the rest of long-term debt counts "
+    "with equity. Probabilities are risk-neutral, and overstate real-world ones."
+)
+JOINT = (
+    "Own assets are lognormal and correlated. On each path all claims are settled at the horizon, "
+    "by rank, and the results are averaged. Only a debt's barrier is valued, so the rest of "
+    "long-term debt counts with equity."
+)
+
+
+def assumptions_of(economy: Economy, method: str = CLOSED_FORM) -> list[Block]:
+    """The method, the settings, and the first rows of each table of inputs."""
+    correlation = economy.correlation
+    settings = (
+        f"The risk-free rate is {numbers.percent(economy.rate)}, and the horizon is "
+        f"{economy.horizon:g} year{'s' * (economy.horizon != 1)}. The correlation between own "
+        f"assets is {f'{correlation:g}' if isinstance(correlation, float) else 'as below'}."
+    )
+    return [Paragraph(method), Paragraph(settings), *_inputs(economy)]
+
+
+def _inputs(economy: Economy) -> list[Block]:
+    blocks: list[Block] = []
+    for name, table in to_tables(economy).items():
+        if name in _KEYS:
+            shown = table.set_index(_KEYS[name]).dropna(axis=1, how="all").infer_objects()
+            blocks += grid(name.capitalize(), shown, _FRACTIONS)
+        elif name in ("correlation", "loadings"):
+            blocks += grid(
+                name.capitalize(), table.set_index(table.columns[0]).iloc[:, :12], numbers.number
+            )
+    return blocks
+
+
+def stated(title: str, settings: Mapping[str, Any]) -> list[Block]:
+    """A table of the settings that were given."""
+    words = {name: in_words(each) for name, each in settings.items() if each is not None}
+    rows = [(name, text) for name, text in words.items() if text not in ("", "0")]
+    return [Grid(title, ["Name", "Value"], rows, "ll")] if rows else []
+
+
+def sovereign_inputs(settings: Mapping[str, Any]) -> list[Block]:
+    """What a sustainability analysis was given."""
+    others = dict(settings)
+    sovereign, policies = others.pop("sovereign"), others.pop("policies")
+    figures = {
+        k: x
+        for k, x in attrs.asdict(sovereign, recurse=False).items()
+        if isinstance(x, str | int | float)
+    }
+    payments = pd.DataFrame(
+        {
+            f"{debt}_{part}": pd.Series(
+                getattr(getattr(sovereign, f"{debt}_debt"), part), dtype=float
+            )
+            for debt in ("foreign", "local")
+            for part in ("principal", "interest")
+        }
+    )
+    return [
+        *stated("The sovereign, with rates as fractions", figures),
+        *grid("Payments", payments.set_axis(pd.RangeIndex(1, len(payments) + 1, name="year"))),
+        *stated("The analysis", others),
+        *stated("Policies", policies or {}),
+        *(_inputs(economy_of(sovereign)) if sovereign.sectors else []),
+    ]
+
+
+def in_words(value: Any) -> str:
+    """An input, such as a shock or a policy, with all that it does not leave at its default."""
+    if attrs.has(type(value)):
+        given = (f.name for f in attrs.fields(type(value)) if getattr(value, f.name) != f.default)
+        settings = in_words({name.replace("_", " "): getattr(value, name) for name in given})
+        return (
+            f"{value.type.replace('_', ' ')} ({settings})" if hasattr(value, "type") else settings
+        )
+    if isinstance(value, Mapping):
+        return ", ".join(f"{in_words(key)} {_enclosed(each)}" for key, each in value.items())
+    if isinstance(value, tuple | list):
+        return ", ".join(map(_enclosed, value))
+    return f"{value:g}" if isinstance(value, float) else str(getattr(value, "__name__", value))
+
+
+def _enclosed(value: Any) -> str:
+    words = in_words(value)
+    return f"[{words}]" if ", " in words else words
+
+
+def diagnostics_of(solutions: Mapping[str, Solution]) -> list[Block]:
+    """How each solve went, and whether its accounts add up."""
+    rows = [
+        {
+            "equilibrium": each.equilibrium,
+            "iterations": each.iterations,
+            "residual": each.residual,
+            "loop_gain": loop_gain(each).gain,
+            "identities_hold": bool(check_identities(each)),
+        }
+        for each in solutions.values()
+    ]
+    told = (
+        "The residual is the largest relative change in the last round. The loop gain is 0 without "
+        "feedback, and nears 1 as a loop nears a spiral."
+    )
+    return [Paragraph(told), *grid("", pd.DataFrame(rows, pd.Index(solutions, name="scenario")))]

@@ -1,0 +1,241 @@
+"""The page for each kind of result."""
+
+from collections.abc import Sequence
+from functools import partial, singledispatch
+from itertools import takewhile
+
+from attrs import evolve
+
+from macrofin import plot
+from macrofin.analysis.attribution import Attribution, attribute
+from macrofin.analysis.feedback import Spiral
+from macrofin.analysis.runs import StudyRun
+from macrofin.display import numbers
+from macrofin.display.blocks import Block, Heading, Paragraph
+from macrofin.display.result import Result, blocks_of
+from macrofin.engine.comparison import Comparison, findings
+from macrofin.engine.solution import Solution, verdict
+from macrofin.engine.trace import Trace
+from macrofin.model.study import BASE
+from macrofin.plot.graph import network_size
+from macrofin.report.assumptions import (
+    JOINT,
+    assumptions_of,
+    diagnostics_of,
+    in_words,
+    sovereign_inputs,
+    stated,
+)
+from macrofin.report.briefing import Briefing, Picture
+from macrofin.simulation.distribution import LossDistribution
+from macrofin.simulation.result import Simulation
+from macrofin.simulation.scenarios import Simulations
+from macrofin.sovereign.assessment import Sustainability
+
+_MOST_PICTURED = 8  # scenarios, or guarantors
+
+
+def _plain(result: Result, title: str = "Results", pictures: Sequence[Picture] = ()) -> Briefing:
+    """What the result prints: its opening sentences are the findings."""
+    blocks = blocks_of(result)
+    opening = list(takewhile(lambda block: isinstance(block, Paragraph), blocks))
+    return Briefing(title, opening, blocks[len(opening) :], result.tables(), pictures)
+
+
+@singledispatch
+def briefing_of(result: Result) -> Briefing:
+    """The parts of a page about this result."""
+    return result if isinstance(result, Briefing) else _plain(result)
+
+
+def _network(solution: Solution, caption: str = "The network") -> Picture:
+    return Picture(caption, partial(plot.network, solution), network_size(solution))
+
+
+def _shock_pictures(solution: Solution, base: Solution, name: str = "") -> list[Picture]:
+    """Before and after, and who bears the loss."""
+    lead, unit = f"{name}: " if name else "", solution.economy.unit
+    pictures = [
+        Picture(f"{lead}the claims on each sector", partial(plot.balance_sheets, solution, base))
+    ]
+    if set(solution.sectors.index) == set(base.sectors.index):
+        bearing = attribute(solution, base)
+        if bearing.bearers["loss"].abs().max() > 1e-9 * base.sectors["total_assets"].max():
+            pictures.append(
+                Picture(f"{lead}who bears the loss", partial(plot.bearers, bearing, unit=unit))
+            )
+    return pictures
+
+
+def _units(solution: Solution) -> list[Block]:
+    return (
+        [Paragraph(f"Amounts are present values in {solution.economy.unit}.")]
+        if solution.economy.unit
+        else []
+    )
+
+
+@briefing_of.register
+def _(result: Solution) -> Briefing:
+    return evolve(
+        _plain(result, result.economy.name or "Balance sheets", [_network(result)]),
+        findings=[Paragraph(verdict(result)), *_units(result)],
+        assumptions=lambda: assumptions_of(result.economy),
+        diagnostics=lambda: diagnostics_of({BASE: result}),
+    )
+
+
+@briefing_of.register
+def _(result: Comparison) -> Briefing:
+    after, base = result.solution, result.base
+    pictures = [_network(after, "The network after the shock"), *_shock_pictures(after, base)]
+    return evolve(
+        _plain(result, after.economy.name or "The effect of a shock", pictures),
+        findings=[Paragraph(findings(result)), *_units(after)],
+        assumptions=lambda: assumptions_of(after.economy),
+        diagnostics=lambda: diagnostics_of({BASE: base, "shocked": after}),
+    )
+
+
+@briefing_of.register
+def _(result: StudyRun) -> Briefing:
+    study, base = result.study, result.solutions[BASE]
+    found: list[Block] = [Paragraph(f"{study.description} {verdict(base)}".strip()), *_units(base)]
+    details: list[Block] = [Heading(BASE), *_plain(base).details]
+    pictures, assumed = (
+        [_network(base, "The network in the base case")],
+        assumptions_of(study.economy),
+    )
+    for number, (name, solution) in enumerate(list(result.solutions.items())[1:]):
+        scenario, comparison, spiral = (
+            study.scenarios[name],
+            solution.compare(base),
+            result.spirals.get(name),
+        )
+        told = (scenario.description, spiral and spiral.outcome, findings(comparison))
+        found += [Heading(name), Paragraph(" ".join(str(each) for each in told if each))]
+        details += [Heading(name), *_plain(comparison).details]
+        steps = "; then ".join(map(in_words, [*scenario.shocks, *scenario.feedback]))
+        assumed.append(Paragraph(f"Scenario {name}: {steps or 'no shock'}."))
+        if number < _MOST_PICTURED:
+            pictures += _shock_pictures(solution, base, name)
+            if spiral:
+                pictures.append(
+                    Picture(
+                        f"{name}: the feedback",
+                        partial(plot.rounds, spiral, of="default_probability"),
+                    )
+                )
+    title = study.economy.name or "Scenarios"
+    return Briefing(
+        title,
+        found,
+        details,
+        result.tables(),
+        pictures,
+        lambda: assumed,
+        lambda: diagnostics_of(result.solutions),
+    )
+
+
+@briefing_of.register
+def _(result: Attribution) -> Briefing:
+    return _plain(
+        result, "Who bears the loss", [Picture("By claim", partial(plot.bearers, result))]
+    )
+
+
+@briefing_of.register(Trace)
+@briefing_of.register(Spiral)
+def _(result: Trace | Spiral) -> Briefing:
+    return _plain(result, "Round by round", [Picture("Equity", partial(plot.rounds, result))])
+
+
+@briefing_of.register
+def _(result: LossDistribution) -> Briefing:
+    return _plain(result, "A loss", [Picture("Its tail", partial(plot.loss_distribution, result))])
+
+
+@briefing_of.register
+def _(result: Simulation) -> Briefing:
+    losses = {f"What {name} pays on its guarantees": each for name, each in result.payouts.items()}
+    losses |= {} if result.portfolio is None else {"What the portfolio loses": result.portfolio}
+    pictures = [
+        Picture(caption, partial(plot.loss_distribution, each, unit=result.economy.unit))
+        for caption, each in list(losses.items())[-_MOST_PICTURED:]
+        if each.standard_deviation
+    ]
+    sampling = (
+        f"{result.paths:,} paths were settled at their {result.equilibrium} equilibrium, under the "
+        f"{result.measure} measure. Standard errors come from the scatter of independent blocks of "
+        "paths. A probability after < was never seen, and is a 95% upper bound."
+    )
+    return evolve(
+        _plain(result, result.economy.name or "Joint valuation", pictures),
+        assumptions=lambda: [
+            *assumptions_of(result.economy, JOINT),
+            *stated("Other settings", result.settings),
+        ],
+        diagnostics=lambda: [Paragraph(sampling)],
+    )
+
+
+@briefing_of.register
+def _(result: Simulations) -> Briefing:
+    pages = {name: briefing_of(run) for name, run in result.runs.items()}
+    found: list[Block] = []
+    for name, page in pages.items():
+        promised, value = map(
+            numbers.number, result.runs[name].guarantees[["promised", "value"]].sum()
+        )
+        worth = f" Guarantees promise {promised}, and are worth {value}." if promised != "0" else ""
+        found += [
+            Heading(name),
+            *(evolve(x, text=x.text + worth) for x in page.findings if isinstance(x, Paragraph)),
+        ]
+    pictures = [
+        evolve(x, caption=f"{name}: {x.caption[0].lower()}{x.caption[1:]}")
+        for name, page in pages.items()
+        for x in page.pictures
+    ]
+    first, page = next(iter(pages.items()))
+    return evolve(
+        page,
+        findings=found,
+        details=blocks_of(result),
+        data=result.tables(),
+        pictures=pictures[:_MOST_PICTURED],
+        assumptions=lambda: [Heading(first), *page.assumptions()],
+    )
+
+
+@briefing_of.register
+def _(result: Sustainability) -> Briefing:
+    pictures = []
+    if len(result.policies) > 1 and result.policies["spread"].max() < float("inf"):
+        pictures.append(
+            Picture("From the baseline to the outcome", partial(plot.policy_waterfall, result))
+        )
+    if not result.spreads.empty:
+        pictures.append(
+            Picture("The spread under macro risk", partial(plot.spread_distribution, result))
+        )
+    if not result.debt_ratio.empty:
+        pictures.append(Picture("The baseline's debt ratio", partial(plot.debt_fan, result)))
+    method = (
+        "Base money and local debt are a call on the sovereign's assets, struck at its foreign "
+        "barrier. That implies the assets and their volatility, at one year. Model spreads rank "
+        "risk and often understate its level. Ratings come from historical default rates, so they "
+        "are severe when read against risk-neutral probabilities."
+    )
+    draws = ""
+    if len(result.spreads):
+        error = numbers.percent(result.chances["standard_error"].max())
+        draws = f"Shares of the {len(result.spreads):,} draws have standard errors up to {error}."
+    return evolve(
+        _plain(result, "Debt sustainability", pictures),
+        assumptions=lambda: [Paragraph(method), *sovereign_inputs(result.settings)],
+        diagnostics=lambda: [
+            Paragraph(f"Both equations of the calibration were met to 1e-9. {draws}")
+        ],
+    )

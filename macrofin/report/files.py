@@ -1,0 +1,78 @@
+"""Writing a result in the form that its file's extension names."""
+
+import math
+import os
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from macrofin.display import numbers
+from macrofin.display.frames import format_of, grid
+from macrofin.display.result import Result, data_of
+from macrofin.errors import InputError
+from macrofin.io.disk import PathLike, as_path, replacing, write_text
+from macrofin.io.records import flat, to_json
+from macrofin.io.spreadsheets import csv_bytes, write_workbook
+from macrofin.model import fields
+from macrofin.report.briefing import Briefing
+
+SUFFIXES = (".html", ".xlsx", ".csv", ".json")
+
+
+def write_report(result: Result | pd.DataFrame, path: PathLike) -> None:
+    """Write any result or table. If that fails, an earlier file stays whole.
+
+    Args:
+        result: Such as a solution, a comparison, a run or a simulation.
+        path: Ends in .html for a page, .xlsx for a sheet for each table, .json, or .csv, where
+            several tables share one header, after a column that names the table.
+    """
+    target = report_path(path)
+    if isinstance(result, pd.DataFrame):
+        result = Briefing("Results", [], grid("", result, most_rows=1000), {"results": result})
+    suffix, result = target.suffix.lower(), fields.instance_of(Result)(result, "result")
+    if suffix == ".html":
+        from macrofin.report.contents import briefing_of
+        from macrofin.report.page import page_of  # matplotlib is slow to import
+
+        write_text(target, page_of(briefing_of(result)))
+    elif suffix == ".json":
+        write_text(target, to_json(data_of(result)))
+    elif suffix == ".xlsx":
+        write_workbook(result.tables(), target, _number_format)
+    else:
+        with replacing(target) as scratch:
+            scratch.write_bytes(csv_bytes(_one_table(result.tables())))
+
+
+def report_path(path: PathLike) -> Path:
+    """Check where a report is to go, before any long work is done."""
+    target = as_path(path)
+    if target.suffix.lower() not in SUFFIXES:
+        raise InputError(f"cannot tell the form of {path}: end it in one of {', '.join(SUFFIXES)}")
+    if not os.path.isdir(target.parent):  # noqa: PTH112 (pathlib raises on a name that is too long)
+        raise InputError(f"cannot write {path}: there is no folder {target.parent}")
+    return target
+
+
+def _one_table(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    if len(tables) == 1:
+        return next(iter(tables.values()))
+    parts = {name: flat(table).astype(object) for name, table in tables.items()}
+    stacked = pd.concat(parts, names=["table"]).droplevel(1)
+    labels = [name for table in tables.values() for name in table.index.names if name is not None]
+    return stacked[list(dict.fromkeys([*labels, *stacked.columns]))]
+
+
+def _number_format(name: str, values: list[Any]) -> str:
+    """Cells hold fractions. A number too small for its column's decimals is shown in full."""
+    sizes = [abs(x) for x in values if isinstance(x, float) and math.isfinite(x) and x]
+    if format_of(name) in (numbers.percent, numbers.basis_points):
+        return (
+            "[=0]0.00%;[<0.00005]0.0E+00;0.00%"
+            if min(filter(None, values), default=0) >= 0
+            else "0.00%"
+        )
+    decimals = numbers.decimals_for(max(sizes, default=1), 5)
+    return "0.00E+00" if decimals > 8 else f"#,##0.{'0' * decimals}".rstrip(".")

@@ -1,0 +1,168 @@
+"""Briefings on the studies that give plain tables."""
+
+from functools import partial
+
+import pandas as pd
+
+from macrofin import plot
+from macrofin.analysis.attribution import attribute
+from macrofin.analysis.greeks import greeks
+from macrofin.analysis.loops import loop_gain
+from macrofin.display import numbers
+from macrofin.display.blocks import Block, Paragraph
+from macrofin.display.frames import format_of, grid
+from macrofin.display.result import blocks_of
+from macrofin.engine.solution import Solution
+from macrofin.model.economy import Economy
+from macrofin.model.study import BASE
+from macrofin.plot.tables import sweep_axes
+from macrofin.report.assumptions import assumptions_of, diagnostics_of
+from macrofin.report.briefing import Briefing, Picture
+
+_MOST_COLUMNS = 6
+_SWEPT = {
+    "sectors": ["default_probability", "total_assets", "guarantees_written", "equity"],
+    "debts": ["spread", "value", "default_probability"],
+    "guarantees": ["value", "promised", "delta"],
+}
+_SOVEREIGNS = {
+    "The default put, alone and with bank support": ["put_alone", "put", "delta", "annual_yield"],
+    "Risk": ["default_probability", "salvage_default_probability", "credit_volatility"],
+}
+
+
+def _words(key: object) -> str:
+    parts = key if isinstance(key, tuple) else (key,)
+    return ", ".join(f"{x:.6g}" if isinstance(x, float) else str(x) for x in parts)
+
+
+def explained(name: str, solution: Solution, base: Solution) -> Briefing:
+    """Who bears a scenario's loss, and how it travelled."""
+    bearing, trace, unit = attribute(solution, base), solution.trace(base), solution.economy.unit
+    verdict, *details = blocks_of(bearing)
+    return Briefing(
+        name,
+        [verdict],
+        [*details, *blocks_of(trace)],
+        bearing.tables() | {f"{table}_by_round": rows for table, rows in trace.tables().items()},
+        [
+            Picture("Who bears the loss", partial(plot.bearers, bearing, unit=unit)),
+            Picture("Equity, round by round", partial(plot.rounds, trace, unit=unit)),
+        ],
+        lambda: assumptions_of(solution.economy),
+        lambda: diagnostics_of({BASE: base, name: solution}),
+    )
+
+
+def calibrated(firms: pd.DataFrame, terms: dict[str, object]) -> Briefing:
+    """A table from `calibrate`, with at least one row solved."""
+    solved = firms["problem"] == ""
+    shown = firms[solved].drop(columns=["problem", "log_default_probability"])
+    shown = shown.sort_values("distance_to_distress", kind="stable")
+    verdict = (
+        f"Solved {solved.sum():,} of {numbers.counted(len(firms), 'row')}. Nearest to distress is "
+        f"{'row ' * (firms.index.name == 'row')}{_words(shown.index[0])}, with a risk-neutral "
+        f"default probability of {numbers.percent(shown['default_probability'].iloc[0])}."
+    )
+    given = "; ".join(f"{name.replace('_', ' ')} {value}" for name, value in terms.items())
+    return Briefing(
+        "Assets implied by equity",
+        [Paragraph(verdict)],
+        [*grid("", shown, most_rows=50), *grid("Not solved", firms.loc[~solved, ["problem"]])],
+        {"firms": firms},
+        assumptions=lambda: [
+            Paragraph(
+                f"Equity is a call on lognormal assets, struck at the barrier. Terms: {given}."
+            )
+        ],
+        diagnostics=lambda: [
+            Paragraph("Each solved row reproduces its equity and that equity's volatility.")
+        ],
+    )
+
+
+def exposed(solution: Solution, matrix: pd.DataFrame, of: str) -> Briefing:
+    """A table from `exposures`, with the loop gain and each option's Greeks."""
+    gain, options, shown = loop_gain(solution), greeks(solution), matrix
+    notes: list[Block] = []
+    if matrix.shape[1] > _MOST_COLUMNS:
+        shown = matrix[matrix.abs().sum().nlargest(_MOST_COLUMNS).index]
+        shown = shown.iloc[(-shown.abs().sum(axis=1)).argsort(kind="stable")]
+        notes = [
+            Paragraph(f"These are the largest {_MOST_COLUMNS} of {matrix.shape[1]:,} columns.")
+        ]
+    whose = "the" if matrix.columns.name == "rate" else "the column sector's"
+    title = f"Change in {of}, per unit of {whose} {matrix.columns.name}".replace("_", " ")
+    tidy = matrix.set_axis(matrix.columns.rename("to"), axis=1).stack(future_stack=True)
+    verdict, *loops = blocks_of(gain)
+    size = (6.6, 3.8 if max(matrix.shape) <= 8 else 6.6)
+    draw = partial(plot.exposure_matrix, matrix, label=f"Change in {of}".replace("_", " "))
+    return Briefing(
+        solution.economy.name or "Exposures",
+        [verdict],
+        [
+            *loops,
+            *grid(title, shown, numbers.number),
+            *notes,
+            *grid("Options, each with the rest held still", options),
+        ],
+        {"exposures": tidy.rename("exposure").to_frame(), **gain.tables(), "greeks": options},
+        [] if matrix.empty else [Picture(title, draw, size)],
+        lambda: assumptions_of(solution.economy),
+        lambda: diagnostics_of({BASE: solution}),
+    )
+
+
+def swept(economy: Economy, name: str, table: pd.DataFrame, figure: str | None) -> Briefing:
+    """One of the tables from `sweep`, told by one of its figures."""
+    shown, axes = table[[figure] if figure else _SWEPT[name]], sweep_axes(table)
+    values, form = shown.iloc[:, 0], format_of(shown.columns[0])
+    verdict, pictures = f"The economy has no {name}.", []
+    if len(table):
+        peak = table.index.to_frame().iloc[values.argmax()]
+        where = " and ".join(f"{axis} {_words(peak[axis])}" for axis in axes)
+        whose = _words(tuple(peak.drop([*axes, "draw"], errors="ignore")))
+        label = str(values.name).replace("_", " ")
+        verdict = f"The {label} runs from {form(values.min())} to {form(values.max())}."
+        verdict += f" It is highest for {whose}, at {where}."
+        is_map = len(axes) == 2 and "draw" not in table.index.names
+        pictures = [
+            Picture(
+                label,
+                partial(
+                    plot.sweep_map if is_map else plot.sweep_lines,
+                    table,
+                    values.name,
+                    unit=economy.unit,
+                ),
+            )
+        ]
+    return Briefing(
+        economy.name or "A sweep",
+        [Paragraph(verdict)],
+        grid("", shown, most_rows=60),
+        {name: table},
+        pictures,
+        lambda: assumptions_of(economy),
+        lambda: [Paragraph("Every economy in the sweep was solved until it settled.")],
+    )
+
+
+def sovereigns_valued(description: str, table: pd.DataFrame) -> Briefing:
+    """Sovereigns' figures beside any published ones."""
+    riskiest = table["annual_yield"].idxmax()
+    highest = numbers.percent(table["annual_yield"][riskiest])
+    verdict = f"The highest yield is that of {riskiest}, at {highest}."
+    details = []
+    for title, names in _SOVEREIGNS.items():
+        details += grid(
+            title, table[[x for name in names for x in (name, f"published_{name}") if x in table]]
+        )
+    method = "Debt is safe debt less a put on the net fiscal asset. Bank support adds to the put."
+    return Briefing(
+        "Sovereign debt",
+        [Paragraph(f"{description} {verdict}".strip())],
+        details,
+        {"sovereigns": table},
+        assumptions=lambda: [Paragraph(method)],
+    )

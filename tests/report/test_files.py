@@ -1,0 +1,171 @@
+import csv
+import html
+import json
+import os
+import re
+import shutil
+
+import openpyxl
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from playwright.sync_api import sync_playwright
+
+import macrofin as mf
+from macrofin.io.shipped import shipped_files
+from macrofin.testing import economies, shocks
+from tests.support import refused, ring
+
+NAMES = {"firms": "=1+1", "banks": "<script>alert(1)</script>", "state": r"_$\frac$ 銀行"}
+COMMANDS = [
+    ["run", "currency-crisis", "--scenario", "spiral"],
+    ["run", "sovereign-bank-loop", "--explain"],
+    ["exposures"],
+    ["sweep", "--vary", "asset_fall sector=state amount=0:9:4", "--vary", "rate_change to=0,0.02"],
+    [
+        "simulate",
+        "--paths",
+        "256",
+        "--scenario",
+        "linked",
+        "--compare",
+        "--hold",
+        "state",
+        "bonds",
+        "0.1",
+    ],
+    ["guarantee", "--assets", "100", "--volatility", "0.4", "--barrier", "75", "--rate", "0.05"],
+    ["sustainability", "--paths", "200"],
+    ["sovereigns"],
+    ["calibrate", "firms.csv"],
+]
+
+
+@pytest.fixture(scope="module")
+def awkward(tmp_path_factory):
+    """Figure A5-5, with names that pages, plots and spreadsheets would like to interpret."""
+    text = shipped_files()["sovereign-bank-loop"].read_text()
+    for old, new in NAMES.items():
+        text = text.replace(f'"{old}"', json.dumps(new)).replace(
+            f"sectors.{old}", f"sectors.{json.dumps(new)}"
+        )
+    path = tmp_path_factory.mktemp("awkward") / "study.toml"
+    path.write_text(text)
+    return mf.run(mf.load(path))
+
+
+@pytest.mark.parametrize("command", COMMANDS, ids=lambda words: " ".join(words[:2]))
+def test_every_command_writes_every_form(macrofin, tmp_path, command):
+    (tmp_path / "firms.csv").write_text("firm,equity,equity_volatility,barrier\na,3,0.8,10\n")
+    for suffix in ("html", "xlsx", "csv", "json"):
+        assert macrofin(*command, "--output", f"out.{suffix}").stdout == f"Wrote out.{suffix}\n"
+    assert json.loads((tmp_path / "out.json").read_text()) == json.loads(
+        macrofin(*command, "--json").stdout
+    )
+    page = (tmp_path / "out.html").read_text("utf-8")
+    sections = re.findall("<h2>(.*)</h2>", page)
+    assert sections[0] == "Findings"
+    assert sections == [
+        x for x in ("Findings", "Pictures", "Tables", "Assumptions", "Diagnostics") if x in sections
+    ]
+    assert not re.search(r"""(src|href)=["'](?!#|data:)""", page)
+    rows = sum(sheet.max_row - 1 for sheet in openpyxl.load_workbook(tmp_path / "out.xlsx"))
+    assert rows == len((tmp_path / "out.csv").read_text("utf-8").splitlines()) - 1
+
+
+def test_a_workbook_has_real_numbers_and_no_formulas(awkward, tmp_path):
+    mf.write_report(awkward, tmp_path / "a.xlsx")
+    book = openpyxl.load_workbook(tmp_path / "a.xlsx")
+    header, first, *_ = book["sectors"].iter_rows()
+    cells = {title.value: cell for title, cell in zip(header, first, strict=True)}
+    assert (cells["sector"].value, cells["sector"].data_type) == ("=1+1", "s")
+    assert cells["equity"].value == pytest.approx(32.7874, abs=5e-5)
+    assert (cells["volatility"].value, cells["volatility"].number_format[-1]) == (0.3, "%")
+    assert book["guarantees"].column_dimensions["C"].width > len(NAMES["banks"])
+
+
+def test_csv_guards_a_leading_equals_sign_and_reads_back(awkward, tmp_path):
+    mf.write_report(awkward.solutions["base"].sectors, tmp_path / "a.csv")
+    assert (
+        list(csv.reader((tmp_path / "a.csv").read_text("utf-8-sig").splitlines()))[1][0] == "'=1+1"
+    )
+    assert mf.read_table(tmp_path / "a.csv")["sector"].tolist() == list(NAMES.values())
+
+
+@pytest.mark.skipif(
+    not (shutil.which("chromium") or os.environ.get("CI")), reason="needs Chromium on the PATH"
+)
+def test_the_page_in_a_real_browser(awkward, tmp_path):
+    mf.write_report(awkward, tmp_path / "a.html")
+    quiet = [
+        "--disable-gpu",
+        "--disable-quic",
+        "--disable-background-networking",
+        "--disable-component-update",
+    ]
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=quiet)
+        for width in (1280, 360):
+            page, requests = (
+                browser.new_page(viewport={"width": width, "height": 800}, offline=True),
+                [],
+            )
+            page.on("request", lambda request, seen=requests: seen.append(request.url))
+            page.goto((tmp_path / "a.html").as_uri())
+            assert [url for url in requests if not url.startswith("data:")] == [page.url]
+            assert page.evaluate("document.documentElement.scrollWidth") == width
+            assert page.locator("script").count() == 0
+            assert "Guarantees go from 7.357 to 17.52" in page.locator("section").first.inner_text()
+            labels = page.locator("svg text").all_text_contents()
+            assert {"=1+1", NAMES["state"]} <= set(labels)
+            assert all(
+                name in page.locator("table").all_inner_texts()[-3]
+                for name in list(NAMES.values())[1:]
+            )
+        browser.close()
+
+
+def test_a_large_economy_leads_with_the_most_affected(tmp_path):
+    economy = ring([60] * 90, 0.5, volatility=0.1)
+    shocked = mf.solve(economy.apply(mf.AssetFall("b70", amount=30)))
+    mf.write_report(shocked.compare(mf.solve(economy)), tmp_path / "a.html")
+    page = html.unescape((tmp_path / "a.html").read_text("utf-8"))
+    assert re.findall(r"(\w+) \(bank\)", page)[:2] == ["b70", "b69"]
+
+
+@settings(max_examples=6)
+@given(economies(max_sectors=3), st.data())
+def test_any_economy_makes_a_page(tmp_path_factory, economy, data):
+    path = tmp_path_factory.mktemp("page") / "a.html"
+    mf.write_report(mf.run(mf.Study(economy, {"shock": data.draw(shocks(economy))})), path)
+    assert not re.search(r"\bnan\b", path.read_text("utf-8"))
+
+
+def test_a_failed_write_leaves_the_earlier_file(awkward, tmp_path, monkeypatch):
+    def half_written(book, path):
+        path.write_bytes(b"half")
+        raise OSError(28, "No space left on device")
+
+    (tmp_path / "a.xlsx").write_text("earlier")
+    monkeypatch.setattr(openpyxl.Workbook, "save", half_written)
+    with refused("cannot write", "No space left"):
+        mf.write_report(awkward, tmp_path / "a.xlsx")
+    assert [(each.name, each.read_text()) for each in tmp_path.iterdir()] == [("a.xlsx", "earlier")]
+
+
+@pytest.mark.parametrize(
+    ("source", "output"),
+    [
+        ("a.xlsx", "a.xlsx"),
+        ("a.json", "./a.json"),
+        ("a.json", "link.json"),
+        ("a", "a/debts.csv"),
+        ("a", "a/Loadings.csv"),
+    ],
+)
+def test_an_output_never_overwrites_the_input(macrofin, tmp_path, source, output):
+    macrofin("copy", "three-sector", source)
+    (tmp_path / "link.json").symlink_to(source)
+    result = macrofin("run", source, "-o", output)
+    assert (result.exit_code, "would overwrite the input" in result.stderr) == (2, True)
+    assert mf.load(source) == mf.load("three-sector")
