@@ -2,15 +2,15 @@
 
 from macrofin import plot, sovereign
 from macrofin.analysis.appraisal import compare_policies, guarantee_premiums
-from macrofin.analysis.attribution import Attribution, attribute, rank_sectors
-from macrofin.analysis.capital import CapitalPlan, cheapest_capital
+from macrofin.analysis.attribution import attribute, rank_sectors
+from macrofin.analysis.capital import cheapest_capital
 from macrofin.analysis.consolidation import flow_of_funds, merge_sectors
-from macrofin.analysis.equilibria import Equilibria, equilibria
+from macrofin.analysis.equilibria import equilibria
 from macrofin.analysis.exposures import exposures
-from macrofin.analysis.feedback import Spiral, spiral
+from macrofin.analysis.feedback import spiral
 from macrofin.analysis.greeks import greeks
-from macrofin.analysis.identities import IdentityCheck, check_identities
-from macrofin.analysis.loops import LoopGain, loop_gain
+from macrofin.analysis.identities import check_identities
+from macrofin.analysis.loops import loop_gain
 from macrofin.analysis.policies import (
     ContingentReserves,
     Recapitalisation,
@@ -18,21 +18,19 @@ from macrofin.analysis.policies import (
     SwapHolding,
     VolatilityLimit,
 )
-from macrofin.analysis.reverse import ReverseStress, reverse_stress
+from macrofin.analysis.reverse import reverse_stress
 from macrofin.analysis.rules import CurrencySpiral, DepositFlight, FireSale, Rollover
-from macrofin.analysis.runs import StudyRun, run
+from macrofin.analysis.runs import run
 from macrofin.analysis.sweeps import sweep
 from macrofin.analysis.thresholds import Threshold
-from macrofin.analysis.vulnerable import GuaranteeValue, value_guarantee
-from macrofin.calibration.claims import LinkedEconomy, holdings_from_list, holdings_from_matrix
+from macrofin.analysis.vulnerable import value_guarantee
+from macrofin.calibration.claims import holdings_from_list, holdings_from_matrix
 from macrofin.calibration.fit import fit_economy
 from macrofin.calibration.real_world import real_world_default_probability
-from macrofin.calibration.series import SeriesFit, calibrate_panel, calibrate_series
+from macrofin.calibration.series import calibrate_panel, calibrate_series
 from macrofin.calibration.snapshot import calibrate
 from macrofin.calibration.totals import rebuild_matrix
-from macrofin.engine.comparison import Comparison
 from macrofin.engine.solution import Solution, solve
-from macrofin.engine.trace import Trace
 from macrofin.errors import ConvergenceError, InputError, MacrofinError
 from macrofin.io.graphs import from_graph, to_graph
 from macrofin.io.sovereigns import load_sovereign
@@ -58,20 +56,16 @@ from macrofin.model.shocks import (
 )
 from macrofin.model.study import Scenario, Study
 from macrofin.report.files import write_report
-from macrofin.simulation.distribution import LossDistribution
 from macrofin.simulation.result import Simulation
 from macrofin.simulation.run import simulate
-from macrofin.sovereign.valuation import SovereignValue, value_sovereign
+from macrofin.sovereign.valuation import value_sovereign
 
 __all__ = [
     "Asset",
     "AssetFall",
     "AssetRise",
-    "Attribution",
     "Bank",
     "CIRRate",
-    "CapitalPlan",
-    "Comparison",
     "ContingentReserves",
     "ConvergenceError",
     "Corporate",
@@ -85,41 +79,29 @@ __all__ = [
     "DepositRun",
     "Depreciation",
     "Economy",
-    "Equilibria",
     "FactorLoadings",
     "FireSale",
     "GaussianRate",
     "GiveGuarantee",
     "Guarantee",
-    "GuaranteeValue",
     "Holding",
     "HorizonChange",
     "Household",
-    "IdentityCheck",
     "InputError",
-    "LinkedEconomy",
-    "LoopGain",
-    "LossDistribution",
     "MacrofinError",
     "Pension",
     "Public",
     "RateChange",
     "Recapitalisation",
-    "ReverseStress",
     "Rollover",
     "Scenario",
     "Sector",
-    "SeriesFit",
     "Shrink",
     "Simulation",
     "Solution",
-    "SovereignValue",
-    "Spiral",
     "Study",
-    "StudyRun",
     "SwapHolding",
     "Threshold",
-    "Trace",
     "VolatilityChange",
     "VolatilityLimit",
     "WithdrawGuarantee",

@@ -33,7 +33,9 @@ def patch(target: Array, mask: Mask, formula: Callable[..., Array], *arguments: 
     The target may have one more leading axis than the mask, for a formula with several results.
     """
     if mask.any():
-        target[..., mask] = formula(*(np.broadcast_to(x, mask.shape)[mask] for x in arguments))
+        shape = np.broadcast_shapes(mask.shape, *(x.shape for x in arguments))
+        mask = np.broadcast_to(mask, shape)
+        target[..., mask] = formula(*(np.broadcast_to(x, shape)[mask] for x in arguments))
     return target
 
 
@@ -48,9 +50,20 @@ def summing(group: Index, groups: int) -> Sparse:
     return sparse.csr_array((np.ones(rows), (group, np.arange(rows))), shape=(groups, rows))
 
 
-def take_batch(values: Array, batch: Index | Mask | slice) -> Array:
+def as_rows(index: Index) -> Index | slice:
+    """The index, or a slice that copies nothing if it picks the first rows in order."""
+    return slice(len(index)) if np.array_equal(index, np.arange(len(index))) else index
+
+
+def take_batch(values: Array, batch: Index | slice) -> Array:
     """Some members of the batch. What they all share stays shared."""
-    return values if values.shape[-1] == 1 else np.ascontiguousarray(values[:, batch])
+    return (
+        values
+        if values.shape[-1] == 1
+        else np.ascontiguousarray(values[:, batch])
+        if isinstance(batch, slice)
+        else values.take(batch, axis=1)
+    )
 
 
 def bisect(is_past: Callable[[Array], Mask], low: Array, high: Array, halvings: int = 64) -> Array:

@@ -12,7 +12,7 @@ from macrofin.display.blocks import Block, Paragraph
 from macrofin.display.frames import grid
 from macrofin.display.result import Result
 from macrofin.errors import InputError
-from macrofin.model.aligned import broadcast, plain, within
+from macrofin.model.aligned import Together, table_of
 from macrofin.model.economy import Economy
 from macrofin.model.fields import AMOUNT, CORRELATION, HORIZON, RATE, VOLATILITY
 from macrofin.model.links import Guarantee
@@ -54,9 +54,7 @@ class GuaranteeValue(Result):
     standard_error: Any
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        return {
-            "guarantee": pd.DataFrame({name: np.ravel(getattr(self, name)) for name in _FIGURES})
-        }
+        return {"guarantee": table_of({name: getattr(self, name) for name in _FIGURES})}
 
     def _blocks(self) -> list[Block]:
         table = self.tables()["guarantee"]
@@ -106,30 +104,24 @@ def value_guarantee(
     if is_riskless != (guarantor_volatility is None):
         raise InputError("give both guarantor_assets and guarantor_volatility, or neither")
     is_random = isinstance(rate, GaussianRate | CIRRate)
-    x = broadcast(
-        assets=within(AMOUNT, assets, "assets"),
-        volatility=within(VOLATILITY, volatility, "volatility"),
-        barrier=within(AMOUNT, barrier, "barrier"),
-        horizon=within(HORIZON, horizon, "horizon"),
-        rate=within(RATE, 0.0 if is_random else rate, "rate"),
-        backing=within(
-            AMOUNT, AMOUNT.high if is_riskless else guarantor_assets, "guarantor_assets"
-        ),
-        backing_volatility=within(
-            VOLATILITY, 0.0 if is_riskless else guarantor_volatility, "guarantor_volatility"
-        ),
-        correlation=within(CORRELATION, correlation, "correlation"),
-        with_rate=within(CORRELATION, rate_correlation, "rate_correlation"),
-        backing_with_rate=within(
-            CORRELATION, guarantor_rate_correlation, "guarantor_rate_correlation"
-        ),
+    x = Together(
+        assets=(AMOUNT, assets),
+        volatility=(VOLATILITY, volatility),
+        barrier=(AMOUNT, barrier),
+        horizon=(HORIZON, horizon),
+        rate=(RATE, 0.0 if is_random else rate),
+        guarantor_assets=(AMOUNT, AMOUNT.high if is_riskless else guarantor_assets),
+        guarantor_volatility=(VOLATILITY, 0.0 if is_riskless else guarantor_volatility),
+        correlation=(CORRELATION, correlation),
+        rate_correlation=(CORRELATION, rate_correlation),
+        guarantor_rate_correlation=(CORRELATION, guarantor_rate_correlation),
     )
     if is_random and rate.volatility and not is_riskless:
         one, pair, first, second = (
             np.ones_like(x["rate"]),
             x["correlation"],
-            x["with_rate"],
-            x["backing_with_rate"],
+            x["rate_correlation"],
+            x["guarantor_rate_correlation"],
         )
         matrix = np.array([[one, pair, first], [pair, one, second], [first, second, one]])
         refuse_indefinite(np.linalg.eigvalsh(np.moveaxis(matrix, (0, 1), (-2, -1))).min(initial=1))
@@ -139,7 +131,7 @@ def value_guarantee(
         value, riskless, debt, safe = _integrated(x, rate if is_random else None, is_riskless)
         error = np.zeros_like(value)
     figures = value, riskless, debt, debt + value, safe, error
-    return GuaranteeValue(*map(plain, figures))
+    return GuaranteeValue(*map(x.result, figures))
 
 
 def _integrated(x: dict[str, Array], rate: GaussianRate | None, is_riskless: bool) -> list[Array]:
@@ -156,8 +148,8 @@ def _integrated(x: dict[str, Array], rate: GaussianRate | None, is_riskless: boo
             volatilities * horizon + bond + rate_loadings * rate_volatility * horizon**2 / 2
         )
 
-    own, backing = x["volatility"], x["backing_volatility"]
-    own_rate, backing_rate = x["with_rate"] * own, x["backing_with_rate"] * backing
+    own, backing = x["volatility"], x["guarantor_volatility"]
+    own_rate, backing_rate = x["rate_correlation"] * own, x["guarantor_rate_correlation"] * backing
     deviation = np.sqrt(covariance(own**2, 2 * own_rate))
     backing_deviation = np.sqrt(covariance(backing**2, 2 * backing_rate))
     together = covariance(x["correlation"] * own * backing, own_rate + backing_rate)
@@ -167,7 +159,7 @@ def _integrated(x: dict[str, Array], rate: GaussianRate | None, is_riskless: boo
     value = (
         riskless
         if is_riskless
-        else vulnerable_put(*option, x["backing"], backing_deviation, correlation)
+        else vulnerable_put(*option, x["guarantor_assets"], backing_deviation, correlation)
     )
     return [value, riskless, options.covered_call(*option), strike]
 
@@ -183,7 +175,11 @@ def _simulated(x: dict[str, Array], rate: CIRRate, paths: int, seed: int) -> Arr
                 volatility=case["volatility"],
                 debts={"debt": case["barrier"]},
             ),
-            Corporate("guarantor", assets=case["backing"], volatility=case["backing_volatility"]),
+            Corporate(
+                "guarantor",
+                assets=case["guarantor_assets"],
+                volatility=case["guarantor_volatility"],
+            ),
         ]
         guarantee = Guarantee("guarantor", "borrower", "debt")
         economy = Economy(
@@ -192,7 +188,10 @@ def _simulated(x: dict[str, Array], rate: CIRRate, paths: int, seed: int) -> Arr
             horizon=case["horizon"],
             correlation=case["correlation"],
         )
-        with_rate = {"borrower": case["with_rate"], "guarantor": case["backing_with_rate"]}
+        with_rate = {
+            "borrower": case["rate_correlation"],
+            "guarantor": case["guarantor_rate_correlation"],
+        }
         run = simulate(economy, paths=paths, rng=seed, short_rate=rate, rate_correlation=with_rate)
         debt, (promised, value, error) = run.debts.iloc[0], run.guarantees.iloc[0]
         found[:, *at] = (

@@ -126,7 +126,7 @@ def _link(economy: Economy, claims: pd.DataFrame) -> LinkedEconomy:
             raise InputError("it is listed twice; sum the rows first if both count")
     parties = dict.fromkeys([*claims["holder"], *claims["issuer"]])
     outside = tuple(party for party in parties if party not in names)
-    _refuse_misspelt(outside, [name for name in names if name not in parties])
+    _refuse_misspelt(economy, outside, claims)
 
     holds, owes = claims["holder"].isin(names), claims["issuer"].isin(names)
     itself = claims["holder"] == claims["issuer"]
@@ -157,16 +157,23 @@ def _link(economy: Economy, claims: pd.DataFrame) -> LinkedEconomy:
     return LinkedEconomy(linked, summary, outside, float(claims["amount"][~holds & ~owes].sum()))
 
 
-def _refuse_misspelt(outside: tuple[str, ...], unlisted: list[str]) -> None:
-    """A sector spelt another way would be left outside without a word."""
+def _refuse_misspelt(economy: Economy, outside: tuple[str, ...], claims: pd.DataFrame) -> None:
+    """Without a word, these would become a new outside party, or a new debt."""
 
     def letters(name: str) -> str:
         return "".join(filter(str.isalnum, name.casefold()))
 
-    sectors = {letters(name): name for name in unlisted}
+    sectors = {letters(sector.name): sector.name for sector in economy.sectors}
     for party in outside:
         if letters(party) in sectors:
             raise unknown("sector", party, [sectors[letters(party)]])
+        if letters(party) in ("total", "totals", "grandtotal", "sum", "all"):
+            raise InputError(f"{party!r} looks like a sum of the other parties; drop it first")
+    for issuer, claim in claims[["issuer", "claim"]].drop_duplicates().to_numpy():
+        known = [] if issuer in outside else [EQUITY, *economy.sectors[issuer].debts]
+        alike = [name for name in known if letters(name) == letters(claim)]
+        if alike and claim not in alike:
+            raise unknown("claim", claim, alike)
 
 
 def _by_issuer(claims: pd.DataFrame) -> dict[str, dict[str, float]]:

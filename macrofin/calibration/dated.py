@@ -5,6 +5,7 @@ from typing import Any
 import pandas as pd
 
 from macrofin.errors import InputError
+from macrofin.model.aligned import as_floats
 
 _OLDEST_DAYS = 550  # annual figures, published late, are still fresh enough
 
@@ -25,6 +26,17 @@ def dated(values: Any, name: str, *, required: bool) -> Any:
     if index.has_duplicates:
         raise InputError(f"{name} has the date {index[index.duplicated()][0]:%Y-%m-%d} twice")
     return values.set_axis(index.tz_localize(None).as_unit("us")).sort_index()
+
+
+def labelled_like(equity: Any, values: Any, name: str) -> Any:
+    """An array gets the dates that equity has row by row, so that sorting keeps them together."""
+    if isinstance(values, pd.Series | pd.DataFrame) or not (array := as_floats(values, name)).ndim:
+        return values
+    if array.shape != equity.shape[: array.ndim]:
+        raise InputError(f"{name} must be dated, or have one value for each of equity")
+    if array.ndim == 1:
+        return pd.Series(array, equity.index)
+    return pd.DataFrame(array, equity.index, equity.columns)
 
 
 def as_of(values: Any, days: pd.DatetimeIndex, name: str, lag_days: int = 0) -> Any:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from attrs import evolve, frozen
 
-from macrofin.arrays import Array, Index, bisect, ratio
+from macrofin.arrays import Array, Index, bisect, patch, ratio
 from macrofin.calibration.snapshot import EQUITY_VOLATILITY
 from macrofin.engine.figures import figure
 from macrofin.engine.solution import solve, valuation_of
@@ -19,12 +19,11 @@ from macrofin.model.fields import POSITIVE, VOLATILITY, Range
 from macrofin.model.layout import Layout
 from macrofin.model.shocks import shares_of_sector
 from macrofin.model.targets import choose_lines
-from macrofin.pricing import options
 from macrofin.pricing.implied import implied_assets, implied_assets_and_deviation
 
 _SPREAD = Range(1e-12, 1, "above 0 and at most 1", is_fraction=True)
 _EQUITY_VOLATILITY = evolve(EQUITY_VOLATILITY, low=0, wording="at least 0 and below 10")
-_MOST_FITS, _PINNED_ROUNDS, _MISS = 100, 20, 1e-7
+_MOST_FITS, _PINNED_ROUNDS, _TRIAL_ROUNDS, _MISS = 100, 20, 5, 1e-7
 
 
 @frozen(eq=False)
@@ -146,38 +145,39 @@ def _meeting(solved: Valuation, targets: _Targets) -> Valuation:
         targets.equity[pair], (targets.equity_volatility * root)[pair], strike[pair]
     )
 
-    def pinned(state: Array, risk: Array) -> Valuation:
+    def pinned(state: Array, risk: Array, who: np.ndarray, rounds: int) -> Valuation:
         """From 0 to 1, `risk` raises a spread: by volatility if that is free, else by leverage."""
         trial = 1e-8 * (0.99e8 * VOLATILITY.high) ** risk * root
-        free = np.where(has_spread & has_equity, trial, deviation)
-        inputs = evolve(solved.inputs, volatility=free / root)
-        claims = Valuation(inputs, state).pool_claims
-        assets = claims[: len(free)] * np.exp(80 - 120 * risk)
-        terms = targets.equity, claims[: len(free)], free
-        assets[has_equity] = implied_assets(*(x[has_equity] for x in terms))
-        assets[solved.network.netted] += claims[len(free) :]
-        state = state.copy()
-        state[targets.sectors] = assets[targets.sectors]
-        return Valuation(inputs, state)
+        free = np.where(who & has_spread & has_equity, trial, deviation)
+        at = Valuation(evolve(solved.inputs, volatility=free / root), state)
+        for done in range(rounds + 1):
+            state = np.array(at.next_state if done else state)
+            claims = np.broadcast_to(Valuation(at.inputs, state).pool_claims, at.pool_assets.shape)
+            assets = claims[: len(free)] * np.exp(80 - 120 * risk)
+            patch(
+                assets, who & has_equity, implied_assets, targets.equity, claims[: len(free)], free
+            )
+            assets[solved.network.netted] += claims[len(free) :]
+            state[: len(free)] = np.where(who, assets, state[: len(free)])
+            at = Valuation(at.inputs, state)
+        return at
 
-    def is_past(risk: Array) -> np.ndarray:
-        spreads = _spreads(pinned(solved.state, risk), solved)
-        return np.asarray(spreads[targets.debt] >= targets.spread)
+    def risks_of(who: np.ndarray, rounds: int) -> Array:
+        """The risk that meets each spread. Each column of `who` is a search of its own."""
+        state, nothing = solved.state.repeat(who.shape[1], axis=1), np.zeros(who.shape)
 
-    risk = np.zeros_like(strike)
-    risk = bisect(is_past, risk, risk + 1, 56) if has_spread.any() else risk
-    meeting = pinned(solved.state, risk)
-    for _ in range(_PINNED_ROUNDS):
-        meeting = pinned(meeting.next_state, risk)
-    return meeting
+        def is_past(risk: Array) -> np.ndarray:
+            spreads = figure(pinned(state, risk, who, rounds), "debts", "spread")
+            return np.asarray(spreads[targets.debt] >= targets.spread)
 
+        found = bisect(is_past, nothing, nothing + 1, 50) if who.any() else nothing
+        return np.asarray((found * who).sum(axis=1, keepdims=True))
 
-def _spreads(trial: Valuation, solved: Valuation) -> Array:
-    """The trial's spreads with guarantors as they were, so that each sector is found alone."""
-    network = trial.network
-    support = network.debt_guarantees @ (trial.inputs.cover * trial.called * solved.honoured)
-    lost, paid = (x[network.debt_layer] for x in (trial.layers.lost, trial.layers.paid))
-    return options.credit_spread(lost - support, paid + support, trial.inputs.horizon)
+    # A guaranteed debt's spread depends on its guarantor, so the network must answer each trial.
+    backed = has_spread & np.isin(targets.debt, solved.network.guarantee_debt)[:, None]
+    alone = np.arange(len(backed))[:, None] == np.flatnonzero(backed)
+    risk = risks_of(has_spread & ~backed, 0) + risks_of(alone, _TRIAL_ROUNDS)
+    return pinned(solved.state, risk, has_spread | has_equity, _PINNED_ROUNDS)
 
 
 def _refuse_misses(

@@ -1,5 +1,6 @@
 """Asset volatility from windows of equity prices. Arrays are shaped (days, windows)."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -32,20 +33,36 @@ class _Trial(NamedTuple):
     sensitivity: Array  # of log assets to log volatility
 
 
-@frozen(eq=False)
+@frozen(eq=False, slots=False)
 class Windows:
-    """Equity and the present value of the barrier, day by day."""
+    """Equity, the barrier and its present value, day by day."""
 
     equity: Array
+    barrier: Array
     strike: Array
     horizon: float
     periods_per_year: float
 
+    @cached_property
+    def _weights(self) -> Array:
+        """Each return's weight in a mean, which is 0 on a day that the firm borrowed or repaid.
+
+        A quarter's new debt adds to assets in one day, and would swamp a bank's true volatility.
+        A step that equity moves against is a real loss or gain, and stays.
+        """
+        step, move = np.diff(self.barrier, axis=0), np.diff(self.equity, axis=0)
+        is_occasional = np.count_nonzero(step, axis=0) <= len(step) / 10
+        kept = ~(is_occasional & (np.abs(move + step) > np.abs(move)))
+        return np.asarray(kept / kept.sum(axis=0))
+
+    def _mean(self, by_return: Array) -> Array:
+        return np.asarray((self._weights * by_return).sum(axis=0))
+
     def estimate(self, method: str) -> Estimate:
         """Find the root of the method's equation in log volatility, by secants in a bracket."""
-        returns = len(self.equity) - 1
+        returns = np.count_nonzero(self._weights, axis=0)
         # Treating the debt as safe gives a start that is exact for a safe firm.
-        safe = np.diff(np.log(self.equity + self.strike), axis=0).std(axis=0)
+        safe = np.sqrt(self._mean(np.diff(np.log(self.equity + self.strike), axis=0) ** 2))
         at = np.log(np.maximum(safe, 1e-12) * np.sqrt(self.periods_per_year))
         trial = self._trial(at, method, None)
         low, high = np.full_like(at, -np.inf), np.full_like(at, np.inf)
@@ -90,14 +107,14 @@ class Windows:
         sensitivity = -deviation * hazard
 
         returns = np.diff(np.log(assets), axis=0)
-        mean = returns.mean(axis=0)
+        mean = self._mean(returns)
         surprise, variance = returns - mean, volatility**2 / self.periods_per_year
-        realised = np.maximum((surprise**2).mean(axis=0) / variance, 1e-300)
+        realised = np.maximum(self._mean(surprise**2) / variance, 1e-300)
         if method == "iterative":
             gap = np.log(realised) / 2
         else:
             # Duan's score in log volatility, for each return, with the drift at its best.
-            by_returns = (surprise * np.diff(sensitivity, axis=0)).mean(axis=0) / variance
-            by_change_of_variable = (hazard * (hazard + d1))[1:].mean(axis=0)
+            by_returns = self._mean(surprise * np.diff(sensitivity, axis=0)) / variance
+            by_change_of_variable = self._mean((hazard * (hazard + d1))[1:])
             gap = (realised - 1 - by_returns + by_change_of_variable) / 2
         return _Trial(gap, mean * self.periods_per_year + volatility**2 / 2, assets, sensitivity)

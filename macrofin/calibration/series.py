@@ -7,7 +7,7 @@ import pandas as pd
 from attrs import frozen
 
 from macrofin.arrays import Array
-from macrofin.calibration.dated import as_of, dated
+from macrofin.calibration.dated import as_of, dated, labelled_like
 from macrofin.calibration.likelihood import Windows
 from macrofin.calibration.snapshot import (
     implied_and_checked,
@@ -88,6 +88,10 @@ def calibrate_series(
         isinstance(equity, pd.Series)
         and (days := dated(equity, "equity", required=False)) is not None
     ):
+        barrier, rate = (
+            labelled_like(equity, barrier, "barrier"),
+            labelled_like(equity, rate, "rate"),
+        )
         equity = days
         barrier = as_of(barrier, days.index, "barrier", _LAG(lag_days, "lag_days"))
         rate = as_of(rate, days.index, "rate")
@@ -105,7 +109,9 @@ def calibrate_series(
     if np.ptp(given["equity"]) == 0:
         raise InputError("equity never changes, so it tells nothing of volatility")
     strike = given["barrier"] * np.exp(-given["rate"] * horizon)
-    found = Windows(given["equity"][:, None], strike[:, None], horizon, periods).estimate(method)
+    found = Windows(
+        given["equity"][:, None], given["barrier"][:, None], strike[:, None], horizon, periods
+    ).estimate(method)
     if not found.settled.all():
         raise ConvergenceError("no volatility fits this history of equity", np.nan)
     assets = pd.Series(found.assets[:, 0], index, name="assets")
@@ -152,7 +158,9 @@ def calibrate_panel(
     fields.one_of("snapshot", "iterative", "mle")(method, "method")
     horizon, periods = HORIZON(horizon, "horizon"), POSITIVE(periods_per_year, "periods_per_year")
     window = fields.whole(FEWEST_RETURNS, 10**6)(window, "window")
-    equity = dated(fields.instance_of(pd.DataFrame)(equity, "equity"), "equity", required=True)
+    fields.instance_of(pd.DataFrame)(equity, "equity")
+    barrier = labelled_like(equity, barrier, "barrier") if np.ndim(barrier) == 2 else barrier
+    rate, equity = labelled_like(equity, rate, "rate"), dated(equity, "equity", required=True)
     equity = equity.dropna(how="all")  # a holiday
     if len(equity) <= window:
         raise InputError(f"{len(equity)} dates are too few for a window of {window} returns")
@@ -172,7 +180,9 @@ def calibrate_panel(
     parts, firms = [], equity.shape[1]
     for rows in np.array_split(usable, 1 + len(usable) * window // _CELLS_AT_ONCE):
         cells = ends[rows // firms] + np.arange(-window, 1)[:, None], rows % firms
-        windows = Windows(given["equity"][cells], strike[cells], horizon, periods)
+        windows = Windows(
+            given["equity"][cells], given["barrier"][cells], strike[cells], horizon, periods
+        )
         figures, settled = _window_figures(windows, method)
         problem[rows[~settled]] = "no volatility fits this window"
         problem[rows[np.ptp(windows.equity, axis=0) == 0]] = "equity never changes in the window"

@@ -37,8 +37,9 @@ def rebuild_matrix(
     fields.one_of("maximum_entropy", "sparse")(method, "method")
     names, totals = aligned(lent=lent, owed=owed)
     fields.refuse_repeats(names, "party")
-    if len(names) > MOST_PARTIES:
-        raise InputError(f"{len(names):,} parties are more than the limit of {MOST_PARTIES:,}")
+    fields.whole(1, MOST_PARTIES)(len(names), "the number of parties")
+    if names.nlevels > 1:
+        raise InputError("each party needs one name, and not an index of several levels")
     for side, values in totals.items():
         refuse_rows(AMOUNT, values, side, names)
         if np.isnan(values).any():

@@ -6,8 +6,9 @@ import click
 
 from macrofin.calibration import snapshot
 from macrofin.cli import shared
+from macrofin.display.blocks import visible
 from macrofin.display.result import Result
-from macrofin.errors import InputError, located
+from macrofin.errors import InputError, listing, located
 from macrofin.io.firm_tables import read_firms
 from macrofin.io.sheet import Conventions
 from macrofin.report.studies import calibrated
@@ -37,10 +38,12 @@ def calibrate(
     short_term and long_term. The first four options may be columns too. Columns of text label
     the rows.
     """
-    given = read_firms(
+    given, unused = read_firms(
         file, sheet, Conventions(decimal=decimal, encoding=encoding, day_first=day_first)
     )
     options = {name: value for name, value in options.items() if value is not None}
+    if unused:
+        click.echo(visible(f"Note: these columns were not used: {listing(unused)}"), err=True)
     with located(file):
         for name in sorted(options.keys() & given.keys()):
             raise InputError(f"{name} is given both as a column and as an option")

@@ -50,9 +50,9 @@ def grid(
     shown = frame.head(most_rows)
     header, columns, align = [], [], ""
     for level, name in enumerate(shown.index.names):
-        if name is not None:
+        if name is not None or shown.index.dtype.kind not in "iu":
             labels = shown.index.get_level_values(level)
-            header.append(heading_of(name))
+            header.append(heading_of(name or ""))
             columns.append([f"{x:.6g}" if isinstance(x, float) else str(x) for x in labels])
             align += "l"
     for name, values in shown.items():

@@ -6,7 +6,7 @@ from macrofin.model.columns import Columns
 from macrofin.model.economy import Economy
 from macrofin.model.layout import Layout
 
-_CELLS_IN_CACHE = 50_000
+_CELLS_IN_CACHE = 200_000
 
 
 def chunk_size(layout: Layout) -> int:

@@ -136,18 +136,20 @@ def box_of(inputs: Inputs) -> Box:
     most_assets = network.look_through(total_assets(inputs, np.ones((1, 1)), None))
     if network.equity_shares.nnz:
         most_assets = most_assets * (1 + 1e-9)  # clear of the linear solver's error
-    negligible_assets = most_assets * np.finfo(float).eps + SPECK
+    negligible_assets = most_assets.min(axis=1, keepdims=True) * np.finfo(float).eps + SPECK
     if not network.promise_sector.size:
         return Box(inputs.own_assets, most_assets, negligible_assets)
     most_promised = network.promise_guarantees @ inputs.limit
     # A promise matters through its guarantor's balance sheet, so that sets its scale.
-    debts = network.pool_layers @ (network.layer_debts @ inputs.barrier)
+    debts = inputs.pool_debts
     size = np.maximum(debts[network.promise_sector], inputs.own_assets[network.promise_sector])
     negligible_promise = np.clip(size, most_promised * np.finfo(float).eps, most_promised)
     return Box(
         low=state_of(inputs.own_assets, most_promised),
         high=state_of(most_assets, np.zeros_like(most_promised)),
-        negligible=state_of(negligible_assets, -negligible_promise - SPECK),
+        negligible=state_of(
+            negligible_assets, -negligible_promise.min(axis=1, keepdims=True) - SPECK
+        ),
     )
 
 

@@ -35,7 +35,7 @@ _distance_to_distress = _distance(options.distance_to_distress)
 
 def _default_loss(at: Valuation) -> Array:
     if not at.inputs.default_cost.any():
-        return np.zeros(at.assets.shape)
+        return at.inputs.default_cost
     return at.inputs.default_cost * options.assets_in_default(*at.junior_option)
 
 
@@ -95,7 +95,7 @@ FIGURES: Mapping[str, Mapping[str, Formula]] = {
     },
     "debts": {
         "default_free": lambda at: at.inputs.barrier,
-        "put": lambda at: at.inputs.barrier * at.layers.lost[at.network.debt_layer],
+        "put": lambda at: at.inputs.barrier * at.layers.lost[at.network.layer_of_debts],
         "guarantee": _debt_guarantee,
         "value": lambda at: at.debt_value,
         "spread": _spread,

@@ -31,20 +31,21 @@ class MonotoneMap(Protocol):
 
 @frozen(eq=False)
 class Box:
-    """Bounds that hold every fixed point, and the size below which an unknown counts as zero."""
+    """Bounds on every fixed point, and the size at which an unknown is nothing to any member."""
 
     low: Array
     high: Array
     negligible: Array
 
     def take(self, batch: Index) -> "Box":
-        return Box(*(take_batch(x, batch) for x in (self.low, self.high, self.negligible)))
+        return Box(take_batch(self.low, batch), take_batch(self.high, batch), self.negligible)
 
     def confine(self, state: Array) -> Array:
         return np.clip(state, self.low, self.high)
 
     def scale(self, state: Array) -> Array:
-        return np.maximum(np.abs(state), self.negligible)
+        size = np.abs(state)
+        return np.maximum(size, self.negligible, out=size)
 
 
 @frozen(eq=False)
@@ -106,40 +107,45 @@ class _Pace:
 
 
 def iterate(step: MonotoneMap, start: Array, box: Box, max_evaluations: int) -> FixedPoint:
-    """Follow the map from `start`. Each member of the batch stops as soon as it has settled."""
+    """Follow the map from `start`. Members of the batch drop out once they have settled."""
     batch = start.shape[1]
-    found, residuals = np.empty(start.shape), np.empty(batch)
     active, state, evaluations = np.arange(batch), start, 0
+    finished: list[tuple[Index, Array, Array]] = []
     nobody = np.zeros(batch, dtype=bool)
     pace = _Pace(np.ones(batch), nobody.copy(), nobody, np.full((len(start), 1), FIRST_REACH))
     while True:
         after = step(state)
         evaluations += 1
-        moving = np.abs(after - state)
+        moving = after - state
         moving /= box.scale(after)
-        residual = moving.max(axis=0)
+        residual = np.abs(moving, out=moving).max(axis=0)
         settled, leaping = pace.observe(residual)
         if leaping.size and evaluations + 1 < max_evaluations:
             evaluations += 1
-            after = after.copy()
-            after[:, leaping], settled[leaping] = _leap(step, box, pace, state, after, leaping)
-        if settled.all() or evaluations >= max_evaluations:
-            found[:, active], residuals[active] = after, residual
-            return FixedPoint(found, evaluations, residuals, active[~settled], moving[:, ~settled])
+            after, bounds = after.copy(), box.take(active[leaping])
+            after[:, leaping], settled[leaping] = _leap(step, bounds, pace, state, after, leaping)
+        count = np.count_nonzero(settled)
+        if count == len(active) or evaluations >= max_evaluations:
+            break
         state = after
-        if settled.any():
+        # Dropping members copies the rest, which pays only if many go, or if leaps are being made.
+        if count > len(active) / 4 or (count and leaping.size):
             done, rest = np.flatnonzero(settled), np.flatnonzero(~settled)
-            found[:, active[done]], residuals[active[done]] = after[:, done], residual[done]
-            active, state = active[rest], after.take(rest, axis=1)
-            step, box = step.take(rest), box.take(rest)
+            finished.append((active[done], after.take(done, axis=1), residual[done]))
+            active, state, step = active[rest], after.take(rest, axis=1), step.take(rest)
             pace.keep(rest)
+    pieces = zip(*finished, (active, after, residual), strict=True)
+    members, states, residuals = (np.concatenate(piece, axis=-1) for piece in pieces)
+    order = np.argsort(members)
+    found = states.take(order, axis=1) if finished else states
+    return FixedPoint(found, evaluations, residuals[order], active[~settled], moving[:, ~settled])
 
 
 def _leap(
     step: MonotoneMap, box: Box, pace: _Pace, states: Array, afters: Array, members: Index
 ) -> tuple[Array, Mask]:
     """These members' next states, and which of them have nothing but rounding left to move."""
-    step, box = step.take(members), box.take(members)
+    step = step.take(members)
     state, after = states.take(members, axis=1), afters.take(members, axis=1)
     gathering, terms = step.gathering(len(members)), step.slopes(state)
     slopes = gathering @ terms

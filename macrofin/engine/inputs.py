@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from attrs import evolve, fields_dict, frozen
 
-from macrofin.arrays import Array, Index, Mask, column, ratio, take_batch
+from macrofin.arrays import Array, Index, column, ratio, take_batch
 from macrofin.engine.network import Network, network_of
 from macrofin.model.columns import Columns
 
@@ -40,14 +40,48 @@ class Inputs:
         """The most that each guarantee can promise."""
         return self.cover * self.barrier[self.network.guarantee_debt]
 
+    @cached_property
+    def debt_widths(self) -> Array:
+        """The debts in each layer."""
+        return np.asarray(self.network.layer_debts @ self.barrier)
+
+    @cached_property
+    def debt_floors(self) -> Array:
+        """The debts that rank ahead of each layer."""
+        return np.asarray(self.network.senior @ self.debt_widths)
+
+    @cached_property
+    def pool_debts(self) -> Array:
+        """The debts on each pool."""
+        return np.asarray(self.network.pool_layers @ self.debt_widths)
+
+    @cached_property
+    def layer_terms(self) -> tuple[Array, Array]:
+        """Each layer's deviation and default cost. A pool that nets has neither."""
+        network = self.network
+        padded = (
+            np.concatenate([x, np.zeros((len(network.netted), x.shape[1]))])[network.layer_pool]
+            for x in (self.deviation, self.default_cost)
+        )
+        return next(padded), next(padded)
+
     @property
     def batch(self) -> int:
         """How many economies there are."""
         return int(max(values.shape[1] for values in self._arrays.values()))
 
-    def take(self, batch: Index | Mask | slice) -> "Inputs":
+    def take(self, batch: Index | slice) -> "Inputs":
         """Some members of the batch."""
-        return evolve(self, **{name: take_batch(x, batch) for name, x in self._arrays.items()})  # type: ignore[arg-type]
+        return self.replacing(**{n: take_batch(x, batch) for n, x in self._arrays.items()})
+
+    def replacing(self, **arrays: Array) -> "Inputs":
+        """A copy with other arrays. If only own assets differ, it keeps what was worked out."""
+        changed = {name: x for name, x in arrays.items() if x is not getattr(self, name)}
+        if changed.keys() - {"own_assets"}:
+            return evolve(self, **changed)  # type: ignore[arg-type]
+        same = object.__new__(Inputs)
+        vars(same).update(vars(self), **changed)
+        return same
 
     @property
     def _arrays(self) -> dict[str, Any]:

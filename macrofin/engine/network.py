@@ -8,7 +8,7 @@ from attrs import frozen
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
-from macrofin.arrays import Index, Mask, Sparse, summing
+from macrofin.arrays import Index, Mask, Sparse, as_rows, summing
 from macrofin.engine.linear import Resolvent
 from macrofin.model.layout import NO_DEBT, Layout
 
@@ -40,6 +40,14 @@ class Network:
     equity_shares: Sparse  # holders by issuers
     debt_shares: Sparse  # holders by debts
     debt_amounts: Sparse  # holders by debts
+
+    @cached_property
+    def pool_of_layers(self) -> Index | slice:
+        return as_rows(self.layer_pool)
+
+    @cached_property
+    def layer_of_debts(self) -> Index | slice:
+        return as_rows(self.debt_layer)
 
     @cached_property
     def look_through(self) -> Resolvent:

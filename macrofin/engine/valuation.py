@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 from attrs import evolve, frozen
 
-from macrofin.arrays import Array, Index, Mask, take_batch
+from macrofin.arrays import Array, Index, Mask
 from macrofin.engine.inputs import Inputs
 from macrofin.engine.network import Network
 from macrofin.pricing import options
@@ -32,23 +32,26 @@ class Valuation:
         """Each sector's own assets plus holdings."""
         return self.state[: self.network.sectors]
 
-    def take(self, batch: Index | Mask | slice) -> "Valuation":
-        """Some members of the batch."""
-        return Valuation(self.inputs.take(batch), take_batch(self.state, batch))
+    @property
+    def _has_promises(self) -> bool:
+        return bool(self.network.promise_sector.size)
 
     @cached_property
     def widths(self) -> Array:
         """The claims in each layer."""
-        network = self.network
-        debts: Array = network.layer_debts @ self.inputs.barrier
-        if not network.promise_sector.size:
-            return debts
-        return np.asarray(debts - network.layer_promises @ self.state[network.sectors :])
+        network, debts = self.network, self.inputs.debt_widths
+        return (
+            debts - network.layer_promises @ self.state[network.sectors :]
+            if self._has_promises
+            else debts
+        )
 
     @cached_property
     def pool_claims(self) -> Array:
         """The claims on each pool."""
-        return np.asarray(self.network.pool_layers @ self.widths)
+        return (
+            self.network.pool_layers @ self.widths if self._has_promises else self.inputs.pool_debts
+        )
 
     @cached_property
     def pool_assets(self) -> Array:
@@ -63,20 +66,10 @@ class Valuation:
     @cached_property
     def layers(self) -> Layers:
         """Every layer of claims."""
-        network, pool = self.network, self.network.layer_pool
-
-        def of_layers(by_sector: Array) -> Array:
-            certain = np.zeros((len(network.netted), by_sector.shape[1]))
-            return np.concatenate([by_sector, certain])[pool]
-
-        return Layers(
-            assets=self.pool_assets[pool],
-            floor=network.senior @ self.widths,
-            width=self.widths,
-            claims=self.pool_claims[pool],
-            deviation=of_layers(self.inputs.deviation),
-            default_cost=of_layers(self.inputs.default_cost),
-        )
+        network, pool = self.network, self.network.pool_of_layers
+        floors = network.senior @ self.widths if self._has_promises else self.inputs.debt_floors
+        stack = self.pool_assets[pool], floors, self.widths, self.pool_claims[pool]
+        return Layers(*stack, *self.inputs.layer_terms)
 
     @cached_property
     def guaranteed_layer(self) -> Index:
@@ -116,8 +109,8 @@ class Valuation:
     @cached_property
     def debt_price(self) -> Array:
         """Each debt's value, with its guarantees, as a fraction of its default-free value."""
-        paid = self.layers.paid[self.network.debt_layer]
-        if not self.network.promise_sector.size:
+        paid = self.layers.paid[self.network.layer_of_debts]
+        if not self._has_promises:
             return paid
         # This round's promise, not the state's: a stale one can make the iteration cycle.
         support = self.inputs.cover * self.called * self.honoured
@@ -152,21 +145,30 @@ class Valuation:
         network = self.network
         equity = self.equity if network.equity_shares.nnz else None
         assets = total_assets(self.inputs, self.debt_price, equity)
-        if not network.promise_sector.size:
-            return np.broadcast_to(assets, self.state.shape)
+        if not self._has_promises:
+            return (
+                assets
+                if assets.shape == self.state.shape
+                else np.broadcast_to(assets, self.state.shape)
+            )
         return state_of(assets, network.promise_guarantees @ self.promised)
 
 
 def total_assets(inputs: Inputs, debt_price: Array, equity: Array | None) -> Array:
     """Own assets plus holdings at these prices. With no `equity`, holdings of it are left out."""
     network, assets = inputs.network, inputs.own_assets
-    if network.debt_shares.nnz:
-        assets = assets + network.debt_shares @ (inputs.barrier * debt_price)
-    if network.debt_amounts.nnz:
-        assets = assets + network.debt_amounts @ (inputs.face_price * debt_price)
-    if equity is not None:
-        assets = assets + network.equity_shares @ equity
-    return assets
+    for held, size in (
+        (network.debt_shares, inputs.barrier),
+        (network.debt_amounts, inputs.face_price),
+    ):
+        if held.nnz:
+            assets = _plus(held @ (size * debt_price), assets)
+    return assets if equity is None else _plus(network.equity_shares @ equity, assets)
+
+
+def _plus(fresh: Array, other: Array) -> Array:
+    """The sum, in the first array's memory if that is large enough."""
+    return np.add(fresh, other, out=fresh if fresh.shape[1] >= other.shape[1] else None)
 
 
 def state_of(assets: Array, promises: Array) -> Array:

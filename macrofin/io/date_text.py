@@ -25,7 +25,8 @@ _FORMS = [
         rf"(?P<quarter>[1-4])q{_GAP}{_SHORT_YEAR}",
         rf"(?:[a-z]+, )?{_DAY}{_GAP}{_NAME}{_GAP}{_SHORT_YEAR}",
         rf"(?:[a-z]+, )?{_NAME}{_GAP}{_DAY}[-/, ]+{_SHORT_YEAR}",
-        rf"{_NAME}{_GAP}{_SHORT_YEAR}",
+        rf"{_NAME}{_GAP}{_YEAR}",
+        rf"{_NAME}(?:-| ?')(?P<year>\d\d)",  # with only a space, it might be a day
         rf"{_YEAR}{_GAP}{_NAME}(?:{_GAP}{_DAY})?",
     )
 ]

@@ -18,6 +18,7 @@ from macrofin.io.disk import read_bytes, read_text
 
 WORKBOOK_SUFFIXES = (".xlsx", ".xlsm")
 TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
+_END = "end of file"  # a last row of our own, which an open quote would swallow
 MOST_UNPACKED_BYTES = 512 * 2**20
 MOST_CELLS = 20_000_000
 UNCALCULATED = "#UNCALCULATED!"  # stands for a formula whose result the file does not hold
@@ -39,13 +40,14 @@ def read_csv(path: Path, encoding: str | None) -> RawGrid:
     else:
         delimiter = max("\t;|,", key=lambda mark: _regularity(text, mark))
         delimiter = delimiter if _regularity(text, delimiter) else ","
-    reader = _reader(text, delimiter)
+    reader = _reader(f"{text}\n{_END}", delimiter)
     try:
-        return RawGrid(_limited(reader), delimiter)
-    except (csv.Error, ValueError) as error:
-        if isinstance(error, InputError):
-            raise
+        *rows, last = _limited(reader)
+    except csv.Error as error:
         raise InputError(f"line {reader.line_num}: {error}; look for a stray quote") from None
+    if last != [_END]:
+        raise InputError(f"row {len(rows) + 1} opens a quote that is never closed")
+    return RawGrid(rows, delimiter)
 
 
 def _reader(text: str, delimiter: str) -> Any:

@@ -9,8 +9,8 @@ import pandas as pd
 
 
 def flat(table: pd.DataFrame) -> pd.DataFrame:
-    """The table with its named index among its columns."""
-    unnamed = all(name is None for name in table.index.names)
+    """The table with its labels among its columns."""
+    unnamed = table.index.names == [None] and table.index.dtype.kind in "iu"
     return table.reset_index(drop=unnamed, allow_duplicates=True)
 
 

@@ -8,6 +8,7 @@ import attrs
 from macrofin.analysis import policies, rules
 from macrofin.errors import InputError, located, unknown
 from macrofin.model import fields, guarantee_shocks, shocks
+from macrofin.model.consistency import check_size
 from macrofin.model.economy import SETTINGS, Economy
 from macrofin.model.links import Guarantee, Holding
 from macrofin.model.sectors import KINDS, SOLE_ASSET, Asset, Debt, Sector, sector_kind
@@ -79,6 +80,9 @@ def command_for(entries: Mapping[str, Any]) -> str:
 def network_from(entries: Mapping[str, Any]) -> dict[str, list[Any]]:
     """A file's sectors, holdings and guarantees."""
     sectors = fields.table(entries.get("sectors", {}), "sectors")
+    check_size(
+        len(sectors), sum(len(fields.items(entries.get(key, ()), key)) for key in NETWORK_KEYS[1:])
+    )
     return {
         "sectors": [sector_from(name, entry) for name, entry in sectors.items()],
         "holdings": _each(entries, "holdings", lambda entry: fields.build(Holding, entry)),

@@ -7,6 +7,7 @@ from datetime import date, datetime
 from decimal import Decimal
 from functools import cached_property
 from numbers import Real
+from statistics import median_high
 from typing import Any
 
 import pandas as pd
@@ -16,6 +17,7 @@ from macrofin.errors import InputError
 from macrofin.io.date_text import DateReadings, date_from_number, date_readings
 from macrofin.io.grids import UNCALCULATED, RawGrid
 from macrofin.io.number_text import Readings, is_error, is_missing, readings
+from macrofin.io.records import flat
 from macrofin.model import fields
 from macrofin.model.fields import shown, tidy
 
@@ -141,6 +143,8 @@ class Sheet:
         filled = [r for r, x in enumerate(cells) if x is not None and not is_missing(str(x))]
         if not filled:
             return "names" if "NA" in cells else "numbers"
+        if all(_is_fiscal_year(str(cells[row])) for row in filled):
+            return "names"
         if any(re.fullmatch(r"0\d+", str(cells[row])) for row in filled):
             return "names"  # codes, whose leading zeros matter
         numeric = sum(self._readings[column][row] != (None, None) for row in filled)
@@ -183,6 +187,12 @@ def _readings_of(cell: Any) -> Readings:
         number = math.inf if isinstance(cell, int) and cell.bit_length() > 1000 else float(cell)
         return Readings(number, number)
     return Readings(None, None)
+
+
+def _is_fiscal_year(text: str) -> bool:
+    """2007/08, which is not August."""
+    years = re.fullmatch(r"(\d{4})[-/](\d\d)", text)
+    return years is not None and (int(years[1]) + 1) % 100 == int(years[2])
 
 
 def _text(cell: Any) -> str:
@@ -241,11 +251,11 @@ def _header_row(rows: list[list[Any]], expected: set[str]) -> int:
     for at, row in enumerate(rows):
         if sum(key_of(cell) in expected for cell in row if cell is not None) >= 2:
             return at
-    widest = max(map(_filled, rows))
+    usual = median_high(map(_filled, rows))
     # A matrix may leave its corner blank.
-    return next(
-        at for at, row in enumerate(rows) if _filled(row) >= max(widest - 1, min(widest, 2))
-    )
+    at = next(at for at, row in enumerate(rows) if _filled(row) >= max(usual - 1, min(usual, 2)))
+    is_data = _readings_of(rows[at][0]) != (None, None)
+    return 0 if is_data else at
 
 
 def _footnotes_start(body: list[tuple[int, list[Any]]]) -> int:
@@ -283,7 +293,6 @@ def _letter(column: int) -> str:
 
 def grid_of(frame: pd.DataFrame) -> RawGrid:
     """A DataFrame as the cells that it would have in a file."""
-    if any(name is not None for name in frame.index.names) or frame.index.dtype.kind not in "iu":
-        frame = frame.reset_index(allow_duplicates=True)
+    frame = flat(frame)
     cells = frame.astype(object).where(frame.notna(), None).to_numpy().tolist()
     return RawGrid([list(frame.columns), *cells])

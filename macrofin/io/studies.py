@@ -53,9 +53,13 @@ def load(source: PathLike, *, decimal: str | None = None, encoding: str | None =
 def table_files(folder: Path) -> dict[str, Path]:
     """The files in a folder that hold a study's tables."""
     try:
-        files = [f for f in sorted(folder.iterdir()) if f.suffix.lower() in TEXT_SUFFIXES]
+        everything = sorted(folder.iterdir())
     except OSError as error:
         raise InputError(f"cannot read it: {error.strerror}") from None
+    files = [file for file in everything if file.suffix.lower() in TEXT_SUFFIXES]
+    for file in everything:
+        if key_of(file.stem) in COLUMNS.keys() - {key_of(each.stem) for each in files}:
+            raise InputError(f"{file.name} would be passed over; save it as CSV")
     names = _table_names(file.stem for file in files if file.name[0] not in ".~")
     return {key_of(file.stem): file for file in files if file.stem in names}
 

@@ -12,6 +12,7 @@ from macrofin.errors import InputError, located, unknown
 from macrofin.io import schema
 from macrofin.io.sheet import Conventions, Sheet, grid_of, key_of, sheet_of
 from macrofin.model import fields
+from macrofin.model.consistency import check_size
 from macrofin.model.economy import SETTINGS, Economy
 from macrofin.model.links import Guarantee, Holding
 from macrofin.model.risks import CorrelationMatrix, Currency, FactorLoadings
@@ -76,6 +77,10 @@ def study_from_sheets(sheets: Mapping[str, Sheet], settings: Mapping[str, Any]) 
                 list(_each_row(sheets[name], COLUMNS[name], take, keys)) if name in sheets else []
             )
 
+    rows = {
+        name: len(sheets[name].row_numbers) if name in sheets else 0 for name in schema.NETWORK_KEYS
+    }
+    check_size(rows["sectors"], rows["holdings"] + rows["guarantees"])
     document = _settings(sheets.get("settings")) | dict(settings)
     schema.check_format(document, ("format", "description", *SETTINGS))
     sectors: dict[str, dict[str, Any]] = {}
@@ -184,7 +189,7 @@ def _positions(sheet: Sheet, known: Mapping[str, bool]) -> dict[str, int]:
 
 
 def _settings(sheet: Sheet | None) -> dict[str, Any]:
-    if sheet is None or not sheet.row_numbers:
+    if sheet is None or not sheet.header:
         return {}
     with located("table 'settings'"):
         position = _positions(sheet, COLUMNS["settings"])

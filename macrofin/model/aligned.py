@@ -58,7 +58,7 @@ def aligned(**arguments: Any) -> tuple[pd.Index, dict[str, Array]]:
     return index, {name: np.broadcast_to(x, len(index)) for name, x in arrays.items()}
 
 
-def within(allowed: Range, value: Any, name: str) -> Array:
+def _within(allowed: Range, value: Any, name: str) -> Array:
     """Numbers of any shape, all of them present and in range."""
     array = as_floats(value, name)
     for at in np.flatnonzero(allowed.excludes(array) | np.isnan(array)):
@@ -91,15 +91,36 @@ def by_sector(
     return values
 
 
-def broadcast(**arrays: Array) -> dict[str, Array]:
-    """The arrays at one shape."""
-    try:
-        return dict(zip(arrays, np.broadcast_arrays(*arrays.values()), strict=True))
-    except ValueError:
-        shapes = sorted({x.shape for x in arrays.values() if x.ndim})
-        raise InputError(f"arrays of the shapes {shapes} do not fit together") from None
+class Together(dict[str, Array]):
+    """Arguments in range and at one shape. Series are matched by label, and give results theirs."""
+
+    def __init__(self, **arguments: tuple[Range, Any]) -> None:
+        self.labels: pd.Index | None = None
+        for name, (allowed, value) in arguments.items():
+            if isinstance(value, pd.Series):
+                self.labels = value.index if self.labels is None else self.labels
+                if not value.index.equals(self.labels):
+                    if not value.index.is_unique or set(value.index) != set(self.labels):
+                        raise InputError(
+                            f"{name} does not have the same labels as the other columns"
+                        )
+                    value = value.reindex(self.labels)
+            self[name] = _within(allowed, value, name)
+        try:
+            self.update(zip(self, np.broadcast_arrays(*self.values()), strict=True))
+        except ValueError:
+            shapes = sorted({x.shape for x in self.values() if x.ndim})
+            raise InputError(f"arrays of the shapes {shapes} do not fit together") from None
+
+    def result(self, values: Any) -> Any:
+        """A number, an array or a Series, as the arguments were."""
+        if self.labels is not None and np.shape(values) == self.labels.shape:
+            return pd.Series(values, self.labels)
+        return values if np.ndim(values) else float(values)
 
 
-def plain(values: Any) -> Any:
-    """A number for a number, and an array for an array."""
-    return values if np.ndim(values) else float(values)
+def table_of(figures: Mapping[str, Any]) -> pd.DataFrame:
+    """Results of `Together` as columns."""
+    return pd.DataFrame(
+        {n: x if isinstance(x, pd.Series) else np.ravel(x) for n, x in figures.items()}
+    )

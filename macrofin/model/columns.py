@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
+from operator import attrgetter
 from typing import Any, overload
 
 import numpy as np
@@ -91,7 +92,7 @@ def columns_of(
     with_own_unit = [Currency(1.0), *currencies.values()]
 
     def read(objects: Sequence[object], name: str) -> Array:
-        return column([getattr(each, name) for each in objects])
+        return column(list(map(attrgetter(name), objects)))
 
     return Columns(
         layout=layout,

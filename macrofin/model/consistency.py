@@ -16,6 +16,16 @@ from macrofin.model.sectors import DEBT_PARTS
 SUM_ROUNDING = 1e-12
 
 
+MOST_SECTORS, MOST_LINKS = 1_000_000, 10_000_000
+
+
+def check_size(sectors: int, links: int) -> None:
+    """Refuse an economy past the limits."""
+    for what, count, limit in [("sectors", sectors, MOST_SECTORS), ("links", links, MOST_LINKS)]:
+        if count > limit:
+            raise InputError(f"{count:,} {what} are past the limit of {limit:,}")
+
+
 def check_links(layout: Layout) -> None:
     """Refuse claims that are held or guaranteed past the whole, and ranks that cannot be met."""
     holdings, guarantees = layout.holdings, layout.guarantees

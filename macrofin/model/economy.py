@@ -13,7 +13,7 @@ from attrs import field, frozen
 from macrofin.errors import InputError, unknown
 from macrofin.model import fields, risks
 from macrofin.model.columns import Columns, Sectors, columns_of
-from macrofin.model.consistency import check_links, check_numbers
+from macrofin.model.consistency import check_links, check_numbers, check_size
 from macrofin.model.factors import factors_of
 from macrofin.model.fields import HORIZON, RATE
 from macrofin.model.layout import lay_out
@@ -85,6 +85,7 @@ class Economy:
             name=fields.text(name, "name"),
             unit=fields.text(unit, "unit"),
         )
+        check_size(len(listed), len(self.holdings) + len(self.guarantees))
         layout = lay_out(listed, self.holdings, self.guarantees, self.currencies)
         check_links(layout)
         columns = columns_of(layout, listed, self.currencies, self.rate, self.horizon)

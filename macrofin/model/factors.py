@@ -2,17 +2,19 @@
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 from attrs import frozen
+from scipy import sparse
 
-from macrofin.arrays import Array, Index, column, summing
+from macrofin.arrays import Array, Index, Sparse, as_rows, column, summing
 from macrofin.errors import InputError, located, unknown
 from macrofin.model.columns import Columns
 from macrofin.model.risks import Correlation, CorrelationMatrix, FactorLoadings, refuse_indefinite
 
 
-@frozen(eq=False)
+@frozen(eq=False, slots=False)
 class Factors:
     """Standard normal risks, `loadings @ common + specific * own`, and who runs which.
 
@@ -37,7 +39,7 @@ class Factors:
 
     def on_draws(self, exposure: Array) -> Array:
         """Columns of exposures to the risks, as exposures to the independent normals."""
-        own = self._centre(self.specific * exposure)[self.specific[:, 0] > 0]
+        own = self._own_parts.T @ self._centre(exposure)
         return np.concatenate([self.loadings.T @ exposure, own])
 
     @property
@@ -47,15 +49,16 @@ class Factors:
 
     def correlated(self, normals: Array) -> Array:
         """The risks, from columns of that many independent normals."""
-        common, has_own = self.loadings.shape[1], self.specific[:, 0] > 0
-        own = normals[common:]
-        if not has_own.all():
-            own = np.zeros((self.risks, normals.shape[1]))
-            own[has_own] = normals[common:]
-        risks = self.specific * self._centre(own)
+        common = self.loadings.shape[1]
+        risks = self._centre(np.asarray(self._own_parts @ normals[common:]))
         if common:
             risks += self.loadings @ normals[:common]
         return risks
+
+    @cached_property
+    def _own_parts(self) -> Sparse:
+        """From the normals that are not common to the risks."""
+        return sparse.diags_array(self.specific[:, 0], format="csr")[:, self.specific[:, 0] > 0]
 
     def _centre(self, own: Array) -> Array:
         if not self.centring:
@@ -145,7 +148,7 @@ def _equicorrelated(
 def asset_moves(columns: Columns, factors: Factors, risks: Array) -> Array:
     """Each own asset's log change over the horizon, about its median, for these risks."""
     root, currency = np.sqrt(columns.horizon), columns.layout.assets.currency
-    moves = columns.volatility_of_assets * root * risks[factors.asset_risk]
+    moves = columns.volatility_of_assets * root * risks[as_rows(factors.asset_risk)]
     if columns.currency_volatility[currency].any():
         moves += (columns.currency_volatility * root * risks[factors.currency_risk])[currency]
     return np.asarray(moves)

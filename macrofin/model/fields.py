@@ -1,9 +1,10 @@
 """Checks that turn loose input into typed, frozen fields, or say what is wrong with it."""
 
+import inspect
 import math
 import re
 import unicodedata
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, ItemsView, Iterable, Iterator, Mapping, Sequence, ValuesView
 from decimal import Decimal
 from numbers import Real
 from typing import Annotated, Any, TypeVar, Union, get_args, get_origin
@@ -210,8 +211,10 @@ def list_of(cls: type[T]) -> Check[tuple[T, ...]]:
     each = instance_of(cls)
 
     def check(value: Any, name: str) -> tuple[T, ...]:
-        listed, role = items(value, name), f"each of {name}"
-        return tuple(each(item, role) for item in listed)
+        listed = items(value, name)
+        if not all(issubclass(kind, cls) for kind in set(map(type, listed))):
+            each(next(item for item in listed if not isinstance(item, cls)), f"each of {name}")
+        return listed
 
     return check
 
@@ -224,9 +227,13 @@ def build(cls: type[T], entries: Any, **fixed: Any) -> T:
         if key not in fields:
             raise unknown("key", key, fields)
     for key, field in fields.items():
-        if field.default is attrs.NOTHING and key not in entries:
+        if field.default is attrs.NOTHING and key not in entries and not _has_default(cls, key):
             raise InputError(f"the key {key!r} is missing")
     return cls(**entries, **fixed)
+
+
+def _has_default(cls: type, key: str) -> bool:
+    return inspect.signature(cls).parameters[key].default is not inspect.Parameter.empty
 
 
 def named(cls: type[T], what: str, plain: Callable[[Any], T]) -> Check["FrozenMap[T]"]:
@@ -269,6 +276,12 @@ class FrozenMap(Mapping[str, T]):
 
     def __len__(self) -> int:
         return len(self._entries)
+
+    def items(self) -> ItemsView[str, T]:
+        return self._entries.items()
+
+    def values(self) -> ValuesView[T]:
+        return self._entries.values()
 
     def __hash__(self) -> int:
         return hash(frozenset(self._entries.items()))

@@ -1,11 +1,15 @@
 """An economy's names and links as positions. A shock to its numbers leaves the layout alone."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
+from itertools import repeat
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from attrs import frozen
+from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
@@ -16,6 +20,10 @@ from macrofin.model.links import Guarantee, Holding, guarantee_name, holding_nam
 from macrofin.model.sectors import EQUITY, Sector
 
 NO_DEBT = -1  # where a holding of equity points among the debts
+_ROLES: dict[type, tuple[tuple[str, str, str], Callable[..., str]]] = {
+    Holding: (("holder", "issuer", "claim"), holding_name),
+    Guarantee: (("guarantor", "debtor", "debt"), guarantee_name),
+}
 
 
 def _index(values: Iterable[int]) -> Index:
@@ -76,7 +84,7 @@ class Layout:
 
     names: tuple[str, ...]
     position: dict[str, int]
-    kinds: tuple[str, ...]
+    kinds: NDArray[np.str_]
     netted: Mask
     currencies: tuple[str | None, ...]
     assets: Lines
@@ -108,88 +116,81 @@ def lay_out(
 ) -> Layout:
     """Resolve every name to a position, refusing those that are unknown or repeated."""
     names = tuple(sector.name for sector in sectors)
-    refuse_repeats(names, "sector")
-    position = {name: at for at, name in enumerate(names)}
+    position = dict(zip(names, range(len(names)), strict=True))
+    if len(position) < len(names):
+        refuse_repeats(names, "sector")
     currency_names = (None, *currencies)
     debts = _lines(sectors, "debt", currency_names)
-    claims = {
-        (names[owner], name): at
-        for at, (owner, name) in enumerate(zip(debts.owner.tolist(), debts.names, strict=True))
-    }
+    guarantor, _, guaranteed = _resolve(guarantees, Guarantee, position, debts)
     return Layout(
         names=names,
         position=position,
-        kinds=tuple(sector.kind for sector in sectors),
+        kinds=np.array([sector.kind for sector in sectors]),
         netted=np.array([sector.guarantee_treatment == "netted" for sector in sectors]),
         currencies=currency_names,
         assets=_lines(sectors, "asset", currency_names),
         debts=debts,
-        debt_rank=_index(debt.rank for sector in sectors for debt in sector.debts.values()),
-        guarantees=_guarantee_links(guarantees, position, claims),
-        holdings=_holding_links(holdings, position, claims | {(n, EQUITY): NO_DEBT for n in names}),
+        debt_rank=_index([debt.rank for sector in sectors for debt in sector.debts.values()]),
+        holdings=HoldingLinks(
+            *_resolve(holdings, Holding, position, debts),
+            share=np.array([link.share or 0.0 for link in holdings]),
+            amount=np.array([link.amount or 0.0 for link in holdings]),
+        ),
+        guarantees=GuaranteeLinks(
+            guarantor,
+            guaranteed,
+            coverage=np.array([link.coverage for link in guarantees]),
+            cap=np.array([np.inf if link.cap is None else link.cap for link in guarantees]),
+            rank=_index([link.rank for link in guarantees]),
+        ),
     )
 
 
 def _lines(sectors: Sequence[Sector], what: str, currencies: tuple[str | None, ...]) -> Lines:
-    owners, names, currency = [], [], []
-    for owner, sector in enumerate(sectors):
-        for name, line in getattr(sector, f"{what}s").items():
-            if line.currency not in currencies:
-                with located(f"sector {sector.name!r}: {what} {name!r}"):
-                    raise unknown("currency", line.currency, filter(None, currencies))
-            owners.append(owner)
-            names.append(name)
-            currency.append(currencies.index(line.currency))
-    return Lines(_index(owners), tuple(names), _index(currency), len(sectors))
+    by_sector = list(map(attrgetter(f"{what}s"), sectors))
+    owner = np.arange(len(sectors)).repeat(list(map(len, by_sector)))
+    lines = [line for each in by_sector for line in each.items()]
+    code = {name: at for at, name in enumerate(currencies)}
+    currency = _index([code.get(line.currency, -1) for _, line in lines])
+    for at in np.flatnonzero(currency < 0):
+        with located(f"sector {sectors[owner[at]].name!r}: {what} {lines[at][0]!r}"):
+            raise unknown("currency", lines[at][1].currency, filter(None, currencies))
+    return Lines(owner, tuple([name for name, _ in lines]), currency, len(sectors))
 
 
 def _resolve(
-    keys: list[tuple[str, str, str]],
-    position: dict[str, int],
-    claims: dict[tuple[str, str], int],
-    describe: Any,
+    links: Sequence[Any], cls: type, position: dict[str, int], debts: Lines
 ) -> tuple[Index, Index, Index]:
-    """Positions for links that are each named by a party, an issuer and the issuer's claim."""
-    try:
-        party = _index([position[key[0]] for key in keys])
-        issuer = _index([position[key[1]] for key in keys])
-        claim = _index([claims[key[1:]] for key in keys])
-    except KeyError:
-        key = next(key for key in keys if key[0] not in position or key[1:] not in claims)
+    """The positions of each link's party, of its issuer, and of the issuer's debt."""
+    if not links:
+        return _index([]), _index([]), _index([])
+    roles, describe = _ROLES[cls]
+    code = {name: at for at, name in enumerate(dict.fromkeys([EQUITY, *debts.names]))}
+    party, issuer, name = (
+        _index(map(known.get, map(attrgetter(role), links), repeat(-1)))
+        for role, known in zip(roles, (position, position, code), strict=True)
+    )
+    # Each claim is one number, so that all are looked up at once.
+    claim = issuer * len(code) + name
+    debt = pd.Index(
+        debts.owner * len(code) + _index(map(code.__getitem__, debts.names))
+    ).get_indexer(claim)
+    is_known = (
+        (party >= 0) & (issuer >= 0) & np.where(name > 0, debt >= 0, (name == 0) & (cls is Holding))
+    )
+    for at in np.flatnonzero(~is_known).tolist():
+        key = attrgetter(*roles)(links[at])
         with located(describe(*key)):
             _find(position, key[0])
-            _find(position, key[1])
-            raise unknown("claim", key[2], (name for of, name in claims if of == key[1])) from None
-    code = party * (len(claims) + len(position)) + np.where(claim == NO_DEBT, -1 - issuer, claim)
-    order = np.argsort(code)
-    for repeat in order[1:][np.diff(code[order]) == 0]:
-        raise InputError(f"{describe(*keys[repeat])} appears twice; combine the two")
-    return party, issuer, claim
-
-
-def _holding_links(
-    holdings: Sequence[Holding], position: dict[str, int], claims: dict[tuple[str, str], int]
-) -> HoldingLinks:
-    keys = [(holding.holder, holding.issuer, holding.claim) for holding in holdings]
-    return HoldingLinks(
-        *_resolve(keys, position, claims, holding_name),
-        share=np.array([holding.share or 0.0 for holding in holdings]),
-        amount=np.array([holding.amount or 0.0 for holding in holdings]),
-    )
-
-
-def _guarantee_links(
-    guarantees: Sequence[Guarantee], position: dict[str, int], debts: dict[tuple[str, str], int]
-) -> GuaranteeLinks:
-    keys = [(link.guarantor, link.debtor, link.debt) for link in guarantees]
-    guarantor, _, debt = _resolve(keys, position, debts, guarantee_name)
-    return GuaranteeLinks(
-        guarantor,
-        debt,
-        coverage=np.array([link.coverage for link in guarantees]),
-        cap=np.array([np.inf if link.cap is None else link.cap for link in guarantees]),
-        rank=_index(link.rank for link in guarantees),
-    )
+            owed = [debts.names[row] for row in debts.of(_find(position, key[1]))]
+            raise unknown("claim", key[2], owed + [EQUITY] * (cls is Holding))
+    for at in np.flatnonzero(
+        pd.Index(party * (len(code) * len(position)) + claim).duplicated()
+    ).tolist():
+        raise InputError(
+            f"{describe(*attrgetter(*roles)(links[at]))} appears twice; combine the two"
+        )
+    return party, issuer, debt
 
 
 def connected_parts(layout: Layout) -> Index:

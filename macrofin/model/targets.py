@@ -12,7 +12,7 @@ from macrofin.model.layout import Layout, Lines
 def choose_sectors(layout: Layout, names: Sequence[str] | None, kind: str | None) -> Mask:
     """The sectors with these names, or else of this kind."""
     if names is None:
-        chosen = np.array([each == kind for each in layout.kinds])
+        chosen = np.asarray(layout.kinds == kind)
         if not chosen.any():
             raise InputError(f"no sector is of kind {kind!r}")
         return chosen

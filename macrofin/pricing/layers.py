@@ -31,12 +31,12 @@ class Band(NamedTuple):
 
     def is_thin(self) -> Mask:
         """Whether the options at its two ends are so alike that their difference would cancel."""
-        narrow = options.is_uncertain(self.assets, self.floor, self.deviation)
-        narrow = narrow & (self.width < self.floor / 4)
+        narrow = (self.width < self.floor / 4) & (self.deviation > 0)
         if not narrow.any():
-            return narrow
+            return np.asarray(narrow)
         steepness = 1 + np.minimum(np.abs(distance(self.assets, self.floor, self.deviation)), 40)
-        return np.asarray(narrow & (self.width * steepness < self.floor * self.deviation / 4))
+        is_smooth = self.width * steepness < self.floor * self.deviation / 4
+        return np.asarray(narrow & (self.assets > 0) & is_smooth)
 
 
 @frozen(eq=False, slots=False)
@@ -54,15 +54,20 @@ class Layers:
         """Some of the layers."""
         return Layers(*(values[rows] for values in astuple(self, recurse=False)))
 
-    @property
+    @cached_property
     def lost(self) -> Array:
-        """The fraction of each claim that is lost."""
-        return self._outcome[0]
+        """The fraction of each claim that is lost: a spread of puts."""
+        shortfall = self.band.width - self._covered
+        return self._fraction(shortfall if self._at_risk is None else shortfall + self._at_risk, -1)
 
-    @property
+    @cached_property
     def paid(self) -> Array:
-        """`1 - lost`, accurate even where next to nothing is paid."""
-        return self._outcome[1]
+        """`1 - lost`, accurate even where next to nothing is paid: a spread of calls."""
+        paid = self._covered
+        if self._at_risk is not None:
+            paid = paid - self._at_risk
+            patch(paid, self.deviation > 2, _paid_when_wild, paid, *self.band)
+        return self._fraction(paid, 1)
 
     @cached_property
     def chance(self) -> Array:
@@ -106,34 +111,41 @@ class Layers:
         if self.default_cost.any():
             floor = np.minimum(ratio(floor, self.kept, np.inf), self.claims)
             width = ratio(self.gradual_share * width, self.kept)
-        return Band(*np.broadcast_arrays(self.assets, floor, width, self.deviation))
+        return Band(self.assets, floor, width, self.deviation)
 
     @cached_property
-    def _outcome(self) -> tuple[Array, Array]:
-        lost, paid = _band_outcome(self.band)
+    def _covered(self) -> Array:
+        """What the band would be paid from today's assets."""
+        assets, floor, width, _ = self.band
+        return np.minimum(np.maximum(assets - floor, 0) if floor.any() else assets, width)
+
+    @cached_property
+    def _at_risk(self) -> Array | None:
+        """What uncertainty takes from that. None if there is none."""
+        assets, floor, _, deviation = self.band
+        if not deviation.any():
+            return None
+        at_top = options.time_value(assets, self.band.top, deviation)
+        return at_top - options.time_value(assets, floor, deviation) if floor.any() else at_top
+
+    def _fraction(self, amount: Array, sign: int) -> Array:
+        """The band's amount paid (`sign` 1) or lost (-1), as a fraction of the whole layer."""
+        assets, floor, width, deviation = self.band
+
+        def averaged(assets: Array, floor: Array, width: Array, deviation: Array) -> Array:
+            d2 = distance(assets, floor + GAUSS_NODES * width, deviation)
+            return GAUSS_WEIGHTS @ normal_cdf(sign * d2)
+
+        if width.all():
+            fraction = amount / width
+        else:
+            fraction = ratio(amount, width, (assets >= floor) == (sign > 0))
+        if self._at_risk is not None:
+            fraction = patch(fraction, self.band.is_thin(), averaged, *self.band).clip(0, 1)
         if not self.default_cost.any():
-            return lost, paid
-        d2 = distance(self.assets, self.claims, self.deviation)
-        gradual, sudden = self.gradual_share, 1 - self.gradual_share
-        return gradual * lost + sudden * normal_cdf(-d2), gradual * paid + sudden * normal_cdf(d2)
-
-
-def _band_outcome(band: Band) -> tuple[Array, Array]:
-    """The fractions lost and paid: a spread of puts, and a spread of calls."""
-    assets, floor, width, deviation = band
-    paid = np.clip(assets - floor, 0, width)
-    lost = width - paid
-    if deviation.any():
-        at_risk = options.time_value(assets, band.top, deviation)
-        at_risk -= options.time_value(assets, floor, deviation)
-        lost += at_risk
-        paid -= at_risk
-        patch(paid, deviation > 2, _paid_when_wild, paid, *band)
-    outcome = np.stack([ratio(lost, width, assets < floor), ratio(paid, width, assets >= floor)])
-    if deviation.any():
-        patch(outcome, band.is_thin(), _thin_outcome, *band)
-        np.clip(outcome, 0, 1, out=outcome)
-    return outcome[0], outcome[1]
+            return fraction
+        sudden = normal_cdf(sign * distance(assets, self.claims, deviation))
+        return self.gradual_share * fraction + (1 - self.gradual_share) * sudden
 
 
 def _paid_when_wild(
@@ -143,11 +155,6 @@ def _paid_when_wild(
     below_top = options.covered_call(assets, floor + width, deviation)
     debt_spread = below_top - options.covered_call(assets, floor, deviation)
     return np.where(below_top < options.call(assets, floor, deviation), debt_spread, call_spread)
-
-
-def _thin_outcome(assets: Array, floor: Array, width: Array, deviation: Array) -> Array:
-    d2 = distance(assets, floor + GAUSS_NODES * width, deviation)
-    return np.stack([GAUSS_WEIGHTS @ normal_cdf(-d2), GAUSS_WEIGHTS @ normal_cdf(d2)])
 
 
 def _remote_severity(

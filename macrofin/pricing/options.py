@@ -22,7 +22,7 @@ def normal_cdf(x: Array) -> Array:
 def normal_density(x: Array) -> Array:
     """The slope of N(x)."""
     with np.errstate(over="ignore"):
-        return np.asarray(np.exp(-x * x / 2) / np.sqrt(2 * np.pi))
+        return np.asarray(np.exp(x * x * -0.5) * (2 * np.pi) ** -0.5)
 
 
 def mass_between(low: Array, high: Array) -> Array:
@@ -33,7 +33,7 @@ def mass_between(low: Array, high: Array) -> Array:
 
 def mills(x: Array) -> Array:
     """Mills' ratio N(-x) / density(x), which stays finite where both underflow."""
-    return np.asarray(np.sqrt(np.pi / 2) * erfcx(x / np.sqrt(2)))
+    return np.asarray(erfcx(x * 0.5**0.5) * (np.pi / 2) ** 0.5)
 
 
 def mills_drop(start: Array, step: Array) -> Array:
@@ -43,9 +43,11 @@ def mills_drop(start: Array, step: Array) -> Array:
         x = start + GAUSS_NODES * step
         return step * (GAUSS_WEIGHTS @ (1 - x * mills(x)))
 
-    start, step = np.broadcast_arrays(start, step)
     drop = np.asarray(mills(start) - mills(start + step))
-    return patch(drop, (step < 1e-3) & (start < 1e3), integrated, start, step)
+    is_short = step < 1e-3
+    return (
+        patch(drop, is_short & (start < 1e3), integrated, start, step) if is_short.any() else drop
+    )
 
 
 def is_uncertain(assets: Array, strike: Array, deviation: Array) -> Mask:
@@ -107,7 +109,8 @@ def time_value(assets: Array, strike: Array, deviation: Array) -> Array:
 
 def call(assets: Array, strike: Array, deviation: Array) -> Array:
     """The value of what is left of the assets above the strike."""
-    return np.maximum(assets - strike, 0) + time_value(assets, strike, deviation)
+    payoff = np.maximum(assets - strike, 0)
+    return payoff + time_value(assets, strike, deviation) if deviation.any() else payoff
 
 
 def put(assets: Array, strike: Array, deviation: Array) -> Array:

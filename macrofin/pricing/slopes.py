@@ -73,7 +73,7 @@ def layer_slopes(layers: Layers) -> LayerSlopes:
 
 
 def _band_slopes(band: Band) -> Array:
-    assets, floor, width, deviation = band
+    assets, floor, width, deviation = np.broadcast_arrays(*band)
     at_floor, at_top = distance(assets, floor, deviation), distance(assets, band.top, deviation)
     by_assets = -_per(mass_between(at_top + deviation, at_floor + deviation), width)
     by_floor = _per(mass_between(at_top, at_floor), width)

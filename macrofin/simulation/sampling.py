@@ -54,6 +54,9 @@ class Sampler:
     def paths(self, block: int) -> Iterator[tuple[Valuation, Array | None]]:
         """Settled pieces of a block, with their paths' weights if those are not all 1."""
         generator, dimensions = stream(self.seed, 0, block), self.world.dimensions
+        # Once glibc has freed a block this large, it stops handing smaller ones back to the system
+        # between rounds, which otherwise costs a sixth of the time.
+        np.empty(30 * 2**20, dtype=np.uint8)
         points = None
         if dimensions <= _MOST_SOBOL_DIMENSIONS:
             from scipy.stats import qmc  # slow to import

@@ -6,7 +6,7 @@ import numpy as np
 from attrs import frozen
 
 from macrofin.arrays import Array, Index, Mask
-from macrofin.engine.figures import figure
+from macrofin.engine.figures import FIGURES
 from macrofin.engine.linear import Resolvent
 from macrofin.engine.valuation import Valuation
 from macrofin.simulation.distribution import bin_edges, binned
@@ -68,7 +68,7 @@ class Tally:
                 return np.asarray(values.sum(axis=1, dtype=np.int32), dtype=float)
             return np.asarray(np.einsum("ij,j->i", values, weight))
 
-        defaults, puts = at.defaults, figure(at, "debts", "put")
+        defaults, puts = at.defaults, FIGURES["debts"]["put"](at)
         counted = self.configurations.sectors
         sets, position = (
             self.configurations.members.shape[1] + 1,
@@ -80,7 +80,7 @@ class Tally:
             "own_assets": total(at.inputs.own_assets),
             "total_assets": total(at.assets),
             "equity": total(at.equity),
-            "default_loss": total(figure(at, "sectors", "default_loss")),
+            "default_loss": total(FIGURES["sectors"]["default_loss"](at)),
             "sector_defaults": total(defaults),
             "default_free": total(at.inputs.barrier),
             "put": total(puts),

@@ -49,7 +49,7 @@ class World:
         worth = asset_moves(self.columns, self.factors, self.factors.correlated(normals[:draws]))
         np.exp(worth, out=worth)
         worth *= self.median
-        inputs = evolve(self.certain, own_assets=lines.by_owner @ worth)
+        inputs = self.certain.replacing(own_assets=lines.by_owner @ worth)
         if self.short_rate is not None:
             own_part = np.sqrt(np.maximum(1 - self.rate_loading @ self.rate_loading, 0))
             end = self.rate_loading @ normals[:draws] + own_part * normals[draws]
@@ -93,10 +93,11 @@ def world_of(
         raise InputError("rate_correlation needs a short_rate")
     mean = columns.asset_worth * np.exp(np.minimum(growth, 200))
     inputs = inputs_of(columns)
+    certain = evolve(inputs, volatility=np.zeros_like(inputs.volatility))
     return World(
         columns=columns,
         factors=factors,
-        certain=evolve(inputs, volatility=np.zeros_like(inputs.volatility)),
+        certain=certain,
         median=mean * np.exp(-variance / 2),
         expected=layout.assets.by_owner @ mean,
         search=search,

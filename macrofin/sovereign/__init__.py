@@ -1,12 +1,11 @@
 """Sovereign risk: risk-based debt sustainability, and the fiscal-asset model."""
 
 from macrofin.sovereign.analysis import sustainability
-from macrofin.sovereign.assessment import Sustainability
 from macrofin.sovereign.balance_sheet import economy_of
 from macrofin.sovereign.desk import Adjustment, Schedule, Sovereign
 from macrofin.sovereign.fiscal import fiscal_assets, fiscal_economy
 from macrofin.sovereign.fits import Hyperinflation, SpreadMap
-from macrofin.sovereign.lattice import LatticeValue, value_on_lattice
+from macrofin.sovereign.lattice import value_on_lattice
 from macrofin.sovereign.macro_risk import MacroRisk
 from macrofin.sovereign.money import reserve_option, seigniorage
 from macrofin.sovereign.portfolios import debt_betas, factor_exposures
@@ -15,12 +14,10 @@ from macrofin.sovereign.ratings import implied_rating
 __all__ = [
     "Adjustment",
     "Hyperinflation",
-    "LatticeValue",
     "MacroRisk",
     "Schedule",
     "Sovereign",
     "SpreadMap",
-    "Sustainability",
     "debt_betas",
     "economy_of",
     "factor_exposures",

@@ -18,6 +18,7 @@ from macrofin.errors import InputError
 from macrofin.model import fields
 from macrofin.model.columns import Columns
 from macrofin.model.economy import Economy, columns_in, with_columns
+from macrofin.model.links import Holding
 from macrofin.model.risks import Currency
 from macrofin.model.sectors import Debt, Public, barrier
 from macrofin.pricing import options
@@ -36,6 +37,21 @@ class BalanceSheet:
     @cached_property
     def baseline(self) -> Position:
         return position_of(self.sovereign)
+
+    @cached_property
+    def _holdings(self) -> list[Holding]:
+        """An amount of its debt is a part of the principal, whatever befalls the barrier."""
+        debts = {"foreign": self.sovereign.foreign_debt, "local": self.sovereign.local_debt}
+
+        def as_share(link: Holding) -> Holding:
+            if link.issuer != self.sovereign.name or link.claim not in debts or not link.amount:
+                return link
+            principal = sum(debts[link.claim].principal)
+            if link.amount > principal:
+                raise InputError(f"{link.holder!r} holds more than all of the {link.claim} debt")
+            return evolve(link, share=link.amount / principal, amount=None)
+
+        return [as_share(link) for link in self.sovereign.holdings]
 
     def after(self, changes: Sequence[Adjustment]) -> Position:
         position = self.baseline
@@ -124,7 +140,7 @@ class BalanceSheet:
         currency = Currency(baseline.price.item(), volatility=position.exchange_rate_volatility)
         shape = Economy(
             [state, *sovereign.sectors],
-            sovereign.holdings,
+            self._holdings,
             sovereign.guarantees,
             rate=sovereign.rate,
             horizon=horizon,

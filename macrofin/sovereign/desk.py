@@ -78,7 +78,7 @@ class Sovereign:
         currency: The local currency's name, for the other sectors to use. Default "local".
         unit: The foreign unit, such as "US$ bn", for reports.
         sectors, holdings, guarantees: The rest of its economy. They may hold its debts, "foreign"
-            and "local", and it may guarantee theirs. Default: none.
+            and "local", as shares or as amounts of principal. Default: none.
     """
 
     reserves: Amount

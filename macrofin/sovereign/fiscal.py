@@ -86,10 +86,13 @@ def fiscal_assets(
 
     rows = {}
     for country in countries:
+        latest = (flows["revenue"][country] + flows["spending"][country]).last_valid_index()
+        if latest is None:
+            raise InputError(f"{country!r} has no year with both revenue and spending")
         streams = pd.DataFrame(
             {
                 name: {
-                    "flow": flows[name][country].dropna().iloc[-1],
+                    "flow": flows[name][country][latest],
                     "growth": _growth(
                         changes[name][country], growth[name], country, f"{name}_growth"
                     ),
@@ -138,7 +141,10 @@ def _by_year(values: Any, name: str) -> pd.DataFrame:
         for x in getattr(table.index, "year", table.index)
     ]
     fields.refuse_repeats(years, f"in {name}, the year")
+    fields.refuse_repeats(table.columns, f"in {name}, the country")
     table = pd.DataFrame(as_floats(table, name), years, table.columns)
+    if (table.abs() > AMOUNT.high).any(axis=None):
+        raise InputError(f"{name} must be finite")
     return table.reindex(range(min(years), max(years) + 1))
 
 
@@ -236,7 +242,10 @@ def fiscal_economy(assets: pd.DataFrame, debt: Any, **settings: Any) -> Economy:
         debt: Due at the horizon: one number or one for each country.
         settings: Any of `Economy`'s, such as `rate` and `horizon`.
     """
-    rows = fields.instance_of(pd.DataFrame)(assets, "assets").to_dict("index")
+    table = fields.instance_of(pd.DataFrame)(assets, "assets")
+    if not set(_COLUMNS[:3]) <= set(table.columns) or not table.index.is_unique:
+        raise InputError(f"assets needs a row for each country, with {listing(_COLUMNS[:3])}")
+    rows = table.to_dict("index")
     sectors = [
         Public(
             str(name),
@@ -248,4 +257,4 @@ def fiscal_economy(assets: pd.DataFrame, debt: Any, **settings: Any) -> Economy:
         for name, row in rows.items()
     ]
     loadings = {str(name): {"market": row["market_correlation"]} for name, row in rows.items()}
-    return Economy(sectors, correlation=FactorLoadings(loadings), **settings)
+    return fields.build(Economy, settings, sectors=sectors, correlation=FactorLoadings(loadings))

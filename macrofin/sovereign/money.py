@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import exprel
 
 from macrofin.errors import InputError
-from macrofin.model.aligned import broadcast, plain, within
+from macrofin.model.aligned import Together
 from macrofin.model.fields import AMOUNT, HORIZON, RATE, VOLATILITY
 from macrofin.pricing import options
 
@@ -20,17 +20,17 @@ def seigniorage(*, base_money: Any, rate: Any, growth: Any = 0.0, years: Any = N
         growth: Of base money, likewise. Default 0.
         years: For how long. Default: for ever, which needs growth below the rate.
     """
-    x = broadcast(
-        money=within(AMOUNT, base_money, "base_money"),
-        rate=within(RATE, rate, "rate"),
-        growth=within(RATE, growth, "growth"),
-        years=within(HORIZON, 1 if years is None else years, "years"),
+    x = Together(
+        base_money=(AMOUNT, base_money),
+        rate=(RATE, rate),
+        growth=(RATE, growth),
+        years=(HORIZON, 1 if years is None else years),
     )
     net = x["rate"] - x["growth"]
     if years is None and (net <= 0).any():
         raise InputError("money that grows as fast as the rate has no finite value; give years")
     annuity = 1 / net if years is None else x["years"] * exprel(-net * x["years"])
-    return plain(x["rate"] * x["money"] * annuity)
+    return x.result(x["rate"] * x["base_money"] * annuity)
 
 
 def reserve_option(
@@ -53,13 +53,13 @@ def reserve_option(
         rate: The foreign risk-free rate. Default 0.
         horizon: Years. Default 1.
     """
-    x = broadcast(
-        reserves=within(AMOUNT, reserves, "reserves"),
-        volatility=within(VOLATILITY, volatility, "volatility"),
-        senior=within(AMOUNT, senior_claims, "senior_claims"),
-        money=within(AMOUNT, base_money, "base_money"),
-        rate=within(RATE, rate, "rate"),
-        horizon=within(HORIZON, horizon, "horizon"),
+    x = Together(
+        reserves=(AMOUNT, reserves),
+        volatility=(VOLATILITY, volatility),
+        senior_claims=(AMOUNT, senior_claims),
+        base_money=(AMOUNT, base_money),
+        rate=(RATE, rate),
+        horizon=(HORIZON, horizon),
     )
-    strike = (x["senior"] + x["money"]) * np.exp(-x["rate"] * x["horizon"])
-    return plain(options.call(x["reserves"], strike, x["volatility"] * np.sqrt(x["horizon"])))
+    strike = (x["senior_claims"] + x["base_money"]) * np.exp(-x["rate"] * x["horizon"])
+    return x.result(options.call(x["reserves"], strike, x["volatility"] * np.sqrt(x["horizon"])))

@@ -13,7 +13,7 @@ from macrofin.display.frames import grid
 from macrofin.display.result import Result
 from macrofin.errors import InputError
 from macrofin.model import fields
-from macrofin.model.aligned import broadcast, plain, within
+from macrofin.model.aligned import Together, table_of
 from macrofin.model.fields import AMOUNT, HORIZON, POSITIVE, RATE, VOLATILITY
 from macrofin.pricing import options
 from macrofin.sovereign.fits import Hyperinflation
@@ -43,7 +43,7 @@ class SovereignValue(Result):
     credit_volatility: Any
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        return {"sovereigns": pd.DataFrame({n: np.ravel(x) for n, x in attrs.asdict(self).items()})}
+        return {"sovereigns": table_of(attrs.asdict(self))}
 
     def _blocks(self) -> list[Block]:
         return grid("", self.tables()["sovereigns"])
@@ -78,19 +78,19 @@ def value_sovereign(
     fields.one_of("fiscal", "monetary", "rogue")(regime, "regime")
     if regime != "fiscal" and money_supply is None:
         raise InputError(f"a {regime} sovereign needs its money_supply")
-    x = broadcast(
-        assets=within(AMOUNT, assets, "assets"),
-        volatility=within(VOLATILITY, volatility, "volatility"),
-        barrier=within(AMOUNT, barrier, "barrier"),
-        rate=within(RATE, rate, "rate"),
-        horizon=within(HORIZON, horizon, "horizon"),
-        support=within(AMOUNT, bank_support, "bank_support"),
-        money=within(POSITIVE, 1 if money_supply is None else money_supply, "money_supply"),
+    x = Together(
+        assets=(AMOUNT, assets),
+        volatility=(VOLATILITY, volatility),
+        barrier=(AMOUNT, barrier),
+        rate=(RATE, rate),
+        horizon=(HORIZON, horizon),
+        bank_support=(AMOUNT, bank_support),
+        money_supply=(POSITIVE, 1 if money_supply is None else money_supply),
     )
     safe = x["barrier"] * np.exp(-x["rate"] * x["horizon"])
     option = x["assets"], safe, x["volatility"] * np.sqrt(x["horizon"])
-    borne = 1.0 if regime == "fiscal" else x["barrier"] / x["money"]  # equation 9
-    put = borne * (options.put(*option) + x["support"])
+    borne = 1.0 if regime == "fiscal" else x["barrier"] / x["money_supply"]  # equation 9
+    put = borne * (options.put(*option) + x["bank_support"])
     if regime == "rogue":
         curve = fields.instance_of(Hyperinflation)(
             hyperinflation or Hyperinflation(), "hyperinflation"
@@ -114,4 +114,4 @@ def value_sovereign(
         np.minimum(ratio(put, np.maximum(safe - exposure, 0), put > 0), 1),
         ratio(exposure * x["volatility"], safe - put) + 0.0,
     )
-    return SovereignValue(*map(plain, figures))
+    return SovereignValue(*map(x.result, figures))

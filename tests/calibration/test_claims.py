@@ -51,5 +51,11 @@ def test_bad_claims():
         from_list(("A", "B", "loans", None))
     with refused("unknown sector 'b'; did you mean 'B'"):
         from_list(("A", "b", "loans", 1))
+    with refused("'Total' looks like a sum"):
+        from_list(("A", "Total", "loans", 1))
+    with refused("unknown claim 'Equity'; did you mean 'equity'"):
+        from_list(("A", "B", "Equity", 1))
+    with refused("unknown sector 'a'"):
+        mf.holdings_from_matrix(BANKS, LENDS.fillna(0).rename(index=str.lower), rows="lend")
     with refused("unknown rows"):
         mf.holdings_from_matrix(BANKS, LENDS, rows="assets")

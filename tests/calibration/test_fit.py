@@ -38,6 +38,11 @@ def test_equity_and_spread_fix_assets_and_volatility_inside_a_loop(loop, treatme
     )
 
 
+def test_the_spread_of_a_debt_whose_guarantor_holds_the_debtors_equity():
+    fitted = mf.fit_economy(mf.load("public-sector").economy, spread={"government": 0.01})
+    assert mf.solve(fitted).debts["spread"]["government", "foreign"] == pytest.approx(0.01)
+
+
 def test_it_says_which_target_cannot_be_met_and_why(three_sectors):
     with refused("equity of 'banks' cannot be 5", "nearest is 13.274", "are worth 87.2126"):
         mf.fit_economy(three_sectors, equity={"banks": 5, "state": 60})

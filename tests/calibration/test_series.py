@@ -93,6 +93,26 @@ def test_quarterly_debt_is_not_seen_before_it_is_published(lag, first_day):
     assert (flat != jump).idxmax()[0] == pd.Timestamp(first_day)
 
 
+@pytest.mark.parametrize("method", ["iterative", "mle"])
+def test_new_borrowing_is_not_a_return(method):
+    equity = 8 * np.exp(np.random.default_rng(0).normal(0, 0.2 / 252**0.5, 250).cumsum())
+    quarterly = np.repeat([92, 97, 95, 101, 100], 50)
+    fit = mf.calibrate_series(equity=equity, barrier=quarterly, method=method)
+    daily = (
+        np.diff(equity) / (equity + quarterly)[1:]
+    )  # the debt is safe, so assets move with equity
+    assert fit.volatility == pytest.approx(daily.std() * 252**0.5, rel=0.02)
+
+
+def test_an_array_stays_with_its_dates_when_they_are_sorted():
+    newest_first, barrier = history(40)["f0"][::-1], np.linspace(90, 80, 40)
+    by_position, by_date = (
+        mf.calibrate_series(equity=newest_first, barrier=each).assets
+        for each in (barrier, pd.Series(barrier, newest_first.index))
+    )
+    pd.testing.assert_series_equal(by_position, by_date)
+
+
 def test_a_window_matches_a_calibration_of_its_own():
     equity = history(80, firms=2)
     last = equity["f1"].iloc[-41:]

@@ -89,6 +89,14 @@ def test_calibrate(macrofin, tmp_path):
     assert "did you mean 'horizon'" in macrofin("calibrate", "firms.csv").stderr
 
 
+def test_calibrate_builds_the_barrier_and_names_what_it_left(macrofin, tmp_path):
+    header = "firm,equity,equity_volatility,short_term,long_term,long_term_weight,staff"
+    (tmp_path / "firms.csv").write_text(f"{header}\na,3,0.8,4,8,0.75,20\n")
+    result = macrofin("calibrate", "firms.csv", "--rate", 0.05, "--json")
+    assert strict(result)["firms"][0]["assets"] == pytest.approx(12.3953871886)
+    assert "not used: 'staff'" in result.stderr
+
+
 def test_exposures(macrofin):
     rows = strict(macrofin("exposures", "--of", "promised", "--column", "banks", "--json"))[
         "exposures"

@@ -67,6 +67,17 @@ def test_a_misspelt_table_is_not_passed_over(tmp_path, three_sectors):
         mf.load(tmp_path)
 
 
+@pytest.mark.parametrize(
+    ("name", "message"),
+    [("loadings.xlsx", "would be passed over"), ("settings.csv", "unknown column 'rate'")],
+)
+def test_no_file_in_a_folder_is_passed_over_in_silence(tmp_path, three_sectors, name, message):
+    mf.save(three_sectors, tmp_path)
+    (tmp_path / name).write_text("rate,0.05\n")
+    with refused(message):
+        mf.load(tmp_path)
+
+
 def test_saving_over_a_folder_leaves_no_stale_table(tmp_path, three_sectors):
     mf.save(evolve(three_sectors, correlation=mf.FactorLoadings({"firms": {"world": 1}})), tmp_path)
     mf.save(three_sectors, tmp_path)

@@ -67,6 +67,11 @@ def test_dates(read, cells, first):
     assert read(text, dates="day")["day"][0] == pd.Timestamp(first)
 
 
+def test_what_only_looks_like_a_month_stays_text(read):
+    table = read("year,day,x\n2007/08,Mar 31,1\n2008/09,Jun 30,2\n")
+    assert table.iloc[0].tolist() == ["2007/08", "Mar 31", 1]
+
+
 def test_what_is_ambiguous_is_named_and_can_be_settled(read):
     with refused("t.csv", "cell B2 (debt): '1,234' could be 1234 or 1.234"):
         read('name,debt\na,"1,234"\n')
@@ -89,6 +94,9 @@ def test_what_is_ambiguous_is_named_and_can_be_settled(read):
         ("name,x\na,1\nb,1,234\nc,2\n", "cell C3 holds '234' in a column with no header"),
         ("x,x\n1,2\n", "cells A1 and B1 both say 'x'"),
         ("name,x\n", "no rows"),
+        ('name,note\na,"merged\nb,\n', "row 2 opens a quote that is never closed"),
+        ("name,x\na,1\nb,2,see,note\nc,3\n", "cell C3 holds 'see' in a column with no header"),
+        ("x\n1,5\n2,5\n", "cell B2 holds '5' in a column with no header"),
     ],
 )
 def test_faults_name_the_cell(read, text, message):

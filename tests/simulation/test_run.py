@@ -1,5 +1,6 @@
 import math
 import tracemalloc
+from concurrent.futures import Future, ThreadPoolExecutor
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,7 @@ from scipy.stats import norm
 
 import macrofin as mf
 from macrofin.testing import economies
-from tests.support import refused, ring
+from tests.support import refused
 
 
 def firms(count, *, distance=1.0, correlation=0.0, **settings):
@@ -189,13 +190,22 @@ def test_correlation_weakens_the_guarantees_and_joins_the_defaults():
     ).all()
 
 
-def test_memory_does_not_grow_with_paths():
-    def peak(paths):
-        tracemalloc.start()
-        mf.simulate(ring([55] * 200, 0.5, volatility=0.1), paths=paths, rng=0)
-        return tracemalloc.get_traced_memory()[1], tracemalloc.stop()
+def test_memory_does_not_grow_with_paths(monkeypatch):
+    monkeypatch.setattr("macrofin.simulation.sampling._LARGEST_BLOCK", 256)
+    held = []
 
-    assert peak(70_000)[0] < 1.3 * peak(17_000)[0]
+    class Watching(ThreadPoolExecutor):
+        def submit(self, work, job):
+            held.append(tracemalloc.get_traced_memory()[0])
+            future = Future()
+            future.set_result(work(job))
+            return future
+
+    tracemalloc.start()
+    with Watching() as executor:
+        mf.simulate(firms(40), paths=256 * 400, rng=0, executor=executor)
+    tracemalloc.stop()
+    assert held[-1] < 1.05 * held[100]
 
 
 def test_a_seed_or_a_generator():

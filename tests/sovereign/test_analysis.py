@@ -140,6 +140,15 @@ def test_the_signs_of_table_2(change, signs):
         )
 
 
+def test_relief_cuts_the_amounts_that_banks_hold():
+    holding = mf.Holding("bank", "state", "local", amount=1)
+    sovereign = evolve(
+        TEXTBOOK, exchange_rate_volatility=0, sectors=[mf.Bank("bank")], holdings=[holding]
+    )
+    held = mf.solve(economy_of(sovereign, Adjustment(local_relief=0.5))).sectors["total_assets"]
+    assert held["bank"] == pytest.approx(0.5 / 2 * math.exp(-0.05))
+
+
 def test_with_equal_ranks_less_local_debt_helps_the_foreign_debt_too():
     table = sustainability(
         evolve(TEXTBOOK, seniority="equal"), shock=Adjustment(local_relief=0.1)

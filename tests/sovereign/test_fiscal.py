@@ -43,6 +43,13 @@ def test_betas_the_circular_discount_rate_and_equation_7():
     assert row["market_correlation"] == pytest.approx(returns.corr(MARKET), abs=0.02)
 
 
+def test_both_flows_come_from_the_last_year_that_has_both():
+    row = fiscal_assets(revenue=REVENUE, spending=SPENDING[:-1], **TERMS).iloc[0]
+    assert row["revenue_value"] * (row["discount_rate"] - 0.015) == pytest.approx(
+        1.015 * REVENUE.iloc[-2]
+    )
+
+
 def test_pooling_shares_one_correlation():
     other = 0.06 * _normals[3]
     revenue = pd.DataFrame({"a": REVENUE, "b": levels(other, 100)})

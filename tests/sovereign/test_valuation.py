@@ -4,6 +4,7 @@ import json
 import math
 
 import numpy as np
+import pandas as pd
 import pytest
 from attrs import evolve
 from scipy.integrate import quad
@@ -65,6 +66,15 @@ def test_monetary_and_rogue_regimes():
     assert mf.value_sovereign(**safe, regime="rogue").put == pytest.approx(expected)
     with refused("needs its money_supply"):
         mf.value_sovereign(**ITALY, regime="monetary")
+
+
+def test_columns_match_by_label():
+    assets, barrier = pd.Series({"GR": 100, "DE": 3000}), pd.Series({"DE": 2000, "GR": 350})
+    found = mf.value_sovereign(assets=assets, volatility=0, barrier=barrier)
+    assert found.put.to_dict() == {"GR": 250, "DE": 0}
+    assert "GR" in str(found)
+    with refused("barrier does not have the same labels"):
+        mf.value_sovereign(assets=assets, volatility=0, barrier=barrier[:1])
 
 
 def test_fitting_a_hyperinflation():

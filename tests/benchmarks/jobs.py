@@ -1,0 +1,171 @@
+"""Each job yields a label, its seconds or megabytes, its baseline's, and the bound on the ratio."""
+
+import subprocess
+import sys
+import timeit
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from multiprocessing import get_context
+
+import numpy as np
+from scipy import sparse
+from scipy.special import ndtr
+
+import macrofin as mf
+
+AT_MOST, FASTER = "at most", "faster, at least"
+
+
+def seconds(job, repeat=5):
+    return min(timeit.repeat(job, setup="gc.enable()", number=1, repeat=repeat))
+
+
+def in_new_process(job, *arguments):
+    """The job's result, and the process's peak memory in megabytes."""
+    with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as pool:
+        return pool.submit(job, *arguments).result(), pool.submit(peak_megabytes).result()
+
+
+def peak_megabytes():
+    with open("/proc/self/status") as status:  # noqa: PTH123
+        return next(int(line.split()[1]) for line in status if line.startswith("VmHWM")) / 1024
+
+
+class Banks:
+    """Each owes 100 and holds 2% of ten others' debts."""
+
+    def __init__(self, count, own=(88, 96)):
+        rng = np.random.default_rng(0)
+        self.own, self.volatility = rng.uniform(*own, count), 0.08
+        self.holder = np.arange(count).repeat(10)
+        offsets = rng.integers(1, count // 10, (count, 10)).cumsum(axis=1)
+        self.issuer = (self.holder + offsets.ravel()) % count
+        names = [f"bank {at}" for at in range(count)]
+        self.sectors = [
+            mf.Bank(name, assets=own, volatility=self.volatility, debts={"debt": 100})
+            for name, own in zip(names, self.own, strict=True)
+        ]
+        self.holdings = [
+            mf.Holding(names[a], names[b], "debt", share=0.02)
+            for a, b in zip(self.holder, self.issuer, strict=True)
+        ]
+        self.matrix = sparse.csr_array(
+            (np.full(10 * count, 0.02), (self.holder, self.issuer)), shape=(count, count)
+        )
+
+    def economy(self):
+        return mf.Economy(self.sectors, self.holdings)
+
+    def bare_loop(self):
+        own = 0.9 * self.own
+        assets = own + self.matrix @ np.full(len(own), 100.0)
+        while True:
+            d1 = np.log(assets / 100) / self.volatility + self.volatility / 2
+            debt = assets * ndtr(-d1) + 100 * ndtr(d1 - self.volatility)
+            assets, before = own + self.matrix @ debt, assets
+            if np.abs(assets / before - 1).max() <= 1e-13:
+                return assets
+
+
+def shocked(economy):
+    return mf.solve(economy.apply(mf.AssetFall(kind="bank", fraction=0.1))).sectors
+
+
+def time_a_solve(count):
+    return seconds(partial(shocked, Banks(count).economy()), 7)
+
+
+def network():
+    banks = Banks(10_000)
+    economy, bare = banks.economy(), seconds(banks.bare_loop, 15)
+    np.testing.assert_allclose(shocked(economy)["total_assets"], banks.bare_loop(), rtol=1e-11)
+    small = seconds(partial(shocked, economy), 15)
+    yield "10,000 banks: shock, solve, read", small, bare, AT_MOST, 5
+    yield (
+        "  the first, with the arrays",
+        seconds(lambda: shocked(banks.economy())),
+        bare,
+        AT_MOST,
+        30,
+    )
+    large, memory = in_new_process(time_a_solve, 100_000)
+    yield "100,000 banks", large, small, AT_MOST, 15
+    yield "  megabytes", memory, 2048, AT_MOST, 1
+
+
+def sweep():
+    economy, falls = mf.load("sovereign-bank-loop").economy, np.linspace(0, 60, 100_000)
+    batch = seconds(
+        lambda: mf.sweep(economy, {"fall": [mf.AssetFall("state", amount=x) for x in falls]}), 3
+    )
+    loop = seconds(
+        lambda: [mf.solve(economy.apply(mf.AssetFall("state", amount=x))) for x in falls[::1000]], 3
+    )
+    yield "Sweep of 100,000 shocks", batch, loop * 1000, FASTER, 100
+
+
+def simulated(paths, executor=None):
+    run = mf.simulate(Banks(100, own=(89.9, 94.9)).economy(), paths=paths, rng=0, executor=executor)
+    assert 0.035 < run.sectors["default_probability"].mean() < 0.045
+    return run.paths
+
+
+def simulate():
+    def draw():
+        rng = np.random.default_rng(0)
+        for _ in range(100):
+            np.exp(rng.standard_normal((10_000, 100)))
+
+    alone = seconds(partial(simulated, 10**6), 2)
+    yield "Simulation: 100 banks, a million paths", alone, seconds(draw, 2), AT_MOST, 4
+    with ProcessPoolExecutor(2) as pool:
+        yield "  on two workers", seconds(partial(simulated, 10**6, pool), 2), alone, FASTER, 1.7
+    peaks = [in_new_process(simulated, paths)[1] for paths in (10**7, 10**6)]
+    yield "  megabytes at ten million, and at one", *peaks, AT_MOST, 1.05
+
+
+def calibrate():
+    from merton.calibration import jmr_iterative
+
+    rng = np.random.default_rng(0)
+    equity, volatility = rng.uniform(3, 100, 100_000), rng.uniform(0.15, 0.9, 100_000)
+    ours = seconds(
+        lambda: mf.calibrate(equity=equity, equity_volatility=volatility, barrier=100, rate=0.03)
+    )
+    sample = list(zip(equity[:500], volatility[:500], strict=True))
+    theirs = seconds(
+        lambda: [
+            jmr_iterative(equity=e, equity_vol=v, debt=100.0, rf=0.03, T=1.0) for e, v in sample
+        ],
+        3,
+    )
+    yield "Calibration of 100,000 firms", ours, theirs * 200, FASTER, 100
+
+
+def series():
+    from merton.calibration import duan_mle, vassalou_xing
+
+    equity = 30 * np.exp(np.random.default_rng(0).normal(0, 0.5 / 252**0.5, 250).cumsum())
+    terms = {"debt": 100.0, "rf": 0.03, "T": 1.0}
+    for method, theirs in {
+        "iterative": partial(vassalou_xing, equity=equity, **terms),
+        "mle": partial(duan_mle, equity_series=equity, survivor_bias_correction=False, **terms),
+    }.items():
+        ours = partial(mf.calibrate_series, equity=equity, barrier=100, rate=0.03, method=method)
+        yield f"Series of 250 days, {method}", seconds(ours, 30), seconds(theirs, 3), FASTER, 100
+
+
+def startup():
+    ours, imports = (
+        seconds(
+            partial(subprocess.run, [sys.executable, *words], check=True, capture_output=True), 9
+        )
+        for words in (
+            ["-m", "macrofin", "run"],
+            ["-c", "import pandas, scipy.sparse.linalg, scipy.special, networkx"],
+        )
+    )
+    yield "macrofin run, whole process", ours, imports, AT_MOST, 1.5
+
+
+JOBS = {job.__name__: job for job in (network, sweep, simulate, calibrate, series, startup)}

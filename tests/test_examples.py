@@ -1,0 +1,90 @@
+import runpy
+import sys
+
+import matplotlib.pyplot as plt
+import pytest
+
+import macrofin as mf
+from tests.support import REAL_DATA, ROOT, needs_real_data
+
+
+@pytest.fixture
+def example(monkeypatch, tmp_path):
+    """Runs a script, and gives its variables."""
+
+    def run(name, *files):
+        monkeypatch.chdir(tmp_path)
+        monkeypatch.setattr(sys, "argv", [name, *(str(REAL_DATA / file) for file in files)])
+        return runpy.run_path(str(ROOT / "examples" / f"{name}.py"))
+
+    yield run
+    plt.close("all")
+
+
+def test_three_sectors(example):
+    assert example("three_sectors")["run"].guarantees["value"].item() == pytest.approx(
+        32.6543, abs=5e-5
+    )
+
+
+def test_tipping_point(example):
+    found = example("tipping_point")
+    assert found["tipping"].solution.sectors["default_probability"]["state"] == pytest.approx(0.5)
+    assert found["ranking"].index[-1] == "none"
+
+
+def test_vulnerable_guarantees(example, tmp_path):
+    maturities, values = example("vulnerable_guarantees")["axes"][1, 0].lines[1].get_data()
+    assert (maturities[-1], values[-1]) == pytest.approx((10, 60.103112))
+    assert (tmp_path / "vulnerable-guarantees.png").exists()
+
+
+@needs_real_data
+def test_us_financials(example):
+    found = example("us_financials", "us-financials.xlsx")
+    lowest = found["distance"].loc["2008-09-12"].nsmallest(4).round(2)
+    assert lowest.to_dict() == {"FNMA": -1.91, "FMCC": -1.37, "LEH": -0.05, "AIG": 1.13}
+    assert found["agreement"].median() == pytest.approx(0.73, abs=0.005)
+
+
+@needs_real_data
+def test_european_banks(example):
+    found = example(
+        "european_banks", "eba-2016-exposures.csv", "euro-yields.csv", "imf-weo-fiscal.csv"
+    )
+    base, capital = found["base"], found["capital"]
+    assert len(base.sectors) == 51 + 4
+    assert base.sectors["equity"][capital.index].tolist() == pytest.approx(capital.tolist())
+    assert found["wider"].debts["spread"]["IT", "debt"] == pytest.approx(
+        found["observed"]["IT"] + 0.02
+    )
+    assert set(found["home"][found["lost"].drop(found["STATES"]).nlargest(5).index]) == {"IT"}
+    assert any(path.endswith("-> IT") for path in found["effect"].paths.index)
+
+
+@needs_real_data
+def test_uk_sectors(example):
+    found = example("uk_sectors", "uk-whom-to-whom.csv")
+    linked = found["linked"]
+    assert linked.sectors.sum(axis=None) + linked.dropped == pytest.approx(
+        found["rows"]["Y2007"].sum()
+    )
+    assert linked.outside == ("RoW", "Unknown")
+    assert mf.check_identities(found["fall"])
+
+
+@needs_real_data
+def test_brazil(example):
+    rows = example("brazil", "world-bank-brazil.csv", "imf-weo-fiscal.csv", "fred-brl-usd.csv")[
+        "rows"
+    ]
+    assert min(rows, key=lambda year: rows[year]["distance, 1y"]) == 2002
+
+
+@needs_real_data
+def test_fiscal_assets(example):
+    report = example("fiscal_assets", "imf-weo-fiscal.csv", "us-financials.xlsx")["report"]
+    assert report["model_yield"].idxmax() == "GRC"
+    assert report["valuation_beta"][["USA", "GBR", "FRA"]].tolist() == pytest.approx(
+        [0.19, 0.18, 0.16], abs=0.01
+    )
