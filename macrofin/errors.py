@@ -15,6 +15,10 @@ class InputError(MacrofinError, ValueError):
     """An input is invalid. The message says which one, and why."""
 
 
+class UnknownName(InputError):
+    """An input names something that is not there."""
+
+
 class ConvergenceError(MacrofinError):
     """An iteration did not settle.
 
@@ -43,7 +47,7 @@ def located(place: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{place}: {error}") from None
+        raise type(error)(f"{place}: {error}") from None
 
 
 def listing(names: Iterable[object]) -> str:
@@ -62,4 +66,4 @@ def unknown(what: str, name: object, known: Iterable[str]) -> InputError:
         hint = f"did you mean {by_folded[nearest[0]]!r}?"
     else:
         hint = f"choose from {listing(names)}" if names else "there is none"
-    return InputError(f"unknown {what} {name!r}; {hint}")
+    return UnknownName(f"unknown {what} {name!r}; {hint}")

@@ -37,6 +37,7 @@ def compare_policies(
         all debts' puts, which splits into `guarantees` and `creditors_loss`. Beside them are the
         `default_loss`, all `equity`, the `highest_default_probability` and its `riskiest_sector`.
     """
+    columns_in(economy)
     if NO_POLICY in fields.table(policies, "policies"):
         raise InputError(f"no policy may be called {NO_POLICY!r}, the name of doing nothing")
     rows: dict[str, dict[str, Any]] = {}

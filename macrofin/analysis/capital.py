@@ -67,7 +67,9 @@ def cheapest_capital(
     Raises:
         InputError: No allocation that was tried meets the target.
     """
-    opening = Recapitalisation(sectors, kind=None if sectors else "bank", amount=0, paid_by=paid_by)
+    columns_in(economy)
+    kind = "bank" if sectors is None else None
+    opening = Recapitalisation(sectors, kind=kind, amount=0, paid_by=paid_by)
     ready = economy.apply(opening)
     columns, layout = columns_in(ready), columns_in(ready).layout
     names = [n for n, kind in zip(layout.names, layout.kinds, strict=True) if kind == "bank"]
@@ -119,7 +121,12 @@ def _cheapest(
         plans = ends * first_true(meets, nothing, ends, scan=200, bits=40)
         return plans[:, np.argsort(plans.sum(axis=0))[: np.isfinite(plans[0]).sum()]]
 
-    starts = just_enough(np.hstack([sizes, np.eye(count)]) if count > 1 else sizes)
+    # Pro rata to all, to those whose capital alone narrows the gap, and to each one alone.
+    gaps = np.maximum(excess(most / count * np.eye(count, count + 1)), 0).sum(axis=0)
+    mixes = np.hstack([sizes, sizes * column(gaps[:-1] < gaps[-1]), np.eye(count)])
+    starts = just_enough(mixes if count > 1 else sizes)
+    if not starts.size and count > 1:
+        starts = just_enough(np.column_stack([_descend(excess, most * sizes[:, 0]), sizes]))
     if not starts.size or not starts[:, 0].any() or count == 1:
         return starts[:, :1] if starts.size else None
     improved = [_descend(excess, starts[:, at]) for at in range(min(starts.shape[1], 3))]

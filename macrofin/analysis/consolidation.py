@@ -11,6 +11,7 @@ from macrofin.errors import InputError, listing, unknown
 from macrofin.model import fields
 from macrofin.model.economy import Economy, columns_in
 from macrofin.model.links import Guarantee, Holding
+from macrofin.model.risks import Correlation, CorrelationMatrix, FactorLoadings
 from macrofin.model.sectors import DEBT_PARTS, EQUITY, Sector
 
 
@@ -24,7 +25,8 @@ def merge_sectors(
 
     Args:
         economy: With the sectors.
-        sectors: Two or more. The first gives its kind, default cost and guarantee treatment.
+        sectors: Two or more. The first gives its kind, default cost and guarantee treatment, and
+            the first that the correlation names gives its correlations.
         into: The new sector's name.
         volatility: Its volatility. Default: theirs, weighted by own assets, or derived if any is.
     """
@@ -70,7 +72,24 @@ def merge_sectors(
             for key, links in holdings.items()
         ],
         guarantees=_merged_guarantees(economy.guarantees, names, into, debt_name),
+        correlation=_merged_correlation(economy.correlation, members, into),
     )
+
+
+def _merged_correlation(correlation: Correlation, members: list[Sector], into: str) -> Correlation:
+    if isinstance(correlation, int | float):
+        return correlation
+    named = [member.name for member in members if member.name in correlation.names]
+    renamed = dict.fromkeys(named[:1], into) | {
+        f"{owner}.{old}": f"{into}.{new}"
+        for (owner, old), new in _line_names(members, "assets").items()
+    }
+    kept = [at for at, name in enumerate(correlation.names) if name not in named[1:]]
+    old = [correlation.names[at] for at in kept]
+    if isinstance(correlation, FactorLoadings):
+        return FactorLoadings({renamed.get(name, name): correlation.loadings[name] for name in old})
+    rows = [[correlation.matrix[i][j] for j in kept] for i in kept]
+    return CorrelationMatrix([renamed.get(name, name) for name in old], rows)
 
 
 def _share(link: Holding, economy: Economy) -> float:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from attrs import evolve, frozen
 from scipy import sparse
+from scipy.sparse.linalg import LinearOperator, gmres
 
 from macrofin.arrays import Array, Index, Sparse, ratio, summing
 from macrofin.engine.figures import find_figure, row_index, rows_of
@@ -26,6 +27,7 @@ from macrofin.model.shocks import shares_of_sector
 from macrofin.pricing.slopes import chance_slopes
 
 MOST_CELLS = 25_000_000
+_KRYLOV_STEPS = 15
 
 Change = Callable[[Tangent, Layout], Sparse]
 
@@ -103,11 +105,8 @@ def exposures(
     values = linear.total(change, to, moved)
     derivation = Derivation(linear.columns, solution.economy.correlation)
     if (derived := derivation.derived).size:
-        own_effect = linear.on_volatility(derivation, "volatility", derived)
-        first = linear.on_volatility(derivation, to, moved)
-        values += linear.total(change, "volatility", derived) @ np.linalg.solve(
-            np.eye(len(derived)) - own_effect, first
-        )
+        first = linear.on_volatility(derivation, to, moved, np.eye(len(moved)))
+        values += linear.total(change, "volatility", derived) @ linear.fed_back(derivation, first)
     header = pd.Index(["rate"]) if to == "rate" else row_index(layout, "sectors")[moved]
     return pd.DataFrame(values + 0.0, row_index(layout, table)[picked], header.rename(to))
 
@@ -168,19 +167,40 @@ class _Linearised:
             through = self._summed(self._jacobian, first, read)
         return np.asarray(through + change(seeded).toarray())
 
-    def on_volatility(self, derivation: Derivation, to: str, sectors: Index) -> Array:
-        """How the derived volatilities answer each input, before they feed back.
+    def fed_back(self, derivation: Derivation, first: Array) -> Array:
+        """Changes of the derived volatilities, once they have answered each other."""
+        count, width = first.shape
+
+        def net(changes: Array) -> Array:
+            mixes = changes.reshape(count, -1)
+            size = np.abs(mixes).max() or 1
+            answer = self.on_volatility(derivation, "volatility", derivation.derived, mixes / size)
+            return np.asarray(mixes - size * answer)
+
+        if count > _KRYLOV_STEPS * width:
+            operator = LinearOperator((count, count), net, dtype=float)
+            found = [
+                gmres(operator, x, rtol=1e-8, restart=_KRYLOV_STEPS, maxiter=4) for x in first.T
+            ]
+            if not any(unfinished for _, unfinished in found):
+                return np.column_stack([x for x, _ in found])
+        return np.asarray(np.linalg.solve(net(np.eye(count)), first))
+
+    def on_volatility(self, derivation: Derivation, to: str, sectors: Index, mixes: Array) -> Array:
+        """How the derived volatilities answer each mix of sectors' inputs, before they feed back.
 
         They depend on the Jacobian itself, so this differences them along the linearised path.
         """
         at, columns, lines = self.at, self.columns, self.columns.layout.assets
         identity = sparse.eye_array(len(at.state), format="csr")
-        drift = self._summed(self._jacobian, self._seeded(to, sectors).next_state, identity)
-        unit = (np.arange(at.network.sectors)[:, None] == sectors) * 1.0
-        size = np.maximum(at.assets, at.pool_claims[: len(unit)])[sectors, 0]
+        direct = self._seeded(to, sectors).next_state @ sparse.csr_array(mixes)
+        drift = self._summed(self._jacobian, direct, identity)
+        unit = summing(sectors, at.network.sectors) @ mixes
+        size = np.maximum(at.assets, at.pool_claims[: len(unit)])[sectors, 0] @ mixes
         step = 1e-6 * (np.where(size > 0, size, 1) if to in ("own_assets", "barrier") else 1.0)
         ends = []
-        for move in (unit * step, -unit * step):
+        for signed in (step, -step):
+            move = unit * signed
             volatility = at.inputs.volatility + move * (to == "volatility")
             if to == "own_assets":
                 every = np.ones(columns.asset_value.shape, dtype=bool)
@@ -199,7 +219,7 @@ class _Linearised:
             else:
                 moved = evolve(columns, volatility=columns.volatility + move)
             inputs = evolve(inputs_of(moved), volatility=np.maximum(volatility, 0))
-            state = at.state + drift * move.sum(axis=0)
+            state = at.state + drift * signed
             state[: len(unit)] = np.maximum(state[: len(unit)], 0)
             state[len(unit) :] = np.minimum(state[len(unit) :], 0)
             ends.append(evolve(derivation, columns=moved).volatility(Valuation(inputs, state)))

@@ -1,19 +1,21 @@
 """Behavioural feedback: rules answer a shock with further shocks, until those stop changing."""
 
 from collections.abc import Callable, Iterable, Sequence
+from operator import attrgetter
 from typing import Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
 from attrs import frozen
 
+from macrofin.arrays import Array
 from macrofin.display import numbers
 from macrofin.display.blocks import Block, Paragraph
 from macrofin.display.frames import grid
 from macrofin.display.result import Result
 from macrofin.engine.solution import Solution, solve
 from macrofin.engine.trace import by_round, movers
-from macrofin.errors import ConvergenceError, InputError
+from macrofin.errors import ConvergenceError, InputError, UnknownName
 from macrofin.model import fields
 from macrofin.model.economy import Economy, Shock, columns_in
 from macrofin.model.shocks import Depreciation
@@ -75,6 +77,8 @@ def spiral(
         max_rounds: Default 200.
     """
     rules = callables(feedback, "feedback")
+    for rule in (rule for rule in rules if not fields.takes(rule, 2)):
+        raise InputError(f"{fields.shown(rule)} is not a rule, which takes two solutions")
     max_rounds = fields.whole(1, 100_000)(max_rounds, "max_rounds")
     base = solve(economy, equilibrium=equilibrium)
     shocked = economy.apply(*callables(shocks, "shocks"))
@@ -96,8 +100,9 @@ def spiral(
                 break
             current, applied = solve(answered, equilibrium=equilibrium), answers
         except (InputError, ConvergenceError) as error:
-            if len(path) == 2 and not isinstance(error, Runaway):
-                raise  # a rule that fails at once does not fit the economy
+            at_once = len(path) == 2 and not isinstance(error, Runaway)
+            if at_once or isinstance(error, UnknownName):
+                raise  # the rule does not fit the economy
             outcome = f"The feedback runs away: {error}. The figures are round {len(path) - 1}'s."
             break
         path.append(current.sectors)
@@ -107,8 +112,15 @@ def spiral(
 
 
 def _same(one: Economy, other: Economy) -> bool:
-    pairs = zip(*(columns_in(each).numbers.values() for each in (one, other)), strict=True)
-    return (one.holdings, one.guarantees) == (other.holdings, other.guarantees) and all(
+    structure = attrgetter("holdings", "guarantees", "correlation")
+    pairs = zip(_arrays(one), _arrays(other), strict=True)
+    return structure(one) == structure(other) and all(
         a.shape == b.shape and np.allclose(a, b, rtol=_SETTLED, atol=0, equal_nan=True)
         for a, b in pairs
     )
+
+
+def _arrays(economy: Economy) -> list[Array]:
+    columns = columns_in(economy)
+    terms = attrgetter("netted", "debt_rank", "debts.currency", "assets.currency")
+    return [*columns.numbers.values(), *terms(columns.layout)]

@@ -167,6 +167,8 @@ def _most_plausible(economy: Economy, crossing: _Crossing) -> tuple[float, tuple
     alone = -(layout.assets.by_owner @ (columns.asset_worth * moves(np.eye(factors.draws)))).T
     together = alone.sum(axis=1, keepdims=True)
     starts = np.hstack([together, -together, alone, -np.ones_like(together)])
+    if not starts.size:
+        raise InputError("the economy has no own assets to move; give a direction")
     point = _nearest_crossing(crossing(variants), starts[:, starts.any(axis=0)])
     if point is None:
         return np.nan, ()

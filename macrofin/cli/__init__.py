@@ -1,17 +1,40 @@
 """The command line. It parses arguments and calls the library, and holds no finance."""
 
 import io
+import pkgutil
 import sys
 from typing import Any
 
 import click
 
-from macrofin.cli import calibrate, exposures, files, guarantee, run, simulate, sovereigns, sweep
 from macrofin.display.blocks import visible
-from macrofin.errors import InputError, MacrofinError
+from macrofin.errors import InputError, MacrofinError, unknown
+
+_COMMANDS = {
+    "run": "run:run",
+    "list": "files:list_files",
+    "copy": "files:copy",
+    "calibrate": "calibrate:calibrate",
+    "exposures": "exposures:exposures",
+    "sweep": "sweep:sweep",
+    "simulate": "simulate:simulate",
+    "guarantee": "guarantee:guarantee",
+    "sustainability": "sovereigns:sustainability",
+    "sovereigns": "sovereigns:sovereigns",
+}
 
 
 class _Commands(click.Group):
+    """Imports only the command that is called, and turns errors into one line."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> Any:
+        if cmd_name not in _COMMANDS:
+            raise click.UsageError(str(unknown("command", cmd_name, _COMMANDS)), ctx)
+        return pkgutil.resolve_name(f"macrofin.cli.{_COMMANDS[cmd_name]}")
+
     def invoke(self, ctx: click.Context) -> Any:
         if isinstance(sys.stdout, io.TextIOWrapper):
             sys.stdout.reconfigure(errors="backslashreplace")  # any name, on any terminal
@@ -27,18 +50,6 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands=[
-        run.run,
-        files.list_files,
-        files.copy,
-        calibrate.calibrate,
-        exposures.exposures,
-        sweep.sweep,
-        simulate.simulate,
-        guarantee.guarantee,
-        sovereigns.sustainability,
-        sovereigns.sovereigns,
-    ],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(package_name="macrofin")

@@ -10,7 +10,6 @@ from macrofin.display.result import Result
 from macrofin.errors import InputError
 from macrofin.io.studies import load
 from macrofin.model.study import BASE
-from macrofin.report.studies import explained
 
 
 @click.command()
@@ -37,5 +36,7 @@ def run(
         return solved
     if len(solved.solutions) != 2:
         raise InputError("--explain needs one scenario; choose it with --scenario")
+    from macrofin.report.studies import explained  # it brings in the plots
+
     name = list(solved.solutions)[-1]
     return explained(name, solved.solutions[name], solved.solutions[BASE])

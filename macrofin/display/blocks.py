@@ -6,6 +6,8 @@ from typing import TypeAlias
 
 from attrs import frozen
 
+FIGURE_SIZE = (6.6, 3.8)  # inches
+
 # Control and direction-changing characters could redraw a terminal or disguise a number.
 _UNSAFE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 

@@ -89,36 +89,42 @@ def balance_sheets(at: Valuation, layout: Layout, asset_worth: Array) -> pd.Data
     )
 
 
-def account_grid(sector: str, kind: str, lines: pd.DataFrame) -> Grid:
-    """One sector's account, from its rows of `balance_sheets` with any `change` beside them."""
-    lines = lines.reset_index()
-    figures = ["value", "change"] if "change" in lines else ["value"]
-    totals = lines.groupby("side")[figures].sum().reindex(["assets", "liabilities"], fill_value=0.0)
-    size = max(totals["value"].max(), lines[figures].abs().max(axis=None))
+def account_grid(sector: str, kind: str, lines: Sequence[tuple[tuple[str, ...], Array]]) -> Grid:
+    """One sector's account. Each line has its keys, and its value with any change after it."""
+    figures = len(lines[0][1])
+    totals = {
+        side: sum((x for key, x in lines if key[1] == side), np.zeros(figures))
+        for side in ("assets", "liabilities")
+    }
+    size = np.abs([*totals.values(), *(values for _, values in lines)]).max()
     decimals = max(numbers.decimals_for(size, 3), 1 if size < 1000 else 0)
 
-    def cells(label: str, values: Sequence[float]) -> list[str]:
-        changes = [f"({numbers.fixed(change, decimals, '+')})" for change in values[1:]]
-        moved = [text if abs(values[1]) >= 0.5 * 10.0**-decimals else "" for text in changes]
-        return [label, numbers.fixed(values[0], decimals), *moved]
+    def cells(label: str, values: Array) -> list[str]:
+        changes = [
+            f"({numbers.fixed(change, decimals, '+')})"
+            if abs(change) >= 0.5 * 10.0**-decimals
+            else ""
+            for change in values[1:]
+        ]
+        return [label, numbers.fixed(values[0], decimals), *changes]
 
-    sides: dict[str, list[list[str]]] = {"assets": [], "liabilities": []}
+    sides: dict[str, list[list[str]]] = {side: [] for side in totals}
     for line, side in _SIDES.items():
-        rows = lines[lines["line"] == line]
-        rest = rows.iloc[:0]
+        rows = [(_label(line, key[3], key[4], kind), x) for key, x in lines if key[2] == line]
         if len(rows) > _MOST_LINES_OF_A_SORT:
-            rows = rows.iloc[np.argsort(-rows[figures[-1]].abs().to_numpy(), kind="stable")]
-            rows, rest = rows[: _MOST_LINES_OF_A_SORT - 1], rows[_MOST_LINES_OF_A_SORT - 1 :]
-        for other, name, *values in rows[["counterparty", "name", *figures]].to_numpy():
-            sides[side].append(cells(_label(line, other, name, kind), values))
-        if len(rest):
-            sides[side].append(cells(f"... and {len(rest):,} more", list(rest[figures].sum())))
-    blank = [""] * (1 + len(figures))
+            rows.sort(key=lambda row: -abs(row[1][-1]))
+            rest = [values for _, values in rows[_MOST_LINES_OF_A_SORT - 1 :]]
+            rows[_MOST_LINES_OF_A_SORT - 1 :] = [
+                (f"... and {len(rest):,} more", np.sum(rest, axis=0))
+            ]
+        sides[side] += [cells(*row) for row in rows]
+    blank = [""] * (1 + figures)
     body = [left + right for left, right in zip_longest(*sides.values(), fillvalue=blank)]
-    total = [cell for side in sides for cell in cells("Total", list(totals.loc[side]))]
+    total = [cell for values in totals.values() for cell in cells("Total", values)]
     header = ["Assets", *blank[1:], "Liabilities", *blank[1:]]
-    align = ("l" + "r" * len(figures)) * 2
-    return Grid(f"{sector} ({kind})", header, [*body, total], align, totalled=True)
+    return Grid(
+        f"{sector} ({kind})", header, [*body, total], ("l" + "r" * figures) * 2, totalled=True
+    )
 
 
 def _label(line: str, counterparty: str, name: str, kind: str) -> str:

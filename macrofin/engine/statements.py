@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
+import numpy as np
 import pandas as pd
 
 from macrofin.display.blocks import Block, Paragraph
@@ -37,11 +38,9 @@ def statements(
     With no `ranked_by`, the ranking is the user's own choice, and all of it is shown.
     """
     kinds: dict[str, str] = {}
-    for each in filter(None, [economy, base]):
+    for each in filter(None, [base, economy]):
         layout = columns_in(each).layout
-        kinds = kinds | {
-            n: k for n, k in zip(layout.names, layout.kinds, strict=True) if n not in kinds
-        }
+        kinds |= zip(layout.names, layout.kinds, strict=True)
     blocks: list[Block] = []
     shown = list(kinds if ranked_by else ranking)
     if ranked_by and len(kinds) > MOST_ACCOUNTS:
@@ -49,18 +48,20 @@ def statements(
         blocks.append(
             Paragraph(f"Of {len(kinds):,} sectors, these are the {len(shown)} {ranked_by}.")
         )
-    owner = lines.index.get_level_values("sector")
-    blocks += [account_grid(name, kinds[name], lines[owner == name]) for name in shown]
-    place = pd.Series(range(len(shown)), index=shown)
+    lines = lines[lines.index.isin(shown, level="sector")]
+    values = lines[[name for name in ("value", "change") if name in lines]].to_numpy()
+    rows = list(zip(lines.index, values, strict=True))
+    blocks += [
+        account_grid(name, kinds[name], [x for x in rows if x[0][0] == name]) for name in shown
+    ]
+
+    place = pd.Index(shown)
     for name, columns in _SHOWN.items():
-        table = tables[name]
-        parties = [level for level in table.index.names if level != "debt"]
-        order = pd.DataFrame(
-            {
-                party: place.reindex(table.index.get_level_values(party)).to_numpy()
-                for party in parties
-            }
+        index = tables[name].index
+        parties = np.array(
+            [place.get_indexer(index.get_level_values(x)) for x in index.names if x != "debt"]
         )
-        rows = order.dropna(how="all").sort_values(parties[::-1], kind="stable").index
-        blocks += grid(name.capitalize(), table.iloc[rows][columns])
+        order = np.lexsort(np.where(parties < 0, len(shown), parties))
+        order = order[parties.max(axis=0)[order] >= 0]
+        blocks += grid(name.capitalize(), tables[name].iloc[order][columns])
     return blocks

@@ -1,6 +1,7 @@
 """TOML and JSON files as plain nested data."""
 
 import json
+import re
 import tomllib
 from pathlib import Path
 from typing import Any
@@ -10,12 +11,16 @@ from macrofin.io.disk import read_text, write_text
 from macrofin.model.fields import refuse_repeats
 
 MOST_NESTING = 20
+_KEY = r"""(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')"""
+_LONG_KEY = re.compile(rf"[\n\[{{,][ \t]*+(?:{_KEY}[ \t]*+\.[ \t]*+){{{5 * MOST_NESTING}}}")
 
 
 def read_document(path: Path, encoding: str | None = None) -> Any:
     """Parse JSON or TOML. Only JSON can start with a brace, so the extension need not tell."""
     text = read_text(path, encoding)
     is_json = path.suffix.lower() == ".json" or text.lstrip().startswith("{")
+    if not is_json and _LONG_KEY.search(f"\n{text}"):
+        raise _too_deep()  # the parser's time grows with the square of a key's length
     try:
         document = json.loads(text, object_pairs_hook=_unique) if is_json else tomllib.loads(text)
     except InputError:

@@ -96,10 +96,10 @@ class Economy:
         """The economy after these shocks, in order. Any function of an economy can be one."""
         economy = self
         for shock in shocks:
-            if not callable(shock) or isinstance(shock, type):
+            if not fields.takes(shock, 1):
                 raise InputError(
-                    f"{fields.shown(shock)} is not a shock; pass shocks one by one, as in "
-                    "apply(*shocks)"
+                    f"{fields.shown(shock)} is not a shock, which takes an economy; pass shocks "
+                    "one by one, as in apply(*shocks), and rules to spiral"
                 )
             economy = shock(economy)
             if not isinstance(economy, Economy):

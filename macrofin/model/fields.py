@@ -294,3 +294,14 @@ class MissingName(InputError, KeyError):
     """A look-up by a name that does not exist."""
 
     __str__ = InputError.__str__
+
+
+def takes(function: Any, count: int) -> bool:
+    """Whether this is a function that can be called with so many arguments."""
+    try:
+        inspect.signature(function).bind(*range(count))
+    except TypeError:
+        return False
+    except ValueError:
+        pass  # some built-in functions have no signature
+    return not isinstance(function, type)

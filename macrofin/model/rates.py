@@ -1,13 +1,15 @@
 """Random short rates."""
 
 import math
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 from attrs import frozen
+from scipy.special import exprel, log_ndtr
 
-from macrofin.arrays import Array
-from macrofin.model.fields import FRACTION, Fraction, Range, Rate, checked
+from macrofin.arrays import Array, ratio
+from macrofin.model.aligned import Together
+from macrofin.model.fields import AMOUNT, FRACTION, Fraction, Range, Rate, checked
 
 _SPEED = Range(-1, 20, "from -1 to 20 per year")
 
@@ -29,9 +31,11 @@ class GaussianRate:
     def _mean_integral(self, horizon: Array | float) -> Array:
         return np.asarray(self.level * horizon + self.drift * horizon**2 / 2)
 
-    def bond_price(self, horizon: Array | float) -> Array:
+    def bond_price(self, horizon: Any) -> Any:
         """Today's price of 1 that is paid for certain after `horizon` years."""
-        return np.exp(self.volatility**2 * horizon**3 / 6 - self._mean_integral(horizon))
+        given = Together(horizon=(AMOUNT, horizon))
+        years = given["horizon"]
+        return given.result(np.exp(self.volatility**2 * years**3 / 6 - self._mean_integral(years)))
 
     def _discounts(self, horizon: float, normals: Array, generator: np.random.Generator) -> Array:
         """Each path's discount factor, from the end and the bulge of its Brownian motion."""
@@ -59,25 +63,32 @@ class CIRRate:
     price_of_risk: Annotated[float, _SPEED] = 0.0
 
     def _discounts(self, horizon: float, normals: Array, generator: np.random.Generator) -> Array:
-        """Step along a Brownian bridge to the given end, with the drift integrated exactly."""
+        """Step along a Brownian bridge to the given end."""
         steps = min(max(math.ceil(24 * horizon), 24), 1200)
-        step, speed = horizon / steps, self.mean_reversion + self.price_of_risk
-        decay = -math.expm1(-speed * step) / speed if speed else step
-        remaining = normals[0] * math.sqrt(horizon)
-        state = np.full(len(remaining), self.level)
-        rate, integral = state, np.zeros(len(remaining))
+        step, remaining = horizon / steps, normals[0] * math.sqrt(steps)
+        rate, integral = np.full(len(remaining), self.level), np.zeros(len(remaining))
         for left in range(steps, 0, -1):
-            noise = math.sqrt(step * (left - 1) / left) * generator.standard_normal(len(state))
-            move = remaining / left + noise
-            remaining = remaining - move
-            state = (
-                state
-                + (self.drift - speed * rate + self.volatility * np.sqrt(rate) * move / step)
-                * decay
-            )
-            earlier, rate = rate, np.maximum(state, 0)
+            noise = math.sqrt((left - 1) / left) * generator.standard_normal(len(rate))
+            normal = remaining / left + noise
+            remaining = remaining - normal
+            earlier, rate = rate, self._stepped(rate, step, normal)
             integral += (earlier + rate) * (step / 2)
         return np.exp(-integral)
+
+    def _stepped(self, rate: Array, step: float, normal: Array) -> Array:
+        """Andersen's quadratic-exponential step, whose mean and variance are exact even near 0."""
+        speed = self.mean_reversion + self.price_of_risk
+        span = step * exprel(-speed * step)
+        kept, added = rate * math.exp(-speed * step), self.drift * span
+        mean = kept + added
+        dispersion = ratio(self.volatility**2 * span * (kept + added / 2), mean**2)
+        mild = np.minimum(dispersion, 1.5)
+        noise = mild / (2 - mild + np.sqrt(4 - 2 * mild))
+        factor = (1 + np.sqrt(noise) * normal) ** 2 / (1 + noise)
+        wild = dispersion > mild
+        scale = (np.minimum(dispersion[wild], 1e100) + 1) / 2
+        factor[wild] = scale * np.maximum(-np.log(scale) - log_ndtr(-normal[wild]), 0)
+        return np.asarray(mean * factor)
 
 
 ShortRate = GaussianRate | CIRRate

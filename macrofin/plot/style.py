@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 from macrofin.display import numbers
-from macrofin.display.blocks import visible
+from macrofin.display.blocks import FIGURE_SIZE, visible
 from macrofin.display.frames import format_of, heading_of
 
 if TYPE_CHECKING:
@@ -26,7 +26,7 @@ GREY, INK = "#B0B0B0", "#333333"
 COLOURS = (BLUE, ORANGE, GREEN, RED, SKY, PURPLE)
 _DASHES = ("-", "--", "-.", ":", (0, (5, 1)), (0, (3, 1, 1, 1, 1, 1)))
 RISK_COLOURS, SIGNED_COLOURS = "YlOrBr", "RdBu"
-SIZE = (6.6, 3.8)
+SIZE = FIGURE_SIZE
 SMALL = 8.5
 
 

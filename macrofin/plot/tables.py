@@ -119,6 +119,11 @@ def sweep_map(
     return ax
 
 
+def matrix_size(table: pd.DataFrame) -> tuple[float, float]:
+    """The size of figure, in inches, at which the matrix is legible."""
+    return style.SIZE if max(table.shape) <= _MOST_NUMBERED else (6.6, 6.6)
+
+
 def exposure_matrix(
     table: pd.DataFrame, *, label: str = "Exposure", ax: Axes | None = None
 ) -> Axes:
@@ -132,7 +137,7 @@ def exposure_matrix(
     shown = table.iloc[tuple(keep)]
     is_small = max(shown.shape) <= _MOST_NUMBERED
     ax, reach = (
-        style.axes(ax, style.SIZE if is_small else (6.6, 6.6), grid=None),
+        style.axes(ax, matrix_size(table), grid=None),
         shown.abs().max(axis=None) or 1,
     )
     image = ax.imshow(

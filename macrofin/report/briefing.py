@@ -6,9 +6,8 @@ from typing import Any
 import pandas as pd
 from attrs import frozen
 
-from macrofin.display.blocks import Block
+from macrofin.display.blocks import FIGURE_SIZE, Block
 from macrofin.display.result import Result
-from macrofin.plot import style
 
 
 @frozen
@@ -17,7 +16,7 @@ class Picture:
 
     caption: str
     draw: Callable[..., Any]
-    size: tuple[float, float] = style.SIZE
+    size: tuple[float, float] = FIGURE_SIZE
 
 
 @frozen(eq=False, repr=False)

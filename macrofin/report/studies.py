@@ -15,7 +15,7 @@ from macrofin.display.result import blocks_of
 from macrofin.engine.solution import Solution
 from macrofin.model.economy import Economy
 from macrofin.model.study import BASE
-from macrofin.plot.tables import sweep_axes
+from macrofin.plot.tables import matrix_size, sweep_axes
 from macrofin.report.assumptions import assumptions_of, diagnostics_of
 from macrofin.report.briefing import Briefing, Picture
 
@@ -95,7 +95,7 @@ def exposed(solution: Solution, matrix: pd.DataFrame, of: str) -> Briefing:
     title = f"Change in {of}, per unit of {whose} {matrix.columns.name}".replace("_", " ")
     tidy = matrix.set_axis(matrix.columns.rename("to"), axis=1).stack(future_stack=True)
     verdict, *loops = blocks_of(gain)
-    size = (6.6, 3.8 if max(matrix.shape) <= 8 else 6.6)
+    size = matrix_size(matrix)
     draw = partial(plot.exposure_matrix, matrix, label=f"Change in {of}".replace("_", " "))
     return Briefing(
         solution.economy.name or "Exposures",

@@ -8,9 +8,11 @@ from attrs import frozen
 from scipy import sparse
 
 from macrofin.arrays import Array, Index, Sparse, column, summing
+from macrofin.engine.solution import Solution
 from macrofin.engine.valuation import Valuation
 from macrofin.errors import InputError, located
 from macrofin.model import fields
+from macrofin.model.economy import columns_in
 from macrofin.model.layout import Layout
 from macrofin.model.sectors import EQUITY
 from macrofin.model.targets import choose_lines
@@ -59,8 +61,9 @@ class Portfolio:
         )
 
 
-def portfolio_of(layout: Layout, shares: Any, today: Valuation) -> Portfolio:
+def portfolio_of(solution: Solution, shares: Any) -> Portfolio:
     """A portfolio from shares by (sector, claim)."""
+    layout = columns_in(solution.economy).layout
     issuers, claims, sizes, debts = [], [], [], len(layout.debts.names)
     with located("portfolio"):
         for key, share in fields.table(shares, "it").items():
@@ -75,9 +78,8 @@ def portfolio_of(layout: Layout, shares: Any, today: Valuation) -> Portfolio:
             raise InputError("it is empty")
     sectors, row = np.unique(issuers, return_inverse=True)
     held = sparse.csr_array((sizes, (row, claims)), shape=(len(sectors), debts + len(layout.names)))
-    return Portfolio(
-        _names(layout, sectors), held[:, :debts], held[:, debts:], column(today.equity)
-    )
+    prices = column(solution.sectors["equity"])
+    return Portfolio(_names(layout, sectors), held[:, :debts], held[:, debts:], prices)
 
 
 def _names(layout: Layout, sectors: Index) -> pd.Index:

@@ -107,11 +107,13 @@ class Simulation(Result):
         riskiest = self.sectors.sort_values("default_probability", ascending=False, kind="stable")
         none = self.default_counts.iloc[0]
         some = 1 - none["probability"] * (not none["is_bound"])
-        verdict = f"Over {self.paths:,} paths, no default was seen."
+        watched = self.settings["watch"]
+        among = "" if watched is None else f" among {listing(watched)}"
+        verdict = f"Over {self.paths:,} paths, no default was seen{among}."
         if not self.default_counts["is_bound"][1:].all():
             verdict = (
-                f"Over {self.paths:,} paths, the {self.measure} probability of some default is "
-                f"{numbers.percent(some)}."
+                f"Over {self.paths:,} paths, the {self.measure} probability of some default"
+                f"{among} is {numbers.percent(some)}."
             )
         if self.measure == REAL_WORLD:
             verdict += " Values are discounted means, and not prices."

@@ -11,6 +11,7 @@ from macrofin.calibration.real_world import premium_of
 from macrofin.engine.equilibrium import Search
 from macrofin.engine.figures import rows_of
 from macrofin.engine.parallel import in_order
+from macrofin.engine.solution import solve
 from macrofin.errors import InputError
 from macrofin.model import fields
 from macrofin.model.economy import Economy, columns_in, with_columns
@@ -55,7 +56,8 @@ def simulate(
         executor: A `concurrent.futures` executor or a Dask client. Default: work here.
         watch: The sectors whose defaults are counted together. If all of them defaulting is rare,
             half the paths are steered there and weighted back. Default: all, with no steering.
-        portfolio: Shares of claims, by (sector, claim), whose loss distribution is wanted.
+        portfolio: Shares of claims, by (sector, claim), whose loss distribution is wanted. Debts
+            lose against par, and equity against its value in `solve`.
         drift: Own assets' real-world expected return per year, as one number or by sector.
             Default: risk-neutral.
         price_of_risk: Their excess return per unit of volatility, in place of `drift`.
@@ -73,7 +75,8 @@ def simulate(
     )
     layout, seed, watched, shift = world.columns.layout, seed_of(rng), None, None
     if watch is not None:
-        watched = rows_of(layout, "sectors", fields.labels(watch, "watch"))
+        watch = fields.labels(watch, "watch")
+        watched = rows_of(layout, "sectors", watch)
         fields.whole(1, _MOST_WATCHED)(len(watched), "the number of sectors to watch")
         shift = shift_towards_default(world, watched, seed)
 
@@ -82,7 +85,7 @@ def simulate(
         guarantors = np.intersect1d(guarantors, guarantors[:0] if watched is None else watched)
     losses: dict[str | None, Loss] = {layout.names[at]: payouts_of(layout, at) for at in guarantors}
     if portfolio is not None:
-        losses[None] = portfolio_of(layout, portfolio, world.today())
+        losses[None] = portfolio_of(solve(economy, equilibrium=equilibrium), portfolio)
 
     size = block_size(paths)
     blocks, tally = -(-paths // size), tally_of(Sampler(world, seed, size, shift), watched, losses)

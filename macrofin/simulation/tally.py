@@ -5,13 +5,14 @@ from collections.abc import Mapping
 import numpy as np
 from attrs import frozen
 
-from macrofin.arrays import Array, Index, Mask
+from macrofin.arrays import Array, Index, Mask, ratio
 from macrofin.engine.figures import FIGURES
 from macrofin.engine.linear import Resolvent
 from macrofin.engine.valuation import Valuation
 from macrofin.simulation.distribution import bin_edges, binned
 from macrofin.simulation.losses import Payouts, Portfolio
 from macrofin.simulation.sampling import Sampler, pilot, stream
+from macrofin.simulation.world import World
 
 _MOST_TO_LIST_IN_FULL = 10
 _MOST_CONFIGURATIONS = 200
@@ -111,10 +112,11 @@ def tally_of(sampler: Sampler, watched: Index | None, losses: Mapping[str | None
     world = sampler.world
     layout, today = world.columns.layout, world.today()
     shifts = [np.zeros(world.dimensions)] + ([] if sampler.shift is None else [sampler.shift])
-    defaults, seen = [], {key: list[Array]() for key in losses}
+    defaults, own_assets, seen = [], [], {key: list[Array]() for key in losses}
     for number, shift in enumerate(shifts):
         for at, _ in pilot(world, stream(sampler.seed, 2, number), shift):
             defaults.append(at.defaults)
+            own_assets += [] if number else [at.inputs.own_assets]
             for key, loss in losses.items():
                 seen[key].append(loss.parts(at).sum(axis=0))
     failed = np.hstack(defaults)
@@ -122,7 +124,7 @@ def tally_of(sampler: Sampler, watched: Index | None, losses: Mapping[str | None
     likeliest = np.argsort(-failed.sum(axis=1), kind="stable")[:_MOST_PAIRED]
     return Tally(
         sampler,
-        _mostly_solvent(today, np.hstack(defaults[: len(defaults) // len(shifts)])),
+        _mostly_equity(world, np.hstack(own_assets), np.hstack(defaults[: len(own_assets)])),
         np.sort(likeliest) if watched is None else watched,
         _configurations(counted, failed[counted]),
         {
@@ -132,10 +134,14 @@ def tally_of(sampler: Sampler, watched: Index | None, losses: Mapping[str | None
     )
 
 
-def _mostly_solvent(today: Valuation, failed: Mask) -> Mask:
-    """Where an extra unit of assets mostly ends up in equity, so that the control helps."""
-    weak = (failed.mean(axis=1, keepdims=True) > 0.4) * 1.0
-    return np.asarray(Resolvent(today.network.equity_shares.T.tocsr())(weak)[:, 0] == 0)
+def _mostly_equity(world: World, own_assets: Array, failed: Mask) -> Mask:
+    """Where extra assets mostly end up in equity, so that the control helps.
+
+    Paths count by their assets, as with a long tail a few solvent ones hold most of the mean.
+    """
+    weights = ratio(own_assets, world.expected, 1.0)
+    weak = ((weights * failed).mean(axis=1, keepdims=True) > 0.4) * 1.0
+    return np.asarray(Resolvent(world.certain.network.equity_shares.T.tocsr())(weak)[:, 0] == 0)
 
 
 def _configurations(sectors: Index, failed: Mask) -> Configurations:

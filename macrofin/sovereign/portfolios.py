@@ -8,7 +8,7 @@ import pandas as pd
 from macrofin.analysis.exposures import exposures
 from macrofin.analysis.greeks import greeks
 from macrofin.arrays import column, ratio
-from macrofin.engine.solution import Solution, valuation_of
+from macrofin.engine.solution import Solution, as_solution
 from macrofin.model.economy import columns_in
 from macrofin.model.factors import factors_of, risk_exposure
 from macrofin.model.risks import FactorLoadings
@@ -48,9 +48,9 @@ def factor_exposures(solution: Solution, portfolio: Mapping[tuple[str, str], flo
         By factor, and then "(specific)": the deviation of all that the factors leave. The root of
         the sum of squares is the portfolio's yearly standard deviation.
     """
-    at, correlation = valuation_of(solution), solution.economy.correlation
+    correlation = as_solution(solution, "solution").economy.correlation
     columns = columns_in(solution.economy)
-    held, lines = portfolio_of(columns.layout, portfolio, at), columns.layout.assets
+    held, lines = portfolio_of(solution, portfolio), columns.layout.assets
     slopes = np.zeros(len(solution.sectors))
     for of, shares, index in [
         ("debts.value", held.debt_shares, solution.debts.index),

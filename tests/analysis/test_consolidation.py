@@ -54,3 +54,15 @@ def test_flow_of_funds(three_sectors, volatility):
     )
     if not volatility:  # income less spending is borrowing less the gain in reserves
         assert flows.loc["state"].tolist() == pytest.approx([8, -3, 0, 5, 0, 0, 0, 0])
+
+
+def test_the_merged_sector_takes_over_the_correlations():
+    sectors = [mf.Corporate(name, assets={"plant": 10}, volatility=0.2) for name in "abc"]
+    names, rows = ["a", "b", "c", "b.plant"], 0.25 + 0.75 * np.eye(4)
+    matrix = mf.Economy(sectors, correlation=mf.CorrelationMatrix(names, rows))
+    assert mf.merge_sectors(matrix, ["b", "a"], into="m").correlation == mf.CorrelationMatrix(
+        ["m", "c", "m.b plant"], rows[1:, 1:]
+    )
+    loadings = mf.FactorLoadings({"a": {"x": 0.1}, "b": {"x": 0.2}})
+    merged = mf.merge_sectors(mf.Economy(sectors, correlation=loadings), ["b", "a"], into="m")
+    assert merged.correlation == mf.FactorLoadings({"m": {"x": 0.2}})

@@ -122,3 +122,18 @@ def test_the_loop_gain_is_the_product_of_the_deltas_around_the_loop(loop, three_
 def test_the_gain_of_a_ring(size):
     own = np.linspace(0.5, 1, size)
     assert mf.loop_gain(mf.solve(ring(own, 0.9))).gain == pytest.approx(0.9)
+
+
+def test_one_column_among_many_derived_volatilities():
+    names = [f"b{at}" for at in range(40)]
+    assets = {"loans": mf.Asset(70, volatility=0.2)}
+    economy = mf.Economy(
+        [mf.Bank(name, assets=assets, debts={"debt": 100}) for name in names],
+        [mf.Holding(names[at - 1], name, "debt", share=0.4) for at, name in enumerate(names)],
+    )
+    up, down = (
+        mf.solve(economy.apply(move("b1", amount=1e-3))).sectors["equity"]
+        for move in (mf.AssetRise, mf.AssetFall)
+    )
+    found = mf.exposures(mf.solve(economy), columns=["b1"])["b1"]
+    assert found.tolist() == pytest.approx(((up - down) / 2e-3).tolist(), abs=1e-6)

@@ -106,3 +106,22 @@ def test_feedback_is_never_dropped_in_silence():
         each.sectors["default_probability"]["state"] for each in mf.run(study).solutions.values()
     ]
     assert risk == sorted(set(risk))
+
+
+def test_a_rule_may_change_the_correlation(three_sectors):
+    change = mf.CorrelationChange(to=0.9)
+    found = mf.spiral(three_sectors, [], lambda base, current: [change])
+    assert found.solution.economy.correlation == 0.9
+
+
+def test_a_misspelt_name_in_a_later_round_is_no_finding(three_sectors):
+    names = iter(["firms", "frims"])
+    with refused("did you mean 'firms'"):
+        mf.spiral(three_sectors, [], lambda base, current: [mf.AssetFall(next(names), amount=1)])
+
+
+def test_rules_and_shocks_are_told_apart(three_sectors):
+    with refused("is not a rule"):
+        mf.spiral(three_sectors, [], mf.AssetFall("firms", amount=1))
+    with refused("is not a shock"):
+        three_sectors.apply(mf.DepositFlight("banks", sensitivity=2))

@@ -110,3 +110,14 @@ def test_a_target_that_capital_cannot_meet():
             two_banks(), mf.Threshold("equity", "state", below=200), paid_by="state"
         )
     assert not mf.cheapest_capital(evolve(two_banks()), mf.Threshold("equity", below=0)).shocks
+
+
+def test_a_small_purse_goes_to_the_weak_banks_alone():
+    banks = [mf.Bank(name, assets=50, volatility=0.1, debts={"debt": 50}) for name in "ab"]
+    big = mf.Bank("big", assets=1000, volatility=0.05, debts={"debt": 800})
+    economy = mf.Economy([big, *banks, mf.Public("state", assets=100, volatility=0.2)])
+    names = mf.solve(economy).sectors.index[:3]
+    target = mf.Threshold("default_probability", names, above=0.05)
+    plan = mf.cheapest_capital(economy, target, sectors=names, paid_by="state")
+    needed = 50 * np.expm1(0.1 * norm.ppf(0.95) + 0.005)
+    assert plan.capital.tolist() == pytest.approx([0, needed, needed], abs=1e-4)

@@ -65,3 +65,8 @@ def test_the_most_plausible_mix_matches_a_search_along_the_boundary(figure):
 
 def test_one_equilibrium():
     assert not mf.equilibria(ring([10, 20], 0.5, volatility=0.2)).differ
+
+
+def test_a_mix_needs_assets_to_move():
+    with refused("no own assets to move"):
+        mf.reverse_stress(mf.Economy([mf.Bank("bank")]), mf.Threshold("equity", above=1))

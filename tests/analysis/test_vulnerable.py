@@ -170,3 +170,14 @@ def test_bad_input():
         value(volatility=[0.3, 30])
     with refused("give both"):
         value(guarantor_volatility=None)
+
+
+def test_a_cir_rate_that_reaches_zero_prices_the_bond():
+    level, drift, speed, volatility, years = 0.02, 0.002, 0.1, 0.5, 5
+    root = np.hypot(speed, volatility * np.sqrt(2))
+    divisor = (root + speed) * np.expm1(root * years) + 2 * root
+    bond = (2 * root * np.exp((root + speed) * years / 2) / divisor) ** (2 * drift / volatility**2)
+    bond *= np.exp(-2 * np.expm1(root * years) / divisor * level)
+    rate = mf.CIRRate(level=level, drift=drift, mean_reversion=speed, volatility=volatility)
+    found = mf.value_guarantee(assets=0, volatility=0.3, barrier=1, horizon=years, rate=rate, rng=1)
+    assert found.value == pytest.approx(bond, abs=3 * found.standard_error)

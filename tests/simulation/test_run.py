@@ -231,3 +231,28 @@ def test_a_seed_or_a_generator():
 def test_bad_arguments(options, message):
     with refused(message):
         mf.simulate(firms(2), **options)
+
+
+def one_firm(assets, volatility, horizon=1.0):
+    firm = mf.Corporate("firm", assets=assets, volatility=volatility, debts={"debt": 90})
+    deviation = volatility * math.sqrt(horizon)
+    d1 = math.log(assets / 90) / deviation + deviation / 2
+    safe = mf.Public("state", assets=1000, volatility=0.01, debts={"bonds": 10})
+    call = assets * norm.cdf(d1) - 90 * norm.cdf(d1 - deviation)
+    return mf.Economy([firm, safe], horizon=horizon), call
+
+
+def test_the_verdict_says_whose_defaults_it_counts():
+    run = mf.simulate(one_firm(80, 0.3)[0], paths=1000, rng=0, watch=["state"])
+    assert "no default was seen among 'state'" in str(run)
+
+
+def test_equity_can_lose_its_whole_price():
+    economy, call = one_firm(80, 0.3)
+    loss = mf.simulate(economy, paths=20_000, rng=0, portfolio={("firm", "equity"): 1}).portfolio
+    assert loss.value_at_risk(0.99) == pytest.approx(call)
+
+
+def test_equity_with_a_long_tail_has_an_honest_error():
+    economy, call = one_firm(100, 0.8, horizon=30)
+    assert_close(mf.simulate(economy, paths=20_000, rng=15).sectors[:1], "equity", call)

@@ -1,0 +1,168 @@
+"""The promises to users: names, arguments, columns and flags stay, and old files open."""
+
+import ast
+import inspect
+import re
+
+import attrs
+import click
+import pytest
+
+import macrofin as mf
+from macrofin import testing
+from macrofin.cli import main
+from macrofin.display.result import Result
+from tests.support import ROOT
+
+DATA = ROOT / "tests" / "data"
+MODULES = {"mf": mf, "sovereign": mf.sovereign, "plot": mf.plot, "testing": testing}
+LAYERS = [
+    "errors arrays display",
+    "pricing",
+    "model",
+    "engine",
+    "calibration",
+    "simulation",
+    "analysis",
+    "sovereign",
+    "io plot",
+    "report",
+    "cli testing",
+    "__init__ __main__",
+]
+
+
+def signature(function):
+    bare = inspect.signature(function).replace(return_annotation=inspect.Signature.empty)
+    plain = [each.replace(annotation=each.empty) for each in bare.parameters.values()]
+    return str(bare.replace(parameters=plain))
+
+
+def members(name, cls):
+    for member, value in inspect.getmembers(cls):
+        if not member.startswith("_") and not hasattr(ValueError, member):
+            yield f"{name}.{member}" + (signature(value) if callable(value) else "")
+
+
+def names():
+    for prefix, module in MODULES.items():
+        for name in module.__all__:
+            value = getattr(module, name)
+            is_made_by_users = not (
+                inspect.isclass(value) and issubclass(value, Exception | Result)
+            )
+            yield f"{prefix}.{name}" + (
+                signature(value) if callable(value) and is_made_by_users else ""
+            )
+    for name in ("Economy", "Sector", "Debt", "Study", "Scenario"):
+        yield from members(name, getattr(mf, name))
+        yield from (f"{name}.{f.name}" for f in attrs.fields(getattr(mf, name)) if f.init)
+
+
+def results():
+    """The attributes and columns of one of each result."""
+    study = mf.load("sovereign-bank-loop")
+    economy, fall = study.economy, mf.AssetFall("state", amount=20)
+    base, after, line = (
+        mf.solve(economy),
+        mf.solve(economy.apply(fall)),
+        mf.Threshold("equity", "banks", below=14),
+    )
+    run = mf.simulate(economy, paths=128, rng=0)
+    firm = {"assets": 100, "volatility": 0.3, "barrier": 80}
+    matrix = mf.rebuild_matrix(lent={"firms": 1, "x": 2}, owed={"firms": 2, "x": 1})
+    found = {
+        "solve": base,
+        "compare": after.compare(base),
+        "trace": after.trace(base),
+        "run": mf.run(study),
+        "check_identities": mf.check_identities(base),
+        "calibrate": mf.calibrate(equity=3, equity_volatility=0.8, barrier=10, drift=0.1),
+        "calibrate_series": mf.calibrate_series(equity=[3, 3.1] * 15, barrier=10),
+        "holdings_from_matrix": mf.holdings_from_matrix(economy, matrix, rows="lend"),
+        "greeks": mf.greeks(base),
+        "loop_gain": mf.loop_gain(base),
+        "attribute": mf.attribute(after, base),
+        "rank_sectors": mf.rank_sectors(economy),
+        "reverse_stress": mf.reverse_stress(economy, line, direction=fall),
+        "equilibria": mf.equilibria(economy),
+        "spiral": mf.spiral(economy, fall, []),
+        "compare_policies": mf.compare_policies(economy, {}),
+        "cheapest_capital": mf.cheapest_capital(economy, line),
+        "guarantee_premiums": mf.guarantee_premiums(economy),
+        "flow_of_funds": mf.flow_of_funds(after, base),
+        "simulate": run,
+        "payouts": run.payouts["state"],
+        "compare_closed_form": run.compare_closed_form(),
+        "value_guarantee": mf.value_guarantee(**firm),
+        "value_sovereign": mf.value_sovereign(**firm),
+        "value_on_lattice": mf.sovereign.value_on_lattice(**firm),
+        "sustainability": mf.sovereign.sustainability(
+            **mf.load_sovereign("emerging-market"), paths=100
+        ),
+    }
+    for name, result in found.items():
+        is_result = isinstance(result, Result)
+        if is_result:
+            yield from members(f"{name}()", type(result))
+            yield from (
+                f"{name}().{f.name}" for f in attrs.fields(type(result)) if f.name[0] != "_"
+            )
+        for table, values in (result.tables() if is_result else {"": result}).items():
+            labels = filter(None, [*values.index.names, *values.columns])
+            yield f"{name}()[{table}]: {', '.join(labels)}"
+
+
+def flags():
+    context = click.Context(main)
+    for name in main.list_commands(context):
+        options = (
+            flag
+            for each in main.get_command(context, name).params
+            for flag in each.opts + each.secondary_opts
+        )
+        yield f"macrofin {name} {' '.join(options)}"
+
+
+def interface():
+    return sorted({*names(), *results(), *flags()})
+
+
+def test_the_interface_is_the_one_that_was_promised():
+    assert interface() == (DATA / "interface.txt").read_text().splitlines()
+
+
+def test_the_manual_lists_every_public_name():
+    listed = set(re.findall(r"`(\w+)`", (ROOT / "docs" / "interface.md").read_text()))
+    commands = main.list_commands(click.Context(main))
+    assert listed == {name for module in MODULES.values() for name in module.__all__} | set(
+        commands
+    )
+
+
+@pytest.mark.parametrize("name", ["study.json", "study.xlsx", "study"])
+def test_format_1_opens_whole(name):
+    assert mf.load(DATA / "format-1" / name) == mf.load(DATA / "format-1" / "study.toml")
+
+
+def test_format_1_keeps_its_meaning():
+    study = mf.load(DATA / "format-1" / "study.toml")
+    run = mf.solve(study.economy.apply(*study.scenarios["run"].shocks))
+    assert run.guarantees["value"]["state", "banks", "deposits"] == pytest.approx(32.6543, abs=5e-5)
+    assert study.economy.sectors["Île"].debts["bonds"] == mf.Debt(
+        short_term=1, long_term=2, interest=0.1, long_term_weight=0.25, rank=2, currency="peso"
+    )
+    steps = [*study.scenarios["all"].shocks, *study.scenarios["all"].feedback]
+    assert len({type(step) for step in steps}) == 20
+    desk = mf.load_sovereign(DATA / "format-1" / "sustainability.toml")
+    assert (desk["sovereign"].reserves, desk["policies"]["buyback"].buyback) == (55, 20)
+
+
+def test_imports_run_one_way():
+    row = {package: at for at, packages in enumerate(LAYERS) for package in packages.split()}
+    for path in (ROOT / "macrofin").rglob("*.py"):
+        own = path.relative_to(ROOT / "macrofin").parts[0].removesuffix(".py")
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.module.split(".")[0] == "macrofin":
+                for other in node.module.split(".")[1:2] or [alias.name for alias in node.names]:
+                    assert other == own or row[other] < row[own], f"{path} imports {other}"
