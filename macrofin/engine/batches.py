@@ -6,13 +6,14 @@ from macrofin.model.columns import Columns
 from macrofin.model.economy import Economy
 from macrofin.model.layout import Layout
 
-_CELLS_IN_CACHE = 200_000
+_CELLS_IN_CACHE = 2**20
 
 
 def chunk_size(layout: Layout) -> int:
     """How many members to solve at once. It depends on the economy alone, as results must."""
     rows = len(layout.names) + len(layout.debts.names) + len(layout.guarantees.debt)
-    return max(_CELLS_IN_CACHE // rows, 8)
+    # A power of two, like a simulation's blocks, so that none ends in a small remainder.
+    return 1 << (max(_CELLS_IN_CACHE // rows, 8).bit_length() - 1)
 
 
 def chunks(members: int, layout: Layout) -> list[slice]:
