@@ -21,7 +21,7 @@ from macrofin.model.study import Study
 
 T = TypeVar("T")
 
-_REMARKS = ("note", "notes", "comment", "comments", "source")
+_REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks", "source", "sources")
 _KEYWORDS = ("kind", "type", "part", "guarantee_treatment")
 
 

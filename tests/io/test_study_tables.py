@@ -15,7 +15,7 @@ def test_from_dataframes_in_peoples_own_spelling(three_sectors):
                 pd.Index(["firms", "banks"], name="Sector"),
             ),
             "debts": pd.DataFrame(
-                {"sector": ["firms"], "debt": ["loans"], "Short-term": [90], "notes": ["x"]}
+                {"sector": ["firms"], "debt": ["loans"], "Short-term": [90], "Remarks": ["x"]}
             ),
             "holdings": pd.DataFrame(
                 [{"holder": "banks", "issuer": "firms", "claim": "loans", "share": 1}]
