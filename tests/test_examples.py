@@ -66,7 +66,7 @@ def test_european_banks(example):
 def test_uk_sectors(example):
     found = example("uk_sectors", "uk-whom-to-whom.csv")
     linked = found["linked"]
-    assert linked.sectors.sum(axis=None) + linked.dropped == pytest.approx(
+    assert linked.sectors.to_numpy().sum() + linked.dropped == pytest.approx(
         found["rows"]["Y2007"].sum()
     )
     assert linked.outside == ("RoW", "Unknown")

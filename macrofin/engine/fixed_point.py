@@ -10,6 +10,7 @@ from macrofin.engine.leap import FIRST_REACH, leap
 
 TOLERANCE = 1e-13  # on each unknown's change in a round, relative to its own size
 _ROUNDING = 8 * np.finfo(float).eps
+_LINKS_OF_ROUNDING = 4
 _ROUNDS_TO_JUDGE = 12  # long enough to see past loops that take several rounds to come back
 _ROUNDS_WORTH_A_LEAP = 100
 
@@ -153,7 +154,7 @@ def _leap(
     # Rounding must not be leapt on: along a line of fixed points it would be summed for ever.
     noise = _ROUNDING * (np.abs(state) + (slopes @ np.abs(state).ravel()).reshape(state.shape))
     change = np.abs(after - state)
-    settled = (change <= np.maximum(2 * noise, _ROUNDING * scale)).all(axis=0)
+    settled = (change <= np.maximum(2 * _passed_on(noise, slopes), _ROUNDING * scale)).all(axis=0)
     residual = np.copysign(np.maximum(change - noise, 0), after - state)
 
     pace.reach = np.array(np.broadcast_to(pace.reach, states.shape))
@@ -167,3 +168,11 @@ def _leap(
     gain = np.abs(stride / scale).sum(axis=0) > 1.5 * (change / scale).sum(axis=0)
     pace.note_leap(helped=bool(gain.any()))
     return np.where(settled, after, box.confine(after + (stride - residual))), settled
+
+
+def _passed_on(noise: Array, slopes: Sparse) -> Array:
+    """Rounding as it reaches holders: a huge sector's thin equity moves only in whole steps."""
+    shares = slopes.minimum(1)
+    for _ in range(_LINKS_OF_ROUNDING):
+        noise = np.maximum(noise, (shares @ noise.ravel()).reshape(noise.shape))
+    return noise

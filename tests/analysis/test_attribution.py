@@ -40,7 +40,7 @@ def test_default_costs_come_on_top_of_the_shock():
 @given(economies(), st.data())
 def test_the_bearers_sum_to_the_shock(economy, data):
     effect = attribute(economy, data.draw(shocks(economy)))
-    size = mf.solve(economy).sectors[["total_assets", "barrier"]].sum(axis=None)
+    size = mf.solve(economy).sectors[["total_assets", "barrier"]].to_numpy().sum()
     assert effect.bearers["loss"].sum() == pytest.approx(effect.shock, abs=1e-9 * size)
     assert "nan" not in str(effect).split()
 

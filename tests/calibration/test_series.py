@@ -36,7 +36,7 @@ def test_the_iteration_ends_at_its_fixed_point():
     np.testing.assert_allclose(call(fit.assets, 85, fit.volatility), equity, rtol=1e-10)
     assert fit.volatility == pytest.approx(returns.std() * 252**0.5, rel=1e-8)
     assert fit.drift == pytest.approx(returns.mean() * 252 + fit.volatility**2 / 2)
-    assert fit.assets.index.equals(equity.index)
+    assert list(fit.assets.index) == list(equity.index)
 
 
 def test_maximum_likelihood_is_the_top_of_duans_likelihood():

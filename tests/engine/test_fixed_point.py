@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 import macrofin as mf
 from macrofin.testing import economies
+from tests.benchmarks import soak
 from tests.oracle import plain_iteration
 from tests.support import ring, side_by_side
 
@@ -133,3 +134,7 @@ def test_a_solve_that_does_not_settle_says_who_is_moving():
     error = pickle.loads(pickle.dumps(caught.value))
     assert set(error.sectors) == {"b0", "b1"}
     assert error.residual == pytest.approx(8e-4, rel=0.02)
+
+
+def test_rounding_in_a_huge_sectors_thin_equity_does_not_keep_its_holders_moving():
+    assert not list(soak.faults([65365]))  # assets and debts of 5e16, and equity of 3e7

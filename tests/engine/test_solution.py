@@ -92,7 +92,7 @@ def test_reference_economies(path):
 def test_zeros_give_no_nan(assets, debts, volatility, rate):
     solution = solve_alone(assets=assets, debts=debts, volatility=volatility, rate=rate)
     assert not any(table.isna().any(axis=None) for table in solution.tables().values())
-    assert solution.sectors[["equity", "debt_value"]].sum(axis=None) == pytest.approx(assets or 0)
+    assert solution.sectors[["equity", "debt_value"]].to_numpy().sum() == pytest.approx(assets or 0)
     assert "nan" not in str(solution)
 
 
