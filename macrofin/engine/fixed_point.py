@@ -167,7 +167,7 @@ def _leap(
     )
     gain = np.abs(stride / scale).sum(axis=0) > 1.5 * (change / scale).sum(axis=0)
     pace.note_leap(helped=bool(gain.any()))
-    return np.where(settled, after, box.confine(after + (stride - residual))), settled
+    return np.where(settled, after, box.confine(after + (stride - residual))), np.asarray(settled)
 
 
 def _passed_on(noise: Array, slopes: Sparse) -> Array:
