@@ -136,5 +136,6 @@ def test_a_solve_that_does_not_settle_says_who_is_moving():
     assert error.residual == pytest.approx(8e-4, rel=0.02)
 
 
-def test_rounding_in_a_huge_sectors_thin_equity_does_not_keep_its_holders_moving():
-    assert not list(soak.faults([65365]))  # assets and debts of 5e16, and equity of 3e7
+@pytest.mark.parametrize("seed", [43129, 65365, 87871])
+def test_rounding_that_reaches_holders_does_not_keep_them_moving(seed):
+    assert not list(soak.faults([seed]))
