@@ -57,13 +57,11 @@ def as_rows(index: Index) -> Index | slice:
 
 def take_batch(values: Array, batch: Index | slice) -> Array:
     """Some members of the batch. What they all share stays shared."""
-    return (
-        values
-        if values.shape[-1] == 1
-        else np.ascontiguousarray(values[:, batch])
-        if isinstance(batch, slice)
-        else values.take(batch, axis=1)
-    )
+    if values.shape[-1] == 1:
+        return values
+    if isinstance(batch, slice):
+        return np.ascontiguousarray(values[:, batch])
+    return values.take(batch, axis=1)
 
 
 def bisect(is_past: Callable[[Array], Mask], low: Array, high: Array, halvings: int = 64) -> Array:

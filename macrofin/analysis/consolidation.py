@@ -12,7 +12,7 @@ from macrofin.model import fields
 from macrofin.model.economy import Economy, columns_in
 from macrofin.model.links import Guarantee, Holding
 from macrofin.model.risks import Correlation, CorrelationMatrix, FactorLoadings
-from macrofin.model.sectors import DEBT_PARTS, EQUITY, Sector
+from macrofin.model.sectors import EQUITY, Sector, scaled_debt
 
 
 def merge_sectors(
@@ -123,8 +123,7 @@ def _merged_sector(
                 evolve(asset, volatility=member.volatility) if inherits else asset
             )
         for key, debt in member.debts.items():
-            parts = {part: getattr(debt, part) * left[member.name, key] for part in DEBT_PARTS}
-            debts[debt_name[member.name, key]] = evolve(debt, **parts)
+            debts[debt_name[member.name, key]] = scaled_debt(debt, left[member.name, key])
     return evolve(members[0], name=name, assets=assets, debts=debts, volatility=volatility)
 
 

@@ -85,7 +85,8 @@ def exposures(
         to: "own_assets", the default; "volatility", per 1.00; "barrier", per unit due at the
             horizon, over the sector's debts pro rata; or "rate", per 1.00, in one column.
         rows: Only these sectors' rows. Default: all.
-        columns: Only these sectors' columns. Default: all. One row or column is one sparse solve.
+        columns: Only these sectors' columns. Default: all. If all volatilities are given, one
+            row or column is one sparse solve.
     """
     linear = _Linearised(valuation_of(solution), columns_in(solution.economy))
     layout = linear.columns.layout

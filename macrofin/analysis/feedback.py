@@ -1,18 +1,17 @@
 """Behavioural feedback: rules answer a shock with further shocks, until those stop changing."""
 
 from collections.abc import Callable, Iterable, Sequence
-from operator import attrgetter
 from typing import Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
 from attrs import frozen
 
-from macrofin.arrays import Array
 from macrofin.display import numbers
 from macrofin.display.blocks import Block, Paragraph
 from macrofin.display.frames import grid
 from macrofin.display.result import Result
+from macrofin.engine.batches import structure_of
 from macrofin.engine.solution import Solution, solve
 from macrofin.engine.trace import by_round, movers
 from macrofin.errors import ConvergenceError, InputError, UnknownName
@@ -112,15 +111,7 @@ def spiral(
 
 
 def _same(one: Economy, other: Economy) -> bool:
-    structure = attrgetter("holdings", "guarantees", "correlation")
-    pairs = zip(_arrays(one), _arrays(other), strict=True)
-    return structure(one) == structure(other) and all(
-        a.shape == b.shape and np.allclose(a, b, rtol=_SETTLED, atol=0, equal_nan=True)
-        for a, b in pairs
+    pairs = zip(*(columns_in(each).numbers.values() for each in (one, other)), strict=True)
+    return structure_of(one) == structure_of(other) and all(
+        np.allclose(a, b, rtol=_SETTLED, atol=0, equal_nan=True) for a, b in pairs
     )
-
-
-def _arrays(economy: Economy) -> list[Array]:
-    columns = columns_in(economy)
-    terms = attrgetter("netted", "debt_rank", "debts.currency", "assets.currency")
-    return [*columns.numbers.values(), *terms(columns.layout)]

@@ -94,7 +94,7 @@ class _Books:
         """What two solves may differ by. A small sector inherits the rounding of a large one."""
         at = valuation_of(self.solution)
         spread = np.abs(Resolvent(jacobian(at) * (1 - 1e-10))(np.abs(at.state)))[:, 0]
-        owner = np.concatenate([np.arange(len(self.size)), at.network.promise_sector])
+        owner = at.network.state_sector
         return np.asarray(self.relative(self.sum(owner, spread)) * 16 * np.finfo(float).eps)
 
     def excess(self, sector: Index, lower: ArrayLike, upper: ArrayLike) -> Array:

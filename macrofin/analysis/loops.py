@@ -56,7 +56,7 @@ def loop_gain(solution: Solution) -> LoopGain:
     at, names = valuation_of(solution), columns_in(solution.economy).layout.names
     slopes = jacobian(at)
     slopes.eliminate_zeros()
-    owner = np.concatenate([np.arange(len(names)), at.network.promise_sector])
+    owner = at.network.state_sector
     _, group = connected_components(slopes, connection="strong")
     looping = np.flatnonzero((np.bincount(group)[group] > 1) | (slopes.diagonal() > 0))
     rows = []

@@ -11,7 +11,7 @@ from macrofin.model import fields
 from macrofin.model.economy import Economy, columns_in
 from macrofin.model.fields import Amount, Fraction, Name, Names, Volatility, checked
 from macrofin.model.links import Holding, holding_name
-from macrofin.model.sectors import DEBT_PARTS, EQUITY, Asset, Kind, Sector
+from macrofin.model.sectors import EQUITY, Asset, Kind, Sector, scaled_debt
 from macrofin.model.shocks import AssetFall, BuiltInShock, VolatilityChange
 from macrofin.model.targets import choose_sectors
 
@@ -147,10 +147,7 @@ class Shrink(_Policy):
 
         def smaller(sector: Sector) -> Sector:
             assets = {name: evolve(a, value=a.value * left) for name, a in sector.assets.items()}
-            debts = {
-                name: evolve(debt, **{part: getattr(debt, part) * left for part in DEBT_PARTS})
-                for name, debt in sector.debts.items()
-            }
+            debts = {name: scaled_debt(debt, left) for name, debt in sector.debts.items()}
             return evolve(sector, assets=assets, debts=debts)
 
         values, repaid, holdings = _holding_values(economy), dict[str, float](), []

@@ -193,9 +193,9 @@ def _nearest_crossing(crossed: Callable[[Array], Mask], starts: Array) -> Array 
     """
     origin = np.zeros((len(starts), 1))
 
-    def on_boundary(directions: Array, bits: int = 36) -> tuple[Array, Array]:
+    def on_boundary(directions: Array) -> tuple[Array, Array]:
         ends = MOST_DEVIATIONS * directions / np.linalg.norm(directions, axis=0)
-        share = first_true(crossed, origin, ends, scan=20, bits=bits)
+        share = first_true(crossed, origin, ends, scan=20)
         return ends * share, np.nan_to_num(share * MOST_DEVIATIONS, nan=np.inf)
 
     points, radii = on_boundary(starts)

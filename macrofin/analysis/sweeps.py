@@ -13,7 +13,7 @@ import pandas as pd
 from attrs import frozen
 
 from macrofin.arrays import Array, Index
-from macrofin.engine.batches import chunks
+from macrofin.engine.batches import chunks, structure_of
 from macrofin.engine.equilibrium import Search, find_equilibrium
 from macrofin.engine.figures import FIGURES, named_rows, row_index, stacked_table
 from macrofin.engine.parallel import in_order
@@ -131,7 +131,7 @@ def _shocked(
         return [(columns, economy.correlation, members)]
     each = (economy.apply(*(axis.shocks[pick[at]] for axis, pick in picks)) for at in members.index)
     pieces, start = [], 0
-    for _, run in groupby(each, _structure):
+    for _, run in groupby(each, structure_of):
         alike = list(run)
         first, every = columns_in(alike[0]), [columns_in(one).numbers for one in alike]
         stacked = {name: np.hstack([numbers[name] for numbers in every]) for name in first.numbers}
@@ -140,27 +140,6 @@ def _shocked(
         )
         start += len(alike)
     return pieces
-
-
-def _structure(economy: Economy) -> list[Any]:
-    """All that members of a batch must share."""
-    columns = columns_in(economy)
-    layout, lines = columns.layout, (columns.layout.assets, columns.layout.debts)
-    arrays = [
-        layout.netted,
-        layout.debt_rank,
-        np.isnan(columns.volatility),
-        np.isnan(columns.asset_volatility),
-    ]
-    arrays += [array for each in lines for array in (each.owner, each.currency)]
-    shared = [
-        economy.holdings,
-        economy.guarantees,
-        economy.correlation,
-        layout.names,
-        layout.currencies,
-    ]
-    return [*shared, *(each.names for each in lines), *(array.tobytes() for array in arrays)]
 
 
 def _solve(table: str, search: Search, pieces: list[_Piece]) -> list[pd.DataFrame]:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from attrs import frozen
+from attrs import asdict, frozen
 
 from macrofin.arrays import Array, ratio
 from macrofin.display import numbers
@@ -23,15 +23,6 @@ from macrofin.pricing import options
 from macrofin.pricing.vulnerable import vulnerable_put
 from macrofin.simulation.run import simulate
 from macrofin.simulation.sampling import seed_of
-
-_FIGURES = (
-    "value",
-    "riskless_value",
-    "unguaranteed_debt",
-    "guaranteed_debt",
-    "default_free",
-    "standard_error",
-)
 
 
 @frozen(eq=False, repr=False)
@@ -54,7 +45,7 @@ class GuaranteeValue(Result):
     standard_error: Any
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        return {"guarantee": table_of({name: getattr(self, name) for name in _FIGURES})}
+        return {"guarantee": table_of(asdict(self, recurse=False))}
 
     def _blocks(self) -> list[Block]:
         table = self.tables()["guarantee"]

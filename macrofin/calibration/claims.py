@@ -16,7 +16,7 @@ from macrofin.model.aligned import as_floats
 from macrofin.model.economy import Economy, columns_in
 from macrofin.model.fields import AMOUNT
 from macrofin.model.links import Holding
-from macrofin.model.sectors import DEBT_PARTS, EQUITY, Asset, Debt, Sector
+from macrofin.model.sectors import EQUITY, Asset, Debt, Sector, scaled_debt
 
 OUTSIDE_ASSET = "outside"
 _KEYS = ["holder", "issuer", "claim"]
@@ -201,7 +201,6 @@ def _extended(
                 f"its barrier of {debt.barrier:.12g}; check who lends, and its long_term_weight"
             )
         if own:
-            left = max(1 - own / debt.barrier, 0)
-            debts[name] = evolve(debt, **{part: getattr(debt, part) * left for part in DEBT_PARTS})
+            debts[name] = scaled_debt(debt, max(1 - own / debt.barrier, 0))
     new = {name: Debt(short_term=total) for name, total in issued.items() if name != EQUITY}
     return evolve(sector, assets=assets, debts=debts | {n: new[n] for n in new if n not in debts})

@@ -1,9 +1,13 @@
 """Many variants of one economy, solved together in pieces of a comfortable size."""
 
+from typing import Any
+
+import numpy as np
+
 from macrofin.engine.equilibrium import Search, find_equilibrium
 from macrofin.engine.valuation import Valuation
 from macrofin.model.columns import Columns
-from macrofin.model.economy import Economy
+from macrofin.model.economy import Economy, columns_in
 from macrofin.model.layout import Layout
 
 _CELLS_IN_CACHE = 2**20
@@ -25,3 +29,24 @@ def chunks(members: int, layout: Layout) -> list[slice]:
 def solved(columns: Columns, economy: Economy, search: Search | None = None) -> Valuation:
     """The equilibria of a batch of variants of the economy. Default: the best."""
     return find_equilibrium(columns, economy.correlation, search or Search()).valuation
+
+
+def structure_of(economy: Economy) -> list[Any]:
+    """All of an economy but its numbers. The members of a batch must share it."""
+    columns = columns_in(economy)
+    layout, lines = columns.layout, (columns.layout.assets, columns.layout.debts)
+    arrays = [
+        layout.netted,
+        layout.debt_rank,
+        np.isnan(columns.volatility),
+        np.isnan(columns.asset_volatility),
+    ]
+    arrays += [array for each in lines for array in (each.owner, each.currency)]
+    shared = [
+        economy.holdings,
+        economy.guarantees,
+        economy.correlation,
+        layout.names,
+        layout.currencies,
+    ]
+    return [*shared, *(each.names for each in lines), *(array.tobytes() for array in arrays)]

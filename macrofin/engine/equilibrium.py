@@ -118,7 +118,7 @@ def at_given_volatility(inputs: Inputs, layout: Layout, search: Search) -> Equil
     specks = np.flatnonzero(unfunded)
     found.state[specks] *= found.state[specks] > 1e3 * box.negligible[specks]
     if found.unsettled.size:
-        owner = np.concatenate([np.arange(inputs.network.sectors), inputs.network.promise_sector])
+        owner = inputs.network.state_sector
         raise _unsettled(
             f"the balance sheets did not settle in {allowed:,} iterations",
             "Raise max_iterations, or look for a loop that feeds back all of a loss",

@@ -41,9 +41,7 @@ def _default_loss(at: Valuation) -> Array:
 
 def by_pool_owner(at: Valuation, by_layer: Array) -> Array:
     """A figure of the layers, summed into their sectors."""
-    network = at.network
-    owner = np.concatenate([np.arange(network.sectors), network.netted])
-    return np.asarray(summing(owner[network.layer_pool], network.sectors) @ by_layer)
+    return np.asarray(summing(at.network.layer_sector, at.network.sectors) @ by_layer)
 
 
 def _by_debtor(at: Valuation, by_debt: Array) -> Array:

@@ -42,6 +42,16 @@ class Network:
     debt_amounts: Sparse  # holders by debts
 
     @cached_property
+    def state_sector(self) -> Index:
+        """The sector that each unknown belongs to."""
+        return np.concatenate([np.arange(self.sectors), self.promise_sector])
+
+    @cached_property
+    def layer_sector(self) -> Index:
+        """The sector that owes each layer."""
+        return np.concatenate([np.arange(self.sectors), self.netted])[self.layer_pool]
+
+    @cached_property
     def pool_of_layers(self) -> Index | slice:
         return as_rows(self.layer_pool)
 
@@ -57,7 +67,7 @@ class Network:
     @cached_property
     def _funding(self) -> Sparse:
         """From each sector to those whose assets it can pay into."""
-        owner = np.concatenate([np.arange(self.sectors), self.netted])[self.layer_pool]
+        owner = self.layer_sector
         payers = summing(owner[self.debt_layer], self.sectors)
         payers += summing(owner[self.guarantee_layer], self.sectors) @ self.debt_guarantees.T
         return (payers @ (self.debt_shares + self.debt_amounts).T + self.equity_shares.T).tocsr()

@@ -13,16 +13,14 @@ import pandas as pd
 from macrofin.display.blocks import visible
 from macrofin.errors import InputError
 from macrofin.io.disk import replacing
-from macrofin.io.records import flat
-from macrofin.io.sheet import guarded
+from macrofin.io.sheet import grid_of, guarded
 
 _MOST_ROWS, _MOST_COLUMNS, _LONGEST_TEXT = 1_048_575, 16_384, 32_767
 
 
 def _rows(table: pd.DataFrame) -> list[list[Any]]:
-    table = flat(table)
-    cells = table.astype(object).where(table.notna(), None).to_numpy().tolist()
-    return [[str(name) for name in table.columns], *cells]
+    header, *cells = grid_of(table).rows
+    return [[str(name) for name in header], *cells]
 
 
 def csv_bytes(table: pd.DataFrame) -> bytes:

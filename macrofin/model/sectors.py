@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, ClassVar, Literal
 
-from attrs import field, frozen
+from attrs import evolve, field, frozen
 
 from macrofin.errors import InputError, located
 from macrofin.model import fields
@@ -178,3 +178,8 @@ KINDS: dict[str, type[Sector]] = {
 }
 sector_kind = fields.one_of(*KINDS)
 Kind = Annotated[str, sector_kind]
+
+
+def scaled_debt(debt: Debt, factor: float) -> Debt:
+    """The debt with all its parts multiplied by a factor."""
+    return evolve(debt, **{part: getattr(debt, part) * factor for part in DEBT_PARTS})

@@ -90,8 +90,9 @@ def sustainability(
         paths = fields.whole(100, 2_000_000)(paths, "paths")
         draws = draw(macro_risk, len(HORIZONS), paths, stream(seed_of(rng)))
         for case in (case for case in (BASELINE, SHOCK, ALL_POLICIES) if case in cases):
+            drawn = surprised(sovereign, cases[case], draws)
             for horizon in HORIZONS:
-                figures = sheet.indicators(surprised(sovereign, cases[case], draws), horizon)
+                figures = sheet.indicators(drawn, horizon)
                 share = judged(figures, horizon)[1].mean()
                 chances[case, horizon] = {
                     "probability": share,

@@ -79,7 +79,7 @@ def unlike_plain_iteration(solution, rounds=400):
     state = box.high if solution.equilibrium == "best" else box.low
     for _ in range(rounds):
         state, before = Valuation(found.inputs, state).next_state, state
-    owner = np.concatenate([np.arange(len(layout.names)), found.network.promise_sector])
+    owner = found.network.state_sector
     part = connected_parts(layout)[owner]
     moving = np.bincount(part, (np.abs(state - before) > 1e-13 * box.scale(state))[:, 0])
     apart = (np.abs(state - found.state) > 1e-7 * np.maximum(box.high, -box.low))[:, 0]
