@@ -13,6 +13,7 @@ from scipy import sparse
 from macrofin.arrays import Array, Index, Sparse, ratio
 from macrofin.engine.inputs import Inputs
 from macrofin.engine.linear import scale_columns, scale_rows
+from macrofin.engine.network import Network
 from macrofin.engine.valuation import Valuation
 from macrofin.pricing.layers import Layers
 from macrofin.pricing.slopes import OptionSlopes, call_slopes, layer_slopes
@@ -186,23 +187,27 @@ class Tangent:
         return self.of_junior_option(call_slopes(*self.at.junior_option))
 
     @cached_property
-    def claims(self) -> Sparse:
-        """Changes in all that a round passes on: debts' prices, equity, and minus the promises."""
+    def _equity_and_promises(self) -> list[Sparse]:
         is_held = self.at.network.equity_shares.nnz
-        equity = self.equity if is_held else self.pick(None, self._sectors)
-        return sparse.vstack([self.debt_price, equity, -self.promised], format="csr")
+        return [self.equity if is_held else self.pick(None, self._sectors), -self.promised]
+
+    @cached_property
+    def claims(self) -> Sparse:
+        """Changes in all that a round values: debts' prices, equity, and minus the promises."""
+        return sparse.vstack([self.debt_price, *self._equity_and_promises], format="csr")
+
+    @cached_property
+    def passed_on(self) -> Sparse:
+        """The same in money, with debts both whole and per unit, as `receiving` takes them."""
+        price = self.debt_price + self.times(self.at.debt_price, self._discounting)
+        debts = self.debt_value, self.times(self.at.inputs.face_price, price)
+        return sparse.vstack([*debts, *self._equity_and_promises], format="csr")
 
     @cached_property
     def next_state(self) -> Sparse:
-        at, network = self.at, self.at.network
-        per_unit = self.times(at.inputs.face_price * at.debt_price, self._discounting)
-        direct = (
-            self.pick(self.own_assets, self._sectors)
-            + self.through(network.debt_shares, self.times(at.debt_price, self.barrier))
-            + self.through(network.debt_amounts, per_unit)
-        )
-        direct = sparse.vstack([direct, self.pick(None, network.promise_sector)], format="csr")
-        return direct + gathering(at.inputs, self._batch) @ self.claims
+        network = self.at.network
+        own = self.pick(self.own_assets, self._sectors), self.pick(None, network.promise_sector)
+        return sparse.vstack(own, format="csr") + self.through(receiving(network), self.passed_on)
 
 
 def passes_on(valuation: Valuation) -> Array:
@@ -222,6 +227,12 @@ def by_state(valuation: Valuation) -> Tangent:
 
 def _for_each_member(matrix: Sparse, batch: int) -> Sparse:
     return matrix if batch == 1 else sparse.kron(matrix, sparse.eye_array(batch), format="csr")
+
+
+def receiving(network: Network) -> Sparse:
+    """The matrix that adds what a round passes on into the next state."""
+    held = sparse.hstack([network.debt_shares, network.debt_amounts, network.equity_shares])
+    return sparse.block_diag([held, network.promise_guarantees], format="csr")
 
 
 def gathering(inputs: Inputs, batch: int) -> Sparse:

@@ -1,19 +1,21 @@
 """Volatility that a sector inherits, through the network, from every own asset."""
 
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
 from attrs import frozen
 
-from macrofin.arrays import Array, Index, ratio
+from macrofin.arrays import Array, Index, Sparse, ratio
+from macrofin.engine.curvature import curvature_of
 from macrofin.engine.linear import Resolvent
-from macrofin.engine.tangent import jacobian
+from macrofin.engine.tangent import Tangent, by_state, jacobian
 from macrofin.engine.valuation import Valuation
 from macrofin.model.columns import Columns
 from macrofin.model.factors import Factors, factors_of, risk_exposure
 from macrofin.model.risks import Correlation
 
-_MOST_CELLS = 4_000_000  # in one block of sensitivities
+_MOST_CELLS = 2**19  # in one block of sensitivities
 
 
 @frozen(eq=False, slots=False)
@@ -32,27 +34,77 @@ class Derivation:
     def _factors(self) -> Factors:
         return factors_of(self.columns, self.correlation)
 
-    def volatility(self, valuation: Valuation) -> Array:
+    def volatility(self, at: Valuation) -> Array:
         """Every sector's volatility: as given, or as this valuation implies it."""
-        unknowns, batch = valuation.state.shape
-        volatility = np.array(np.broadcast_to(self.columns.volatility, valuation.assets.shape))
-        if not self.derived.size:
-            return volatility
-        # A loop with a gain of exactly 1 that no risk enters must give 0, and not 0/0.
-        look_back = Resolvent((jacobian(valuation).T * (1 - 1e-14)).tocsr())
-        rows = max(unknowns, len(self.columns.asset_value)) * batch
-        blocks = min(-(-len(self.derived) * rows // _MOST_CELLS), len(self.derived))
-        for sectors in np.array_split(self.derived, blocks):
+        volatility = np.array(np.broadcast_to(self.columns.volatility, at.assets.shape))
+        if self.derived.size:
+            for sectors, response in self._responses(at, _rounds(jacobian(at).T)):
+                variance = self._factors.variance(self._exposure(response))
+                volatility[sectors] = np.sqrt(variance).reshape(-1, len(sectors)).T
+        return volatility
+
+    def slopes(
+        self, seed: Tangent, asset_worth: Sparse, asset_volatility: Sparse
+    ) -> Iterator[tuple[Index, Array]]:
+        """Blocks of derived sectors, with their volatilities' slopes before those feed back.
+
+        A variance is r'Cr, where r is how the sector's assets respond to all own assets, and C is
+        their covariance. The response moves with the Jacobian, by the curvature along Cr. Working
+        back from each sector gives its slopes in all directions with three sparse solves.
+
+        Args:
+            seed: The direct effect of each direction on a single economy's round.
+            asset_worth, asset_volatility: Each own asset's change in each direction.
+        """
+        at, columns, factors = seed.at, self.columns, self._factors
+        lines, slopes = columns.layout.assets, jacobian(at)
+        look_ahead, look_back = _rounds(slopes), _rounds(slopes.T)
+        bend_by_state, bend_by_seed = curvature_of(by_state(at)), curvature_of(seed)
+        for sectors, batched in self._responses(at, look_back):
+            response, exposure = batched[:, 0], self._exposure(batched)
+            volatility = np.sqrt(factors.variance(exposure))
+            # Covariances with the sector's assets, per deviation of those.
+            of_risks = ratio(factors.correlated(factors.on_draws(exposure)), volatility)
+            of_assets = columns.volatility_of_assets * of_risks[factors.asset_risk]
+            of_assets += (columns.currency_volatility * of_risks[factors.currency_risk])[
+                lines.currency
+            ]
+            moves = np.zeros_like(response)
+            moves[: lines.sectors] = lines.by_owner @ (columns.asset_worth * of_assets)
+            moves = look_ahead(moves)
+
+            via_state = bend_by_state(response, moves)
+            via_state[sectors, np.arange(len(sectors))] -= ratio(volatility, at.assets[sectors, 0])
+            held = response[lines.owner]
+            total = (
+                seed.next_state.T @ look_back(via_state)
+                + bend_by_seed(response, moves)
+                + asset_worth.T @ (held * of_assets)
+                + asset_volatility.T @ (held * columns.asset_worth * of_risks[factors.asset_risk])
+            )
+            yield sectors, total.T
+
+    def _responses(self, at: Valuation, look_back: Resolvent) -> Iterator[tuple[Index, Array]]:
+        """Blocks of derived sectors, with their assets' relative change for a unit more inflow.
+
+        The changes are shaped (unknowns that the inflow enters, batch, sectors).
+        """
+        unknowns, batch = at.state.shape
+        width = max(_MOST_CELLS // (max(unknowns, len(self.columns.asset_value)) * batch), 1)
+        for start in range(0, len(self.derived), width):
+            sectors = self.derived[start : start + width]
             picks = np.zeros((unknowns, batch, len(sectors)))
             picks[sectors, :, np.arange(len(sectors))] = 1
             response = look_back(picks.reshape(-1, len(sectors))).reshape(picks.shape)
-            volatility[sectors] = self._inherited(response, valuation.assets[sectors].T).T
-        return volatility
+            yield sectors, ratio(response, at.assets[sectors].T)
 
-    def _inherited(self, response: Array, assets: Array) -> Array:
-        """Volatilities, from how some sectors' assets respond to each sector's own."""
-        columns, factors = self.columns, self._factors
-        lines = columns.layout.assets
-        elasticity = ratio(response[lines.owner] * columns.asset_worth[..., None], assets)
-        variance = factors.variance(risk_exposure(columns, factors, elasticity))
-        return np.sqrt(variance).reshape(assets.shape)
+    def _exposure(self, response: Array) -> Array:
+        """Those sectors' relative exposure to each risk."""
+        columns = self.columns
+        elasticity = response[columns.layout.assets.owner] * columns.asset_worth[..., None]
+        return risk_exposure(columns, self._factors, elasticity)
+
+
+def _rounds(slopes: Sparse) -> Resolvent:
+    # A loop with a gain of exactly 1 that no risk enters must give 0, and not 0/0.
+    return Resolvent((slopes * (1 - 1e-14)).tocsr())

@@ -124,16 +124,44 @@ def test_the_gain_of_a_ring(size):
     assert mf.loop_gain(mf.solve(ring(own, 0.9))).gain == pytest.approx(0.9)
 
 
-def test_one_column_among_many_derived_volatilities():
+@pytest.mark.parametrize("iterative", [False, True])
+def test_one_row_and_one_column_among_many_derived_volatilities(iterative, monkeypatch):
+    if iterative:  # as in a network too large for the dense system, or for one block
+        monkeypatch.setattr("macrofin.analysis.linearised._MOST_CELLS", 100)
+        monkeypatch.setattr("macrofin.engine.volatility._MOST_CELLS", 1000)
     names = [f"b{at}" for at in range(40)]
-    assets = {"loans": mf.Asset(70, volatility=0.2)}
     economy = mf.Economy(
-        [mf.Bank(name, assets=assets, debts={"debt": 100}) for name in names],
+        [
+            mf.Bank(name, assets={"loans": mf.Asset(60 + at, volatility=0.2)}, debts={"debt": 100})
+            for at, name in enumerate(names)
+        ],
         [mf.Holding(names[at - 1], name, "debt", share=0.4) for at, name in enumerate(names)],
+        correlation=-0.02,
     )
-    up, down = (
-        mf.solve(economy.apply(move("b1", amount=1e-3))).sectors["equity"]
-        for move in (mf.AssetRise, mf.AssetFall)
+    solution = mf.solve(economy)
+    row = mf.exposures(solution, rows="b0").loc["b0"]
+    for name in ("b0", "b2"):
+        up, down = (mf.solve(nudged(economy, "own_assets", name, s)) for s in (1e-3, -1e-3))
+        expected = (up.sectors["equity"] - down.sectors["equity"]) / 2e-3
+        assert row[name] == pytest.approx(expected["b0"], abs=1e-7)
+    np.testing.assert_allclose(mf.exposures(solution, columns="b2")["b2"], expected, atol=1e-7)
+
+
+def lender_to(borrower):
+    lender = mf.Bank("lender", assets=mf.Asset(50, volatility=0.2), debts={"debt": 140})
+    return mf.Economy([borrower, lender], [mf.Holding("lender", "firm", "debt", share=1)])
+
+
+def test_a_kink_puts_no_spike_into_a_derived_volatility():
+    firm = mf.Corporate(
+        "firm", assets=mf.Asset(100, volatility=0.1), volatility=0, debts={"debt": 100}
     )
-    found = mf.exposures(mf.solve(economy), columns=["b1"])["b1"]
-    assert found.tolist() == pytest.approx(((up - down) / 2e-3).tolist(), abs=1e-6)
+    found = mf.exposures(mf.solve(lender_to(firm)), rows="lender").loc["lender"]
+    assert found["firm"] == pytest.approx(0, abs=1e-9)
+
+
+def test_the_column_of_a_derived_volatility_is_for_an_addition_to_it():
+    firm = mf.Corporate("firm", assets=200, volatility=0, debts={"debt": 100})
+    found = mf.exposures(mf.solve(lender_to(firm)), to="volatility").loc["lender", "lender"]
+    volatility = 50 * 0.2 / 150
+    assert found == pytest.approx(150 * norm.pdf(math.log(150 / 140) / volatility + volatility / 2))
