@@ -93,7 +93,7 @@ class _Linearised:
         elif to == "volatility":
             is_given = ~np.isnan(columns.volatility[lines.owner])
             follows = is_given & np.isnan(columns.asset_volatility)
-            volatility = scale_rows(follows[:, 0] * 1.0, self._units(sectors)[lines.owner])
+            volatility = scale_rows(follows[:, 0].astype(float), self._units(sectors)[lines.owner])
         return self.derivation.slopes(self.seed(to, sectors), worth, volatility)
 
     def weighted_volatility(self, weights: Array, to: str, sectors: Index) -> Array:

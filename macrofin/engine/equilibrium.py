@@ -6,7 +6,7 @@ import numpy as np
 from attrs import evolve, frozen
 
 from macrofin.arrays import SPECK, Array, Index, Sparse, ratio
-from macrofin.engine.fixed_point import TOLERANCE, Box, iterate
+from macrofin.engine.fixed_point import LEAST_LEAK, TOLERANCE, Box, adrift, iterate
 from macrofin.engine.inputs import Inputs, inputs_of
 from macrofin.engine.tangent import claim_slopes, gathering
 from macrofin.engine.valuation import Valuation, state_of, total_assets
@@ -114,18 +114,28 @@ def at_given_volatility(inputs: Inputs, layout: Layout, search: Search) -> Equil
         if unfunded.any()
         else False
     )
-    found = iterate(_Round(inputs, np.flatnonzero(unfunded & leaks)), start, box, allowed)
+    step = _Round(inputs, np.flatnonzero(unfunded & leaks))
+    found = iterate(step, start, box, allowed)
     specks = np.flatnonzero(unfunded)
     found.state[specks] *= found.state[specks] > 1e3 * box.negligible[specks]
+
+    def owners(unknowns: Index) -> list[str]:
+        return list(dict.fromkeys(layout.names[at] for at in inputs.network.state_sector[unknowns]))
+
     if found.unsettled.size:
-        owner = inputs.network.state_sector
         raise _unsettled(
             f"the balance sheets did not settle in {allowed:,} iterations",
             "Raise max_iterations, or look for a loop that feeds back all of a loss",
-            list(
-                dict.fromkeys(layout.names[owner[at]] for at in _fastest(found.moving, TOLERANCE))
-            ),
+            owners(_fastest(found.moving, TOLERANCE)),
             found.moving.max(),
+        )
+    if loose := owners(adrift(step, found)):
+        raise ConvergenceError(
+            f"rounding would decide the value of {listing(loose)}: a loop feeds back all but "
+            f"{LEAST_LEAK:g} of any change, and what enters it is lost in its size. Let some of "
+            "its claims be held outside.",
+            float(found.residual.max()),
+            loose,
         )
     return Equilibrium(Valuation(inputs, found.state), found.evaluations, found.residual.max())
 

@@ -7,12 +7,14 @@ from attrs import define, frozen
 
 from macrofin.arrays import Array, Index, Mask, Sparse, ratio, take_batch
 from macrofin.engine.leap import FIRST_REACH, leap
+from macrofin.engine.linear import Resolvent, scale_columns
 
 TOLERANCE = 1e-13  # on each unknown's change in a round, relative to its own size
 _ROUNDING = 8 * np.finfo(float).eps
 _LINKS_OF_ROUNDING = 4
 _ROUNDS_TO_JUDGE = 12  # long enough to see past loops that take several rounds to come back
 _ROUNDS_WORTH_A_LEAP = 100
+LEAST_LEAK = 1e-10  # with a gain any nearer 1, rounding leaves a loop under four digits
 
 
 class MonotoneMap(Protocol):
@@ -57,6 +59,7 @@ class FixedPoint:
         state: The unknowns.
         evaluations: How often the map or its Jacobian was evaluated at a new state.
         residual: The largest relative change in each member's last round.
+        slow: The members that had to leap.
         unsettled: The members that ran out of evaluations.
         moving: Their relative changes in the last round.
     """
@@ -64,6 +67,7 @@ class FixedPoint:
     state: Array
     evaluations: int
     residual: Array
+    slow: Index
     unsettled: Index
     moving: Array
 
@@ -111,7 +115,7 @@ def iterate(step: MonotoneMap, start: Array, box: Box, max_evaluations: int) -> 
     """Follow the map from `start`. Members of the batch drop out once they have settled."""
     batch = start.shape[1]
     active, state, evaluations = np.arange(batch), start, 0
-    finished: list[tuple[Index, Array, Array]] = []
+    finished: list[tuple[Index, Array, Array, Mask]] = []
     nobody = np.zeros(batch, dtype=bool)
     pace = _Pace(np.ones(batch), nobody.copy(), nobody, np.full((len(start), 1), FIRST_REACH))
     while True:
@@ -132,14 +136,39 @@ def iterate(step: MonotoneMap, start: Array, box: Box, max_evaluations: int) -> 
         # Dropping members copies the rest, which pays only if many go, or if leaps are being made.
         if count > len(active) / 4 or (count and leaping.size):
             done, rest = np.flatnonzero(settled), np.flatnonzero(~settled)
-            finished.append((active[done], after.take(done, axis=1), residual[done]))
+            finished.append(
+                (active[done], after.take(done, axis=1), residual[done], pace.slow[done])
+            )
             active, state, step = active[rest], after.take(rest, axis=1), step.take(rest)
             pace.keep(rest)
-    pieces = zip(*finished, (active, after, residual), strict=True)
-    members, states, residuals = (np.concatenate(piece, axis=-1) for piece in pieces)
+    pieces = zip(*finished, (active, after, residual, pace.slow), strict=True)
+    members, states, residuals, slow = (np.concatenate(piece, axis=-1) for piece in pieces)
     order = np.argsort(members)
     found = states.take(order, axis=1) if finished else states
-    return FixedPoint(found, evaluations, residuals[order], active[~settled], moving[:, ~settled])
+    return FixedPoint(
+        found, evaluations, residuals[order], members[slow], active[~settled], moving[:, ~settled]
+    )
+
+
+def adrift(step: MonotoneMap, found: FixedPoint) -> Index:
+    """The unknowns that depend on a loop whose gain is too near 1 for rounding to place it.
+
+    Such a loop looks settled once its inflow is lost in its size. A true best or worst equilibrium
+    lies at the end of a stretch with a gain of 1, so only a gain on both sides of the state counts.
+    """
+    if not found.slow.size:
+        return found.slow
+    step, state = step.take(found.slow), found.state[:, found.slow]
+    size = np.abs(state)
+    aside = size * LEAST_LEAK / 10
+    terms = step.slopes(state + aside).minimum(step.slopes(state - aside))
+    slopes = scale_columns(step.gathering(state.shape[1]) @ terms, np.sign(size).ravel())
+    # Looking a hundred times further ahead finds more only where the echoes have not died out.
+    near, far = (
+        Resolvent(slopes * (1 - leak))(size.reshape(-1, 1)).reshape(state.shape)
+        for leak in (LEAST_LEAK, LEAST_LEAK / 100)
+    )
+    return np.flatnonzero(((far > 2 * near) & (near > 0) & (size > 0)).any(axis=1))
 
 
 def _leap(

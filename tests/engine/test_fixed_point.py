@@ -136,6 +136,37 @@ def test_a_solve_that_does_not_settle_says_who_is_moving():
     assert error.residual == pytest.approx(8e-4, rel=0.02)
 
 
+def self_insured(own, debt):
+    """A sector that holds and guarantees a debt gains its own assets each round, up to the debt."""
+    return mf.Economy(
+        [
+            mf.Bank("insurer", assets=own, volatility=0),
+            mf.Corporate("shell", assets=0, volatility=0, debts={"debt": debt}),
+        ],
+        [mf.Holding("insurer", "shell", "debt", share=1)],
+        [mf.Guarantee("insurer", "shell", "debt")],
+    )
+
+
+@pytest.mark.parametrize("debt", [1e2, 1e7, 1e12])
+def test_a_loop_with_a_gain_of_one_is_followed_to_its_end(debt):
+    solution = mf.solve(self_insured(1, debt), equilibrium="worst")
+    assert solution.sectors["total_assets"]["insurer"] == pytest.approx(debt + 1, rel=1e-13)
+
+
+@pytest.mark.parametrize(
+    ("economy", "equilibrium"),
+    [
+        (self_insured(1e-4, 1e14), "worst"),
+        (ring([1e-16, 1e-16], 1.0), "worst"),
+        (ring([1e-16, 1e-16], 1.0, volatility=0.3), "best"),
+    ],
+)
+def test_a_loop_whose_inflow_is_lost_in_rounding_is_refused(economy, equilibrium):
+    with pytest.raises(mf.ConvergenceError, match="rounding would decide the value of"):
+        mf.solve(economy, equilibrium=equilibrium)
+
+
 @pytest.mark.parametrize("seed", [43129, 65365, 87871])
 def test_rounding_that_reaches_holders_does_not_keep_them_moving(seed):
     assert not list(soak.faults([seed]))
