@@ -1,5 +1,6 @@
 """The solver. It sees only arrays and a monotone map."""
 
+from functools import cached_property
 from typing import Protocol, Self
 
 import numpy as np
@@ -32,7 +33,7 @@ class MonotoneMap(Protocol):
         """Some members of the batch."""
 
 
-@frozen(eq=False)
+@frozen(eq=False, slots=False)
 class Box:
     """Bounds on every fixed point, and the size at which an unknown is nothing to any member."""
 
@@ -46,7 +47,13 @@ class Box:
     def confine(self, state: Array) -> Array:
         return np.clip(state, self.low, self.high)
 
+    @cached_property
+    def _is_clear_of_zero(self) -> bool:
+        return bool((self.low.min(axis=1, keepdims=True) >= self.negligible).all())
+
     def scale(self, state: Array) -> Array:
+        if self._is_clear_of_zero:
+            return state
         size = np.abs(state)
         return np.maximum(size, self.negligible, out=size)
 

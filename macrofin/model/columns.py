@@ -76,7 +76,7 @@ class Columns:
     @cached_property
     def own_assets(self) -> Array:
         """Each sector's own assets in the economy's unit."""
-        return np.asarray(self.layout.assets.by_owner @ self.asset_worth)
+        return self.layout.assets.summed(self.asset_worth)
 
 
 def columns_of(

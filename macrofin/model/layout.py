@@ -47,6 +47,11 @@ class Lines:
         """The matrix that sums lines into their sectors."""
         return summing(self.owner, self.sectors)
 
+    def summed(self, values: Array) -> Array:
+        """The lines' values by sector. It is the same array if each sector has one line."""
+        is_one_each = np.array_equal(self.owner, np.arange(self.sectors))
+        return values if is_one_each else np.asarray(self.by_owner @ values)
+
     def of(self, sector: int) -> range:
         """The positions of one sector's lines."""
         return range(*self.by_owner.indptr[sector : sector + 2])

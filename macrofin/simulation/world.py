@@ -49,7 +49,7 @@ class World:
         worth = asset_moves(self.columns, self.factors, self.factors.correlated(normals[:draws]))
         np.exp(worth, out=worth)
         worth *= self.median
-        inputs = self.certain.replacing(own_assets=lines.by_owner @ worth)
+        inputs = self.certain.replacing(own_assets=lines.summed(worth))
         if self.short_rate is not None:
             own_part = np.sqrt(np.maximum(1 - self.rate_loading @ self.rate_loading, 0))
             end = self.rate_loading @ normals[:draws] + own_part * normals[draws]
