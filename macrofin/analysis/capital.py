@@ -72,8 +72,7 @@ def cheapest_capital(
     opening = Recapitalisation(sectors, kind=kind, amount=0, paid_by=paid_by)
     ready = economy.apply(opening)
     columns, layout = columns_in(ready), columns_in(ready).layout
-    names = [n for n, kind in zip(layout.names, layout.kinds, strict=True) if kind == "bank"]
-    names = list(opening.sector or names)
+    names = list(opening.sector or layout.index[layout.kinds == kind])
     fields.whole(1, _MOST_SECTORS)(len(names), "the number of sectors that may get capital")
     owners = np.array([layout.find(name) for name in names])
     receives = layout.assets.called(CAPITAL)[:, None] & (layout.assets.owner[:, None] == owners)

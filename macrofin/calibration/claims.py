@@ -118,7 +118,7 @@ def holdings_from_list(
 
 
 def _link(economy: Economy, claims: pd.DataFrame) -> LinkedEconomy:
-    names = pd.Index(columns_in(economy).layout.names, name="sector")
+    names = columns_in(economy).layout.index.copy()
     faulty = AMOUNT.excludes(claims["amount"]) | claims["amount"].isna() | claims.duplicated(_KEYS)
     for row in claims[faulty].itertuples():
         with located(f"{row.claim!r} owed by {row.issuer!r} to {row.holder!r}"):

@@ -51,3 +51,9 @@ Block: TypeAlias = Heading | Paragraph | Grid
 def visible(text: str) -> str:
     """Users' text with any control character spelt out."""
     return _UNSAFE.sub(lambda match: ascii(match[0])[1:-1], text.replace("\r\n", "\n"))
+
+
+def row_label(key: object) -> str:
+    """A table's row, or one value of its index, in words."""
+    parts = key if isinstance(key, tuple) else (key,)
+    return ": ".join(f"{x:.6g}" if isinstance(x, float) else str(x) for x in parts if x != "")

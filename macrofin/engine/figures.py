@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from attrs import evolve
 
-from macrofin.arrays import Array, Index, summing
+from macrofin.arrays import Array, Index
 from macrofin.engine.tangent import passes_on
 from macrofin.engine.valuation import Valuation
 from macrofin.errors import unknown
@@ -41,7 +41,7 @@ def _default_loss(at: Valuation) -> Array:
 
 def by_pool_owner(at: Valuation, by_layer: Array) -> Array:
     """A figure of the layers, summed into their sectors."""
-    return np.asarray(summing(at.network.layer_sector, at.network.sectors) @ by_layer)
+    return np.asarray(at.network.sector_layers @ by_layer)
 
 
 def _by_debtor(at: Valuation, by_debt: Array) -> Array:
@@ -138,12 +138,9 @@ def figure(at: Valuation, table: str, name: str) -> Array:
 
 def row_index(layout: Layout, table: str) -> pd.Index:
     """The names of a table's rows."""
-    sectors, debts = (
-        np.array(layout.names, dtype=object),
-        np.array(layout.debts.names, dtype=object),
-    )
     if table == "sectors":
-        return pd.Index(layout.names, name="sector")
+        return layout.index.copy()  # a user may rename it
+    sectors, debts = (np.array(x, dtype=object) for x in (layout.names, layout.debts.names))
     if table == "debts":
         levels = {"sector": sectors[layout.debts.owner], "debt": debts}
     else:

@@ -52,6 +52,11 @@ class Network:
         return np.concatenate([np.arange(self.sectors), self.netted])[self.layer_pool]
 
     @cached_property
+    def sector_layers(self) -> Sparse:
+        """Sums layers into the sectors that owe them."""
+        return summing(self.layer_sector, self.sectors)
+
+    @cached_property
     def pool_of_layers(self) -> Index | slice:
         return as_rows(self.layer_pool)
 

@@ -68,13 +68,9 @@ def check_format(document: Any, keys: tuple[str, ...], command: str = "run") -> 
 
 def command_for(entries: Mapping[str, Any]) -> str:
     """The command that reads this kind of file."""
-    return (
-        "sustainability"
-        if "sovereign" in entries
-        else "sovereigns"
-        if "sovereigns" in entries
-        else "run"
-    )
+    if "sovereign" in entries:
+        return "sustainability"
+    return "sovereigns" if "sovereigns" in entries else "run"
 
 
 def network_from(entries: Mapping[str, Any]) -> dict[str, list[Any]]:

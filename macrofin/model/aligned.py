@@ -30,9 +30,8 @@ def _all_floats(value: pd.Series | pd.DataFrame) -> bool:
     return bool(np.all(value.dtypes == np.float64))
 
 
-def aligned(**arguments: Any) -> tuple[pd.Index, dict[str, Array]]:
-    """One row for each label or position. Columns are matched by label, and a gap is NaN."""
-    arguments = {n: pd.Series(x) if isinstance(x, Mapping) else x for n, x in arguments.items()}
+def _matched(arguments: Mapping[str, Any]) -> tuple[pd.Index | None, dict[str, Any]]:
+    """Every label of the Series among the arguments, and the arguments with those in one order."""
     labelled = {name: x for name, x in arguments.items() if isinstance(x, pd.Series)}
     index = None
     for name, series in labelled.items():
@@ -42,12 +41,16 @@ def aligned(**arguments: Any) -> tuple[pd.Index, dict[str, Array]]:
             raise InputError(f"{name} cannot be matched to the other columns, as labels repeat")
         else:
             index = index.append(series.index.difference(index, sort=False))
-    arrays = {
-        name: as_floats(
-            x.reindex(index) if name in labelled and not x.index.equals(index) else x, name
-        )
-        for name, x in arguments.items()
-    }
+    moved = {name: x.reindex(index) for name, x in labelled.items() if not x.index.equals(index)}
+    return index, {**arguments, **moved}
+
+
+def aligned(**arguments: Any) -> tuple[pd.Index, dict[str, Array]]:
+    """One row for each label or position. Columns are matched by label, and a gap is NaN."""
+    index, arguments = _matched(
+        {name: pd.Series(x) if isinstance(x, Mapping) else x for name, x in arguments.items()}
+    )
+    arrays = {name: as_floats(x, name) for name, x in arguments.items()}
     lengths = {name: len(x) for name, x in arrays.items() if x.ndim}
     for name in (name for name, x in arrays.items() if x.ndim > 1):
         raise InputError(f"{name} must be a number or one column of numbers")
@@ -95,17 +98,11 @@ class Together(dict[str, Array]):
     """Arguments in range and at one shape. Series are matched by label, and give results theirs."""
 
     def __init__(self, **arguments: tuple[Range, Any]) -> None:
-        self.labels: pd.Index | None = None
-        for name, (allowed, value) in arguments.items():
-            if isinstance(value, pd.Series):
-                self.labels = value.index if self.labels is None else self.labels
-                if not value.index.equals(self.labels):
-                    if not value.index.is_unique or set(value.index) != set(self.labels):
-                        raise InputError(
-                            f"{name} does not have the same labels as the other columns"
-                        )
-                    value = value.reindex(self.labels)
-            self[name] = _within(allowed, value, name)
+        self.labels, matched = _matched({name: value for name, (_, value) in arguments.items()})
+        for name, (allowed, given) in arguments.items():
+            if isinstance(given, pd.Series) and len(given) < len(matched[name]):
+                raise InputError(f"{name} does not have the same labels as the other columns")
+            self[name] = _within(allowed, matched[name], name)
         try:
             self.update(zip(self, np.broadcast_arrays(*self.values()), strict=True))
         except ValueError:

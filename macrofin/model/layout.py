@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
-from itertools import repeat
+from itertools import chain, repeat
 from operator import attrgetter
 from typing import Any
 
@@ -98,6 +98,11 @@ class Layout:
     holdings: HoldingLinks
     guarantees: GuaranteeLinks
 
+    @cached_property
+    def index(self) -> pd.Index:
+        """The names, as they label a table's rows."""
+        return pd.Index(self.names, name="sector")
+
     def find(self, sector: str) -> int:
         """The position of a sector."""
         return _find(self.position, sector)
@@ -154,13 +159,14 @@ def lay_out(
 def _lines(sectors: Sequence[Sector], what: str, currencies: tuple[str | None, ...]) -> Lines:
     by_sector = list(map(attrgetter(f"{what}s"), sectors))
     owner = np.arange(len(sectors)).repeat(list(map(len, by_sector)))
-    lines = [line for each in by_sector for line in each.items()]
+    names = tuple(chain.from_iterable(by_sector))
+    quoted_in = [line.currency for each in by_sector for line in each.values()]
     code = {name: at for at, name in enumerate(currencies)}
-    currency = _index([code.get(line.currency, -1) for _, line in lines])
+    currency = _index(map(code.get, quoted_in, repeat(-1)))
     for at in np.flatnonzero(currency < 0):
-        with located(f"sector {sectors[owner[at]].name!r}: {what} {lines[at][0]!r}"):
-            raise unknown("currency", lines[at][1].currency, filter(None, currencies))
-    return Lines(owner, tuple([name for name, _ in lines]), currency, len(sectors))
+        with located(f"sector {sectors[owner[at]].name!r}: {what} {names[at]!r}"):
+            raise unknown("currency", quoted_in[at], filter(None, currencies))
+    return Lines(owner, names, currency, len(sectors))
 
 
 def _resolve(

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from macrofin.display.blocks import FIGURE_SIZE
 from macrofin.engine.solution import Solution, as_solution
 from macrofin.plot import style
 
@@ -22,7 +23,7 @@ _LOOKS: dict[str, tuple[str, Any]] = {
 
 def network_size(solution: Solution) -> tuple[float, float]:
     """The size of figure, in inches, at which the network is legible."""
-    return (6.6, 7.0) if len(solution.sectors) > _FEW else style.SIZE
+    return (6.6, 7.0) if len(solution.sectors) > _FEW else FIGURE_SIZE
 
 
 def network(solution: Solution, *, ax: Axes | None = None) -> Axes:

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 from macrofin.display import numbers
-from macrofin.display.blocks import FIGURE_SIZE, visible
+from macrofin.display.blocks import FIGURE_SIZE, row_label, visible
 from macrofin.display.frames import format_of, heading_of
 
 if TYPE_CHECKING:
@@ -26,11 +26,10 @@ GREY, INK = "#B0B0B0", "#333333"
 COLOURS = (BLUE, ORANGE, GREEN, RED, SKY, PURPLE)
 _DASHES = ("-", "--", "-.", ":", (0, (5, 1)), (0, (3, 1, 1, 1, 1, 1)))
 RISK_COLOURS, SIGNED_COLOURS = "YlOrBr", "RdBu"
-SIZE = FIGURE_SIZE
 SMALL = 8.5
 
 
-def axes(ax: Axes | None, size: tuple[float, float] = SIZE, grid: str | None = "y") -> Axes:
+def axes(ax: Axes | None, size: tuple[float, float] = FIGURE_SIZE, grid: str | None = "y") -> Axes:
     """The axes given, or new ones, in the house style."""
     if ax is None:
         import matplotlib.pyplot as plt
@@ -55,10 +54,7 @@ def literal(text: object, longest: int = 60) -> str:
 
 def row_name(key: object, longest: int = 40) -> str:
     """A row of a table as a label."""
-    parts = key if isinstance(key, tuple) else (key,)
-    return literal(
-        ": ".join(f"{x:.4g}" if isinstance(x, float) else str(x) for x in parts if x != ""), longest
-    )
+    return literal(row_label(key), longest)
 
 
 def scaled(figure: str, unit: str = "") -> tuple[float, str]:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from macrofin.display import numbers
+from macrofin.display.blocks import FIGURE_SIZE
 from macrofin.errors import InputError, unknown
 from macrofin.model import fields
 from macrofin.plot import style
@@ -121,7 +122,7 @@ def sweep_map(
 
 def matrix_size(table: pd.DataFrame) -> tuple[float, float]:
     """The size of figure, in inches, at which the matrix is legible."""
-    return style.SIZE if max(table.shape) <= _MOST_NUMBERED else (6.6, 6.6)
+    return FIGURE_SIZE if max(table.shape) <= _MOST_NUMBERED else (6.6, 6.6)
 
 
 def exposure_matrix(

@@ -9,7 +9,7 @@ from macrofin.analysis.attribution import attribute
 from macrofin.analysis.greeks import greeks
 from macrofin.analysis.loops import loop_gain
 from macrofin.display import numbers
-from macrofin.display.blocks import Block, Paragraph
+from macrofin.display.blocks import Block, Paragraph, row_label
 from macrofin.display.frames import format_of, grid
 from macrofin.display.result import blocks_of
 from macrofin.engine.solution import Solution
@@ -29,11 +29,6 @@ _SOVEREIGNS = {
     "The default put, alone and with bank support": ["put_alone", "put", "delta", "annual_yield"],
     "Risk": ["default_probability", "salvage_default_probability", "credit_volatility"],
 }
-
-
-def _words(key: object) -> str:
-    parts = key if isinstance(key, tuple) else (key,)
-    return ", ".join(f"{x:.6g}" if isinstance(x, float) else str(x) for x in parts)
 
 
 def explained(name: str, solution: Solution, base: Solution) -> Briefing:
@@ -61,7 +56,7 @@ def calibrated(firms: pd.DataFrame, terms: dict[str, object]) -> Briefing:
     shown = shown.sort_values("distance_to_distress", kind="stable")
     verdict = (
         f"Solved {solved.sum():,} of {numbers.counted(len(firms), 'row')}. Nearest to distress is "
-        f"{'row ' * (firms.index.name == 'row')}{_words(shown.index[0])}, with a risk-neutral "
+        f"{'row ' * (firms.index.name == 'row')}{row_label(shown.index[0])}, with a risk-neutral "
         f"default probability of {numbers.percent(shown['default_probability'].iloc[0])}."
     )
     given = "; ".join(f"{name.replace('_', ' ')} {value}" for name, value in terms.items())
@@ -120,8 +115,8 @@ def swept(economy: Economy, name: str, table: pd.DataFrame, figure: str | None) 
     verdict, pictures = f"The economy has no {name}.", []
     if len(table):
         peak = table.index.to_frame().iloc[values.argmax()]
-        where = " and ".join(f"{axis} {_words(peak[axis])}" for axis in axes)
-        whose = _words(tuple(peak.drop([*axes, "draw"], errors="ignore")))
+        where = " and ".join(f"{axis} {row_label(peak[axis])}" for axis in axes)
+        whose = row_label(tuple(peak.drop([*axes, "draw"], errors="ignore")))
         label = str(values.name).replace("_", " ")
         verdict = f"The {label} runs from {form(values.min())} to {form(values.max())}."
         verdict += f" It is highest for {whose}, at {where}."

@@ -39,7 +39,7 @@ def payouts_of(layout: Layout, guarantor: int) -> Payouts:
     debtors, row = np.unique(
         layout.debts.owner[layout.guarantees.debt[written]], return_inverse=True
     )
-    return Payouts(_names(layout, debtors), written, summing(row, len(debtors)))
+    return Payouts(layout.index[debtors], written, summing(row, len(debtors)))
 
 
 @frozen(eq=False)
@@ -79,8 +79,4 @@ def portfolio_of(solution: Solution, shares: Any) -> Portfolio:
     sectors, row = np.unique(issuers, return_inverse=True)
     held = sparse.csr_array((sizes, (row, claims)), shape=(len(sectors), debts + len(layout.names)))
     prices = column(solution.sectors["equity"])
-    return Portfolio(_names(layout, sectors), held[:, :debts], held[:, debts:], prices)
-
-
-def _names(layout: Layout, sectors: Index) -> pd.Index:
-    return pd.Index([layout.names[at] for at in sectors], name="sector")
+    return Portfolio(layout.index[sectors], held[:, :debts], held[:, debts:], prices)

@@ -1,13 +1,16 @@
 """Each job yields a label, its seconds or megabytes, its baseline's, and the bound on the ratio."""
 
+import compileall
 import subprocess
 import sys
 import timeit
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from multiprocessing import get_context
+from pathlib import Path
 
 import numpy as np
+from attrs import evolve
 from scipy import sparse
 from scipy.special import ndtr
 
@@ -18,6 +21,11 @@ AT_MOST, FASTER = "at most", "faster, at least"
 
 def seconds(job, repeat=5):
     return min(timeit.repeat(job, setup="gc.enable()", number=1, repeat=repeat))
+
+
+def in_turns(*jobs, repeat, runs=1):
+    """Each job's best time. Taking turns lets a busy spell on the machine slow them all."""
+    return np.min([[seconds(job, runs) for job in jobs] for _ in range(repeat)], axis=0)
 
 
 def in_new_process(job, *arguments):
@@ -77,17 +85,12 @@ def time_a_solve(count):
 
 def network():
     banks = Banks(10_000)
-    economy, bare = banks.economy(), seconds(banks.bare_loop, 15)
+    economy = banks.economy()
     np.testing.assert_allclose(shocked(economy)["total_assets"], banks.bare_loop(), rtol=1e-11)
-    small = seconds(partial(shocked, economy), 15)
+    jobs = banks.bare_loop, partial(shocked, economy), lambda: shocked(banks.economy())
+    bare, small, first = in_turns(*jobs, repeat=5, runs=4)
     yield "10,000 banks: shock, solve, read", small, bare, AT_MOST, 5
-    yield (
-        "  the first, with the arrays",
-        seconds(lambda: shocked(banks.economy())),
-        bare,
-        AT_MOST,
-        30,
-    )
+    yield "  the first, with the arrays", first, bare, AT_MOST, 30
     large, memory = in_new_process(time_a_solve, 100_000)
     yield "100,000 banks", large, small, AT_MOST, 15
     yield "  megabytes", memory, 2048, AT_MOST, 1
@@ -116,12 +119,29 @@ def simulate():
         for _ in range(100):
             np.exp(rng.standard_normal((10_000, 100)))
 
-    alone = seconds(partial(simulated, 10**6), 2)
-    yield "Simulation: 100 banks, a million paths", alone, seconds(draw, 2), AT_MOST, 4
     with ProcessPoolExecutor(2) as pool:
-        yield "  on two workers", seconds(partial(simulated, 10**6, pool), 2), alone, FASTER, 1.7
+        jobs = draw, partial(simulated, 10**6), partial(simulated, 10**6, pool)
+        drawn, alone, shared = in_turns(*jobs, repeat=4)
+    yield "Simulation: 100 banks, a million paths", alone, drawn, AT_MOST, 4
+    yield "  on two workers", shared, alone, FASTER, 1.7
     peaks = [in_new_process(simulated, paths)[1] for paths in (10**7, 10**6)]
     yield "  megabytes at ten million, and at one", *peaks, AT_MOST, 1.05
+
+
+def exposures():
+    banks = Banks(10_000)
+    sectors = [
+        evolve(bank, volatility=None, assets=mf.Asset(own, volatility=banks.volatility))
+        for bank, own in zip(banks.sectors[:200], banks.own, strict=False)
+    ]
+    for label, economy in {
+        "given": banks.economy(),
+        "200 derived": mf.Economy([*sectors, *banks.sectors[200:]], banks.holdings),
+    }.items():
+        exposed = partial(mf.exposures, mf.solve(economy))
+        jobs = partial(exposed, rows="bank 1"), partial(exposed, columns="bank 1")
+        *ours, solve = in_turns(*jobs, partial(mf.solve, economy), repeat=3)
+        yield f"A row or column of exposures, {label}", max(ours), solve, AT_MOST, 3
 
 
 def calibrate():
@@ -156,16 +176,17 @@ def series():
 
 
 def startup():
-    ours, imports = (
-        seconds(
-            partial(subprocess.run, [sys.executable, *words], check=True, capture_output=True), 9
-        )
-        for words in (
-            ["-m", "macrofin", "run"],
-            ["-c", "import pandas, scipy.sparse.linalg, scipy.special, networkx"],
-        )
+    compileall.compile_dir(Path(mf.__file__).parent, quiet=1)  # as pip has done for the baseline
+    python = partial(subprocess.run, check=True, capture_output=True)
+    libraries = "import pandas, scipy.sparse.linalg, scipy.special, networkx"
+    ours, imports = in_turns(
+        partial(python, [sys.executable, "-m", "macrofin", "run"]),
+        partial(python, [sys.executable, "-c", libraries]),
+        repeat=9,
     )
     yield "macrofin run, whole process", ours, imports, AT_MOST, 1.5
 
 
-JOBS = {job.__name__: job for job in (network, sweep, simulate, calibrate, series, startup)}
+JOBS = {
+    job.__name__: job for job in (network, sweep, simulate, exposures, calibrate, series, startup)
+}

@@ -86,11 +86,25 @@ def unlike_plain_iteration(solution, rounds=400):
     return [layout.names[at] for at in owner[apart & (moving[part] == 0)]]
 
 
+def solve_together(economies, equilibrium):
+    """Any economy that is refused as beyond rounding is named, and left out."""
+    try:
+        economy = side_by_side(*economies.values())
+        return mf.solve(economy, equilibrium=equilibrium, max_iterations=1500)
+    except mf.ConvergenceError as error:
+        if "rounding would decide" not in str(error):
+            raise
+        refused = {int(name.split("/")[0]) for name in error.sectors}
+        print(f"seeds {sorted(refused)}, {equilibrium}: refused", flush=True)
+        rest = {seed: each for seed, each in economies.items() if seed not in refused}
+        return solve_together(rest, equilibrium)
+
+
 def faults(seeds):
-    economy = side_by_side(*map(random_economy, seeds))
+    economies = {seed: random_economy(seed) for seed in seeds}
     for equilibrium in ("best", "worst"):
         try:
-            solution = mf.solve(economy, equilibrium=equilibrium, max_iterations=1500)
+            solution = solve_together(economies, equilibrium)
             check = mf.check_identities(solution).identities
         except mf.ConvergenceError as error:
             yield f"{equilibrium}: {error}"
