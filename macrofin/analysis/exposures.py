@@ -75,8 +75,7 @@ def exposures(
         to: "own_assets", the default; "volatility", per 1.00; "barrier", per unit due at the
             horizon, over the sector's debts pro rata; or "rate", per 1.00, in one column.
         rows: Only these sectors' rows. Default: all.
-        columns: Only these sectors' columns. Default: all. One row or column costs about as much
-            as `solve`, or less.
+        columns: Only these sectors' columns. Default: all. One row or column costs a few solves.
     """
     layout = columns_in(solution.economy).layout
     table, name = find_figure(of, _CHANGES)

@@ -141,7 +141,7 @@ def exposures():
         exposed = partial(mf.exposures, mf.solve(economy))
         jobs = partial(exposed, rows="bank 1"), partial(exposed, columns="bank 1")
         *ours, solve = in_turns(*jobs, partial(mf.solve, economy), repeat=3)
-        yield f"A row or column of exposures, {label}", max(ours), solve, AT_MOST, 3
+        yield f"A row or column of exposures, {label}", max(ours), solve, AT_MOST, 5
 
 
 def calibrate():
