@@ -193,18 +193,20 @@ def _nearest_crossing(crossed: Callable[[Array], Mask], starts: Array) -> Array 
     """
     origin = np.zeros((len(starts), 1))
 
-    def on_boundary(directions: Array) -> tuple[Array, Array]:
-        ends = MOST_DEVIATIONS * directions / np.linalg.norm(directions, axis=0)
-        share = first_true(crossed, origin, ends, scan=20)
-        return ends * share, np.nan_to_num(share * MOST_DEVIATIONS, nan=np.inf)
+    def on_boundary(directions: Array, furthest: float) -> tuple[Array, Array]:
+        ends = furthest * directions / np.linalg.norm(directions, axis=0)
+        share = first_true(crossed, origin, ends, scan=20, bits=34)
+        return ends * share, np.nan_to_num(share * furthest, nan=np.inf)
 
-    points, radii = on_boundary(starts)
+    points, radii = on_boundary(starts, MOST_DEVIATIONS)
     best, least = None, np.inf
     for at in np.argsort(radii)[:3]:
         point, radius = points[:, [at]], radii[at]
         if radius > 1.5 * least or np.isinf(radius):
             break
         for _ in range(_TURNS if radius else 0):
+            if best is not None and np.linalg.norm(point - best) < 0.01 * least:
+                break  # this start has led to the same place
             beside = point + 1e-3 * radius * np.eye(len(point))
             # A step aside that lets the point come nearer lies along the normal.
             share = first_true(
@@ -213,7 +215,7 @@ def _nearest_crossing(crossed: Callable[[Array], Mask], starts: Array) -> Array 
             normal = (0.5 - np.nan_to_num(share, nan=1.0))[:, None]
             turns = np.array([1, 0.5, 0.2, 0.05])
             tries, reach = on_boundary(
-                turns * normal / np.linalg.norm(normal) + (1 - turns) * point / radius
+                turns * normal / np.linalg.norm(normal) + (1 - turns) * point / radius, radius
             )
             if reach.min() > radius * (1 - 1e-8):
                 break
