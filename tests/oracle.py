@@ -22,6 +22,15 @@ def below(assets, level, deviation):
     return maths.erfc((d1 - deviation) / root) / 2, assets * maths.erfc(d1 / root) / 2
 
 
+def put(assets, strike, deviation):
+    chance, value = below(assets, strike, deviation)
+    return strike * chance - value
+
+
+def call(assets, strike, deviation):
+    return assets - strike + put(assets, strike, deviation)
+
+
 class Stack:
     """Claims that sum to `claims`, on lognormal assets."""
 

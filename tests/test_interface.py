@@ -6,12 +6,14 @@ import re
 
 import attrs
 import click
+import pandas as pd
 import pytest
 
 import macrofin as mf
 from macrofin import testing
 from macrofin.cli import main
 from macrofin.display.result import Result
+from macrofin.io.sovereigns import value_sovereigns_in
 from tests.support import ROOT
 
 DATA = ROOT / "tests" / "data"
@@ -39,8 +41,10 @@ def signature(function):
 
 
 def members(name, cls):
+    """A class's attributes and methods. Its arguments are attributes too, and are not repeated."""
     for member, value in inspect.getmembers(cls):
-        if not member.startswith("_") and not hasattr(ValueError, member):
+        is_argument = not issubclass(cls, Result) and member in attrs.fields_dict(cls)
+        if not (member.startswith("_") or hasattr(ValueError, member) or is_argument):
             yield f"{name}.{member}" + (signature(value) if callable(value) else "")
 
 
@@ -54,9 +58,8 @@ def names():
             yield f"{prefix}.{name}" + (
                 signature(value) if callable(value) and is_made_by_users else ""
             )
-    for name in ("Economy", "Sector", "Debt", "Study", "Scenario"):
-        yield from members(name, getattr(mf, name))
-        yield from (f"{name}.{f.name}" for f in attrs.fields(getattr(mf, name)) if f.init)
+            if inspect.isclass(value) and is_made_by_users:
+                yield from members(name, value)
 
 
 def results():
@@ -71,6 +74,8 @@ def results():
     run = mf.simulate(economy, paths=128, rng=0)
     firm = {"assets": 100, "volatility": 0.3, "barrier": 80}
     matrix = mf.rebuild_matrix(lent={"firms": 1, "x": 2}, owed={"firms": 2, "x": 1})
+    prices = pd.DataFrame({"firm": [3, 3.1] * 15}, pd.bdate_range("2020", periods=30))
+    returns = pd.Series([0.2, -0.1, 0.3, 0.0] * 3, range(2000, 2012))
     found = {
         "solve": base,
         "compare": after.compare(base),
@@ -79,6 +84,12 @@ def results():
         "check_identities": mf.check_identities(base),
         "calibrate": mf.calibrate(equity=3, equity_volatility=0.8, barrier=10, drift=0.1),
         "calibrate_series": mf.calibrate_series(equity=[3, 3.1] * 15, barrier=10),
+        "calibrate_panel": mf.calibrate_panel(equity=prices, barrier=10, window=25),
+        "fiscal_assets": mf.sovereign.fiscal_assets(
+            revenue=100 + 9 * returns, spending=50 - returns, market_returns=returns, rate=0.05
+        ),
+        "debt_betas": mf.sovereign.debt_betas(base),
+        "sovereigns": value_sovereigns_in(DATA / "format-1" / "sovereigns.toml", None)[1],
         "holdings_from_matrix": mf.holdings_from_matrix(economy, matrix, rows="lend"),
         "greeks": mf.greeks(base),
         "loop_gain": mf.loop_gain(base),
@@ -117,9 +128,9 @@ def flags():
     context = click.Context(main)
     for name in main.list_commands(context):
         options = (
-            flag
+            "/".join(each.opts + each.secondary_opts)
+            + (f"={each.default}" if type(each.default) in (str, int, float) else "")
             for each in main.get_command(context, name).params
-            for flag in each.opts + each.secondary_opts
         )
         yield f"macrofin {name} {' '.join(options)}"
 
@@ -156,13 +167,23 @@ def test_format_1_keeps_its_meaning():
     assert len({type(step) for step in steps}) == 20
     desk = mf.load_sovereign(DATA / "format-1" / "sustainability.toml")
     assert (desk["sovereign"].reserves, desk["policies"]["buyback"].buyback) == (55, 20)
+    table = value_sovereigns_in(DATA / "format-1" / "sovereigns.toml", None)[1]
+    assert table["put"]["Italy"] == pytest.approx(334.92, abs=0.005)
+
+
+def packages_imported(tree):
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            start = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+            for alias in node.names:
+                top, package, *_ = f"{start}{alias.name}.__init__".split(".")
+                if top == "macrofin":
+                    yield package
 
 
 def test_imports_run_one_way():
     row = {package: at for at, packages in enumerate(LAYERS) for package in packages.split()}
     for path in (ROOT / "macrofin").rglob("*.py"):
         own = path.relative_to(ROOT / "macrofin").parts[0].removesuffix(".py")
-        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.module.split(".")[0] == "macrofin":
-                for other in node.module.split(".")[1:2] or [alias.name for alias in node.names]:
-                    assert other == own or row[other] < row[own], f"{path} imports {other}"
+        for other in packages_imported(ast.parse(path.read_text("utf-8"))):
+            assert other == own or row[other] < row[own], f"{path} imports {other}"

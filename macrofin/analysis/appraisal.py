@@ -1,12 +1,13 @@
 """What policies and guarantees cost, and what they achieve."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import exprel
 
+from macrofin.analysis.policies import VolatilityLimit
 from macrofin.analysis.sweeps import sweep
 from macrofin.arrays import ratio
 from macrofin.engine.solution import solve
@@ -14,7 +15,7 @@ from macrofin.errors import InputError, located
 from macrofin.model import fields
 from macrofin.model.economy import Economy, Shock, columns_in
 from macrofin.model.shocks import HorizonChange
-from macrofin.model.study import callables
+from macrofin.model.study import Scenario, callables
 
 NO_POLICY = "none"
 
@@ -26,6 +27,8 @@ def compare_policies(
     stress: Shock | Sequence[Shock] = (),
 ) -> pd.DataFrame:
     """Apply each policy and then the same stress, and rank the outcomes.
+
+    A `VolatilityLimit` is a standing rule, so it is applied again after the stress.
 
     Args:
         economy: Before both.
@@ -43,7 +46,8 @@ def compare_policies(
     rows: dict[str, dict[str, Any]] = {}
     for name, policy in {NO_POLICY: (), **policies}.items():
         with located(f"policy {name!r}"):
-            solution = solve(economy.apply(*callables(policy, "it"), *callables(stress, "stress")))
+            steps = callables(policy, "it")
+            solution = solve(economy.apply(*steps, *callables(stress, "stress"), *_limits(steps)))
         puts, guarantees = solution.debts[["put", "guarantee"]].sum()
         rows[name] = {
             "expected_loss": puts,
@@ -55,6 +59,14 @@ def compare_policies(
         }
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("policy")
     return table.sort_values("expected_loss", kind="stable")
+
+
+def _limits(steps: Sequence[Shock]) -> Iterator[VolatilityLimit]:
+    for step in steps:
+        if isinstance(step, Scenario):
+            yield from _limits(step.shocks)
+        elif isinstance(step, VolatilityLimit):
+            yield step
 
 
 def guarantee_premiums(

@@ -43,36 +43,43 @@ class Attribution(Result):
     stages: pd.DataFrame
     bearers: pd.DataFrame
     paths: pd.DataFrame
+    _rounding: float
 
     def tables(self) -> dict[str, pd.DataFrame]:
         return {"stages": self.stages, "bearers": self.bearers, "paths": self.paths}
 
     def _blocks(self) -> list[Block]:
-        parts = self.bearers["loss"].groupby("bearer").sum()
-        parts = parts.where(parts.index != "default cost", -parts)
+        losses, moved = self._visible(self.bearers["loss"]), self._visible(self.stages["total"])
+        parts = self._visible(self.bearers["loss"].groupby("bearer").sum())
         holders, guarantors, costs = (
-            numbers.number(_visible(parts, self.bearers["loss"]).get(name, 0.0))
-            for name in ("outside holders", "guarantor", "default cost")
+            parts.get(name, 0.0) for name in ("outside holders", "guarantor", "default cost")
         )
+        shock = self.shock if abs(self.shock) > self._rounding else 0.0
         verdict = (
-            f"Own assets lose {numbers.number(self.shock)}. Outside holders bear {holders} "
-            f"directly and {guarantors} through guarantees."
-        ) + (f" Of that, {costs} is the added cost of default." if costs != "0" else "")
-        bearers = _visible(self.bearers["loss"], self.bearers["loss"]).to_frame()
-        moved = _visible(self.stages["total"], self.stages["total"]).index
-        stages = self.stages.loc[moved].where(lambda x: x.abs() > 1e-9 * x.abs().max(axis=None), 0)
+            f"Own assets {_lose(shock)}. Outside holders {_lose(holders)} directly, and "
+            f"{_lose(guarantors)} through guarantees."
+        )
+        if costs:
+            way = "rises" if costs < 0 else "falls"
+            verdict += (
+                f" That counts the cost of default, which {way} by {numbers.number(abs(costs))}."
+            )
+        stages = self.stages.loc[moved.index].where(lambda x: x.abs() > self._rounding, 0)
         return [
             Paragraph(verdict),
-            *grid("Who bears the loss", bearers),
+            *grid("Who bears the loss", losses.to_frame()),
             *grid("Changes by stage", stages),
-            *grid("Largest paths", self.paths),
+            *grid("Largest paths", self.paths[self.paths["loss"].abs() > self._rounding]),
         ]
 
+    def _visible(self, values: pd.Series) -> pd.Series:
+        """The values that are more than rounding, largest first."""
+        values = values[values.abs() > self._rounding]
+        return values.iloc[np.argsort(-values.abs().to_numpy(), kind="stable")]
 
-def _visible(values: pd.Series, among: pd.Series) -> pd.Series:
-    """The values that are more than rounding, largest first."""
-    values = values[values.abs() > 1e-7 * among.abs().max()]
-    return values.iloc[np.argsort(-values.abs().to_numpy(), kind="stable")]
+
+def _lose(loss: float) -> str:
+    return f"{'gain' if loss < 0 else 'lose'} {numbers.number(abs(loss))}"
 
 
 def attribute(solution: Solution, base: Solution, *, paths: int = 10) -> Attribution:
@@ -94,7 +101,11 @@ def attribute(solution: Solution, base: Solution, *, paths: int = 10) -> Attribu
         steps = np.diff(np.hstack(path), axis=1)
         stages[name] = pd.DataFrame(steps, names, ["direct", "first_round", "feedback"])
         stages[name]["total"] = steps.sum(axis=1)
+    # The solver's error, in the sectors that moved at all.
+    sizes = solution.sectors["total_assets"][stages["total_assets"]["total"] != 0]
+    largest = max(table["total"].abs().max() for table in stages.values())
     return Attribution(
+        rounding=max(1e-11 * sizes.to_numpy().max(initial=0), 1e-7 * largest),
         shock=float((base.sectors["own_assets"] - solution.sectors["own_assets"]).sum()),
         stages=pd.concat(stages, names=["figure"]),
         bearers=_bearers(solution, base),

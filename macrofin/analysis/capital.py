@@ -7,7 +7,7 @@ import pandas as pd
 from attrs import evolve, frozen
 
 from macrofin.analysis.policies import CAPITAL, Recapitalisation
-from macrofin.analysis.thresholds import Threshold, first_true, overshoot
+from macrofin.analysis.thresholds import Threshold, first_true, in_words, overshoot
 from macrofin.arrays import Array, Mask, column, ratio
 from macrofin.display import numbers
 from macrofin.display.blocks import Block, Paragraph
@@ -43,8 +43,13 @@ class CapitalPlan(Result):
 
     def _blocks(self) -> list[Block]:
         given = self.capital[self.capital > 0].sort_values(ascending=False).to_frame()
-        verdict = f"Capital of {numbers.number(self.capital.sum())} avoids a {self.threshold}."
+        verdict = f"Capital of {numbers.number(self.capital.sum())} will {_keep(self.threshold)}."
         return [Paragraph(verdict), *grid("", given)]
+
+
+def _keep(threshold: Threshold) -> str:
+    watched, line = in_words(threshold)
+    return f"keep the {watched} from going {line}"
 
 
 def cheapest_capital(
@@ -99,7 +104,7 @@ def cheapest_capital(
     shares = _cheapest(excess, meets, sizes / unit, min(10.0, purse / unit * (1 - 1e-12)))
     if shares is None:
         raise InputError(
-            f"no capital of up to {min(10 * unit, purse):.6g} was found to avoid a {threshold}"
+            f"no capital of up to {min(10 * unit, purse):.6g} was found to {_keep(threshold)}"
             + (f"; paying for it weakens {paid_by!r}" if paid_by else "")
         )
     capital = pd.Series(shares[:, 0] * unit, pd.Index(names, name="sector"), name="capital")

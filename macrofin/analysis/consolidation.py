@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import pandas as pd
 from attrs import evolve
 
+from macrofin.analysis.policies import holdings_at_value
 from macrofin.engine.solution import Solution, as_solution, solve
 from macrofin.errors import InputError, listing, unknown
 from macrofin.model import fields
@@ -28,14 +29,18 @@ def merge_sectors(
         sectors: Two or more. The first gives its kind, default cost and guarantee treatment, and
             the first that the correlation names gives its correlations.
         into: The new sector's name.
-        volatility: Its volatility. Default: theirs, weighted by own assets, or derived if any is.
+        volatility: Its volatility. Default: theirs, weighted by the assets that each brings, or
+            derived if any is.
     """
     columns_in(economy)
     members = [economy.sectors[name] for name in fields.labels(sectors, "sector")]
     names = [member.name for member in members]
     if len(members) < 2:
         raise InputError("give two or more sectors to merge")
-    table = solve(economy).sectors.loc[names]
+    if fields.label(into, "into") in columns_in(economy).layout.position.keys() - names:
+        raise InputError(f"another sector is already called {into!r}; choose a new name")
+    solution = solve(economy)
+    table = solution.sectors.loc[names]
     # The part of each of their claims that is left once they stop holding each other's.
     left = {(s.name, claim): 1.0 for s in members for claim in [*s.debts, EQUITY]}
     for link in economy.holdings:
@@ -60,7 +65,7 @@ def merge_sectors(
             continue
         holdings.setdefault((link.holder, link.issuer, link.claim), []).append(link)
 
-    merged = _merged_sector(members, into, volatility, table["own_assets"], left)
+    merged = _merged_sector(members, into, volatility, _assets_brought(solution, names), left)
     kept = [merged if s is members[0] else s for s in economy.sectors if s.name not in names[1:]]
     return evolve(
         economy,
@@ -74,6 +79,13 @@ def merge_sectors(
         guarantees=_merged_guarantees(economy.guarantees, names, into, debt_name),
         correlation=_merged_correlation(economy.correlation, members, into),
     )
+
+
+def _assets_brought(solution: Solution, names: list[str]) -> pd.Series:
+    """Each one's own assets, and its holdings of sectors that are not merged."""
+    held = holdings_at_value(solution)
+    outside = held[~held.index.isin(names, level=1)].groupby(level=0).sum()
+    return solution.sectors["own_assets"][names] + outside.reindex(names, fill_value=0.0)
 
 
 def _merged_correlation(correlation: Correlation, members: list[Sector], into: str) -> Correlation:
@@ -108,12 +120,12 @@ def _merged_sector(
     members: list[Sector],
     name: str,
     volatility: float | None,
-    own_assets: pd.Series,
+    brought: pd.Series,
     left: dict[tuple[str, str], float],
 ) -> Sector:
-    given = pd.Series([member.volatility for member in members], own_assets.index, dtype=float)
+    given = pd.Series([member.volatility for member in members], brought.index, dtype=float)
     if volatility is None and given.notna().all():
-        volatility = given @ own_assets / own_assets.sum() if own_assets.any() else given.mean()
+        volatility = given @ brought / brought.sum() if brought.any() else given.mean()
     asset_name, debt_name = _line_names(members, "assets"), _line_names(members, "debts")
     assets, debts = {}, {}
     for member in members:

@@ -9,13 +9,13 @@ import pandas as pd
 from macrofin.analysis.linearised import total_slopes
 from macrofin.arrays import Sparse, ratio, summing
 from macrofin.engine.figures import find_figure, row_index, rows_of
-from macrofin.engine.solution import Solution
+from macrofin.engine.solution import Solution, as_solution
 from macrofin.engine.tangent import Tangent
-from macrofin.errors import InputError
+from macrofin.errors import InputError, listing
 from macrofin.model import fields
 from macrofin.model.economy import columns_in
 from macrofin.model.layout import Layout
-from macrofin.pricing.slopes import chance_slopes
+from macrofin.pricing.slopes import chance_slopes, distance_slopes
 
 MOST_CELLS = 25_000_000
 
@@ -44,6 +44,9 @@ _CHANGES: Mapping[str, Mapping[str, Change]] = {
         ),
         "guarantees_written": _written,
         "default_probability": lambda t, _: t.of_junior_option(chance_slopes(*t.at.junior_option)),
+        "distance_to_distress": lambda t, _: t.of_junior_option(
+            distance_slopes(*t.at.junior_option)
+        ),
     },
     "debts": {
         "value": lambda t, _: t.debt_value,
@@ -70,18 +73,29 @@ def exposures(
     Args:
         solution: From `solve`.
         of: "equity", the default, "total_assets", "debt_value", "guarantees_received",
-            "guarantees_written" or "default_probability"; by debt, "debts.value", "spread",
-            "put" or "guarantee"; by guarantee, "guarantees.value" or "promised".
+            "guarantees_written", "default_probability" or "distance_to_distress"; by debt,
+            "debts.value", "spread", "put" or "guarantee"; by guarantee, "guarantees.value" or
+            "promised".
         to: "own_assets", the default; "volatility", per 1.00; "barrier", per unit due at the
             horizon, over the sector's debts pro rata; or "rate", per 1.00, in one column.
-        rows: Only these sectors' rows. Default: all.
+        rows: Only these sectors' rows. A guarantee is its guarantor's. Default: all.
         columns: Only these sectors' columns. Default: all. One row or column costs a few solves.
     """
-    layout = columns_in(solution.economy).layout
-    table, name = find_figure(of, _CHANGES)
+    layout = columns_in(as_solution(solution, "solution").economy).layout
+    table, name = find_figure(of)
+    if name not in _CHANGES[table]:
+        raise InputError(
+            f"there are no exposures of {of!r}; of the {table} table, choose from "
+            f"{listing(_CHANGES[table])}"
+        )
     fields.one_of("own_assets", "volatility", "barrier", "rate")(to, "input")
     rows, columns = (fields.optional(fields.labels)(x, "sector") for x in (rows, columns))
+    if to == "rate" and columns is not None:
+        raise InputError("the rate is one column for all sectors, so leave out columns")
     picked = rows_of(layout, table, rows)
+    if rows and not picked.size:
+        whose = "; a guarantee is listed under its guarantor" * (table == "guarantees")
+        raise InputError(f"the {table} table has no rows for {listing(rows)}{whose}")
     moved = np.zeros(1, dtype=np.intp) if to == "rate" else rows_of(layout, "sectors", columns)
     if len(picked) * len(moved) > MOST_CELLS:
         raise InputError(

@@ -41,14 +41,22 @@ class LoopGain(Result):
     def _blocks(self) -> list[Block]:
         if self.loops.empty:
             return [Paragraph("The loop gain is 0: no loss comes back to where it started.")]
+        shown = self.loops.assign(strongest_cycle=self.loops["strongest_cycle"].map(_abridged))
         verdict = (
             f"The loop gain is {numbers.number(self.gain, 3)}, where 1 would be a spiral. The "
-            f"strongest cycle is {self.loops['strongest_cycle'].iloc[0]}."
+            f"strongest cycle is {shown['strongest_cycle'].iloc[0]}."
         )
         return [
             Paragraph(verdict),
-            *grid("Loops", self.loops if len(self.loops) > 1 else self.loops[:0]),
+            *grid("Loops", shown if len(shown) > 1 else shown[:0]),
         ]
+
+
+def _abridged(cycle: str) -> str:
+    names = cycle.split(" -> ")
+    if len(names) > 9:
+        names[6:-2] = [f"({len(names) - 8:,} more)"]
+    return " -> ".join(names)
 
 
 def loop_gain(solution: Solution) -> LoopGain:

@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 from attrs import evolve, field, frozen
 
-from macrofin.engine.solution import solve
+from macrofin.engine.solution import Solution, solve
 from macrofin.errors import InputError, located
 from macrofin.model import fields
 from macrofin.model.economy import Economy, columns_in
@@ -49,9 +49,9 @@ def _crediting(economy: Economy, name: str, amounts: Any, **changes: Any) -> Eco
     return evolve(economy, sectors=credited, **changes)
 
 
-def _holding_values(economy: Economy) -> pd.Series:
+def holdings_at_value(solution: Solution) -> pd.Series:
     """By holder, issuer and claim."""
-    lines = solve(economy).balance_sheets["value"]
+    lines = solution.balance_sheets["value"]
     return lines[lines.index.get_level_values("line") == "holding"].droplevel(["side", "line"])
 
 
@@ -128,7 +128,8 @@ class VolatilityLimit(_Policy):
     def _apply(self, economy: Economy) -> Economy:
         volatility = solve(economy).sectors["volatility"][self._names(economy)]
         above = list(volatility.index[volatility > self.to])
-        return economy.apply(VolatilityChange(above, to=self.to)) if above else economy
+        # Fixing one volatility can lift a derived one past the limit.
+        return self._apply(economy.apply(VolatilityChange(above, to=self.to))) if above else economy
 
 
 @frozen(kw_only=True, field_transformer=checked)
@@ -150,7 +151,7 @@ class Shrink(_Policy):
             debts = {name: scaled_debt(debt, left) for name, debt in sector.debts.items()}
             return evolve(sector, assets=assets, debts=debts)
 
-        values, repaid, holdings = _holding_values(economy), dict[str, float](), []
+        values, repaid, holdings = holdings_at_value(solve(economy)), dict[str, float](), []
         for link in economy.holdings:
             # A share of a smaller claim is smaller already.
             follows = link.issuer in names and link.amount is None
@@ -184,7 +185,7 @@ class SwapHolding(BuiltInShock):
     volatility: Volatility = field(default=0.0, kw_only=True)
 
     def _apply(self, economy: Economy) -> Economy:
-        key, values = (self.holder, self.issuer, self.claim), _holding_values(economy)
+        key, values = (self.holder, self.issuer, self.claim), holdings_at_value(solve(economy))
         with located(holding_name(*key)):
             holder, _ = economy.sectors[self.holder], economy.sectors[self.issuer]
             if key not in values.index:

@@ -128,9 +128,10 @@ def _along(
     sized = [s for s in shocks if isinstance(s, SizedShock) and measure_of(s) != "to"]
     if not shocks or len(sized) < len(shocks):
         raise InputError(
-            "a direction is made of built-in shocks with an amount, a fraction, a by or a factor; "
-            "apply any others to the economy first"
+            "a direction cannot hold a policy, a function, a change of links or a shock with a "
+            "`to`; apply those to the economy first, or sweep over them"
         )
+    economy.apply(*sized)  # so that a shock that is too large is refused at the size given
 
     def scaled(shock: SizedShock, share: Array) -> Array:
         nothing = float(measure_of(shock) == "factor")

@@ -11,7 +11,7 @@ from attrs import field, frozen
 from macrofin.analysis.feedback import Runaway
 from macrofin.arrays import Index
 from macrofin.engine.solution import Solution
-from macrofin.errors import located, unknown
+from macrofin.errors import InputError, located, unknown
 from macrofin.model import fields
 from macrofin.model.economy import Economy, Shock, columns_in
 from macrofin.model.fields import Amount, Fraction, Name, Names, checked
@@ -209,6 +209,15 @@ class CurrencySpiral(BuiltInRule):
     currency: Name | None = field(default=None, kw_only=True)
     sensitivity: Amount = field(default=1.0, kw_only=True)
     volatility_sensitivity: Amount = field(default=0.0, kw_only=True)
+
+    def _targets_in(self, economy: Economy) -> Index:
+        targets = BuiltInRule._targets_in(self, economy)
+        if self.volatility_sensitivity and economy.sectors[self.sector].volatility is None:
+            raise InputError(
+                f"{self.type}: volatility_sensitivity needs a sector whose volatility is given, "
+                f"and that of {self.sector!r} is derived"
+            )
+        return targets
 
     def _targets(self, layout: Layout) -> Index:
         if self.currency not in layout.currencies or len(layout.currencies) == 1:

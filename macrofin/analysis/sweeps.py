@@ -22,7 +22,7 @@ from macrofin.model import fields
 from macrofin.model.columns import Columns
 from macrofin.model.economy import Economy, Shock, columns_in
 from macrofin.model.risks import Correlation
-from macrofin.model.shocks import SizedShock, applied_in_batch, measure_of
+from macrofin.model.shocks import BuiltInShock, SizedShock, applied_in_batch
 from macrofin.model.study import callables
 
 MOST_ROWS = 20_000_000
@@ -32,7 +32,7 @@ _Piece = tuple[Columns, Correlation, pd.DataFrame]
 
 @frozen(eq=False)
 class _Axis:
-    """Alternative shocks. `sizes` is set where they differ in nothing else."""
+    """Alternative shocks. `sizes` is set where they can be applied as one batch."""
 
     shocks: Sequence[Any]
     labels: np.ndarray
@@ -41,7 +41,7 @@ class _Axis:
 
 def sweep(
     economy: Economy,
-    axes: Mapping[str, Sequence[Shock] | Mapping[Any, Shock]],
+    axes: Mapping[str, Sequence[Shock] | Mapping[Any, Shock] | pd.Series],
     *,
     paired: bool = False,
     table: Literal["sectors", "debts", "guarantees"] = "sectors",
@@ -52,9 +52,9 @@ def sweep(
 
     Args:
         economy: What to shock.
-        axes: By name, the shocks to try, applied in this order. A list of one built-in shock at
-            many sizes is fastest, and is labelled by size. Any other list is labelled by
-            position, and a mapping by its keys.
+        axes: By name, the shocks to try, applied in this order. Built-in shocks or policies
+            that differ in one number are labelled by it, any other list by position, and a
+            mapping or a Series by its keys.
         paired: Whether to take the axes in step, as a sample, and not as a grid. Default no.
         table: The table of `Solution` to return. Default "sectors".
         equilibrium: Default "best".
@@ -101,23 +101,27 @@ def sweep(
 
 
 def _axis(given: Any, name: str) -> _Axis:
-    shocks = callables(
-        list(given.values()) if isinstance(given, Mapping) else given, f"axis {name!r}"
-    )
+    is_labelled = isinstance(given, Mapping | pd.Series)
+    shocks = callables([x for _, x in given.items()] if is_labelled else given, f"axis {name!r}")
     if not shocks:
         raise InputError(f"axis {name!r} has no shocks")
-    sizes, first = None, shocks[0]
-    if isinstance(first, SizedShock) and set(map(type, shocks)) == {type(first)}:
-        measure = measure_of(first)
-        others = attrgetter(
-            "type", *(key for key in attrs.fields_dict(type(first)) if key != measure)
-        )
-        if len(set(map(others, shocks))) == 1:
-            sizes = np.array(list(map(attrgetter(measure), shocks)))
+    varied = _varied_number(shocks)
+    sizes = None if varied is None else np.array(list(map(attrgetter(varied), shocks)))
     labels: np.ndarray = np.arange(len(shocks)) if sizes is None else sizes
-    if isinstance(given, Mapping):
-        labels = pd.Series(list(given)).to_numpy()
-    return _Axis(shocks, labels, sizes)
+    if is_labelled:
+        labels = pd.Series(list(given.keys())).to_numpy()
+    return _Axis(shocks, labels, sizes if isinstance(shocks[0], SizedShock) else None)
+
+
+def _varied_number(shocks: Sequence[Any]) -> str | None:
+    """The field in which alone some built-in shocks differ, if it is a number."""
+    cls: Any = type(shocks[0])
+    if not isinstance(shocks[0], BuiltInShock) or set(map(type, shocks)) != {cls}:
+        return None
+    values = {key: set(map(attrgetter(key), shocks)) for key in attrs.fields_dict(cls)}
+    numbers = [key for key, seen in values.items() if set(map(type, seen)) <= {int, float}]
+    varied = [key for key, seen in values.items() if len(seen) > 1] or numbers[:1]
+    return varied[0] if len(varied) == 1 and varied[0] in numbers else None
 
 
 def _shocked(

@@ -44,10 +44,15 @@ class Threshold:
             fields.FRACTION(getattr(self, side), side)
 
     def __str__(self) -> str:
-        side, name = fields.exactly_one(self, "above", "below"), find_figure(self.of)[1]
-        whose = f" of {listing(self.sector)}" if self.sector else ""
-        level = format_of(name)(getattr(self, side))
-        return f"{'total ' * self.total}{self.of.replace('_', ' ')}{whose} {side} {level}"
+        return " ".join(in_words(self))
+
+
+def in_words(threshold: Threshold) -> tuple[str, str]:
+    """What is watched, and the line that it should not cross."""
+    side, name = fields.exactly_one(threshold, "above", "below"), find_figure(threshold.of)[1]
+    whose = f" of {listing(threshold.sector)}" if threshold.sector else ""
+    watched = f"{'total ' * threshold.total}{threshold.of.replace('_', ' ')}{whose}"
+    return watched, f"{side} {format_of(name)(getattr(threshold, side))}"
 
 
 def _rows(threshold: Threshold, layout: Layout, table: str) -> Index:

@@ -29,7 +29,13 @@ from macrofin.report.studies import exposed
     show_default=True,
     help="The input that moves.",
 )
-@click.option("--row", "rows", multiple=True, metavar="SECTOR", help="Only this sector's figures.")
+@click.option(
+    "--row",
+    "rows",
+    multiple=True,
+    metavar="SECTOR",
+    help="Only this sector's figures, or the guarantees that it wrote.",
+)
 @click.option(
     "--column", "columns", multiple=True, metavar="SECTOR", help="Only this sector's input."
 )
@@ -47,8 +53,7 @@ def exposures(
     **conventions: Any,
 ) -> Result:
     """Show the loop gain, network-wide sensitivities, and each option's Greeks."""
-    solution = solve(
-        shared.economy_after(load(file, **conventions), scenario), equilibrium=equilibrium
-    )
+    economy = shared.economy_after(load(file, **conventions), scenario, equilibrium)
+    solution = solve(economy, equilibrium=equilibrium)
     matrix = exposure_table(solution, of=of, to=to, rows=rows or None, columns=columns or None)
-    return exposed(solution, matrix, of)
+    return exposed(solution, matrix, of, is_picked=bool(rows))

@@ -9,7 +9,6 @@ from macrofin.cli import shared
 from macrofin.display.result import Result
 from macrofin.errors import InputError
 from macrofin.io.studies import load
-from macrofin.model.study import BASE
 
 
 @click.command()
@@ -38,5 +37,4 @@ def run(
         raise InputError("--explain needs one scenario; choose it with --scenario")
     from macrofin.report.studies import explained  # it brings in the plots
 
-    name = list(solved.solutions)[-1]
-    return explained(name, solved.solutions[name], solved.solutions[BASE])
+    return explained(solved, list(solved.solutions)[-1])

@@ -134,7 +134,7 @@ def _cluster(address: str) -> Iterator[Any]:
         yield client
 
 
-def economy_after(study: Study, name: str | None) -> Economy:
+def economy_after(study: Study, name: str | None, equilibrium: Any) -> Economy:
     """The study's economy after one of its scenarios, feedback included."""
     if name is None or name == BASE:
         return study.economy
@@ -143,7 +143,7 @@ def economy_after(study: Study, name: str | None) -> Economy:
     chosen = study.scenarios[name]
     if not chosen.feedback:
         return chosen(study.economy)
-    ending = spiral(study.economy, chosen.shocks, chosen.feedback)
+    ending = spiral(study.economy, chosen.shocks, chosen.feedback, equilibrium=equilibrium)
     if not ending.settled:
         raise InputError(f"scenario {name!r} has no outcome to start from. {ending.outcome}")
     return ending.solution.economy

@@ -21,11 +21,11 @@ from macrofin.simulation.scenarios import Simulations
     "--watch", multiple=True, metavar="SECTOR", help="Count these sectors' joint defaults."
 )
 @click.option(
-    "--hold",
+    "--portfolio",
     type=(str, str, float),
     multiple=True,
     metavar="SECTOR CLAIM SHARE",
-    help="One claim of a portfolio.",
+    help="A claim that it holds. Repeat for more.",
 )
 @click.option("--drift", type=float, help="Own assets' real-world expected return.")
 @click.option("--price-of-risk", type=float, help="Their excess return per unit of volatility.")
@@ -41,7 +41,7 @@ def simulate(
     names: tuple[str, ...],
     seed: int,
     watch: Any,
-    hold: Any,
+    portfolio: Any,
     short_rate: Any,
     compare: bool,
     decimal: str | None,
@@ -51,12 +51,13 @@ def simulate(
     """Value an economy and its scenarios over correlated paths. Default FILE: five-banks."""
     study = load(file, decimal=decimal, encoding=encoding)
     economies = {
-        name: shared.economy_after(study, name) for name in names or (BASE, *study.scenarios)
+        name: shared.economy_after(study, name, options["equilibrium"])
+        for name in names or (BASE, *study.scenarios)
     }
-    fields.refuse_repeats((claim[:2] for claim in hold), "--hold")
+    fields.refuse_repeats((claim[:2] for claim in portfolio), "--portfolio")
     options |= {
         "watch": watch or None,
-        "portfolio": {(sector, claim): x for sector, claim, x in hold} or None,
+        "portfolio": {(sector, claim): x for sector, claim, x in portfolio} or None,
     }
     runs = {
         name: run.simulate(economy, rng=seed, short_rate=short_rate(economy.rate), **options)

@@ -6,6 +6,7 @@ from typing import Any
 import attrs
 import click
 import numpy as np
+import pandas as pd
 
 from macrofin.analysis import sweeps
 from macrofin.cli import shared
@@ -15,6 +16,7 @@ from macrofin.errors import InputError, located
 from macrofin.io import schema
 from macrofin.io.studies import load
 from macrofin.model import fields
+from macrofin.model.economy import Economy
 from macrofin.report.studies import swept
 
 _MOST_STEPS = 1_000_000
@@ -61,20 +63,20 @@ def sweep(
     """Solve a grid or a sample of shocks.
 
     A SHOCK is its type and its keys, as in a scenario file. One key has a list, or a range
-    written FIRST:LAST:COUNT.
+    written FIRST:LAST:COUNT. Several sectors are written sector=a,b.
 
     \b
       --vary "asset_fall sector=state amount=0:40:9"
       --vary "horizon_change to=1,2,5,10" --of spread
     """
-    economy = shared.economy_after(load(file, **conventions), scenario)
+    economy = shared.economy_after(load(file, **conventions), scenario, equilibrium)
     table: Any
     table, figure = find_figure(of) if of else ("sectors", None)
-    axes: dict[str, list[Any]] = {}
+    axes: dict[str, pd.Series] = {}
     generator = np.random.default_rng(seed)
     for spec in specs:
         with located(f"--vary {spec!r}"):
-            name, shocks = _axis(spec, sample, generator)
+            name, shocks = _axis(spec, economy, sample, generator)
         axes[f"{name} {len(axes) + 1}" if name in axes else name] = shocks
     result = sweeps.sweep(
         economy,
@@ -87,7 +89,9 @@ def sweep(
     return swept(economy, table, result, figure)
 
 
-def _axis(spec: str, sample: int | None, generator: np.random.Generator) -> tuple[str, list[Any]]:
+def _axis(
+    spec: str, economy: Economy, sample: int | None, generator: np.random.Generator
+) -> tuple[str, pd.Series]:
     try:
         kind, *pairs = shlex.split(spec)
         entry: dict[str, Any] = dict(pair.split("=", 1) for pair in pairs)
@@ -98,15 +102,17 @@ def _axis(spec: str, sample: int | None, generator: np.random.Generator) -> tupl
     values = {key: _values(key, entry[key], sample, generator) for key in numeric}
     varied = [key for key in numeric if any(mark in entry[key] for mark in ":,")]
     entry |= {key: each[0] for key, each in values.items()}
-    first: Any = fields.build(cls, entry)
+    lists_sectors = "," in entry.get("sector", "") and entry["sector"] not in economy.sectors
+    several = {"sector": entry["sector"].split(",")} if lists_sectors else {}
+    first: Any = fields.build(cls, entry | several)
     if len(varied) != 1:
         raise InputError("give exactly one key a list or a range")
     whom = [
         x for key in ("sector", "debtor", "holder", "kind", "currency") if (x := entry.get(key))
     ]
-    return " ".join([*whom[:1], kind]), [
-        attrs.evolve(first, **{varied[0]: x}) for x in values[varied[0]]
-    ]
+    sizes = values[varied[0]]
+    shocks = [attrs.evolve(first, **{varied[0]: size}) for size in sizes]
+    return " ".join([*whom[:1], kind]), pd.Series(shocks, sizes)
 
 
 def _values(key: str, text: str, sample: int | None, generator: np.random.Generator) -> list[float]:

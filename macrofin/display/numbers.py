@@ -31,11 +31,6 @@ def number(value: float, digits: int = 4, sign: str = "") -> str:
     return fixed(value, decimals_for(value, digits), sign)
 
 
-def signed(value: float) -> str:
-    """A change, with its sign."""
-    return number(value, sign="+")
-
-
 def percent(value: float) -> str:
     """A fraction in percent."""
     if math.isnan(value):

@@ -101,7 +101,7 @@ def replacing(path: Path) -> Iterator[Path]:
             scratch.unlink(missing_ok=True)
 
 
-def write_text(path: Path, text: str, encoding: str = "utf-8") -> None:
+def write_text(path: Path, text: str) -> None:
     """Write a whole file, or leave the earlier one as it was."""
     with replacing(path) as scratch:
-        scratch.write_bytes(text.encode(encoding))
+        scratch.write_bytes(text.encode())

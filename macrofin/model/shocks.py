@@ -47,11 +47,11 @@ class BuiltInShock:
 class SizedShock(BuiltInShock):
     """A shock that moves numbers by one size, so that many sizes can be applied as a batch."""
 
-    measures: ClassVar[tuple[str, ...]]  # the fields that can give the size
+    _measures: ClassVar[tuple[str, ...]]  # the fields that can give the size
 
     def __attrs_post_init__(self) -> None:
-        if len(self.measures) > 1:
-            fields.exactly_one(self, *self.measures)
+        if len(self._measures) > 1:
+            fields.exactly_one(self, *self._measures)
 
     def _apply(self, economy: Economy) -> Economy:
         size = column(getattr(self, measure_of(self)))
@@ -64,7 +64,7 @@ class SizedShock(BuiltInShock):
 
 def measure_of(shock: SizedShock) -> str:
     """The field that holds a shock's size."""
-    return next(name for name in shock.measures if getattr(shock, name) is not None)
+    return next(name for name in shock._measures if getattr(shock, name) is not None)
 
 
 def applied_in_batch(columns: Columns, shock: SizedShock, sizes: Array) -> Columns:
@@ -128,7 +128,7 @@ class AssetFall(SectorShock):
     """
 
     type = "asset_fall"
-    measures = ("amount", "fraction")
+    _measures = ("amount", "fraction")
 
     amount: Amount | None = None
     fraction: Fraction | None = None
@@ -164,7 +164,7 @@ class AssetRise(SectorShock):
     """Own assets gain value. The fields are those of `AssetFall`."""
 
     type = "asset_rise"
-    measures = ("amount", "fraction")
+    _measures = ("amount", "fraction")
 
     amount: Amount | None = None
     fraction: Fraction | None = None
@@ -192,7 +192,7 @@ class DepositRun(SectorShock):
     """
 
     type = "deposit_run"
-    measures = ("amount", "fraction")
+    _measures = ("amount", "fraction")
 
     amount: Amount | None = None
     fraction: Fraction | None = None
@@ -237,7 +237,7 @@ class VolatilityChange(SectorShock):
     """
 
     type = "volatility_change"
-    measures = ("to", "by", "factor")
+    _measures = ("to", "by", "factor")
 
     to: Volatility | None = None
     by: Number | None = None
@@ -275,7 +275,7 @@ class DebtChange(SectorShock):
     """
 
     type = "debt_change"
-    measures = ("to", "by", "factor")
+    _measures = ("to", "by", "factor")
 
     to: Amount | None = None
     by: Number | None = None
@@ -316,7 +316,7 @@ class RateChange(SizedShock):
     """
 
     type = "rate_change"
-    measures = ("to", "by")
+    _measures = ("to", "by")
 
     to: Rate | None = None
     by: Rate | None = None
@@ -330,7 +330,7 @@ class HorizonChange(SizedShock):
     """The horizon becomes `to` years. The barriers keep their face amounts."""
 
     type = "horizon_change"
-    measures = ("to",)
+    _measures = ("to",)
 
     to: Horizon
 
@@ -360,7 +360,7 @@ class Depreciation(SizedShock):
     """
 
     type = "depreciation"
-    measures = ("fraction",)
+    _measures = ("fraction",)
 
     currency: Name | None = None
     fraction: Annotated[float, PROPER_FRACTION] = field(kw_only=True)

@@ -53,6 +53,16 @@ def chance_slopes(assets: Array, strike: Array, deviation: Array) -> OptionSlope
     return OptionSlopes(-_per(density, assets), _per(density, strike), density * (d2 + deviation))
 
 
+def distance_slopes(assets: Array, strike: Array, deviation: Array) -> OptionSlopes:
+    """Slopes of d2. They are 0 where it is infinite."""
+    d2 = distance(assets, strike, deviation)
+    per_deviation = _per(np.isfinite(d2) * 1.0, deviation)
+    d1 = np.where(np.isfinite(d2), d2 + deviation, 0)
+    return OptionSlopes(
+        _per(per_deviation, assets), -_per(per_deviation, strike), -per_deviation * d1
+    )
+
+
 def gamma(by_deviation: Array, assets: Array, deviation: Array) -> Array:
     """The second derivative in assets of any claim, from its slope in the deviation."""
     return _per(_per(by_deviation, assets), assets * deviation)

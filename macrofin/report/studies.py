@@ -8,6 +8,7 @@ from macrofin import plot
 from macrofin.analysis.attribution import attribute
 from macrofin.analysis.greeks import greeks
 from macrofin.analysis.loops import loop_gain
+from macrofin.analysis.runs import StudyRun
 from macrofin.display import numbers
 from macrofin.display.blocks import Block, Paragraph, row_label
 from macrofin.display.frames import format_of, grid
@@ -31,13 +32,18 @@ _SOVEREIGNS = {
 }
 
 
-def explained(name: str, solution: Solution, base: Solution) -> Briefing:
+def explained(run: StudyRun, name: str) -> Briefing:
     """Who bears a scenario's loss, and how it travelled."""
+    solution, base = run.solutions[name], run.solutions[BASE]
     bearing, trace, unit = attribute(solution, base), solution.trace(base), solution.economy.unit
     verdict, *details = blocks_of(bearing)
+    findings = [verdict]
+    if name in run.spirals:
+        caveat = "The shocks that its rules added count as direct here, beside the first ones."
+        findings.append(Paragraph(f"{run.spirals[name].outcome} {caveat}"))
     return Briefing(
         name,
-        [verdict],
+        findings,
         [*details, *blocks_of(trace)],
         bearing.tables() | {f"{table}_by_round": rows for table, rows in trace.tables().items()},
         [
@@ -76,8 +82,8 @@ def calibrated(firms: pd.DataFrame, terms: dict[str, object]) -> Briefing:
     )
 
 
-def exposed(solution: Solution, matrix: pd.DataFrame, of: str) -> Briefing:
-    """A table from `exposures`, with the loop gain and each option's Greeks."""
+def exposed(solution: Solution, matrix: pd.DataFrame, of: str, is_picked: bool) -> Briefing:
+    """A table from `exposures`, with the loop gain and the Greeks of any rows picked."""
     gain, options, shown = loop_gain(solution), greeks(solution), matrix
     notes: list[Block] = []
     if matrix.shape[1] > _MOST_COLUMNS:
@@ -88,6 +94,10 @@ def exposed(solution: Solution, matrix: pd.DataFrame, of: str) -> Briefing:
         ]
     whose = "the" if matrix.columns.name == "rate" else "the column sector's"
     title = f"Change in {of}, per unit of {whose} {matrix.columns.name}".replace("_", " ")
+    if format_of(of.split(".")[-1]) in (numbers.percent, numbers.basis_points):
+        title += ", as a fraction"
+    rows = matrix.index.get_level_values(0)
+    watched = options.index.isin(rows, level="sector") | options.index.isin(rows, level="guarantor")
     tidy = matrix.set_axis(matrix.columns.rename("to"), axis=1).stack(future_stack=True)
     verdict, *loops = blocks_of(gain)
     size = matrix_size(matrix)
@@ -99,7 +109,9 @@ def exposed(solution: Solution, matrix: pd.DataFrame, of: str) -> Briefing:
             *loops,
             *grid(title, shown, numbers.number),
             *notes,
-            *grid("Options, each with the rest held still", options),
+            *grid(
+                "Options, each with the rest held still", options[watched] if is_picked else options
+            ),
         ],
         {"exposures": tidy.rename("exposure").to_frame(), **gain.tables(), "greeks": options},
         [] if matrix.empty else [Picture(title, draw, size)],
@@ -118,7 +130,7 @@ def swept(economy: Economy, name: str, table: pd.DataFrame, figure: str | None) 
         where = " and ".join(f"{axis} {row_label(peak[axis])}" for axis in axes)
         whose = row_label(tuple(peak.drop([*axes, "draw"], errors="ignore")))
         label = str(values.name).replace("_", " ")
-        verdict = f"The {label} runs from {form(values.min())} to {form(values.max())}."
+        verdict = f"The range of {label} is {form(values.min())} to {form(values.max())}."
         verdict += f" It is highest for {whose}, at {where}."
         is_map = len(axes) == 2 and "draw" not in table.index.names
         pictures = [

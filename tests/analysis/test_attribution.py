@@ -61,3 +61,8 @@ def test_ranking_sectors(three_sectors):
     assert ranking.index[0] == "firms"
     assert ranking["harm_caused"].tolist() == pytest.approx([passed_on, 0, 0], abs=1e-4)
     assert ranking["harm_suffered"]["state"] == pytest.approx(13.2997 - 7.3617, abs=1e-4)
+
+
+def test_gains_are_called_gains_and_rounding_is_not_shown(loop):
+    assert "Own assets gain 5" in str(attribute(loop, mf.AssetRise("firms", amount=5)))
+    assert "e-1" not in str(attribute(loop, mf.SwapHolding("banks", "state", "equity")))

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import macrofin as mf
+from tests.support import refused
 
 
 def test_annex_3s_partners_merge_into_the_combined_balance_sheet(three_sectors):
@@ -66,3 +67,21 @@ def test_the_merged_sector_takes_over_the_correlations():
     loadings = mf.FactorLoadings({"a": {"x": 0.1}, "b": {"x": 0.2}})
     merged = mf.merge_sectors(mf.Economy(sectors, correlation=loadings), ["b", "a"], into="m")
     assert merged.correlation == mf.FactorLoadings({"m": {"x": 0.2}})
+
+
+def test_the_merged_volatility_weighs_holdings_but_not_mutual_ones():
+    economy = mf.Economy(
+        [
+            mf.Corporate("firm", assets=400, volatility=0, debts={"loans": 190}),
+            mf.Bank("big", volatility=0.04, debts={"deposits": 170}),
+            mf.Bank("small", assets=10, volatility=0.4, debts={"deposits": 8}),
+        ],
+        [
+            mf.Holding("big", "firm", "loans", share=1),
+            mf.Holding("small", "big", "equity", share=1),
+        ],
+    )
+    merged = mf.merge_sectors(economy, ["big", "small"], into="banks").sectors["banks"]
+    assert merged.volatility == pytest.approx((190 * 0.04 + 10 * 0.4) / 200)
+    with refused("already called 'firm'"):
+        mf.merge_sectors(economy, ["big", "small"], into="firm")

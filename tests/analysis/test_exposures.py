@@ -7,8 +7,14 @@ from attrs import evolve
 from scipy.stats import norm
 
 import macrofin as mf
-from macrofin.analysis.exposures import _CHANGES
 from tests.support import REFERENCE, refused, ring
+
+FIGURES = {
+    "sectors": "equity total_assets debt_value guarantees_received guarantees_written "
+    "default_probability distance_to_distress",
+    "debts": "value spread put guarantee",
+    "guarantees": "value promised",
+}
 
 
 def tangled(derived):
@@ -63,8 +69,8 @@ def test_every_exposure_matches_finite_differences(to, derived):
     ends = {
         name: [mf.solve(nudged(economy, to, name, s)) for s in (step, -step)] for name in columns
     }
-    for table, figures in _CHANGES.items():
-        for figure in figures:
+    for table, figures in FIGURES.items():
+        for figure in figures.split():
             found = mf.exposures(solution, of=f"{table}.{figure}", to=to)[columns]
             expected = pd.DataFrame(
                 {
@@ -90,38 +96,17 @@ def test_one_row_and_one_column_of_a_large_network():
 def test_bad_requests(loop):
     with refused("did you mean 'spread'"):
         mf.exposures(mf.solve(loop), of="spreads")
+    with refused("must be of type Solution"):
+        mf.exposures(loop)
+    with refused("no exposures of 'debts.default_probability'", "'spread'"):
+        mf.exposures(mf.solve(loop), of="debts.default_probability")
+    with refused("no rows for 'banks'", "under its guarantor"):
+        mf.exposures(mf.solve(loop), of="promised", rows="banks")
+    with refused("leave out columns"):
+        mf.exposures(mf.solve(loop), to="rate", columns="banks")
     closed = mf.solve(ring([0, 0], 1.0), equilibrium="worst")
     with refused("feeds back all of a loss"):
         mf.exposures(closed)
-
-
-def test_greeks_are_black_scholes(three_sectors):
-    options = mf.greeks(mf.solve(evolve(three_sectors, horizon=4)))
-    d1 = math.log(120 / 90) / 0.6 + 0.3
-    gamma, vega = norm.pdf(d1) / (120 * 0.6), 120 * norm.pdf(d1) * 2
-    firms = options.loc["firms"][["delta", "gamma", "vega"]]
-    np.testing.assert_allclose(
-        firms, [[norm.cdf(d1), gamma, vega], [norm.cdf(d1) - 1, gamma, vega]]
-    )
-    np.testing.assert_allclose(options.loc["banks", "guarantee"], options.loc["banks", "put"])
-
-
-def test_the_loop_gain_is_the_product_of_the_deltas_around_the_loop(loop, three_sectors):
-    solution = mf.solve(loop)
-    state = solution.sectors.loc["state"]
-    round_trip = (
-        0.865 * norm.cdf(state["distance_to_distress"]) * -solution.guarantees["delta"].item()
-    )
-    found = mf.loop_gain(solution)
-    assert found.gain == pytest.approx(round_trip**0.5)
-    assert found.loops["strongest_cycle"].tolist() == ["banks -> state -> banks"]
-    assert mf.loop_gain(mf.solve(three_sectors)).gain == 0
-
-
-@pytest.mark.parametrize("size", [3, 400])
-def test_the_gain_of_a_ring(size):
-    own = np.linspace(0.5, 1, size)
-    assert mf.loop_gain(mf.solve(ring(own, 0.9))).gain == pytest.approx(0.9)
 
 
 @pytest.mark.parametrize("iterative", [False, True])

@@ -125,3 +125,11 @@ def test_rules_and_shocks_are_told_apart(three_sectors):
         mf.spiral(three_sectors, [], mf.AssetFall("firms", amount=1))
     with refused("is not a shock"):
         three_sectors.apply(mf.DepositFlight("banks", sensitivity=2))
+
+
+def test_a_spiral_in_volatility_needs_one_that_is_given():
+    economy = mf.load("currency-crisis").economy
+    economy = economy.with_sector("state", assets=mf.Asset(140, volatility=0.4), volatility=None)
+    rule = mf.CurrencySpiral("state", currency="peso", volatility_sensitivity=0.1)
+    with refused("volatility_sensitivity needs"):
+        mf.spiral(economy, [], rule)

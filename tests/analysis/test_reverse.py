@@ -63,6 +63,14 @@ def test_the_most_plausible_mix_matches_a_search_along_the_boundary(figure):
     assert found.solution.sectors["own_assets"]["a"] == pytest.approx(best.x, rel=1e-3)
 
 
+def test_a_bad_direction(loop):
+    threshold = mf.Threshold("equity", below=1)
+    with refused("amount 1000 is more than the 140"):
+        mf.reverse_stress(loop, threshold, direction=mf.AssetFall("state", amount=1000))
+    with refused("cannot hold a policy"):
+        mf.reverse_stress(loop, threshold, direction=mf.Shrink("banks", fraction=0.5))
+
+
 def test_one_equilibrium():
     assert not mf.equilibria(ring([10, 20], 0.5, volatility=0.2)).differ
 

@@ -71,5 +71,20 @@ def test_bad_sweeps(loop):
         mf.sweep(loop, AXES, paired=True)
     with refused("has its own 'volatility'"):
         mf.sweep(loop, {"volatility": AXES["risk"]})
-    with refused("past the limit"):
-        mf.sweep(loop, {f"axis {at}": AXES["fall"] for at in range(30)})
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda x: mf.Recapitalisation("banks", amount=x),
+        lambda x: mf.Recapitalisation("banks", amount=5, paid_by="state", share=x),
+        lambda x: mf.VolatilityLimit("banks", to=x),
+        lambda x: mf.GiveGuarantee("state", "firms", coverage=x),
+        lambda x: mf.CorrelationChange(to=x),
+    ],
+)
+def test_shocks_that_differ_in_one_number_are_labelled_by_it(loop, make):
+    table = mf.sweep(loop, {"size": [make(0.25), make(0.1)]})
+    assert table.index.unique("size").tolist() == [0.25, 0.1]
+    expected = mf.solve(loop.apply(make(0.1))).sectors["equity"]
+    np.testing.assert_allclose(table["equity"][0.1], expected)

@@ -147,16 +147,19 @@ def test_quadrature_agrees_with_the_simulated_economy():
     assert mf.check_identities(run)
 
 
+def cir_bond(level, drift, speed, volatility, years):
+    root = math.hypot(speed, volatility * 2**0.5)
+    divisor = (root + speed) * math.expm1(root * years) + 2 * root
+    scale = 2 * root * math.exp((root + speed) * years / 2) / divisor
+    decay = 2 * math.expm1(root * years) / divisor
+    return scale ** (2 * drift / volatility**2) * math.exp(-decay * level)
+
+
 @pytest.mark.parametrize("price_of_risk", [0, -0.06])
 def test_cir(price_of_risk):
     found = value(rate=evolve(CIR, price_of_risk=price_of_risk), rng=0)
-    speed = 0.2339 + price_of_risk
-    root = math.hypot(speed, 2**0.5 * 0.08544)
-    bottom = (root + speed) * math.expm1(3 * root) + 2 * root
-    bond = (2 * root * math.exp(1.5 * (root + speed)) / bottom) ** (2 * 0.0189 / 0.08544**2)
-    assert found.default_free / 1000 == pytest.approx(
-        bond * math.exp(-0.134 * math.expm1(3 * root) / bottom), abs=1.5e-4
-    )
+    bond = cir_bond(0.067, 0.0189, 0.2339 + price_of_risk, 0.08544, 3)
+    assert found.default_free / 1000 == pytest.approx(bond, abs=1.5e-4)
     if not price_of_risk:
         assert (found.riskless_value, found.value) == pytest.approx(
             (87.4, 86.6), abs=0.15 + 3 * found.standard_error
@@ -174,10 +177,12 @@ def test_bad_input():
 
 def test_a_cir_rate_that_reaches_zero_prices_the_bond():
     level, drift, speed, volatility, years = 0.02, 0.002, 0.1, 0.5, 5
-    root = np.hypot(speed, volatility * np.sqrt(2))
-    divisor = (root + speed) * np.expm1(root * years) + 2 * root
-    bond = (2 * root * np.exp((root + speed) * years / 2) / divisor) ** (2 * drift / volatility**2)
-    bond *= np.exp(-2 * np.expm1(root * years) / divisor * level)
+    bond = cir_bond(level, drift, speed, volatility, years)
     rate = mf.CIRRate(level=level, drift=drift, mean_reversion=speed, volatility=volatility)
     found = mf.value_guarantee(assets=0, volatility=0.3, barrier=1, horizon=years, rate=rate, rng=1)
     assert found.value == pytest.approx(bond, abs=3 * found.standard_error)
+
+
+def test_the_gaussian_bond():
+    rate = mf.GaussianRate(level=0.067, drift=0.0055, volatility=0.02)
+    assert rate.bond_price(3) == pytest.approx(math.exp(-0.201 - 0.02475 + 0.0018))

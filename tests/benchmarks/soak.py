@@ -4,86 +4,12 @@ Each economy comes from its own seed, and a third of them are near a tipping poi
 side by side, 500 at a time, and compared with plain iteration wherever that settles.
 """
 
-import random
 import sys
 import warnings
-from itertools import permutations
-
-import numpy as np
 
 import macrofin as mf
-from macrofin.engine.equilibrium import box_of
-from macrofin.engine.solution import valuation_of
-from macrofin.engine.valuation import Valuation
-from macrofin.model.economy import columns_in
-from macrofin.model.layout import connected_parts
+from tests.random_economies import faults_of, random_economy
 from tests.support import side_by_side
-
-
-def random_economy(seed):
-    rng = random.Random(seed)
-    tight = seed % 3 == 0  # thin own assets and claims held almost wholly inside
-    certain, mixed_scales = rng.random() < 0.35, not tight and rng.random() < 0.3
-
-    def pick(low, high, *corners):
-        return rng.choice(corners) if corners and rng.random() < 0.25 else rng.uniform(low, high)
-
-    def portion():
-        return (
-            1 - 10 ** rng.uniform(-3, -1) if tight and rng.random() < 0.8 else pick(0, 1, 0, 0.5, 1)
-        )
-
-    scale, sectors = 10.0 ** rng.randint(-6, 15), []
-    for at in range(rng.randint(2, 6)):
-        scale = 10.0 ** rng.randint(-6, 15) if mixed_scales else scale
-        nets = rng.random() < 0.2
-        debts = {
-            f"d{k}": mf.Debt(short_term=scale * pick(1, 100, 0, 50), rank=rng.randint(nets, 2))
-            for k in range(rng.choice([0, 1, 1, 1, 2, 3]))
-        }
-        sectors.append(
-            mf.Bank(
-                f"{seed}/{at}",
-                assets=scale * pick(1, 100, 0, 50) * (10 ** rng.uniform(-3, 0) if tight else 1),
-                debts=debts,
-                volatility=0 if certain else pick(0, 0.1 if tight else 0.8, 0, 1e-4, 2),
-                default_cost=0 if rng.random() < 0.5 else pick(0, 0.05 if tight else 1, 0.5, 1),
-                guarantee_treatment="netted" if nets else "claim",
-            )
-        )
-    holdings, guarantees, unheld, uncovered = [], [], {}, {}
-    for party, issuer in rng.sample(
-        list(permutations(sectors, 2)), len(sectors) * (len(sectors) - 1)
-    ):
-        for claim in [*issuer.debts, "equity"]:
-            key = issuer.name, claim
-            if rng.random() < (0.7 if tight else 0.3):
-                share = unheld.setdefault(key, 0.999 if claim == "equity" else 1) * portion()
-                unheld[key] -= share
-                holdings.append(mf.Holding(party.name, *key, share=share))
-            if claim != "equity" and rng.random() < 0.2:
-                coverage = uncovered.setdefault(key, 1) * portion()
-                uncovered[key] -= coverage
-                cap = issuer.debts[claim].barrier * pick(0, 1, 0) if rng.random() < 0.3 else None
-                rank = 0 if party.guarantee_treatment == "netted" else rng.randint(0, 2)
-                guarantees.append(
-                    mf.Guarantee(party.name, *key, coverage=coverage, cap=cap, rank=rank)
-                )
-    return mf.Economy(sectors, holdings, guarantees)
-
-
-def unlike_plain_iteration(solution, rounds=400):
-    """The sectors at which plain iteration has settled somewhere else."""
-    found, layout = valuation_of(solution), columns_in(solution.economy).layout
-    box = box_of(found.inputs)
-    state = box.high if solution.equilibrium == "best" else box.low
-    for _ in range(rounds):
-        state, before = Valuation(found.inputs, state).next_state, state
-    owner = found.network.state_sector
-    part = connected_parts(layout)[owner]
-    moving = np.bincount(part, (np.abs(state - before) > 1e-13 * box.scale(state))[:, 0])
-    apart = (np.abs(state - found.state) > 1e-7 * np.maximum(box.high, -box.low))[:, 0]
-    return [layout.names[at] for at in owner[apart & (moving[part] == 0)]]
 
 
 def solve_together(economies, equilibrium):
@@ -104,17 +30,10 @@ def faults(seeds):
     economies = {seed: random_economy(seed) for seed in seeds}
     for equilibrium in ("best", "worst"):
         try:
-            solution = solve_together(economies, equilibrium)
-            check = mf.check_identities(solution).identities
+            found = list(faults_of(solve_together(economies, equilibrium)))
         except mf.ConvergenceError as error:
-            yield f"{equilibrium}: {error}"
-            continue
-        for name, row in check[~check["holds"]].iterrows():
-            yield f"{equilibrium}: {name} is off by {row['error']:.1e} at {row['sector']}"
-        if any(table.isna().any(axis=None) for table in solution.tables().values()):
-            yield f"{equilibrium}: NaN in a table"
-        if sectors := unlike_plain_iteration(solution):
-            yield f"{equilibrium}: plain iteration ends elsewhere at {sectors[:3]}"
+            found = [error]
+        yield from (f"{equilibrium}: {fault}" for fault in found)
 
 
 if __name__ == "__main__":

@@ -8,6 +8,7 @@ import pytest
 
 import macrofin as mf
 from macrofin.io.shipped import shipped_files
+from tests.support import ring
 
 FIRMS = "Firm;Equity;Equity volatility;Barrier\nNA;3;80%;10,0\nGone;#N/A;0,5;7\n"
 
@@ -169,3 +170,37 @@ def test_sustainability_takes_a_threshold(macrofin):
         for more in ([], ["--threshold", 1e-6])
     ]
     assert verdicts == [True, False]
+
+
+def test_simulate_takes_its_seed_and_watched_sectors(macrofin):
+    words = "simulate three-sector --scenario base --paths 256 --seed 7 --watch banks --json"
+    found = strict(macrofin(*words.split()))["scenarios"]["base"]
+    run = mf.simulate(mf.load("three-sector").economy, paths=256, rng=7, watch=["banks"])
+    assert [row["equity"] for row in found["sectors"]] == run.sectors["equity"].tolist()
+    assert len(found["default_counts"]) == 2
+
+
+def test_feedback_runs_at_the_chosen_equilibrium(macrofin):
+    # In the worst equilibrium both banks have failed already, so the fall sets off no sale.
+    economy = ring([23, 23], 0.8, default_cost=0.3)
+    fall = mf.Scenario([mf.AssetFall("b0", amount=4)], feedback=[mf.FireSale("assets", impact=0.3)])
+    mf.save(mf.Study(economy, {"fall": fall}), "a.toml")
+    words = ["a.toml", "--scenario", "fall", "--equilibrium", "worst", "--json"]
+    swept = strict(macrofin("sweep", *words, "--vary", "rate_change to=0,0.01"))["sectors"]
+    simulated = strict(macrofin("simulate", *words, "--paths", 128))["scenarios"]["fall"]["sectors"]
+    for rows in (swept[:2], simulated):
+        assert [row["own_assets"] for row in rows] == pytest.approx([19, 23])
+
+
+def test_a_sweep_of_a_policy_shows_its_sizes(macrofin):
+    vary = ["sweep", "--vary", "recapitalisation sector=firms,banks amount=10:20:2", "--json"]
+    for more in ([], ["--sample", 1]):
+        rows = strict(macrofin(*vary, *more))["sectors"]
+        sizes = [row["firms,banks recapitalisation"] for row in rows]
+        assert [row["own_assets"] for row in rows[1::3]] == pytest.approx(sizes[1::3])
+        assert min(sizes) >= 10
+
+
+def test_an_explanation_says_where_behaviour_is_counted(macrofin):
+    told = macrofin("run", "currency-crisis", "--scenario", "spiral", "--explain").stdout
+    assert "count as direct" in " ".join(told.split())

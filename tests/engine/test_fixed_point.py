@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 import macrofin as mf
 from macrofin.testing import economies
-from tests.benchmarks import soak
 from tests.oracle import plain_iteration
+from tests.random_economies import faults_of, random_economy
 from tests.support import ring, side_by_side
 
 
@@ -168,5 +168,7 @@ def test_a_loop_whose_inflow_is_lost_in_rounding_is_refused(economy, equilibrium
 
 
 @pytest.mark.parametrize("seed", [43129, 65365, 87871])
-def test_rounding_that_reaches_holders_does_not_keep_them_moving(seed):
-    assert not list(soak.faults([seed]))
+@pytest.mark.parametrize("equilibrium", ["best", "worst"])
+def test_rounding_that_reaches_holders_does_not_keep_them_moving(seed, equilibrium):
+    solution = mf.solve(random_economy(seed), equilibrium=equilibrium, max_iterations=1500)
+    assert not list(faults_of(solution))

@@ -6,6 +6,7 @@ from attrs import evolve
 from scipy.stats import norm
 
 import macrofin as mf
+from tests import oracle
 from tests.support import refused
 
 
@@ -27,7 +28,7 @@ def test_a_loan_book_grows_more_volatile_as_its_borrowers_weaken(three_sectors):
     found = []
     for assets in (120, 80):
         d1 = math.log(assets / 90) / 0.3 + 0.15
-        loans = assets * norm.cdf(-d1) + 90 * norm.cdf(d1 - 0.3)
+        loans = 90 - oracle.put(assets, 90, 0.3)
         found.append(volatility(economy.with_sector("firms", assets=assets), "banks"))
         assert found[-1] == pytest.approx(0.3 * assets * norm.cdf(-d1) / loans, rel=1e-9)
     assert found[1] > 2 * found[0]

@@ -3,15 +3,17 @@
 import contextlib
 import copy
 import csv
-import zipfile
+import json
+from random import Random
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import macrofin as mf
 from macrofin.io.documents import read_document
 from macrofin.io.schema import STEPS, study_from
+from macrofin.io.sovereigns import value_sovereigns_in
 from tests.support import ROOT, refused
 
 FORMAT_1 = ROOT / "tests" / "data" / "format-1"
@@ -74,21 +76,48 @@ def loads_or_refuses(load):
         assert isinstance(load().economy, mf.Economy)
 
 
-@settings(max_examples=300)
-@given(st.randoms(use_true_random=False), st.lists(values, min_size=1, max_size=2), st.booleans())
-def test_a_scenario_file_with_anything_anywhere(random, replacements, removes):
-    document = copy.deepcopy(DOCUMENT)
+def mutated(document, random, replacements, removes):
+    document = copy.deepcopy(document)
     for value in replacements:
         parent, key = random.choice(list(places(document)))
         parent[key] = value
     if removes:
         del parent[key]
-    loads_or_refuses(lambda: study_from(document))
+    return document
 
 
-@settings(max_examples=150)
-@given(st.randoms(use_true_random=False), st.lists(cells, min_size=1, max_size=3))
-def test_tables_with_anything_in_any_cell(tmp_path_factory, random, replacements):
+randoms = st.randoms(use_true_random=False)
+
+
+@settings(max_examples=300)
+@given(randoms, st.lists(values, min_size=1, max_size=2), st.booleans())
+def test_a_scenario_file_with_anything_anywhere(random, replacements, removes):
+    loads_or_refuses(lambda: study_from(mutated(DOCUMENT, random, replacements, removes)))
+
+
+@pytest.mark.parametrize(
+    ("name", "read"),
+    [
+        ("sustainability.toml", lambda path: mf.load_sovereign(path)["sovereign"].reserves),
+        ("sovereigns.toml", lambda path: value_sovereigns_in(path, None)[1]["put"].min()),
+    ],
+)
+@settings(max_examples=100)
+@given(randoms, st.lists(values, min_size=1, max_size=1), st.booleans())
+def test_a_sovereign_file_with_anything_anywhere(
+    tmp_path_factory, name, read, random, replacements, removes
+):
+    path = tmp_path_factory.mktemp("sovereign") / "a.json"
+    document = mutated(read_document(FORMAT_1 / name), random, replacements, removes)
+    path.write_text(json.dumps(document, default=str))
+    with contextlib.suppress(mf.MacrofinError):
+        assert read(path) >= 0
+
+
+@settings(max_examples=200)
+@given(randoms, st.lists(cells, min_size=1, max_size=2), st.sampled_from([1, 1, 1, 1, 0, 2]))
+@example(Random(0), [], 1)
+def test_tables_with_anything_in_any_cell(tmp_path_factory, random, replacements, width):
     folder = tmp_path_factory.mktemp("tables")
     tables = {
         f.name: list(csv.reader(f.read_text("utf-8-sig").splitlines()))
@@ -96,11 +125,15 @@ def test_tables_with_anything_in_any_cell(tmp_path_factory, random, replacements
     }
     for cell in replacements:
         row = random.choice(random.choice(list(tables.values())))
-        at = random.randrange(len(row) + 1)
-        row[at : at + random.randrange(3)] = [cell]
+        at = random.randrange(len(row))
+        row[at : at + width] = [cell]
     for name, rows in tables.items():
-        (folder / name).write_text("\n".join(map(",".join, rows)), "utf-8")
-    loads_or_refuses(lambda: mf.load(folder))
+        with (folder / name).open("w", encoding="utf-8", newline="") as file:
+            csv.writer(file).writerows(rows)
+    if replacements:
+        loads_or_refuses(lambda: mf.load(folder))
+    else:  # or else every example would be refused for the same reason
+        assert mf.load(folder) == study_from(DOCUMENT)
 
 
 @settings(max_examples=150)
@@ -130,32 +163,16 @@ def test_any_table(tmp_path_factory, rows, delimiter, start):
         assert len(mf.read_table(path))
 
 
-def test_a_file_past_the_limit_is_not_read(tmp_path):
-    with (tmp_path / "a.toml").open("wb") as file:
-        file.truncate(2**28 + 1)
-    with refused("larger than the limit"):
-        mf.load(tmp_path / "a.toml")
-
-
-def test_a_workbook_that_unpacks_past_the_limit_is_not_opened(tmp_path, monkeypatch):
-    monkeypatch.setattr("macrofin.io.grids.MOST_UNPACKED_BYTES", 2**20)
-    with zipfile.ZipFile(tmp_path / "a.xlsx", "w", zipfile.ZIP_DEFLATED) as archive:
-        archive.writestr("xl/sharedStrings.xml", " " * 2**21)
-    with refused("unpacks past the limit"):
-        mf.load(tmp_path / "a.xlsx")
-
-
-@pytest.mark.parametrize(
-    ("name", "text", "message"),
-    [
-        ("a.json", "[" * 10**5, "nested deeper"),
-        ("a.toml", "a = " + "{a = " * 10**4, "nested deeper"),
-        ("a.toml", "a." * 10**5 + "a = 1", "nested deeper"),
-        ("a.json", '{"holdings": [' + "0," * 10**7 + "0]}", "links are past the limit"),
-    ],
-    ids=["lists", "tables", "keys", "links"],
-)
-def test_other_limits(tmp_path, name, text, message):
-    (tmp_path / name).write_text(text)
-    with refused(message):
-        mf.load(tmp_path / name)
+@pytest.mark.parametrize("suffix", ["toml", "json", "xlsx", "folder"])
+def test_loading_runs_no_code(tmp_path, suffix):
+    marker = tmp_path / "ran"
+    code = f"__import__('pathlib').Path({str(marker)!r}).touch()"
+    names = [code, f"={code}", "{{ 7 * 7 }}", "!!python/object:os.getcwd"]
+    economy = mf.Economy([mf.Bank(name, assets=1, volatility=0) for name in names], name=code)
+    path = tmp_path / f"a.{suffix}".removesuffix(".folder")
+    mf.save(economy, path)
+    assert mf.load(path).economy == economy
+    for entry in ({"kind": code}, {"kind": "bank", "assets": code}):
+        with refused("sector 'a'"):
+            study_from({"sectors": {"a": entry}})
+    assert not marker.exists()

@@ -12,6 +12,7 @@ from scipy.stats import norm
 
 import macrofin as mf
 from macrofin.testing import economies
+from tests import oracle
 from tests.support import refused
 
 
@@ -163,8 +164,7 @@ def test_beside_the_closed_form(three_sectors):
     assert run.reinterpreted == ("banks",)
     assert_close(table.loc["firms"], "error", 0)
     # The banks hold only loans of 90, so their guarantee is a put on the firms' assets at 81.3.
-    d1 = math.log(120 / 81.3) / 0.3 + 0.15
-    assert_close(run.guarantees, "value", 81.3 * norm.cdf(0.3 - d1) - 120 * norm.cdf(-d1))
+    assert_close(run.guarantees, "value", oracle.put(120, 81.3, 0.3))
     guarantee = table.loc["banks", "deposits", "state"]
     assert guarantee["error"] < -10 * guarantee["standard_error"]
 
@@ -235,10 +235,8 @@ def test_bad_arguments(options, message):
 
 def one_firm(assets, volatility, horizon=1.0):
     firm = mf.Corporate("firm", assets=assets, volatility=volatility, debts={"debt": 90})
-    deviation = volatility * math.sqrt(horizon)
-    d1 = math.log(assets / 90) / deviation + deviation / 2
     safe = mf.Public("state", assets=1000, volatility=0.01, debts={"bonds": 10})
-    call = assets * norm.cdf(d1) - 90 * norm.cdf(d1 - deviation)
+    call = oracle.call(assets, 90, volatility * math.sqrt(horizon))
     return mf.Economy([firm, safe], horizon=horizon), call
 
 

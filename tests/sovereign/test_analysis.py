@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-import pandas as pd
 import pytest
 from attrs import evolve
 from scipy.stats import norm
@@ -16,9 +15,9 @@ from macrofin.sovereign import (
     Sovereign,
     SpreadMap,
     economy_of,
-    implied_rating,
     sustainability,
 )
+from tests import oracle
 from tests.support import refused
 
 SHIPPED = mf.load_sovereign("emerging-market")
@@ -37,9 +36,7 @@ ASSETS, VOLATILITY = 12.3953871886, 0.212304713423
 
 
 def put(strike):
-    strike *= math.exp(-0.05)
-    d1 = math.log(ASSETS / strike) / VOLATILITY + VOLATILITY / 2
-    return strike * norm.cdf(VOLATILITY - d1) - ASSETS * norm.cdf(-d1)
+    return oracle.put(ASSETS, strike * math.exp(-0.05), VOLATILITY)
 
 
 def first_year(sovereign, **options):
@@ -208,31 +205,6 @@ def test_the_traditional_debt_ratio_and_its_fan():
     )
 
 
-def test_macro_risk_from_history():
-    history = pd.DataFrame(
-        {"depreciation": [0.1, -0.1] * 3, "growth": [-0.02, 0.02] * 3, "reserves": 0.0}
-    )
-    risk = MacroRisk.from_history(history)
-    assert (risk.depreciation, risk.correlation.matrix[0][1]) == pytest.approx((0.1 * 1.2**0.5, -1))
-    with refused("4 full years are too few"):
-        MacroRisk.from_history(history[:4])
-
-
-@pytest.mark.parametrize(
-    ("probability", "horizon", "rating"),
-    [
-        (0, 1, "AAA"),
-        (0.005, 1, "BBB"),
-        (0.0051, 1, "BB"),
-        (0.01, 2, "BBB"),
-        (0.22, 5, "B"),
-        (0.7, 7, "below CCC/CC"),
-    ],
-)
-def test_table_1(probability, horizon, rating):
-    assert implied_rating(probability, horizon) == rating
-
-
 def test_a_spread_map():
     distance = np.array([1.0, 2, 3, 4, np.nan])
     fitted = SpreadMap.fit(
@@ -245,6 +217,13 @@ def test_a_spread_map():
     )
     with refused("at most 1, not 250"):
         SpreadMap.fit([1, 2, 3], [250, 120, 80])
+
+
+def test_a_rise_in_rates_reaches_only_the_floating_share():
+    shock = {"dearer": Adjustment(interest_rate=0.1)}
+    found = sustainability(evolve(TEXTBOOK, floating_share=0.25), policies=shock)
+    barrier = found.indicators.loc[("dearer", 1), "barrier"]
+    assert barrier == pytest.approx((9 + 1 + 0.25 * 0.1 * 9) * math.exp(-0.05))
 
 
 def test_bad_input():
