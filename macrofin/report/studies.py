@@ -11,7 +11,7 @@ from macrofin.analysis.loops import loop_gain
 from macrofin.analysis.runs import StudyRun
 from macrofin.display import numbers
 from macrofin.display.blocks import Block, Paragraph, row_label
-from macrofin.display.frames import format_of, grid
+from macrofin.display.frames import format_of, grid, heading_of
 from macrofin.display.result import blocks_of
 from macrofin.engine.solution import Solution
 from macrofin.model.economy import Economy
@@ -130,7 +130,7 @@ def swept(economy: Economy, name: str, table: pd.DataFrame, figure: str | None) 
         where = " and ".join(f"{axis} {row_label(peak[axis])}" for axis in axes)
         whose = row_label(tuple(peak.drop([*axes, "draw"], errors="ignore")))
         label = str(values.name).replace("_", " ")
-        verdict = f"The range of {label} is {form(values.min())} to {form(values.max())}."
+        verdict = f"{heading_of(values.name)}: from {form(values.min())} to {form(values.max())}."
         verdict += f" It is highest for {whose}, at {where}."
         is_map = len(axes) == 2 and "draw" not in table.index.names
         pictures = [
