@@ -132,21 +132,21 @@ def test_one_row_and_one_column_among_many_derived_volatilities(iterative, monke
     np.testing.assert_allclose(mf.exposures(solution, columns="b2")["b2"], expected, atol=1e-7)
 
 
-def lender_to(borrower):
-    lender = mf.Bank("lender", assets=mf.Asset(50, volatility=0.2), debts={"debt": 140})
-    return mf.Economy([borrower, lender], [mf.Holding("lender", "firm", "debt", share=1)])
+def owner_of(firm):
+    owner = mf.Bank("owner", assets=mf.Asset(50, volatility=0.2), debts={"debt": 45})
+    return mf.Economy([firm, owner], [mf.Holding("owner", "firm", "equity", share=1)])
 
 
 def test_a_kink_puts_no_spike_into_a_derived_volatility():
-    firm = mf.Corporate(
-        "firm", assets=mf.Asset(100, volatility=0.1), volatility=0, debts={"debt": 100}
-    )
-    found = mf.exposures(mf.solve(lender_to(firm)), rows="lender").loc["lender"]
-    assert found["firm"] == pytest.approx(0, abs=1e-9)
+    assets = mf.Asset(100, volatility=0.1)
+    economy = owner_of(mf.Corporate("firm", assets=assets, volatility=0, debts={"debt": 100}))
+    at_kink, above = mf.solve(economy), mf.solve(nudged(economy, "own_assets", "firm", 1e-5))
+    expected = (above.sectors["equity"] - at_kink.sectors["equity"]) / 1e-5
+    np.testing.assert_allclose(mf.exposures(at_kink)["firm"], expected, rtol=1e-6)
 
 
 def test_the_column_of_a_derived_volatility_is_for_an_addition_to_it():
-    firm = mf.Corporate("firm", assets=200, volatility=0, debts={"debt": 100})
-    found = mf.exposures(mf.solve(lender_to(firm)), to="volatility").loc["lender", "lender"]
-    volatility = 50 * 0.2 / 150
-    assert found == pytest.approx(150 * norm.pdf(math.log(150 / 140) / volatility + volatility / 2))
+    firm = mf.Corporate("firm", assets=110, volatility=0, debts={"debt": 100})
+    found = mf.exposures(mf.solve(owner_of(firm)), to="volatility").loc["owner", "owner"]
+    volatility = 50 * 0.2 / 60
+    assert found == pytest.approx(60 * norm.pdf(math.log(60 / 45) / volatility + volatility / 2))
