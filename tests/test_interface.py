@@ -60,6 +60,8 @@ def names():
             )
             if inspect.isclass(value) and is_made_by_users:
                 yield from members(name, value)
+    for name in ("Economy", "Sector", "Debt", "Study", "Scenario"):
+        yield from (f"{name}.{f.name}" for f in attrs.fields(getattr(mf, name)) if f.init)
 
 
 def results():

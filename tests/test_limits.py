@@ -33,7 +33,7 @@ def banks(count):
 def test_a_file_past_the_limit_is_not_read(tmp_path):
     with (tmp_path / "a.toml").open("wb") as file:
         file.truncate(2**28 + 1)
-    with within_megabytes(300), refused("larger than the limit of 256 MB"):
+    with within_megabytes(10), refused("larger than the limit of 256 MB"):
         mf.load(tmp_path / "a.toml")
 
 
@@ -48,9 +48,9 @@ def test_a_workbook_that_unpacks_past_the_limit_is_not_opened(tmp_path):
 @pytest.mark.parametrize(
     ("name", "text", "message"),
     [
-        ("a.json", "[" * 10**5, "limit of 20 levels"),
-        ("a.toml", "a = " + "{a = " * 10**4, "limit of 20 levels"),
-        ("a.toml", "a." * 10**5 + "a = 1", "limit of 20 levels"),
+        ("a.json", "[" * 10**5, "nested deeper than the limit of 20 levels"),
+        ("a.toml", "a = " + "{a = " * 10**4, "nested deeper than the limit of 20 levels"),
+        ("a.toml", "a." * 10**5 + "a = 1", "nested deeper than the limit of 20 levels"),
         ("a.json", '{"holdings": [' + "0," * 10**7 + "0]}", "links are past the limit of 10,000,"),
     ],
     ids=["lists", "tables", "keys", "links"],

@@ -1,6 +1,6 @@
 """What policies and guarantees cost, and what they achieve."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,7 @@ from macrofin.errors import InputError, located
 from macrofin.model import fields
 from macrofin.model.economy import Economy, Shock, columns_in
 from macrofin.model.shocks import HorizonChange
-from macrofin.model.study import Scenario, callables
+from macrofin.model.study import callables, flattened
 
 NO_POLICY = "none"
 
@@ -47,7 +47,8 @@ def compare_policies(
     for name, policy in {NO_POLICY: (), **policies}.items():
         with located(f"policy {name!r}"):
             steps = callables(policy, "it")
-            solution = solve(economy.apply(*steps, *callables(stress, "stress"), *_limits(steps)))
+            limits = [step for step in flattened(steps) if isinstance(step, VolatilityLimit)]
+            solution = solve(economy.apply(*steps, *callables(stress, "stress"), *limits))
         puts, guarantees = solution.debts[["put", "guarantee"]].sum()
         rows[name] = {
             "expected_loss": puts,
@@ -59,14 +60,6 @@ def compare_policies(
         }
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("policy")
     return table.sort_values("expected_loss", kind="stable")
-
-
-def _limits(steps: Sequence[Shock]) -> Iterator[VolatilityLimit]:
-    for step in steps:
-        if isinstance(step, Scenario):
-            yield from _limits(step.shocks)
-        elif isinstance(step, VolatilityLimit):
-            yield step
 
 
 def guarantee_premiums(

@@ -7,7 +7,7 @@ import pandas as pd
 from attrs import evolve, frozen
 
 from macrofin.analysis.policies import CAPITAL, Recapitalisation
-from macrofin.analysis.thresholds import Threshold, first_true, in_words, overshoot
+from macrofin.analysis.thresholds import Threshold, first_true, overshoot, phrases_of
 from macrofin.arrays import Array, Mask, column, ratio
 from macrofin.display import numbers
 from macrofin.display.blocks import Block, Paragraph
@@ -48,7 +48,7 @@ class CapitalPlan(Result):
 
 
 def _keep(threshold: Threshold) -> str:
-    watched, line = in_words(threshold)
+    watched, line = phrases_of(threshold)
     return f"keep the {watched} from going {line}"
 
 

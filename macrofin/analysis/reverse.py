@@ -128,8 +128,8 @@ def _along(
     sized = [s for s in shocks if isinstance(s, SizedShock) and measure_of(s) != "to"]
     if not shocks or len(sized) < len(shocks):
         raise InputError(
-            "a direction cannot hold a policy, a function, a change of links or a shock with a "
-            "`to`; apply those to the economy first, or sweep over them"
+            "a direction needs a shock, and cannot hold a policy, a function, a change of links or "
+            "a shock with a `to`; apply those to the economy first, or sweep over them"
         )
     economy.apply(*sized)  # so that a shock that is too large is refused at the size given
 

@@ -44,10 +44,10 @@ class Threshold:
             fields.FRACTION(getattr(self, side), side)
 
     def __str__(self) -> str:
-        return " ".join(in_words(self))
+        return " ".join(phrases_of(self))
 
 
-def in_words(threshold: Threshold) -> tuple[str, str]:
+def phrases_of(threshold: Threshold) -> tuple[str, str]:
     """What is watched, and the line that it should not cross."""
     side, name = fields.exactly_one(threshold, "above", "below"), find_figure(threshold.of)[1]
     whose = f" of {listing(threshold.sector)}" if threshold.sector else ""

@@ -10,6 +10,7 @@ from macrofin.display import numbers
 from macrofin.display.blocks import Block, Paragraph
 from macrofin.display.frames import grid
 from macrofin.display.result import Result
+from macrofin.engine.figures import row_index
 from macrofin.errors import InputError, listing, located, unknown
 from macrofin.model import fields
 from macrofin.model.aligned import as_floats
@@ -118,7 +119,7 @@ def holdings_from_list(
 
 
 def _link(economy: Economy, claims: pd.DataFrame) -> LinkedEconomy:
-    names = columns_in(economy).layout.index.copy()
+    names = row_index(columns_in(economy).layout, "sectors")
     faulty = AMOUNT.excludes(claims["amount"]) | claims["amount"].isna() | claims.duplicated(_KEYS)
     for row in claims[faulty].itertuples():
         with located(f"{row.claim!r} owed by {row.issuer!r} to {row.holder!r}"):

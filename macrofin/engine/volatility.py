@@ -12,7 +12,7 @@ from macrofin.engine.linear import Resolvent
 from macrofin.engine.tangent import Tangent, by_state, jacobian
 from macrofin.engine.valuation import Valuation
 from macrofin.model.columns import Columns
-from macrofin.model.factors import Factors, factors_of, risk_exposure
+from macrofin.model.factors import Factors, asset_moves, factors_of, risk_exposure
 from macrofin.model.risks import Correlation
 
 _MOST_CELLS = 2**19  # in one block of sensitivities
@@ -65,10 +65,7 @@ class Derivation:
             volatility = np.sqrt(factors.variance(exposure))
             # Covariances with the sector's assets, per deviation of those.
             of_risks = ratio(factors.correlated(factors.on_draws(exposure)), volatility)
-            of_assets = columns.volatility_of_assets * of_risks[factors.asset_risk]
-            of_assets += (columns.currency_volatility * of_risks[factors.currency_risk])[
-                lines.currency
-            ]
+            of_assets = asset_moves(columns, factors, of_risks) / np.sqrt(columns.horizon)
             moves = np.zeros_like(response)
             moves[: lines.sectors] = lines.by_owner @ (columns.asset_worth * of_assets)
             moves = look_ahead(moves)

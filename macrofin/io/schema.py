@@ -12,7 +12,7 @@ from macrofin.model.consistency import check_size
 from macrofin.model.economy import SETTINGS, Economy
 from macrofin.model.links import Guarantee, Holding
 from macrofin.model.sectors import KINDS, SOLE_ASSET, Asset, Debt, Sector, sector_kind
-from macrofin.model.study import Scenario, Study
+from macrofin.model.study import Scenario, Study, flattened
 
 T = TypeVar("T")
 
@@ -224,20 +224,15 @@ def _sector_entry(sector: Sector) -> dict[str, Any]:
 
 
 def _scenario_entry(name: str, scenario: Scenario) -> dict[str, Any]:
-    def flattened(shock: Any) -> list[Any]:
-        if isinstance(shock, Scenario) and not shock.feedback:
-            return [inner for each in shock.shocks for inner in flattened(each)]
-        if type(shock) not in STEPS.values():
+    steps: dict[str, Any] = {
+        key: list(flattened(getattr(scenario, key))) for key in ("shocks", "feedback")
+    }
+    for step in [*steps["shocks"], *steps["feedback"]]:
+        if type(step) not in STEPS.values():
             raise InputError(
-                f"scenario {name!r} has {getattr(shock, '__name__', shock)!r}, which is "
+                f"scenario {name!r} has {getattr(step, '__name__', step)!r}, which is "
                 "code, and a file holds only built-in shocks and rules"
             )
-        return [shock]
-
-    steps: dict[str, Any] = {
-        key: [x for each in getattr(scenario, key) for x in flattened(each)]
-        for key in ("shocks", "feedback")
-    }
     entry = plain(attrs.evolve(scenario, **steps))
     for shock in [*entry["shocks"], *entry.get("feedback", [])]:
         for key, value in shock.items():

@@ -1,6 +1,6 @@
 """An economy together with its named scenarios: what a scenario file holds."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Annotated, Any
 
 from attrs import field, frozen
@@ -46,6 +46,15 @@ class Scenario:
                 "to spiral, or use its shocks alone"
             )
         return economy.apply(*self.shocks)
+
+
+def flattened(steps: Sequence[Any]) -> Iterator[Any]:
+    """The steps, with each scenario that is only shocks replaced by those."""
+    for step in steps:
+        if isinstance(step, Scenario) and not step.feedback:
+            yield from flattened(step.shocks)
+        else:
+            yield step
 
 
 @frozen(field_transformer=checked)

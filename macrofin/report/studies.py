@@ -96,8 +96,10 @@ def exposed(solution: Solution, matrix: pd.DataFrame, of: str, is_picked: bool) 
     title = f"Change in {of}, per unit of {whose} {matrix.columns.name}".replace("_", " ")
     if format_of(of.split(".")[-1]) in (numbers.percent, numbers.basis_points):
         title += ", as a fraction"
-    rows = matrix.index.get_level_values(0)
-    watched = options.index.isin(rows, level="sector") | options.index.isin(rows, level="guarantor")
+    listed = options
+    if is_picked:
+        rows, index = matrix.index.get_level_values(0), options.index
+        listed = options[index.isin(rows, level="sector") | index.isin(rows, level="guarantor")]
     tidy = matrix.set_axis(matrix.columns.rename("to"), axis=1).stack(future_stack=True)
     verdict, *loops = blocks_of(gain)
     size = matrix_size(matrix)
@@ -109,9 +111,7 @@ def exposed(solution: Solution, matrix: pd.DataFrame, of: str, is_picked: bool) 
             *loops,
             *grid(title, shown, numbers.number),
             *notes,
-            *grid(
-                "Options, each with the rest held still", options[watched] if is_picked else options
-            ),
+            *grid("Options, each with the rest held still", listed),
         ],
         {"exposures": tidy.rename("exposure").to_frame(), **gain.tables(), "greeks": options},
         [] if matrix.empty else [Picture(title, draw, size)],

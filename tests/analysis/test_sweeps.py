@@ -71,6 +71,8 @@ def test_bad_sweeps(loop):
         mf.sweep(loop, AXES, paired=True)
     with refused("has its own 'volatility'"):
         mf.sweep(loop, {"volatility": AXES["risk"]})
+    with refused("past the limit"):
+        mf.sweep(loop, {f"axis {at}": AXES["fall"] for at in range(30)})
 
 
 @pytest.mark.parametrize(
