@@ -39,7 +39,7 @@ money = {"unit": economy.unit}
 falls = {"State's loss (US$ bn)": [mf.AssetFall("state", amount=x) for x in range(0, 61, 2)]}
 runs = {"Deposit run (US$ bn)": [mf.DepositRun("banks", amount=x) for x in range(0, 36)]}
 banks = mf.load("five-banks").economy.apply(mf.CorrelationChange(to=0.4))
-debt = mf.sovereign.sustainability(**mf.load_sovereign("emerging-market"), rng=0)
+debt = mf.sovereign.sustainability(**mf.load_sustainability("emerging-market"), rng=0)
 
 _sheet("loop", 1, (plot.network, shocked, {}), (plot.rounds, shocked.trace(base), money))
 _sheet(
@@ -57,7 +57,7 @@ _sheet(
     2,
     (plot.sweep_lines, mf.sweep(economy, falls), "default_probability", {}),
     (plot.sweep_map, mf.sweep(economy, falls | runs), "guarantees_written", money),
-    (plot.exposure_matrix, mf.exposures(base), {"label": "Change in equity"}),
+    (plot.exposures, mf.exposures(base), {"label": "Change in equity"}),
     (plot.risk_over_time, _invented_panel(), {"firms": ["A", "B"]}),
 )
 _sheet(

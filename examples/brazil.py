@@ -42,13 +42,13 @@ for year, base_money in BASE_MONEY.items():
         rate=0.03,
     )
     found = sustainability(brazil)
-    risk = found.indicators.loc["baseline"]
+    risk = found.indicators.loc["base"]
     rows[year] = {
         "assets": found.assets["assets"].item(),
         "volatility": found.assets["volatility"].item(),
         "distance, 1y": risk["distance_to_distress"][1],
         "distance, 5y": risk["distance_to_distress"][5],
         "spread, 5y (bp)": 1e4 * risk["spread"][5],
-        "local premium, 5y (bp)": 1e4 * risk["local_premium"][5],
+        "local spread, 5y (bp)": 1e4 * risk["local_spread"][5],
     }
 print(pd.DataFrame(rows).round(2).to_string())

@@ -47,7 +47,7 @@ for each in (base, wider):
           f"guarantees {each.sectors['guarantees_written']['IT']:,.0f} EUR m,",
           f"loop gain {mf.loop_gain(each).gain:.2f}")
 
-effect = mf.attribute(wider, base, paths=8)
+effect = mf.attribute(wider, base, max_paths=8)
 lost = 1 - wider.sectors["equity"] / base.sectors["equity"]
 print("\nShare of equity lost:\n" + lost[size.index].nlargest(6).round(2).to_string(header=False))
 print("\nLargest paths:\n" + effect.paths["loss"].round().to_string(header=False))

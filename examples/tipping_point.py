@@ -13,7 +13,7 @@ print(mf.loop_gain(base), end="\n\n")
 even_odds = mf.Threshold("default_probability", "state", above=0.5)
 tipping = mf.reverse_stress(economy, even_odds, direction=mf.AssetFall("state", amount=100))
 print(tipping, end="\n\n")
-print(mf.attribute(tipping.solution, base, paths=4), end="\n\n")
+print(mf.attribute(tipping.solution, base, max_paths=4), end="\n\n")
 print(mf.reverse_stress(economy, even_odds), end="\n\n")
 
 # Which policy helps most under a loss beyond that point?
@@ -27,7 +27,7 @@ policies = {
     "contingent reserves": mf.ContingentReserves("state", amount=10),
 }
 ranking = mf.compare_policies(economy, policies, stress=stress)
-print(ranking[["expected_loss", "guarantees", "creditors_loss"]].round(2), end="\n\n")
+print(ranking[["put", "guarantee", "creditors_loss"]].round(2), end="\n\n")
 
 # And where does outside money do most?
 print(mf.cheapest_capital(economy.apply(stress), even_odds, sectors=["firms", "banks", "state"]))

@@ -46,4 +46,4 @@ economy = mf.fit_economy(economy, equity=issued["equity"][["PNFC", "PC"]], asset
 
 base = mf.solve(economy)
 fall = mf.solve(economy.apply(mf.AssetFall(["PNFC", "HH_NPISH"], asset="real", fraction=0.4)))
-print(mf.attribute(fall, base, paths=5))
+print(mf.attribute(fall, base, max_paths=5))

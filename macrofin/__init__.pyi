@@ -31,7 +31,7 @@ from .calibration.totals import rebuild_matrix
 from .engine.solution import Solution, solve
 from .errors import ConvergenceError, InputError, MacrofinError
 from .io.graphs import from_graph, to_graph
-from .io.sovereigns import load_sovereign
+from .io.sovereigns import load_sustainability
 from .io.studies import load, save
 from .io.study_tables import from_tables, to_tables
 from .io.table_files import read_table
@@ -121,7 +121,7 @@ __all__ = [
     "holdings_from_list",
     "holdings_from_matrix",
     "load",
-    "load_sovereign",
+    "load_sustainability",
     "loop_gain",
     "merge_sectors",
     "plot",

@@ -3,6 +3,7 @@
 import ast
 import inspect
 import re
+from functools import cache
 
 import attrs
 import click
@@ -64,8 +65,8 @@ def names():
         yield from (f"{name}.{f.name}" for f in attrs.fields(getattr(mf, name)) if f.init)
 
 
-def results():
-    """The attributes and columns of one of each result."""
+@cache
+def one_of_each_result():
     study = mf.load("sovereign-bank-loop")
     economy, fall = study.economy, mf.AssetFall("state", amount=20)
     base, after, line = (
@@ -78,7 +79,7 @@ def results():
     matrix = mf.rebuild_matrix(lent={"firms": 1, "x": 2}, owed={"firms": 2, "x": 1})
     prices = pd.DataFrame({"firm": [3, 3.1] * 15}, pd.bdate_range("2020", periods=30))
     returns = pd.Series([0.2, -0.1, 0.3, 0.0] * 3, range(2000, 2012))
-    found = {
+    return {
         "solve": base,
         "compare": after.compare(base),
         "trace": after.trace(base),
@@ -111,10 +112,14 @@ def results():
         "value_sovereign": mf.value_sovereign(**firm),
         "value_on_lattice": mf.sovereign.value_on_lattice(**firm),
         "sustainability": mf.sovereign.sustainability(
-            **mf.load_sovereign("emerging-market"), paths=100
+            **mf.load_sustainability("emerging-market"), paths=100
         ),
     }
-    for name, result in found.items():
+
+
+def results():
+    """Their attributes and columns."""
+    for name, result in one_of_each_result().items():
         is_result = isinstance(result, Result)
         if is_result:
             yield from members(f"{name}()", type(result))
@@ -145,6 +150,16 @@ def test_the_interface_is_the_one_that_was_promised():
     assert interface() == (DATA / "interface.txt").read_text().splitlines()
 
 
+def test_a_table_has_the_name_of_the_attribute_that_holds_it():
+    results = [each for each in one_of_each_result().values() if isinstance(each, Result)]
+    for result in results:
+        public = {name: getattr(result, name) for name in dir(result) if name[0] != "_"}
+        frames = {name: x for name, x in public.items() if isinstance(x, pd.DataFrame)}
+        for key, table in result.tables().items():
+            assert key not in frames or frames[key].equals(table), key
+            assert {name for name, frame in frames.items() if frame is table} <= {key}
+
+
 def test_the_manual_lists_every_public_name():
     listed = set(re.findall(r"`(\w+)`", (ROOT / "docs" / "interface.md").read_text()))
     commands = main.list_commands(click.Context(main))
@@ -167,7 +182,7 @@ def test_format_1_keeps_its_meaning():
     )
     steps = [*study.scenarios["all"].shocks, *study.scenarios["all"].feedback]
     assert len({type(step) for step in steps}) == 20
-    desk = mf.load_sovereign(DATA / "format-1" / "sustainability.toml")
+    desk = mf.load_sustainability(DATA / "format-1" / "sustainability.toml")
     assert (desk["sovereign"].reserves, desk["policies"]["buyback"].buyback) == (55, 20)
     table = value_sovereigns_in(DATA / "format-1" / "sovereigns.toml", None)[1]
     assert table["put"]["Italy"] == pytest.approx(334.92, abs=0.005)

@@ -36,9 +36,9 @@ def compare_policies(
         stress: A shock or a list of them. Default: none.
 
     Returns:
-        A row for each policy and for "none", lowest `expected_loss` first. That is the sum of
-        all debts' puts, which splits into `guarantees` and `creditors_loss`. Beside them are the
-        `default_loss`, all `equity`, the `highest_default_probability` and its `riskiest_sector`.
+        A row for each policy and for "none", lowest `put` first. That is summed over all debts,
+        and splits into their `guarantee` and the `creditors_loss`. Beside them are all sectors'
+        `default_loss` and `equity`, the `highest_default_probability` and its `riskiest_sector`.
     """
     columns_in(economy)
     if NO_POLICY in fields.table(policies, "policies"):
@@ -49,17 +49,16 @@ def compare_policies(
             steps = callables(policy, "it")
             limits = [step for step in flattened(steps) if isinstance(step, VolatilityLimit)]
             solution = solve(economy.apply(*steps, *callables(stress, "stress"), *limits))
-        puts, guarantees = solution.debts[["put", "guarantee"]].sum()
+        debts = solution.debts[["put", "guarantee"]].sum()
         rows[name] = {
-            "expected_loss": puts,
-            "guarantees": guarantees,
-            "creditors_loss": puts - guarantees,
+            **debts,
+            "creditors_loss": debts["put"] - debts["guarantee"],
             **solution.sectors[["default_loss", "equity"]].sum(),
             "highest_default_probability": solution.sectors["default_probability"].max(),
             "riskiest_sector": solution.sectors["default_probability"].idxmax(),
         }
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("policy")
-    return table.sort_values("expected_loss", kind="stable")
+    return table.sort_values("put", kind="stable")
 
 
 def guarantee_premiums(

@@ -30,16 +30,16 @@ class Attribution(Result):
     """A shock's effect, taken apart three ways. A gain is a negative loss.
 
     Attributes:
-        shock: The fall in all own assets.
+        direct_loss: The fall in all own assets.
         stages: By figure and sector, the change that is `direct`, that comes in the
             `first_round` across one link, and that is `feedback`: all later rounds.
         bearers: The `loss` that ends with each claim's "outside holders", with a "guarantor"
             (the part of those holders' loss that its guarantees cause), less any rise in a
-            "default cost", which holders lose on top of the shock. It sums to `shock`.
+            "default loss", which holders lose on top of the shock. It sums to `direct_loss`.
         paths: The largest paths, with the `loss` that crosses the last link of each.
     """
 
-    shock: float
+    direct_loss: float
     stages: pd.DataFrame
     bearers: pd.DataFrame
     paths: pd.DataFrame
@@ -51,19 +51,17 @@ class Attribution(Result):
     def _blocks(self) -> list[Block]:
         losses, moved = self._visible(self.bearers["loss"]), self._visible(self.stages["total"])
         parts = self._visible(self.bearers["loss"].groupby("bearer").sum())
-        holders, guarantors, costs = (
-            parts.get(name, 0.0) for name in ("outside holders", "guarantor", "default cost")
+        holders, guarantors, spared = (
+            parts.get(name, 0.0) for name in ("outside holders", "guarantor", "default loss")
         )
-        shock = self.shock if abs(self.shock) > self._rounding else 0.0
+        direct = self.direct_loss if abs(self.direct_loss) > self._rounding else 0.0
         verdict = (
-            f"Own assets {_lose(shock)}. Outside holders {_lose(holders)} directly, and "
+            f"Own assets {_lose(direct)}. Outside holders {_lose(holders)} directly, and "
             f"{_lose(guarantors)} through guarantees."
         )
-        if costs:
-            way = "rises" if costs < 0 else "falls"
-            verdict += (
-                f" That counts the cost of default, which {way} by {numbers.number(abs(costs))}."
-            )
+        if spared:
+            way = "rise" if spared < 0 else "fall"
+            verdict += f" That counts default losses, which {way} by {numbers.number(abs(spared))}."
         stages = self.stages.loc[moved.index].where(lambda x: x.abs() > self._rounding, 0)
         return [
             Paragraph(verdict),
@@ -82,17 +80,18 @@ def _lose(loss: float) -> str:
     return f"{'gain' if loss < 0 else 'lose'} {numbers.number(abs(loss))}"
 
 
-def attribute(solution: Solution, base: Solution, *, paths: int = 10) -> Attribution:
+def attribute(solution: Solution, base: Solution, *, max_paths: int = 10) -> Attribution:
     """Split the change from `base` by stage, by who bears it, and by path.
 
     Args:
         solution: After the shock.
         base: Before it, with the same sectors.
-        paths: How many paths to rank. Default 10.
+        max_paths: How many paths to rank. Default 10.
     """
     after, names = valuation_of(solution), solution.sectors.index
     if set(names) != set(as_solution(base, "base").sectors.index):
         raise InputError("the two solutions must have the same sectors")
+    max_paths = fields.whole(1, 10_000)(max_paths, "max_paths")
     direct, first = islice(rounds_from(base, solution), 2)
     stages = {}
     for name in _STAGED:
@@ -106,10 +105,10 @@ def attribute(solution: Solution, base: Solution, *, paths: int = 10) -> Attribu
     largest = max(table["total"].abs().max() for table in stages.values())
     return Attribution(
         rounding=max(1e-11 * sizes.to_numpy().max(initial=0), 1e-7 * largest),
-        shock=float((base.sectors["own_assets"] - solution.sectors["own_assets"]).sum()),
+        direct_loss=float((base.sectors["own_assets"] - solution.sectors["own_assets"]).sum()),
         stages=pd.concat(stages, names=["figure"]),
         bearers=_bearers(solution, base),
-        paths=largest_paths(direct, solution, base, fields.whole(1, 10_000)(paths, "paths")),
+        paths=largest_paths(direct, solution, base, max_paths),
     )
 
 
@@ -142,16 +141,16 @@ def _bearers(solution: Solution, base: Solution) -> pd.DataFrame:
     as_guarantor = _held_outside(
         solution, after.inputs.barrier * paid, spared.equity - after.equity
     )
-    # A default cost is lost on top of the shock, so it is set against the holders' losses.
-    cost = base.sectors["default_loss"] - solution.sectors["default_loss"]
+    # A default loss comes on top of the shock, so it is set against the holders' losses.
+    fall = base.sectors["default_loss"] - solution.sectors["default_loss"]
     parts = {
         "outside holders": loss.sub(as_guarantor, fill_value=0),
         "guarantor": as_guarantor[
             as_guarantor.index.isin(solution.guarantees.index.unique("guarantor"), level=0)
         ],
-        "default cost": cost.set_axis(
-            pd.MultiIndex.from_product([cost.index, [""]], names=loss.index.names)
-        )[cost.to_numpy() != 0],
+        "default loss": fall.set_axis(
+            pd.MultiIndex.from_product([fall.index, [""]], names=loss.index.names)
+        )[fall.to_numpy() != 0],
     }
     table = pd.concat(parts, names=["bearer"]).rename("loss").reset_index()
     return table[["loss"]].set_axis(named_rows(dict(table.iloc[:, :3].items())))
@@ -160,7 +159,7 @@ def _bearers(solution: Solution, base: Solution) -> pd.DataFrame:
 def rank_sectors(economy: Economy, *, fraction: float = 0.1) -> pd.DataFrame:
     """Cut each sector's own assets in turn, and rank the sectors by the harm that follows.
 
-    Harm is what the outside holders of a sector's claims lose, default costs included.
+    Harm is what the outside holders of a sector's claims lose, default losses included.
 
     Args:
         economy: What to test. It is solved once for each sector, in batches.

@@ -170,8 +170,9 @@ def flow_of_funds(
 ) -> pd.DataFrame:
     """Each sector's changes between two solutions, as in Annex 7 of Gray, Merton and Bodie.
 
-    other_assets + reserves + holdings = borrowing + equity - puts + guarantees_written +
-    default_loss. For solvent sectors with no volatility the last three are 0: the book identity.
+    other_assets + reserves + holdings = default_free + equity - put + guarantees_written +
+    default_loss. The change in default-free debt is borrowing. For solvent sectors with no
+    volatility the last three are 0, which leaves the book identity.
 
     Args:
         solution: The later one.
@@ -189,9 +190,9 @@ def flow_of_funds(
                 "other_assets": sectors["own_assets"] - held,
                 "reserves": held,
                 "holdings": sectors["total_assets"] - sectors["own_assets"],
-                "borrowing": debts["default_free"],
+                "default_free": debts["default_free"],
                 "equity": sectors["equity"],
-                "puts": debts["put"],
+                "put": debts["put"],
                 "guarantees_written": sectors["guarantees_written"],
                 "default_loss": sectors["default_loss"],
             }

@@ -11,7 +11,7 @@ from macrofin.engine.solution import Solution, solve
 from macrofin.errors import listing
 from macrofin.model.economy import Economy
 
-_MONEY = ["total_assets", "barrier", "guarantees_received", "debt_value", "equity"]
+_MONEY = ["total_assets", "discounted_barrier", "guarantees_received", "debt_value", "equity"]
 
 
 @frozen(eq=False, repr=False)
@@ -33,7 +33,7 @@ class Equilibria(Result):
         return not self.sectors.empty
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        return {"equilibria": self.sectors}
+        return {"sectors": self.sectors}
 
     def _blocks(self) -> list[Block]:
         if not self.differ:

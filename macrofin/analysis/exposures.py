@@ -19,8 +19,6 @@ from macrofin.pricing.slopes import chance_slopes, distance_slopes
 
 MOST_CELLS = 25_000_000
 
-Change = Callable[[Tangent, Layout], Sparse]
-
 
 def _on_debts(t: Tangent, _: Layout) -> Sparse:
     return t.through(t.at.network.debt_guarantees, t.guarantee_value)
@@ -34,7 +32,7 @@ def _written(t: Tangent, layout: Layout) -> Sparse:
     return t.through(summing(layout.guarantees.guarantor, len(layout.names)), t.guarantee_value)
 
 
-_CHANGES: Mapping[str, Mapping[str, Change]] = {
+_CHANGES: Mapping[str, Mapping[str, Callable[[Tangent, Layout], Sparse]]] = {
     "sectors": {
         "equity": lambda t, _: t.equity,
         "total_assets": lambda t, _: t.assets,

@@ -49,7 +49,7 @@ class Spiral(Result):
     sectors: pd.DataFrame
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        return {"feedback": self.sectors}
+        return {"sectors": self.sectors}
 
     def _blocks(self) -> list[Block]:
         paths = by_round(self.sectors["default_probability"])

@@ -16,8 +16,8 @@ def greeks(solution: Solution) -> pd.DataFrame:
     """Each option's `value`, `delta`, `gamma` and `vega`, with the rest of the network held still.
 
     The underlying is the sector's total assets, and vega is per 1.00 of its volatility. Rows are
-    indexed by sector, option ("call", "put" or "guarantee"), claim and guarantor. A guarantee is
-    taken at its promised value.
+    indexed by sector, option ("call", "put" or "promised"), claim and guarantor. The last is a
+    guarantee whose guarantor cannot fail, as in the solution's `promised` column.
     """
     at, layout = valuation_of(solution), columns_in(solution.economy).layout
     inputs, links, debts = at.inputs, layout.guarantees, layout.debts
@@ -48,7 +48,7 @@ def greeks(solution: Solution) -> pd.DataFrame:
             calls.assign(option="call", claim=EQUITY, guarantor=""),
             puts.assign(option="put", claim=claims, guarantor=""),
             promises.assign(
-                option="guarantee", claim=claims[links.debt], guarantor=sectors[links.guarantor]
+                option="promised", claim=claims[links.debt], guarantor=sectors[links.guarantor]
             ),
         ]
     ).sort_index(kind="stable")

@@ -27,6 +27,8 @@ from macrofin.model.study import callables
 MOST_DEVIATIONS = 10.0
 _MOST_RISKS = 500
 _TURNS = 40
+_SIZES = ("amount", "fraction", "by", "factor")
+_SHOCK_KEYS = ("type", "sector", "kind", "asset", "debt", "part", "currency", *_SIZES)
 
 
 @frozen(eq=False, repr=False)
@@ -51,24 +53,12 @@ class ReverseStress(Result):
 
     def tables(self) -> dict[str, pd.DataFrame]:
         rows = [
-            {
-                "type": shock.type,
-                "sector": ", ".join(getattr(shock, "sector", None) or ())
-                or getattr(shock, "kind", None),
-                "item": next(
-                    filter(
-                        None, (getattr(shock, key, None) for key in ("asset", "debt", "currency"))
-                    ),
-                    None,
-                ),
-                "measure": measure_of(shock),
-                "size": getattr(shock, measure_of(shock)),
-            }
+            {key: getattr(shock, key, None) for key in _SHOCK_KEYS}
+            | {"sector": ", ".join(getattr(shock, "sector", None) or ()) or None}
             for shock in self.shocks
-            if isinstance(shock, SizedShock)
         ]
-        shocks = pd.DataFrame(rows, columns=["type", "sector", "item", "measure", "size"])
-        return {"shocks": shocks} | self.equilibria.tables()
+        shocks = pd.DataFrame(rows, columns=_SHOCK_KEYS).astype(dict.fromkeys(_SIZES, float))
+        return {"shocks": shocks, "equilibria": self.equilibria.sectors}
 
     def _blocks(self) -> list[Block]:
         if self.solution is None:

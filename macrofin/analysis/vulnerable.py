@@ -183,7 +183,7 @@ def _simulated(x: dict[str, Array], rate: CIRRate, paths: int, seed: int) -> Arr
             "borrower": case["rate_correlation"],
             "guarantor": case["guarantor_rate_correlation"],
         }
-        run = simulate(economy, paths=paths, rng=seed, short_rate=rate, rate_correlation=with_rate)
+        run = simulate(economy, paths=paths, rng=seed, rate=rate, rate_correlation=with_rate)
         debt, (promised, value, error) = run.debts.iloc[0], run.guarantees.iloc[0]
         found[:, *at] = (
             value,

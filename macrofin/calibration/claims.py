@@ -29,8 +29,8 @@ class LinkedEconomy(Result):
 
     Attributes:
         economy: With the holdings.
-        sectors: For each, the amounts that it `holds` of other sectors, that were `netted` as
-            claims on itself, that it `lent_outside`, and that it `owed_outside`.
+        sectors: For each, the amounts that it `lent_inside` to other sectors, that were `netted`
+            as claims on itself, that it `lent_outside`, and that it `owed_outside`.
         outside: The parties in the data that are not sectors.
         dropped: The sum of claims between those parties.
     """
@@ -45,7 +45,9 @@ class LinkedEconomy(Result):
 
     def _blocks(self) -> list[Block]:
         total = {name: numbers.number(value) for name, value in self.sectors.sum().items()}
-        verdict = f"Claims of {total['holds']} link the sectors, and {total['netted']} were netted."
+        verdict = (
+            f"Claims of {total['lent_inside']} link the sectors, and {total['netted']} were netted."
+        )
         if self.outside:
             verdict += (
                 f" Outside the model are {listing(self.outside)}. They owe the sectors "
@@ -132,7 +134,7 @@ def _link(economy: Economy, claims: pd.DataFrame) -> LinkedEconomy:
     holds, owes = claims["holder"].isin(names), claims["issuer"].isin(names)
     itself = claims["holder"] == claims["issuer"]
     sorts = {
-        "holds": (holds & owes & ~itself, "holder"),
+        "lent_inside": (holds & owes & ~itself, "holder"),
         "netted": (holds & itself, "holder"),
         "lent_outside": (holds & ~owes, "holder"),
         "owed_outside": (owes & ~holds, "issuer"),
@@ -147,7 +149,7 @@ def _link(economy: Economy, claims: pd.DataFrame) -> LinkedEconomy:
         )
         for s in economy.sectors
     ]
-    inside = claims[sorts["holds"][0] & (claims["amount"] > 0)]
+    inside = claims[sorts["lent_inside"][0] & (claims["amount"] > 0)]
     holdings = [
         Holding(holder, issuer, claim, share=min(amount / issued[issuer][claim], 1))
         if claim == EQUITY

@@ -31,7 +31,7 @@ from macrofin.simulation.scenarios import Simulations
 @click.option("--price-of-risk", type=float, help="Their excess return per unit of volatility.")
 @rates.takes_a_rate
 @click.option("--rate-correlation", type=float, default=0.0, help="Of own assets with the rate.")
-@click.option("--compare", is_flag=True, help="Show how far the closed form is off.")
+@click.option("--compare-closed-form", is_flag=True, help="Show how far the closed form is off.")
 @shared.equilibrium
 @shared.reads_files
 @shared.gives_results
@@ -43,7 +43,7 @@ def simulate(
     watch: Any,
     portfolio: Any,
     short_rate: Any,
-    compare: bool,
+    compare_closed_form: bool,
     decimal: str | None,
     encoding: str | None,
     **options: Any,
@@ -60,9 +60,8 @@ def simulate(
         "portfolio": {(sector, claim): x for sector, claim, x in portfolio} or None,
     }
     runs = {
-        name: run.simulate(economy, rng=seed, short_rate=short_rate(economy.rate), **options)
+        name: run.simulate(economy, rng=seed, rate=short_rate(economy.rate), **options)
         for name, economy in economies.items()
     }
-    return Simulations(
-        runs, {name: each.compare_closed_form() for name, each in runs.items() if compare}
-    )
+    compared = runs.items() if compare_closed_form else ()
+    return Simulations(runs, {name: each.compare_closed_form() for name, each in compared})

@@ -8,7 +8,7 @@ from macrofin import sovereign
 from macrofin.cli import shared
 from macrofin.display.result import Result
 from macrofin.errors import located
-from macrofin.io.sovereigns import load_sovereign, value_sovereigns_in
+from macrofin.io.sovereigns import load_sustainability, value_sovereigns_in
 from macrofin.report.studies import sovereigns_valued
 
 
@@ -26,7 +26,7 @@ def sustainability(
 ) -> Result:
     """Judge a sovereign's debt, shock it, and rank policies. Default FILE: emerging-market."""
     given = {name: value for name, value in options.items() if value is not None}
-    arguments = load_sovereign(file, encoding=encoding) | given
+    arguments = load_sustainability(file, encoding=encoding) | given
     with located(file):
         return sovereign.sustainability(**arguments, paths=paths, rng=seed)
 

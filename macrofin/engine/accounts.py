@@ -12,7 +12,7 @@ from macrofin.display.blocks import Grid
 from macrofin.engine.figures import figure, named_rows
 from macrofin.engine.valuation import Valuation
 from macrofin.model.layout import NO_DEBT, HoldingLinks, Layout
-from macrofin.model.sectors import EQUITY, KINDS, SOLE_ASSET
+from macrofin.model.sectors import EQUITY, SOLE_ASSET
 
 LINE_KEYS = ["sector", "side", "line", "counterparty", "name"]
 _SIDES = {
@@ -23,6 +23,11 @@ _SIDES = {
     "debt": "liabilities",
     "default_loss": "liabilities",
     "equity": "liabilities",
+}
+_EQUITY_LABELS = {
+    "pension": "Surplus (equity)",
+    "public": "Money and local debt (equity)",
+    "household": "Net worth (equity)",
 }
 _MOST_LINES_OF_A_SORT = 6
 
@@ -135,5 +140,5 @@ def _label(line: str, counterparty: str, name: str, kind: str) -> str:
         "guarantee_written": f"Guarantee to {counterparty}: {name}",
         "debt": name,
         "default_loss": "Default loss",
-        "equity": KINDS[kind].equity_label,
+        "equity": _EQUITY_LABELS.get(kind, "Equity"),
     }[line]

@@ -13,10 +13,7 @@ from macrofin.engine.figures import named_rows
 from macrofin.engine.solution import Solution, diagnostics
 from macrofin.engine.statements import statements
 from macrofin.errors import InputError, unknown
-from macrofin.model.fields import (
-    Names,
-    checked,
-)
+from macrofin.model.fields import Names, checked
 
 _VISIBLE_CHANGE = 1e-9  # relative to the balance sheet
 

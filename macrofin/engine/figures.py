@@ -81,7 +81,7 @@ FIGURES: Mapping[str, Mapping[str, Formula]] = {
         "own_assets": lambda at: at.inputs.own_assets,
         "total_assets": lambda at: at.assets,
         "volatility": lambda at: at.inputs.volatility,
-        "barrier": lambda at: by_pool_owner(at, at.widths),
+        "discounted_barrier": lambda at: by_pool_owner(at, at.widths),
         "guarantees_received": lambda at: _by_debtor(at, _debt_guarantee(at)),
         "debt_value": lambda at: _by_debtor(at, at.debt_value),
         "guarantees_written": _guarantees_written,

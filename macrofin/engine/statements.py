@@ -15,7 +15,7 @@ MOST_ACCOUNTS = 8
 _SHOWN = {
     "sectors": [
         "total_assets",
-        "barrier",
+        "discounted_barrier",
         "volatility",
         "distance_to_distress",
         "default_probability",

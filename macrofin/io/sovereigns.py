@@ -29,7 +29,7 @@ _KEYS = (
 )
 
 
-def load_sovereign(source: PathLike, *, encoding: str | None = None) -> dict[str, Any]:
+def load_sustainability(source: PathLike, *, encoding: str | None = None) -> dict[str, Any]:
     """Read a sustainability file, as the keyword arguments of `sovereign.sustainability`.
 
     Args:

@@ -97,7 +97,6 @@ class Sector:
     """
 
     kind: ClassVar[str]
-    equity_label: ClassVar[str] = "Equity"
 
     name: str
     assets: Annotated[Mapping[str, Asset], _assets]
@@ -154,7 +153,6 @@ class Pension(Sector):
 
     __slots__ = ()
     kind = "pension"
-    equity_label = "Surplus (equity)"
 
 
 class Public(Sector):
@@ -162,7 +160,6 @@ class Public(Sector):
 
     __slots__ = ()
     kind = "public"
-    equity_label = "Money and local debt (equity)"
 
 
 class Household(Sector):
@@ -170,7 +167,6 @@ class Household(Sector):
 
     __slots__ = ()
     kind = "household"
-    equity_label = "Net worth (equity)"
 
 
 KINDS: dict[str, type[Sector]] = {

@@ -3,7 +3,7 @@
 from macrofin.plot.curves import asset_distribution, guarantee_curve, spread_curve
 from macrofin.plot.graph import network
 from macrofin.plot.shocks import balance_sheets, bearers, rounds
-from macrofin.plot.tables import exposure_matrix, risk_over_time, sweep_lines, sweep_map
+from macrofin.plot.tables import exposures, risk_over_time, sweep_lines, sweep_map
 from macrofin.plot.uncertainty import (
     debt_fan,
     loss_distribution,
@@ -16,7 +16,7 @@ __all__ = [
     "balance_sheets",
     "bearers",
     "debt_fan",
-    "exposure_matrix",
+    "exposures",
     "guarantee_curve",
     "loss_distribution",
     "network",

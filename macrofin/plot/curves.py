@@ -43,24 +43,24 @@ def guarantee_curve(
     solution: Solution,
     debtor: str,
     *,
-    of: Literal["value", "delta"] = "value",
+    of: Literal["promised", "delta"] = "promised",
     ax: Axes | None = None,
 ) -> Axes:
     """The promised value, or the delta, of a debtor's guarantees against its total assets."""
     at, layout = valuation_of(solution), columns_in(solution.economy).layout
-    sector, name = layout.find(debtor), fields.one_of("value", "delta")(of, "figure")
+    sector, name = layout.find(debtor), fields.one_of("promised", "delta")(of, "figure")
     rows = np.flatnonzero(layout.debts.owner[layout.guarantees.debt] == sector)[
         : len(style.COLOURS)
     ]
     if not rows.size:
         raise InputError(f"no debt of {debtor!r} is guaranteed")
-    barrier, today = solution.sectors["barrier"].iloc[sector], at.assets[sector, 0]
+    barrier, today = solution.sectors["discounted_barrier"].iloc[sector], at.assets[sector, 0]
     width = np.clip(3 * at.inputs.deviation[sector, 0], 0.15, 1)
     assets = np.linspace(
         min(barrier * (1 - width), 0.95 * today), max(barrier * (1 + width), 1.05 * today), _POINTS
     )
     varied = _varied(solution, sector, assets)
-    values = figure(varied, "guarantees", "promised" if name == "value" else name)
+    values = figure(varied, "guarantees", name)
     keys, ax = solution.guarantees.index, style.axes(ax)
     _draw(
         ax,
@@ -70,7 +70,9 @@ def guarantee_curve(
     unit = solution.economy.unit
     ax.set_xlabel(style.with_unit(f"Total assets of {debtor}", unit))
     ax.set_ylabel(
-        style.with_unit("Promised value", unit) if name == "value" else "Delta (per unit of assets)"
+        style.with_unit("Promised value", unit)
+        if name == "promised"
+        else "Delta (per unit of assets)"
     )
     return ax
 

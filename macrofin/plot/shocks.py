@@ -61,21 +61,21 @@ def balance_sheets(solution: Solution, base: Solution, *, ax: Axes | None = None
 
 
 def rounds(
-    path: Trace | Spiral, *, of: str = "equity", unit: str = "", ax: Axes | None = None
+    trace: Trace | Spiral, *, of: str = "equity", unit: str = "", ax: Axes | None = None
 ) -> Axes:
     """A figure's change from the base, round by round, for the six rows that move most.
 
     Args:
-        path: From `Solution.trace`, or from `spiral`, which has the sectors table only.
+        trace: From `Solution.trace`, or from `spiral`, which has the sectors table only.
         of: A column of its tables. Default "equity".
         unit: The money unit, for the axis.
         ax: Default: a new figure.
     """
     from matplotlib.ticker import MaxNLocator
 
-    among = {"sectors": FIGURES["sectors"]} if isinstance(path, Spiral) else FIGURES
+    among = {"sectors": FIGURES["sectors"]} if isinstance(trace, Spiral) else FIGURES
     table, name = find_figure(of, among)
-    source = path if isinstance(path, Spiral) else fields.instance_of(Trace)(path, "path")
+    source = trace if isinstance(trace, Spiral) else fields.instance_of(Trace)(trace, "trace")
     factor, label = style.scaled(name, unit)
     levels = by_round(getattr(source, table)[name]).replace([np.inf, -np.inf], np.nan)
     changes = factor * (levels - levels.iloc[:1].sum())
@@ -89,7 +89,7 @@ def rounds(
     ]
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     ax.set_xlabel(
-        "Round of feedback" if isinstance(path, Spiral) else "Round (1 is the direct hit)"
+        "Round of feedback" if isinstance(trace, Spiral) else "Round (1 is the direct hit)"
     )
     ax.set_ylabel(f"Change in {label[0].lower()}{label[1:]}".replace("(%)", "(points)"))
     style.legend(ax, lines, [style.row_name(key) for key in changes])

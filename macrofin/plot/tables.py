@@ -125,9 +125,7 @@ def matrix_size(table: pd.DataFrame) -> tuple[float, float]:
     return FIGURE_SIZE if max(table.shape) <= _MOST_NUMBERED else (6.6, 6.6)
 
 
-def exposure_matrix(
-    table: pd.DataFrame, *, label: str = "Exposure", ax: Axes | None = None
-) -> Axes:
+def exposures(table: pd.DataFrame, *, label: str = "Exposure", ax: Axes | None = None) -> Axes:
     """A heat map of `exposures`, or of any matrix: its 40 largest rows and columns."""
     if fields.instance_of(pd.DataFrame)(table, "table").empty:
         raise InputError("the table is empty")

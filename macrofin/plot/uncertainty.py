@@ -9,14 +9,15 @@ import numpy as np
 from macrofin.display import numbers
 from macrofin.errors import InputError, unknown
 from macrofin.model import fields
+from macrofin.model.study import BASE
 from macrofin.plot import style
 from macrofin.simulation.distribution import LossDistribution
-from macrofin.sovereign.assessment import ALL_POLICIES, BASELINE, SHOCK, Sustainability
+from macrofin.sovereign.assessment import ALL_POLICIES, SHOCK, Sustainability
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_assessment = fields.instance_of(Sustainability)
+_checked = fields.instance_of(Sustainability)
 
 
 def loss_distribution(
@@ -60,9 +61,9 @@ def loss_distribution(
     return ax
 
 
-def spread_distribution(assessment: Sustainability, *, ax: Axes | None = None) -> Axes:
+def spread_distribution(sustainability: Sustainability, *, ax: Axes | None = None) -> Axes:
     """The five-year spread over the macro draws, with and without the shock and the policies."""
-    draws = 1e4 * _assessment(assessment, "assessment").spreads
+    draws = 1e4 * _checked(sustainability, "sustainability").spread_draws
     if draws.empty:
         raise InputError("there are no draws; give the analysis a macro_risk")
     finite = draws.to_numpy()[np.isfinite(draws)]
@@ -70,8 +71,8 @@ def spread_distribution(assessment: Sustainability, *, ax: Axes | None = None) -
         finite, 60, tuple(np.quantile(finite, [0, 0.999])) if finite.size else None
     )
     ax, lines = style.axes(ax), []
-    for at, case in enumerate(draws):
-        share = 100 * np.histogram(draws[case], edges)[0] / len(draws)
+    for at, scenario in enumerate(draws):
+        share = 100 * np.histogram(draws[scenario], edges)[0] / len(draws)
         lines.append(ax.stairs(share, edges, **style.line_style(at)))
         ax.stairs(share, edges, fill=True, alpha=0.12, color=style.COLOURS[at])
     ax.set(xlabel="Five-year spread on foreign debt (basis points)", ylabel="Share of draws (%)")
@@ -79,27 +80,29 @@ def spread_distribution(assessment: Sustainability, *, ax: Axes | None = None) -
         ax,
         lines,
         [
-            f"shock and {case}" if case == ALL_POLICIES and SHOCK in draws else case
-            for case in draws
+            f"shock and {scenario}" if scenario == ALL_POLICIES and SHOCK in draws else scenario
+            for scenario in draws
         ],
     )
     return ax
 
 
-def debt_fan(assessment: Sustainability, *, case: str = BASELINE, ax: Axes | None = None) -> Axes:
-    """Debt over GDP for five years, with bands if there were draws. Default case: "baseline"."""
-    table = _assessment(assessment, "assessment").debt_ratio
+def debt_fan(
+    sustainability: Sustainability, *, scenario: str = BASE, ax: Axes | None = None
+) -> Axes:
+    """Debt over GDP for five years, with bands if there were draws. Default scenario: "base"."""
+    table = _checked(sustainability, "sustainability").debt_ratio
     if table.empty:
         raise InputError("there is no debt ratio; give the sovereign its gdp")
-    if case not in table.index:
-        raise unknown("case", case, table.index.unique("case"))
-    path, ax = 100 * table.loc[case], style.axes(ax)
+    if scenario not in table.index:
+        raise unknown("scenario", scenario, table.index.unique("scenario"))
+    path, ax = 100 * table.loc[scenario], style.axes(ax)
     keys: dict[str, object] = {
         "with no surprises": ax.plot(path["debt_ratio"], **style.line_style(0))[0]
     }
     for label, (low, high, alpha) in {
-        "half of draws": ("p25", "p75", 0.4),
-        "90% of draws": ("p5", "p95", 0.15),
+        "half of draws": ("debt_ratio_p25", "debt_ratio_p75", 0.4),
+        "90% of draws": ("debt_ratio_p5", "debt_ratio_p95", 0.15),
     }.items():
         if low in path:
             keys[label] = ax.fill_between(
@@ -110,12 +113,12 @@ def debt_fan(assessment: Sustainability, *, case: str = BASELINE, ax: Axes | Non
     return ax
 
 
-def policy_waterfall(assessment: Sustainability, *, ax: Axes | None = None) -> Axes:
-    """From the baseline's five-year spread, through the shock and each policy, to all together."""
-    table = 1e4 * _assessment(assessment, "assessment").policies
+def policy_waterfall(sustainability: Sustainability, *, ax: Axes | None = None) -> Axes:
+    """From the base's five-year spread, through the shock and each policy, to all together."""
+    table = 1e4 * _checked(sustainability, "sustainability").policies
     if not np.isfinite(table["spread"]).all():
         raise InputError("a spread is infinite, so there are no steps to draw")
-    steps = table["spread_change"].drop([BASELINE, ALL_POLICIES], errors="ignore")
+    steps = table["spread_change"].drop([BASE, ALL_POLICIES], errors="ignore")
     start, end = table["spread"].iloc[[0, -1]]
     overlap = end - start - steps.sum()
     names, sizes = list(steps.index), list(steps)
@@ -137,7 +140,7 @@ def policy_waterfall(assessment: Sustainability, *, ax: Axes | None = None) -> A
             fontsize=style.SMALL,
         )
     ax.set_xticks(
-        range(len(heights)), [style.wrapped(name, 9) for name in (BASELINE, *names, "outcome")]
+        range(len(heights)), [style.wrapped(name, 9) for name in (BASE, *names, "outcome")]
     )
     ax.set(
         ylabel="Five-year spread (basis points)",

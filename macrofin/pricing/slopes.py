@@ -49,18 +49,22 @@ def call_slopes(assets: Array, strike: Array, deviation: Array) -> OptionSlopes:
 def chance_slopes(assets: Array, strike: Array, deviation: Array) -> OptionSlopes:
     """Slopes of the probability that assets end below the strike."""
     d2 = np.clip(distance(assets, strike, deviation), -50, 50)
-    density = _per(normal_density(d2), deviation)
-    return OptionSlopes(-_per(density, assets), _per(density, strike), density * (d2 + deviation))
+    return _through_distance(-normal_density(d2), d2, assets, strike, deviation)
 
 
 def distance_slopes(assets: Array, strike: Array, deviation: Array) -> OptionSlopes:
     """Slopes of d2. They are 0 where it is infinite."""
     d2 = distance(assets, strike, deviation)
-    per_deviation = _per(np.isfinite(d2) * 1.0, deviation)
-    d1 = np.where(np.isfinite(d2), d2 + deviation, 0)
-    return OptionSlopes(
-        _per(per_deviation, assets), -_per(per_deviation, strike), -per_deviation * d1
-    )
+    is_finite = np.isfinite(d2)
+    return _through_distance(is_finite * 1.0, np.where(is_finite, d2, 0), assets, strike, deviation)
+
+
+def _through_distance(
+    by_d2: Array, d2: Array, assets: Array, strike: Array, deviation: Array
+) -> OptionSlopes:
+    """Slopes of any function of d2, from its slope in d2."""
+    scaled = _per(by_d2, deviation)
+    return OptionSlopes(_per(scaled, assets), -_per(scaled, strike), -scaled * (d2 + deviation))
 
 
 def gamma(by_deviation: Array, assets: Array, deviation: Array) -> Array:

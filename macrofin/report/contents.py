@@ -214,14 +214,14 @@ def _(result: Sustainability) -> Briefing:
     pictures = []
     if len(result.policies) > 1 and result.policies["spread"].max() < float("inf"):
         pictures.append(
-            Picture("From the baseline to the outcome", partial(plot.policy_waterfall, result))
+            Picture("From the base to the outcome", partial(plot.policy_waterfall, result))
         )
-    if not result.spreads.empty:
+    if not result.spread_draws.empty:
         pictures.append(
             Picture("The spread under macro risk", partial(plot.spread_distribution, result))
         )
     if not result.debt_ratio.empty:
-        pictures.append(Picture("The baseline's debt ratio", partial(plot.debt_fan, result)))
+        pictures.append(Picture("The base's debt ratio", partial(plot.debt_fan, result)))
     method = (
         "Base money and local debt are a call on the sovereign's assets, struck at its foreign "
         "barrier. That implies the assets and their volatility, at one year. Model spreads rank "
@@ -229,9 +229,11 @@ def _(result: Sustainability) -> Briefing:
         "are severe when read against risk-neutral probabilities."
     )
     draws = ""
-    if len(result.spreads):
-        error = numbers.percent(result.chances["standard_error"].max())
-        draws = f"Shares of the {len(result.spreads):,} draws have standard errors up to {error}."
+    if len(result.spread_draws):
+        error = numbers.percent(result.probability_sustainable["standard_error"].max())
+        draws = (
+            f"Shares of the {len(result.spread_draws):,} draws have standard errors up to {error}."
+        )
     return evolve(
         _plain(result, "Debt sustainability", pictures),
         assumptions=lambda: [Paragraph(method), *sovereign_inputs(result.settings)],

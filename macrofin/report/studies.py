@@ -103,7 +103,7 @@ def exposed(solution: Solution, matrix: pd.DataFrame, of: str, is_picked: bool) 
     tidy = matrix.set_axis(matrix.columns.rename("to"), axis=1).stack(future_stack=True)
     verdict, *loops = blocks_of(gain)
     size = matrix_size(matrix)
-    draw = partial(plot.exposure_matrix, matrix, label=f"Change in {of}".replace("_", " "))
+    draw = partial(plot.exposures, matrix, label=f"Change in {of}".replace("_", " "))
     return Briefing(
         solution.economy.name or "Exposures",
         [verdict],

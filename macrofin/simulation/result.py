@@ -20,6 +20,7 @@ from macrofin.model.sectors import EQUITY
 from macrofin.simulation.distribution import LossDistribution
 
 RISK_NEUTRAL, REAL_WORLD = "risk-neutral", "real-world"
+DEFAULT_COLUMN = {RISK_NEUTRAL: "default_probability", REAL_WORLD: "real_world_default_probability"}
 _TABLES = ("sectors", "debts", "guarantees", "joint_defaults", "default_counts", "configurations")
 
 
@@ -30,7 +31,8 @@ class Simulation(Result):
     Attributes:
         economy: What was simulated. With a random rate, its `rate` gives the same bond price.
         paths: How many were drawn: those asked for, rounded up to whole blocks.
-        measure: "risk-neutral", or "real-world", when values are discounted means and not prices.
+        measure: "risk-neutral", or "real-world", when values are discounted means and not prices,
+            and `real_world_default_probability` takes the place of `default_probability`.
         equilibrium: "best" or "worst".
         sectors, debts, guarantees: As in `Solution`, with a `standard_error` for equity or value.
         joint_defaults: For each pair, the `probability` that both default, and the
@@ -99,12 +101,18 @@ class Simulation(Result):
         tables = {name: getattr(self, name) for name in _TABLES}
         each = {loss: distribution.tables() for loss, distribution in self._distributions().items()}
         for name in next(iter(each.values()), ()):
-            table = pd.concat({loss: parts[name] for loss, parts in each.items()}, names=["loss"])
+            table = pd.concat(
+                {loss: parts[name] for loss, parts in each.items()}, names=["distribution"]
+            )
             tables[name] = table.droplevel(1) if name == "moments" else table
-        return tables
+        sampling = {"paths": self.paths, "equilibrium": self.equilibrium}
+        return tables | {
+            "sampling": pd.DataFrame(sampling, pd.Index([self.measure], name="measure"))
+        }
 
     def _blocks(self) -> list[Block]:
-        riskiest = self.sectors.sort_values("default_probability", ascending=False, kind="stable")
+        default_column = DEFAULT_COLUMN[self.measure]
+        riskiest = self.sectors.sort_values(default_column, ascending=False, kind="stable")
         none = self.default_counts.iloc[0]
         some = 1 - none["probability"] * (not none["is_bound"])
         watched = self.settings["watch"]
@@ -126,14 +134,7 @@ class Simulation(Result):
             )
         blocks: list[Block] = [
             Paragraph(verdict),
-            *_grid(
-                "Sectors",
-                riskiest,
-                "total_assets",
-                "equity",
-                "standard_error",
-                "default_probability",
-            ),
+            *_grid("Sectors", riskiest, "total_assets", "equity", "standard_error", default_column),
             *_grid("Debts", self.debts, "default_free", "put", "value", "standard_error", "spread"),
             *_grid("Guarantees", self.guarantees, "promised", "value", "standard_error"),
             *_grid("Number of defaults", self.default_counts[:12], "probability"),
@@ -155,12 +156,17 @@ class Simulation(Result):
 
 
 def _grid(title: str, table: pd.DataFrame, *columns: str) -> list[Block]:
-    """Some columns, with a < before each probability that is a bound."""
-    shown = table[list(columns)]
-    for name in (name for name in columns if name.endswith("probability")):
-        shown = shown.assign(**{name: shown[name].where(~table["is_bound"], -shown[name])})
+    """Some columns, with each probability that is a bound marked as one."""
+    chances = [name for name in columns if name.endswith("probability")]
+    shown = table[list(columns)].assign(**{name: signed(table, name) for name in chances})
+    return grid(title, shown, dict.fromkeys(chances, bounded))
 
-    def bounded(value: float) -> str:
-        return "<" * (value < 0) + numbers.percent(abs(value))
 
-    return grid(title, shown, {"probability": bounded, "default_probability": bounded})
+def signed(table: pd.DataFrame, name: str) -> pd.Series:
+    """A column of probabilities for `bounded` to show: negative where it is a bound."""
+    return table[name].where(~table["is_bound"], -table[name])
+
+
+def bounded(value: float) -> str:
+    """A probability, after a < if it is a bound."""
+    return "<" * (value < 0) + numbers.percent(abs(value))

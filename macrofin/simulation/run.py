@@ -1,18 +1,17 @@
 """`simulate`."""
 
-import math
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
 import numpy as np
 from attrs import evolve
 
+from macrofin.arrays import column
 from macrofin.calibration.real_world import premium_of
 from macrofin.engine.equilibrium import Search
 from macrofin.engine.figures import rows_of
 from macrofin.engine.parallel import in_order
 from macrofin.engine.solution import solve
-from macrofin.errors import InputError
 from macrofin.model import fields
 from macrofin.model.economy import Economy, columns_in, with_columns
 from macrofin.model.fields import FrozenMap
@@ -20,7 +19,7 @@ from macrofin.model.rates import CIRRate, GaussianRate
 from macrofin.simulation.averages import Averages
 from macrofin.simulation.distribution import LossDistribution
 from macrofin.simulation.losses import payouts_of, portfolio_of
-from macrofin.simulation.result import REAL_WORLD, RISK_NEUTRAL, Simulation
+from macrofin.simulation.result import DEFAULT_COLUMN, REAL_WORLD, RISK_NEUTRAL, Simulation
 from macrofin.simulation.sampling import Sampler, block_size, seed_of, shift_towards_default
 from macrofin.simulation.tables import TableMaker
 from macrofin.simulation.tally import Loss, tally_of
@@ -41,7 +40,7 @@ def simulate(
     portfolio: Mapping[tuple[str, str], float] | None = None,
     drift: float | Mapping[str, float] | None = None,
     price_of_risk: float | Mapping[str, float] | None = None,
-    short_rate: GaussianRate | CIRRate | None = None,
+    rate: float | GaussianRate | CIRRate | None = None,
     rate_correlation: float | Mapping[str, float] = 0.0,
     equilibrium: Literal["best", "worst"] = "best",
 ) -> Simulation:
@@ -61,15 +60,15 @@ def simulate(
         drift: Own assets' real-world expected return per year, as one number or by sector.
             Default: risk-neutral.
         price_of_risk: Their excess return per unit of volatility, in place of `drift`.
-        short_rate: A random rate, in place of the economy's. Default: none.
-        rate_correlation: Of own assets with that rate, as one number or by sector. Default 0.
+        rate: A constant, a `GaussianRate` or a `CIRRate`. Default: the economy's.
+        rate_correlation: Of own assets with a random rate, as one number or by sector. Default 0.
         equilibrium: Of each settlement. Default "best".
     """
     paths, premium = _PATHS(paths, "paths"), premium_of(drift, price_of_risk, required=False)
-    if not isinstance(short_rate, GaussianRate | CIRRate | None):
-        raise InputError(
-            f"short_rate must be a GaussianRate or a CIRRate, not {fields.shown(short_rate)}"
-        )
+    short_rate = rate if isinstance(rate, GaussianRate | CIRRate) else None
+    if rate is not None and short_rate is None:
+        constant = column(fields.RATE(rate, "rate"))
+        economy = with_columns(economy, evolve(columns_in(economy), rate=constant))
     world = world_of(
         economy, Search(equilibrium=equilibrium), premium, short_rate, rate_correlation
     )
@@ -102,12 +101,13 @@ def simulate(
     }
 
     plain_paths = blocks * size // (1 if shift is None else 2)
-    make = TableMaker(layout, economy.horizon, averages, -math.expm1(math.log(0.05) / plain_paths))
+    measure = REAL_WORLD if premium else RISK_NEUTRAL
+    make = TableMaker(layout, economy.horizon, averages, plain_paths, DEFAULT_COLUMN[measure])
     holders = np.unique(layout.holdings.holder)
     return Simulation(
         economy=economy if short_rate is None else _at_mean_discount(economy, averages),
         paths=blocks * size,
-        measure=REAL_WORLD if premium else RISK_NEUTRAL,
+        measure=measure,
         equilibrium=equilibrium,
         sectors=make.sectors(),
         debts=make.debts(),
@@ -120,7 +120,7 @@ def simulate(
         settings={
             "watch": watch,
             "portfolio": portfolio,
-            "short_rate": short_rate,
+            "rate": rate,
             "rate_correlation": rate_correlation,
             **premium,
         },

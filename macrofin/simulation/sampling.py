@@ -123,5 +123,5 @@ def shift_towards_default(world: World, sectors: Index, seed: list[int]) -> Arra
 
 def _margins(at: Valuation) -> Array:
     """From -1 to 1: how far each sector's assets are above its claims."""
-    claims = figure(at, "sectors", "barrier")
+    claims = figure(at, "sectors", "discounted_barrier")
     return np.asarray((at.assets - claims + 1e-300) / (at.assets + claims + 1e-300))

@@ -9,7 +9,7 @@ from macrofin.display import numbers
 from macrofin.display.blocks import Block, Heading
 from macrofin.display.frames import grid
 from macrofin.display.result import Result, blocks_of, data_of
-from macrofin.simulation.result import Simulation
+from macrofin.simulation.result import Simulation, bounded, signed
 
 
 @frozen(eq=False, repr=False)
@@ -38,8 +38,9 @@ class Simulations(Result):
         summary = pd.DataFrame(
             [_headline(run) for run in self.runs.values()], pd.Index(self.runs, name="scenario")
         )
-        shares = dict.fromkeys(["honoured", "any_default", "two_or_more_defaults"], numbers.percent)
-        blocks = grid("Guarantees and defaults", summary, shares) if len(self.runs) > 1 else []
+        shares = dict.fromkeys(["honoured", "any_default", "two_or_more_defaults"], bounded)
+        title = f"Guarantees and defaults, {next(iter(self.runs.values())).measure}"
+        blocks = grid(title, summary, shares) if len(self.runs) > 1 else []
         for name, run in self.runs.items():
             blocks += [Heading(name), *blocks_of(run)]
             for table in self._extra(name).values():
@@ -49,11 +50,17 @@ class Simulations(Result):
 
 def _headline(run: Simulation) -> dict[str, float]:
     promised, value = run.guarantees[["promised", "value"]].sum()
-    seen = run.default_counts["probability"].where(~run.default_counts["is_bound"])
+    chances = signed(run.default_counts, "probability")
+
+    def at_least(defaults: int) -> float:
+        """What was seen or, if nothing was, the bound."""
+        tail = chances[defaults:]
+        return float(tail[tail > 0].sum() or tail.max())
+
     return {
         "promised": promised,
         "value": value,
         "honoured": value / promised if promised else float("nan"),
-        "any_default": seen[1:].sum(min_count=1),
-        "two_or_more_defaults": seen[2:].sum(min_count=1),
+        "any_default": at_least(1),
+        "two_or_more_defaults": at_least(2),
     }

@@ -16,18 +16,28 @@ NO_DEFAULT, THE_REST = "(none)", "(any other)"
 
 @frozen(eq=False)
 class TableMaker:
-    """`bound` is the highest probability at which seeing nothing is still plausible."""
+    """The tables, from the averages.
+
+    Attributes:
+        paths: How many were drawn without steering.
+        default_column: The name of the default probability, which tells its measure.
+    """
 
     layout: Layout
     horizon: float
     averages: Averages
-    bound: float
+    paths: int
+    default_column: str
 
     def _chance(self, name: str, label: str, error: str) -> dict[str, Array]:
         chance = self.averages.mean(name).ravel()
+        scatter = self.averages.error(name).ravel()
+        bound = -np.expm1(np.log(0.05) / self.paths)  # at which seeing nothing is still plausible
+        # Evenly spread blocks can all count alike. The error is then that of one path, and not 0.
+        is_alike = (chance > 0) & (scatter <= 1e-7 * chance)
         return {
-            label: np.where(chance > 0, np.minimum(chance, 1), self.bound),
-            error: self.averages.error(name).ravel(),
+            label: np.where(chance > 0, np.minimum(chance, 1), bound),
+            error: np.where(is_alike, 1 / self.paths, scatter),
             "is_bound": chance == 0,
         }
 
@@ -46,7 +56,7 @@ class TableMaker:
             "equity": mean("equity"),
             "standard_error": self.averages.error("equity"),
             "default_loss": mean("default_loss"),
-            **self._chance("sector_defaults", "default_probability", "probability_standard_error"),
+            **self._chance("sector_defaults", self.default_column, "probability_standard_error"),
         }
         return pd.DataFrame(columns, row_index(layout, "sectors"))
 
@@ -64,7 +74,7 @@ class TableMaker:
             "standard_error": self.averages.error("debt_value"),
             "spread": options.credit_spread(lost, ratio(value, safe, 1.0), np.array(self.horizon))
             + 0.0,
-            **self._chance("debt_defaults", "default_probability", "probability_standard_error"),
+            **self._chance("debt_defaults", self.default_column, "probability_standard_error"),
         }
         return pd.DataFrame(columns, row_index(self.layout, "debts"))
 

@@ -90,7 +90,7 @@ def world_of(
         growth = price[owner] * np.sqrt(np.maximum(variance, 0) * columns.horizon)
     wanted = by_sector(layout, rate_correlation, CORRELATION, "rate_correlation", 0.0)
     if short_rate is None and wanted.any():
-        raise InputError("rate_correlation needs a short_rate")
+        raise InputError("rate_correlation needs a random rate")
     mean = columns.asset_worth * np.exp(np.minimum(growth, 200))
     inputs = inputs_of(columns)
     certain = evolve(inputs, volatility=np.zeros_like(inputs.volatility))

@@ -9,10 +9,11 @@ from macrofin.arrays import Array
 from macrofin.engine.figures import named_rows
 from macrofin.errors import InputError, located
 from macrofin.model import fields
+from macrofin.model.study import BASE
 from macrofin.pricing.options import normal_cdf
 from macrofin.simulation.result import REAL_WORLD, RISK_NEUTRAL
 from macrofin.simulation.sampling import seed_of, stream
-from macrofin.sovereign.assessment import ALL_POLICIES, BASELINE, SHOCK, Sustainability
+from macrofin.sovereign.assessment import ALL_POLICIES, SHOCK, Sustainability
 from macrofin.sovereign.balance_sheet import BalanceSheet
 from macrofin.sovereign.desk import Adjustment, Sovereign
 from macrofin.sovereign.fits import SpreadMap
@@ -21,7 +22,7 @@ from macrofin.sovereign.position import Position
 from macrofin.sovereign.ratings import implied_rating
 
 HORIZONS = (1, 2, 3, 4, 5)
-_PERCENTILES = (5, 25, 50, 75, 95)
+_PERCENTILES, _SPREAD_PERCENTILES = (5, 25, 50, 75, 95), (5, 50, 90, 95)
 _adjustments = fields.named(Adjustment, "policy", lambda x: fields.instance_of(Adjustment)(x, "it"))
 
 
@@ -60,14 +61,14 @@ def sustainability(
         ("macro_risk", macro_risk, MacroRisk),
     ]:
         fields.optional(fields.instance_of(cls))(value, name)
-    cases = _cases(sheet, shock, _adjustments(policies or {}, "policies"))
+    scenarios = _scenarios(sheet, shock, _adjustments(policies or {}, "policies"))
 
     def judged(figures: Mapping[str, Array], horizon: int) -> tuple[Array, np.ndarray]:
         chance = normal_cdf(-figures["distance_to_distress"] - (premium or 0) * np.sqrt(horizon))
         return chance, chance <= 1 - (1 - threshold) ** horizon
 
     rows = {}
-    for case, position in cases.items():
+    for scenario, position in scenarios.items():
         for horizon in HORIZONS:
             figures = sheet.indicators(position, horizon)
             chance, is_within = judged(figures, horizon)
@@ -80,7 +81,7 @@ def sustainability(
                 "rating": implied_rating(chance.item(), horizon),
                 "sustainable": is_within.item(),
             }
-            rows[case, horizon] = {
+            rows[scenario, horizon] = {
                 name: values.item() for name, values in figures.items()
             } | verdicts
     indicators = _table(rows, "horizon")
@@ -89,16 +90,18 @@ def sustainability(
     if macro_risk is not None:
         paths = fields.whole(100, 2_000_000)(paths, "paths")
         draws = draw(macro_risk, len(HORIZONS), paths, stream(seed_of(rng)))
-        for case in (case for case in (BASELINE, SHOCK, ALL_POLICIES) if case in cases):
-            drawn = surprised(sovereign, cases[case], draws)
+        for scenario in (
+            scenario for scenario in (BASE, SHOCK, ALL_POLICIES) if scenario in scenarios
+        ):
+            drawn = surprised(sovereign, scenarios[scenario], draws)
             for horizon in HORIZONS:
                 figures = sheet.indicators(drawn, horizon)
                 share = judged(figures, horizon)[1].mean()
-                chances[case, horizon] = {
+                chances[scenario, horizon] = {
                     "probability": share,
-                    "standard_error": np.sqrt(share * (1 - share) / paths),
+                    "standard_error": max(np.sqrt(share * (1 - share) / paths), 1 / paths),
                 }
-            spreads[case] = figures["spread"]
+            spreads[scenario] = figures["spread"]
     return Sustainability(
         sustainable=bool(indicators["sustainable"].iloc[0]),
         threshold=threshold,
@@ -106,13 +109,14 @@ def sustainability(
         unit=sovereign.unit,
         description=fields.text(description, "description"),
         assets=pd.DataFrame(
-            [sheet.split(each) for each in cases.values()], pd.Index(cases, name="case")
+            [sheet.split(each) for each in scenarios.values()], pd.Index(scenarios, name="scenario")
         ),
         indicators=indicators,
         policies=_ranked(indicators.xs(HORIZONS[-1], level="horizon")),
-        debt_ratio=_debt_ratio(sovereign, cases, draws),
-        spreads=pd.DataFrame(spreads),
-        chances=_table(chances, "horizon"),
+        debt_ratio=_debt_ratio(sovereign, scenarios, draws),
+        spread_draws=pd.DataFrame(spreads),
+        spreads=_summary(spreads),
+        probability_sustainable=_table(chances, "horizon"),
         settings={
             "sovereign": sovereign,
             "shock": shock,
@@ -124,46 +128,59 @@ def sustainability(
     )
 
 
-def _cases(
+def _scenarios(
     sheet: BalanceSheet, shock: Adjustment | None, policies: Mapping[str, Adjustment]
 ) -> dict[str, Position]:
-    for name in {BASELINE, SHOCK, ALL_POLICIES} & set(policies):
+    for name in {BASE, SHOCK, ALL_POLICIES} & set(policies):
         raise InputError(f"no policy may be called {name!r}")
     first = [] if shock is None else [shock]
-    changes = {BASELINE: [], **({SHOCK: first} if first else {})}
+    changes = {BASE: [], **({SHOCK: first} if first else {})}
     changes |= {name: [*first, policy] for name, policy in policies.items()}
     changes |= {ALL_POLICIES: [*first, *policies.values()]} if policies else {}
-    cases = {}
+    scenarios = {}
     for name, each in changes.items():
-        with located(f"case {name!r}"):
-            cases[name] = sheet.after(each)
-            sheet.economy(cases[name], 1)
-    return cases
+        with located(f"scenario {name!r}"):
+            scenarios[name] = sheet.after(each)
+            sheet.economy(scenarios[name], 1)
+    return scenarios
 
 
 def _table(rows: Mapping[tuple[str, int], Mapping[str, object]], inner: str) -> pd.DataFrame:
-    keys = pd.DataFrame(list(rows), columns=["case", inner])
+    keys = pd.DataFrame(list(rows), columns=["scenario", inner])
     return pd.DataFrame(list(rows.values()), named_rows(dict(keys.items())))
 
 
+def _summary(spreads: Mapping[str, Array]) -> pd.DataFrame:
+    rows = {
+        scenario: [drawn.mean(), *np.percentile(drawn, _SPREAD_PERCENTILES, method="lower")]
+        for scenario, drawn in spreads.items()
+    }
+    columns = ["spread_mean", *(f"spread_p{level}" for level in _SPREAD_PERCENTILES)]
+    return pd.DataFrame(list(rows.values()), pd.Index(rows, name="scenario"), columns)
+
+
 def _ranked(at_five_years: pd.DataFrame) -> pd.DataFrame:
-    """The shock is measured from the baseline, and the policies from what they answer."""
-    table = at_five_years[["spread", "local_premium"]]
-    start = SHOCK if SHOCK in table.index else BASELINE
-    before = table.loc[[BASELINE if case in (BASELINE, SHOCK) else start for case in table.index]]
+    """The shock is measured from the base, and the policies from what they answer."""
+    table = at_five_years[["spread", "local_spread"]]
+    start = SHOCK if SHOCK in table.index else BASE
+    before = table.loc[[BASE if scenario in (BASE, SHOCK) else start for scenario in table.index]]
     table = table.join((table - before.set_axis(table.index)).add_suffix("_change"))
-    alone = table.drop([BASELINE, SHOCK, ALL_POLICIES], errors="ignore").sort_values(
-        ["spread", "local_premium"]
+    alone = table.drop([BASE, SHOCK, ALL_POLICIES], errors="ignore").sort_values(
+        ["spread", "local_spread"]
     )
-    order = [case for case in (BASELINE, SHOCK, *alone.index, ALL_POLICIES) if case in table.index]
-    return table.loc[order].assign(rank=pd.Series(np.arange(1.0, len(alone) + 1), alone.index))
+    order = [
+        scenario
+        for scenario in (BASE, SHOCK, *alone.index, ALL_POLICIES)
+        if scenario in table.index
+    ]
+    return table.loc[order].assign(place=pd.Series(np.arange(1.0, len(alone) + 1), alone.index))
 
 
 def _debt_ratio(
-    sovereign: Sovereign, cases: Mapping[str, Position], draws: Mapping[str, Array]
+    sovereign: Sovereign, scenarios: Mapping[str, Position], draws: Mapping[str, Array]
 ) -> pd.DataFrame:
     rows: dict[tuple[str, int], Mapping[str, object]] = {}
-    for case, position in cases.items() if sovereign.gdp else ():
+    for scenario, position in scenarios.items() if sovereign.gdp else ():
         central, stabilising = debt_ratios(
             sovereign, position, dict.fromkeys(INPUTS, np.zeros((len(HORIZONS), 1)))
         )
@@ -174,7 +191,10 @@ def _debt_ratio(
         if draws:
             fan = np.percentile(debt_ratios(sovereign, position, draws)[0], _PERCENTILES, axis=1)
             columns |= {
-                f"p{level}": values for level, values in zip(_PERCENTILES, fan, strict=True)
+                f"debt_ratio_p{level}": values
+                for level, values in zip(_PERCENTILES, fan, strict=True)
             }
-        rows |= {(case, year): row for year, row in pd.DataFrame(columns).to_dict("index").items()}
+        rows |= {
+            (scenario, year): row for year, row in pd.DataFrame(columns).to_dict("index").items()
+        }
     return _table(rows, "year")

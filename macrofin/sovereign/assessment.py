@@ -10,8 +10,10 @@ from macrofin.display import numbers
 from macrofin.display.blocks import Block, Paragraph
 from macrofin.display.frames import grid
 from macrofin.display.result import Result
+from macrofin.model.study import BASE
+from macrofin.simulation.result import DEFAULT_COLUMN
 
-BASELINE, SHOCK, ALL_POLICIES = "baseline", "shock", "all policies"
+SHOCK, ALL_POLICIES = "shock", "all policies"
 
 
 @frozen(eq=False, repr=False)
@@ -23,13 +25,15 @@ class Sustainability(Result):
         threshold: That threshold. Over t years it is 1 - (1 - threshold)^t.
         measure: Which probability is judged and rated: "risk-neutral" or "real-world".
         unit, description: For reports.
-        assets: By case, the one-year assets, their volatility, and what they are made of.
-        indicators: By case and horizon, for the foreign debt and the local premium.
-        policies: Five-year spreads and their changes. Policies come after the shock, best first.
-        debt_ratio: By case and year, debt over GDP and the surplus that would stabilise it, with
-            percentiles if there is macro risk. Empty without GDP.
-        spreads: Each draw's five-year spread, by case. Empty without macro risk.
-        chances: By case and horizon, the probability over those draws of being sustainable.
+        assets: By scenario, the one-year `assets` and their `volatility`. They are `reserves`,
+            `primary_surpluses` and `other`, less `guarantees_written`.
+        indicators: By scenario and horizon, for the foreign debt, with the `local_spread` too.
+        policies: Five-year spreads and their changes. Policies come after the shock, by `place`.
+        debt_ratio: By scenario and year, debt over GDP and the surplus that would stabilise it,
+            with percentiles if there is macro risk. Empty without GDP.
+        spread_draws: Each draw's five-year spread, by scenario. Empty without macro risk.
+        spreads: By scenario, the mean and some percentiles of those.
+        probability_sustainable: By scenario and horizon, over the same draws.
         settings: The sovereign, the shock and the other inputs.
     """
 
@@ -42,58 +46,58 @@ class Sustainability(Result):
     indicators: pd.DataFrame
     policies: pd.DataFrame
     debt_ratio: pd.DataFrame
+    spread_draws: pd.DataFrame
     spreads: pd.DataFrame
-    chances: pd.DataFrame
+    probability_sustainable: pd.DataFrame
     settings: Mapping[str, Any]
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        names = ("assets", "indicators", "policies", "debt_ratio", "chances")
+        names = (
+            "assets",
+            "indicators",
+            "policies",
+            "debt_ratio",
+            "spreads",
+            "probability_sustainable",
+        )
         tables = {name: getattr(self, name) for name in names}
-        if not self.spreads.empty:
-            levels = self.spreads.quantile([0.05, 0.5, 0.9, 0.95], interpolation="lower").T
-            levels.columns = [f"spread_{name}" for name in ("p5", "p50", "p90", "p95")]
-            levels.insert(0, "mean_spread", self.spreads.mean())
-            tables["spreads"] = levels.rename_axis("case")
         return {name: table for name, table in tables.items() if not table.empty}
 
     def _verdict(self) -> str:
-        judged = (
-            "real_world_default_probability"
-            if self.measure == "real-world"
-            else "default_probability"
-        )
+        judged = DEFAULT_COLUMN[self.measure]
         first = self.indicators.xs(1, level="horizon")
 
-        def standing(case: str) -> str:
-            row = first.loc[case]
+        def standing(scenario: str) -> str:
+            row = first.loc[scenario]
             verdict = "sustainable" if row["sustainable"] else "not sustainable"
             return f"{verdict}, at {numbers.percent(row[judged])} ({row['rating']})"
 
         text = (
             f"By its one-year {self.measure} default probability, against a threshold of "
-            f"{numbers.percent(self.threshold)}, the foreign debt is {standing(BASELINE)}."
+            f"{numbers.percent(self.threshold)}, the foreign debt is {standing(BASE)}."
         )
         if SHOCK in first.index:
             text += f" After the shock it is {standing(SHOCK)}."
-        ranked = self.policies["rank"].dropna()
+        ranked = self.policies["place"].dropna()
         if len(ranked):
             text += f" With all policies it is {standing(ALL_POLICIES)}."
             text += f" The lowest five-year spread comes from: {ranked.idxmin()}."
         return text + (f" Amounts are in {self.unit}." if self.unit else "")
 
     def _blocks(self) -> list[Block]:
-        tables, main = self.tables(), [BASELINE, SHOCK, ALL_POLICIES]
+        tables, main = self.tables(), [BASE, SHOCK, ALL_POLICIES]
 
         def of_main(table: pd.DataFrame) -> pd.DataFrame:
-            return table[table.index.get_level_values("case").isin(main)]
+            return table[table.index.get_level_values("scenario").isin(main)]
 
-        changes = {"rank": numbers.count}
+        changes = {"place": numbers.count}
         blocks: list[Block] = [
             Paragraph(text) for text in (self._verdict(), self.description) if text
         ]
         blocks += grid("Assets at one year", of_main(self.assets))
         blocks += grid(
-            "Risk by horizon", of_main(self.indicators).drop(columns=["assets", "sustainable"])
+            "The foreign debt by horizon, with the local debt's spread",
+            of_main(self.indicators).drop(columns=["assets", "sustainable"]),
         )
         blocks += grid(
             "Shock and policies, at five years",
@@ -101,8 +105,10 @@ class Sustainability(Result):
             changes,
         )
         if "spreads" in tables:
-            chances = self.chances["probability"].unstack(sort=False).add_prefix("Year ")
-            blocks += grid(f"Five-year spread over {len(self.spreads):,} draws", tables["spreads"])
+            chances = (
+                self.probability_sustainable["probability"].unstack(sort=False).add_prefix("Year ")
+            )
+            blocks += grid(f"Five-year spread over {len(self.spread_draws):,} draws", self.spreads)
             blocks += grid("Probability of being sustainable", chances, numbers.percent)
         if "debt_ratio" in tables:
             ends = self.debt_ratio[self.debt_ratio.index.get_level_values("year").isin([0, 1, 5])]

@@ -18,7 +18,6 @@ from macrofin.errors import InputError
 from macrofin.model import fields
 from macrofin.model.columns import Columns
 from macrofin.model.economy import Economy, columns_in, with_columns
-from macrofin.model.links import Holding
 from macrofin.model.risks import Currency
 from macrofin.model.sectors import Debt, Public, barrier
 from macrofin.pricing import options
@@ -35,34 +34,19 @@ class BalanceSheet:
     sovereign: Sovereign
 
     @cached_property
-    def baseline(self) -> Position:
+    def base(self) -> Position:
         return position_of(self.sovereign)
 
-    @cached_property
-    def _holdings(self) -> list[Holding]:
-        """An amount of its debt is a part of the principal, whatever befalls the barrier."""
-        debts = {"foreign": self.sovereign.foreign_debt, "local": self.sovereign.local_debt}
-
-        def as_share(link: Holding) -> Holding:
-            if link.issuer != self.sovereign.name or link.claim not in debts or not link.amount:
-                return link
-            principal = sum(debts[link.claim].principal)
-            if link.amount > principal:
-                raise InputError(f"{link.holder!r} holds more than all of the {link.claim} debt")
-            return evolve(link, share=link.amount / principal, amount=None)
-
-        return [as_share(link) for link in self.sovereign.holdings]
-
     def after(self, changes: Sequence[Adjustment]) -> Position:
-        position = self.baseline
+        position = self.base
         for change in changes:
             position = adjusted(self.sovereign, position, change)
         return position
 
     def _implied(self, position: Position) -> tuple[Array, Array]:
         """Assets net of guarantees, and their volatility, at this exchange rate and its risk."""
-        sovereign, parts = self.sovereign, self.baseline.foreign.parts(1, self.sovereign.rate)
-        junior = (sovereign.base_money + self.baseline.local.principal.sum()) * position.price[0]
+        sovereign, parts = self.sovereign, self.base.foreign.parts(1, self.sovereign.rate)
+        junior = (sovereign.base_money + self.base.local.principal.sum()) * position.price[0]
         owed = barrier(SimpleNamespace(**parts, long_term_weight=sovereign.long_term_weight)).item()
         volatility = np.hypot(position.exchange_rate_volatility, position.other_volatility)
         terms = np.broadcast_arrays(junior, volatility, owed * np.exp(-sovereign.rate))
@@ -72,12 +56,12 @@ class BalanceSheet:
         return assets[None], deviation[None]
 
     @cached_property
-    def contingent_liabilities(self) -> float:
-        """The guarantees at the baseline, which the implied assets are net of."""
+    def guarantees_written(self) -> float:
+        """The guarantees at the base, which the implied assets are net of."""
         from scipy.optimize import brentq  # slow to import
 
         def unexplained(guess: float) -> float:
-            solution = solve(with_columns(*self._columns(self.baseline, 1, guess)))
+            solution = solve(with_columns(*self._columns(self.base, 1, guess)))
             return float(solution.guarantees["promised"][written].sum() - guess)
 
         written = np.array(
@@ -94,27 +78,26 @@ class BalanceSheet:
         parts = {
             "reserves": position.reserves.item(),
             "primary_surpluses": surpluses(self.sovereign, position).item(),
-            "contingent_liabilities": -state["guarantees_written"] + 0.0,
         }
-        assets = state["total_assets"] - state["guarantees_written"]
         rest = {
-            "other": assets - sum(parts.values()),
-            "assets": assets,
+            "other": state["total_assets"] - sum(parts.values()),
+            "guarantees_written": state["guarantees_written"],
+            "assets": state["total_assets"] - state["guarantees_written"],
             "volatility": state["volatility"],
         }
         return pd.Series(parts | rest)
 
     def economy(self, position: Position, horizon: int) -> Economy:
-        return with_columns(*self._columns(position, horizon, self.contingent_liabilities))
+        return with_columns(*self._columns(position, horizon, self.guarantees_written))
 
     def _columns(
         self, position: Position, horizon: int, guarantees: float
     ) -> tuple[Economy, Columns]:
         """An economy of the right shape, and its numbers for every member of the batch."""
-        sovereign, baseline = self.sovereign, self.baseline
+        sovereign, base = self.sovereign, self.base
         implied, volatility = self._implied(position)
-        at_new_price = evolve(baseline, price=position.price)
-        own = implied + guarantees + position.reserves - baseline.reserves
+        at_new_price = evolve(base, price=position.price)
+        own = implied + guarantees + position.reserves - base.reserves
         own = np.maximum(
             own + surpluses(sovereign, position) - surpluses(sovereign, at_new_price), 0
         )
@@ -137,10 +120,10 @@ class BalanceSheet:
             debts=debts,
             guarantee_treatment="netted",
         )
-        currency = Currency(baseline.price.item(), volatility=position.exchange_rate_volatility)
+        currency = Currency(base.price.item(), volatility=position.exchange_rate_volatility)
         shape = Economy(
             [state, *sovereign.sectors],
-            self._holdings,
+            sovereign.holdings,
             sovereign.guarantees,
             rate=sovereign.rate,
             horizon=horizon,
@@ -165,7 +148,7 @@ class BalanceSheet:
 
     def indicators(self, position: Position, horizon: int) -> dict[str, Array]:
         """The risk of the sovereign's debts, for each member of the batch."""
-        economy, columns = self._columns(position, horizon, self.contingent_liabilities)
+        economy, columns = self._columns(position, horizon, self.guarantees_written)
         pieces = []
         for part in chunks(columns.batch, columns.layout):
             at = solved(columns.take(part), economy)
@@ -178,7 +161,7 @@ class BalanceSheet:
             pieces.append(
                 np.broadcast_arrays(assets, top, distance, spread[_FOREIGN], spread[_LOCAL])
             )
-        names = ("assets", "barrier", "distance_to_distress", "spread", "local_premium")
+        names = ("assets", "discounted_barrier", "distance_to_distress", "spread", "local_spread")
         return dict(zip(names, np.hstack(pieces), strict=True))
 
 

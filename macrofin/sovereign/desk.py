@@ -78,7 +78,7 @@ class Sovereign:
         currency: The local currency's name, for the other sectors to use. Default "local".
         unit: The foreign unit, such as "US$ bn", for reports.
         sectors, holdings, guarantees: The rest of its economy. They may hold its debts, "foreign"
-            and "local", as shares or as amounts of principal. Default: none.
+            and "local", as shares. Default: none.
     """
 
     reserves: Amount
@@ -113,6 +113,12 @@ class Sovereign:
             raise InputError("a primary_surplus needs the gdp")
         if not self.base_money + sum(self.local_debt.principal):
             raise InputError("assets are implied from base money and local debt, and both are 0")
+        for link in self.holdings:
+            if link.issuer == self.name and link.amount:
+                raise InputError(
+                    f"give what {link.holder!r} holds of {link.claim!r} as a share of its "
+                    "principal: an amount is a part of the barrier, which differs by horizon"
+                )
 
 
 @frozen(kw_only=True, field_transformer=checked)

@@ -46,21 +46,23 @@ def fiscal_assets(
 ) -> pd.DataFrame:
     """Value revenue less spending as a perpetuity, with its volatility and its market loading.
 
+    Growth, the equity premium and the `discount_rate` compound yearly, as in the paper.
+
     Args:
-        revenue, spending: Amounts, with a row for each year and a column for each country.
+        revenue, spending: Amounts, with a row for each year and a column for each sovereign.
         market_returns: A broad index's simple return in each year, as a fraction.
         rate: Risk-free, continuous, per year.
         equity_premium: The market's yearly excess return. Default 0.05.
-        revenue_growth, spending_growth: Yearly, for ever: one number or one for each country.
+        revenue_growth, spending_growth: Yearly, for ever: one number or one for each sovereign.
             Default: the history's mean, with weights that rise evenly towards the latest year.
         current_assets: Cash and reserves, which are safe, likewise. Default 0.
         lag: Years by which revenue follows the market. Default 1.
-        pooled: Whether the countries share one correlation of revenue with the market, and for
+        pooled: Whether the sovereigns share one correlation of revenue with the market, and for
             valuation one volatility of revenue. Default no.
 
     Returns:
-        A row for each country, with its `assets`, `volatility` and `market_correlation`, the
-        steps towards them, and a `problem` if it has no value. One country alone raises instead.
+        A row for each sovereign, with its `assets`, `volatility` and `market_correlation`, the
+        steps towards them, and a `problem` if it has no value. One sovereign alone raises instead.
     """
     flows = {
         name: _by_year(x, name) for name, x in {"revenue": revenue, "spending": spending}.items()
@@ -68,9 +70,9 @@ def fiscal_assets(
     market = _by_year(market_returns, "market_returns").iloc[:, 0]
     if isinstance(revenue, pd.Series) and isinstance(spending, pd.Series):
         flows["spending"].columns = flows["revenue"].columns
-    countries = flows["revenue"].columns
-    if set(countries) != set(flows["spending"].columns):
-        raise InputError("revenue and spending must have the same countries")
+    sovereigns = flows["revenue"].columns
+    if set(sovereigns) != set(flows["spending"].columns):
+        raise InputError("revenue and spending must have the same sovereigns")
     if any((table <= 0).any(axis=None) for table in flows.values()) or (market.abs() > 3).any():
         raise InputError("revenue and spending must be positive, and returns must be fractions")
     changes = {name: table / table.shift() - 1 for name, table in flows.items()}
@@ -85,19 +87,19 @@ def fiscal_assets(
     safe_rate, premium = math.expm1(RATE(rate, "rate")), FRACTION(equity_premium, "equity_premium")
 
     rows = {}
-    for country in countries:
-        latest = (flows["revenue"][country] + flows["spending"][country]).last_valid_index()
+    for sovereign in sovereigns:
+        latest = (flows["revenue"][sovereign] + flows["spending"][sovereign]).last_valid_index()
         if latest is None:
-            raise InputError(f"{country!r} has no year with both revenue and spending")
+            raise InputError(f"{sovereign!r} has no year with both revenue and spending")
         streams = pd.DataFrame(
             {
                 name: {
-                    "flow": flows[name][country][latest],
+                    "flow": flows[name][sovereign][latest],
                     "growth": _growth(
-                        changes[name][country], growth[name], country, f"{name}_growth"
+                        changes[name][sovereign], growth[name], sovereign, f"{name}_growth"
                     ),
-                    "deviation": changes[name][country].std(),
-                    "correlation": correlations[name][country],
+                    "deviation": changes[name][sovereign].std(),
+                    "correlation": correlations[name][sovereign],
                 }
                 for name in flows
             }
@@ -109,25 +111,25 @@ def fiscal_assets(
             )
         drivers = {"revenue": leading, "spending": market}
         residuals = [
-            changes[name][country]
+            changes[name][sovereign]
             - streams["correlation"][name]
             * streams["deviation"][name]
             * drivers[name]
             / market_deviation
             for name in flows
         ]
-        cash = AMOUNT(_of(current_assets, country, "current_assets"), "current_assets")
+        cash = AMOUNT(_of(current_assets, sovereign, "current_assets"), "current_assets")
         try:
             row = _valued(streams, safe_rate, premium, cash)
         except InputError as error:
-            if len(countries) == 1:
+            if len(sovereigns) == 1:
                 raise
-            rows[country] = {"problem": str(error)}
+            rows[sovereign] = {"problem": str(error)}
         else:
-            rows[country] = row | _risk(row, streams, market_deviation, _correlation(*residuals))
+            rows[sovereign] = row | _risk(row, streams, market_deviation, _correlation(*residuals))
     table = pd.DataFrame.from_dict(rows, orient="index").reindex(columns=[*_COLUMNS, "problem"])
     return table.assign(problem=[row.get("problem", "") for row in rows.values()]).rename_axis(
-        "country"
+        "sovereign"
     )
 
 
@@ -141,7 +143,7 @@ def _by_year(values: Any, name: str) -> pd.DataFrame:
         for x in getattr(table.index, "year", table.index)
     ]
     fields.refuse_repeats(years, f"in {name}, the year")
-    fields.refuse_repeats(table.columns, f"in {name}, the country")
+    fields.refuse_repeats(table.columns, f"in {name}, the sovereign")
     table = pd.DataFrame(as_floats(table, name), years, table.columns)
     if (table.abs() > AMOUNT.high).any(axis=None):
         raise InputError(f"{name} must be finite")
@@ -164,16 +166,16 @@ def _correlations(changes: pd.DataFrame, market: pd.Series, pooled: bool) -> pd.
     return pd.Series(each @ (counts - 1) / (counts - 1).sum(), each.index) if pooled else each
 
 
-def _of(value: Any, country: Any, name: str) -> Any:
-    if hasattr(value, "items") and country not in value:
-        raise InputError(f"{name} is missing for {country!r}")
-    return value[country] if hasattr(value, "items") else value
+def _of(value: Any, sovereign: Any, name: str) -> Any:
+    if hasattr(value, "items") and sovereign not in value:
+        raise InputError(f"{name} is missing for {sovereign!r}")
+    return value[sovereign] if hasattr(value, "items") else value
 
 
-def _growth(changes: pd.Series, given: Any, country: Any, name: str) -> float:
+def _growth(changes: pd.Series, given: Any, sovereign: Any, name: str) -> float:
     if given is not None:
-        with located(str(country)):
-            return RATE(_of(given, country, name), name)
+        with located(str(sovereign)):
+            return RATE(_of(given, sovereign, name), name)
     history = changes.dropna()
     return float(np.average(history, weights=np.arange(1, len(history) + 1)))
 
@@ -234,24 +236,24 @@ def _risk(
     }
 
 
-def fiscal_economy(assets: pd.DataFrame, debt: Any, **settings: Any) -> Economy:
+def fiscal_economy(assets: pd.DataFrame, barrier: Any, **settings: Any) -> Economy:
     """Public sectors from `fiscal_assets`, loaded on one factor, "market". Add banks to taste.
 
     Args:
         assets: The table, with no row that has a problem.
-        debt: Due at the horizon: one number or one for each country.
+        barrier: The debt due at the horizon: one number or one for each sovereign.
         settings: Any of `Economy`'s, such as `rate` and `horizon`.
     """
     table = fields.instance_of(pd.DataFrame)(assets, "assets")
     if not set(_COLUMNS[:3]) <= set(table.columns) or not table.index.is_unique:
-        raise InputError(f"assets needs a row for each country, with {listing(_COLUMNS[:3])}")
+        raise InputError(f"assets needs a row for each sovereign, with {listing(_COLUMNS[:3])}")
     rows = table.to_dict("index")
     sectors = [
         Public(
             str(name),
             assets=row["assets"],
             volatility=row["volatility"],
-            debts={"debt": _of(debt, name, "debt")},
+            debts={"debt": _of(barrier, name, "barrier")},
             guarantee_treatment="netted",
         )
         for name, row in rows.items()

@@ -33,20 +33,22 @@ class LatticeValue(Result):
     Attributes:
         put: What creditors expect to lose.
         spread: Continuous, per year.
-        default_probability: Of default, or for a sovereign that prints, of turning rogue.
+        default_probability: After supporting its banks. NaN for a sovereign that prints.
+        rogue_probability: That one that prints turns to hyperinflation. NaN for any other.
         bank_support: What it expects to pay for its banks at the horizon.
     """
 
     put: float
     spread: float
     default_probability: float
+    rogue_probability: float
     bank_support: float
 
     def tables(self) -> dict[str, pd.DataFrame]:
         return {"lattice": pd.DataFrame([asdict(self)])}
 
     def _blocks(self) -> list[Block]:
-        return grid("", self.tables()["lattice"])
+        return grid("", self.tables()["lattice"].dropna(axis=1))
 
 
 @frozen
@@ -160,6 +162,8 @@ def value_on_lattice(
         raise InputError(
             "a sovereign that prints needs money_supply and rogue_threshold, and no default"
         )
+    if hyperinflation is not None and not prints:
+        raise InputError("hyperinflation needs money_supply and rogue_threshold")
     nodes = (steps + 1) ** len(lattice.axes) * (_DEBT_LEVELS if prints else 1)
     if nodes > MOST_NODES:
         raise InputError(f"{nodes:,} nodes are past the limit of {MOST_NODES:,}; take fewer steps")
@@ -187,7 +191,8 @@ def value_on_lattice(
         put, chance = lattice.mean(outcome)
     lost = np.minimum(ratio(put, safe), 1)
     spread = options.credit_spread(lost, 1 - lost, np.array(horizon)) + 0.0
-    return LatticeValue(*map(float, (put, spread, chance, lattice.mean(support))))
+    chances = (np.nan, chance) if prints else (chance, np.nan)
+    return LatticeValue(*map(float, (put, spread, *chances, lattice.mean(support))))
 
 
 def _any_step(lattice: _Lattice, outcome: Array, barriers: Array, bank_barriers: Array) -> Array:

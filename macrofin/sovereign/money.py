@@ -37,8 +37,7 @@ def reserve_option(
     *,
     reserves: Any,
     volatility: Any,
-    senior_claims: Any,
-    base_money: Any = 0.0,
+    barrier: Any,
     rate: Any = 0.0,
     horizon: Any = 1.0,
 ) -> Any:
@@ -47,19 +46,16 @@ def reserve_option(
     Args:
         reserves: Today's, with any contingent ones.
         volatility: Of reserves, per year, as a fraction.
-        senior_claims: Foreign payments due by the horizon.
-        base_money: The foreign value at the horizon of the money given up for them, taken as
-            certain. Default 0, which values the whole residual.
+        barrier: The senior claims: foreign payments due by the horizon.
         rate: The foreign risk-free rate. Default 0.
         horizon: Years. Default 1.
     """
     x = Together(
         reserves=(AMOUNT, reserves),
         volatility=(VOLATILITY, volatility),
-        senior_claims=(AMOUNT, senior_claims),
-        base_money=(AMOUNT, base_money),
+        barrier=(AMOUNT, barrier),
         rate=(RATE, rate),
         horizon=(HORIZON, horizon),
     )
-    strike = (x["senior_claims"] + x["base_money"]) * np.exp(-x["rate"] * x["horizon"])
+    strike = x["barrier"] * np.exp(-x["rate"] * x["horizon"])
     return x.result(options.call(x["reserves"], strike, x["volatility"] * np.sqrt(x["horizon"])))

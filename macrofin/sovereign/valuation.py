@@ -76,6 +76,8 @@ def value_sovereign(
         hyperinflation: For a rogue. Default: the paper's curve.
     """
     fields.one_of("fiscal", "monetary", "rogue")(regime, "regime")
+    if hyperinflation is not None and regime != "rogue":
+        raise InputError(f"hyperinflation is for the rogue regime, and this one is {regime}")
     if regime != "fiscal" and money_supply is None:
         raise InputError(f"a {regime} sovereign needs its money_supply")
     x = Together(

@@ -33,4 +33,4 @@ def test_a_volatility_limit_still_binds_under_the_stress(three_sectors):
     policies = {"limit": mf.VolatilityLimit("banks", to=0.1)}
     table = mf.compare_policies(economy, policies, stress=mf.AssetFall("firms", amount=40))
     loans = 90 - oracle.put(80, 90, 0.3)
-    assert table["guarantees"]["limit"] == pytest.approx(oracle.put(loans, 81.3, 0.1), rel=1e-6)
+    assert table["guarantee"]["limit"] == pytest.approx(oracle.put(loans, 81.3, 0.1), rel=1e-6)

@@ -33,15 +33,15 @@ def test_stages_of_a_linear_loop():
 
 def test_default_costs_come_on_top_of_the_shock():
     effect = attribute(ring([22, 22], 0.8, default_cost=0.3), mf.AssetFall(kind="bank", amount=11))
-    assert effect.bearers["loss"]["default cost"].sum() == pytest.approx(-2 * 0.3 * 11 / 0.44)
+    assert effect.bearers["loss"]["default loss"].sum() == pytest.approx(-2 * 0.3 * 11 / 0.44)
 
 
 @settings(max_examples=30)
 @given(economies(), st.data())
 def test_the_bearers_sum_to_the_shock(economy, data):
     effect = attribute(economy, data.draw(shocks(economy)))
-    size = mf.solve(economy).sectors[["total_assets", "barrier"]].to_numpy().sum()
-    assert effect.bearers["loss"].sum() == pytest.approx(effect.shock, abs=1e-9 * size)
+    size = mf.solve(economy).sectors[["total_assets", "discounted_barrier"]].to_numpy().sum()
+    assert effect.bearers["loss"].sum() == pytest.approx(effect.direct_loss, abs=1e-9 * size)
     assert "nan" not in str(effect).split()
 
 

@@ -50,7 +50,7 @@ def test_flow_of_funds(three_sectors, volatility):
     uses = flows.eval("other_assets + reserves + holdings")
     np.testing.assert_allclose(
         uses,
-        flows.eval("borrowing + equity - puts + guarantees_written + default_loss"),
+        flows.eval("default_free + equity - put + guarantees_written + default_loss"),
         atol=1e-10,
     )
     if not volatility:  # income less spending is borrowing less the gain in reserves

@@ -15,4 +15,4 @@ def test_greeks_are_black_scholes(three_sectors):
     np.testing.assert_allclose(
         firms, [[norm.cdf(d1), gamma, vega], [norm.cdf(d1) - 1, gamma, vega]]
     )
-    np.testing.assert_allclose(options.loc["banks", "guarantee"], options.loc["banks", "put"])
+    np.testing.assert_allclose(options.loc["banks", "promised"], options.loc["banks", "put"])

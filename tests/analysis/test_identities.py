@@ -46,7 +46,7 @@ def test_one_sectors_loss_helps_no_claim(economy, equilibrium, data):
 @given(economies())
 def test_the_best_equilibrium_is_no_worse_than_the_worst(economy):
     best, worst = (mf.solve(economy, equilibrium=which).sectors for which in ("best", "worst"))
-    slack = 1e-9 * np.maximum(best["total_assets"], best["barrier"])
+    slack = 1e-9 * np.maximum(best["total_assets"], best["discounted_barrier"])
     assert (worst["total_assets"] <= best["total_assets"] + slack).all()
 
 

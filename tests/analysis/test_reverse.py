@@ -13,6 +13,8 @@ def test_it_finds_the_shock_of_figure_a5_5(loop):
     found = mf.reverse_stress(loop, threshold, direction=mf.AssetFall("state", amount=100))
     assert found.shocks[0].amount == pytest.approx(20, abs=1e-4)
     assert found.solution.guarantees["value"].item() == pytest.approx(17.5212)
+    row = found.tables()["shocks"].iloc[0].dropna().to_dict()
+    assert row == {"type": "asset_fall", "sector": "state", "amount": pytest.approx(20, abs=1e-4)}
 
 
 def test_it_finds_a_cliff_and_the_equilibria_beside_it():

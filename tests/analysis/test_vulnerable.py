@@ -137,7 +137,7 @@ def test_quadrature_agrees_with_the_simulated_economy():
         sectors, guarantees=[mf.Guarantee("bank", "firm", "loan")], horizon=3, correlation=0.5
     )
     rate = evolve(RATE, volatility=0.12)
-    run = mf.simulate(economy, rng=0, short_rate=rate, rate_correlation={"firm": 0.3, "bank": -0.2})
+    run = mf.simulate(economy, rng=0, rate=rate, rate_correlation={"firm": 0.3, "bank": -0.2})
     expected = value(
         guarantor_assets=200, rate=rate, correlation=0.5, guarantor_rate_correlation=-0.2
     )

@@ -13,7 +13,7 @@ def test_either_orientation_gives_the_same_economy():
     linked = mf.holdings_from_matrix(BANKS, LENDS, rows="lend")
     assert linked.economy == mf.holdings_from_matrix(BANKS, LENDS.T, rows="owe").economy
     assert linked.sectors.loc["A"].to_dict() == {
-        "holds": 10,
+        "lent_inside": 10,
         "netted": 3,
         "lent_outside": 7,
         "owed_outside": 5,

@@ -172,6 +172,13 @@ def test_sustainability_takes_a_threshold(macrofin):
     assert verdicts == [True, False]
 
 
+def test_simulates_summary_names_its_measure_and_bounds_what_it_never_saw(macrofin):
+    summary = macrofin("simulate", "five-banks", "--paths", 128, "--drift", 0.9).stdout
+    title, *rows = summary.split("\n\n")[0].splitlines()
+    assert title == "Guarantees and defaults, real-world"
+    assert rows[-1].split()[-2:] == ["<2.31%", "<2.31%"]  # 1 - 0.05^(1/128)
+
+
 def test_simulate_takes_its_seed_and_watched_sectors(macrofin):
     words = "simulate three-sector --scenario base --paths 256 --seed 7 --watch banks --json"
     found = strict(macrofin(*words.split()))["scenarios"]["base"]

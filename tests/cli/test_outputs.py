@@ -17,7 +17,7 @@ COMMANDS = [
         "256",
         "--scenario",
         "linked",
-        "--compare",
+        "--compare-closed-form",
         "--portfolio",
         "state",
         "bonds",

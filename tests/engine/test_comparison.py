@@ -35,7 +35,7 @@ def test_a_withdrawn_guarantee_shows_as_a_fall_to_zero(three_sectors):
 def test_both_sides_of_every_account_agree(economy, data):
     comparison = compare(economy, data.draw(shocks(economy)))
     totals = comparison.balance_sheets["value"].groupby(["sector", "side"]).sum()
-    for sector, claims in comparison.solution.sectors["barrier"].items():
+    for sector, claims in comparison.solution.sectors["discounted_barrier"].items():
         sides = [totals.get((sector, side), 0) for side in ("assets", "liabilities")]
         assert sides[0] == pytest.approx(sides[1], rel=1e-9, abs=1e-9 * claims)
     assert "nan" not in str(comparison).split()

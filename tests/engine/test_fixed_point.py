@@ -15,7 +15,7 @@ from tests.support import ring, side_by_side
 def assert_matches_plain_iteration(economy, equilibrium, plain):
     assets, value = plain
     solution = mf.solve(economy, equilibrium=equilibrium)
-    size = solution.sectors[["total_assets", "barrier"]].max(axis=None)
+    size = solution.sectors[["total_assets", "discounted_barrier"]].max(axis=None)
     for found, expected in [
         (solution.sectors["total_assets"], list(assets.values())),
         (solution.sectors["equity"], [value[name, "equity"] for name in assets]),

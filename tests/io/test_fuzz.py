@@ -98,7 +98,7 @@ def test_a_scenario_file_with_anything_anywhere(random, replacements, removes):
 @pytest.mark.parametrize(
     ("name", "read"),
     [
-        ("sustainability.toml", lambda path: mf.load_sovereign(path)["sovereign"].reserves),
+        ("sustainability.toml", lambda path: mf.load_sustainability(path)["sovereign"].reserves),
         ("sovereigns.toml", lambda path: value_sovereigns_in(path, None)[1]["put"].min()),
     ],
 )

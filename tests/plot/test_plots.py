@@ -23,7 +23,9 @@ def crash(three_sectors):
 
 @pytest.fixture(scope="module")
 def assessment():
-    return mf.sovereign.sustainability(**mf.load_sovereign("emerging-market"), paths=500, rng=0)
+    return mf.sovereign.sustainability(
+        **mf.load_sustainability("emerging-market"), paths=500, rng=0
+    )
 
 
 def test_the_network_tells_links_apart_and_sizes_by_assets(crash, ax):

@@ -150,10 +150,27 @@ def test_a_portfolios_shortfall_is_split_by_issuer():
     )
 
 
+def test_blocks_that_count_alike_do_not_claim_to_be_exact():
+    # Just under 1 in 16, so that each block of 32 Sobol points all but surely sees two defaults.
+    chance = 1 / 16 - 1e-5
+    run = mf.simulate(firms(1, distance=-norm.ppf(chance)), paths=2048, rng=0)
+    assert run.sectors["default_probability"].item() == 1 / 16
+    assert run.sectors["probability_standard_error"].item() == 1 / 2048
+
+
+def test_a_constant_rate_replaces_the_economys():
+    run = mf.simulate(firms(1), paths=20_000, rng=0, rate=0.1)
+    assert_close(run.sectors, "default_probability", norm.cdf(-1.5), "probability_standard_error")
+    assert run.economy.rate == 0.1
+
+
 def test_real_world_drifts():
     run = mf.simulate(firms(1, rate=0.0), paths=50_000, rng=0, drift=0.1)
     assert run.measure == "real-world"
-    assert_close(run.sectors, "default_probability", norm.cdf(-1.5), "probability_standard_error")
+    name = "real_world_default_probability"
+    assert_close(run.sectors, name, norm.cdf(-1.5), "probability_standard_error")
+    assert "default_probability" not in {*run.sectors, *run.debts}
+    assert run.tables()["sampling"].index.tolist() == ["real-world"]
     with refused("compare a risk-neutral simulation"):
         run.compare_closed_form()
 
@@ -224,8 +241,9 @@ def test_a_seed_or_a_generator():
         ({"watch": ["f9"]}, "unknown sector 'f9'"),
         ({"portfolio": {("f0", "det"): 1}}, "did you mean 'debt'"),
         ({"executor": 4}, "executor must be"),
-        ({"rate_correlation": 0.3}, "needs a short_rate"),
-        ({"short_rate": mf.GaussianRate(level=0), "rate_correlation": 0.9}, "contradicts"),
+        ({"rate": 5}, "rate must be"),
+        ({"rate_correlation": 0.3}, "needs a random rate"),
+        ({"rate": mf.GaussianRate(level=0), "rate_correlation": 0.9}, "contradicts"),
     ],
 )
 def test_bad_arguments(options, message):

@@ -20,7 +20,7 @@ from macrofin.sovereign import (
 from tests import oracle
 from tests.support import refused
 
-SHIPPED = mf.load_sovereign("emerging-market")
+SHIPPED = mf.load_sustainability("emerging-market")
 # The textbook firm of the calibration cases: equity of 3 at 80%, and 10 due in a year at 5%.
 TEXTBOOK = Sovereign(
     reserves=2,
@@ -40,7 +40,7 @@ def put(strike):
 
 
 def first_year(sovereign, **options):
-    return sustainability(sovereign, **options).indicators.loc["baseline", 1]
+    return sustainability(sovereign, **options).indicators.loc["base", 1]
 
 
 def test_senior_and_equal_foreign_debt():
@@ -48,11 +48,11 @@ def test_senior_and_equal_foreign_debt():
     assert (senior["distance_to_distress"], senior["spread"]) == pytest.approx(
         (1.14082565533, 0.0123662487756)
     )
-    assert senior["local_premium"] == pytest.approx(
+    assert senior["local_spread"] == pytest.approx(
         -math.log(1 - (put(12) - put(10)) / (2 * math.exp(-0.05)))
     )
     equal = first_year(evolve(TEXTBOOK, seniority="equal"))
-    assert [equal["spread"], equal["local_premium"]] == pytest.approx(
+    assert [equal["spread"], equal["local_spread"]] == pytest.approx(
         [-math.log(1 - put(12) / (12 * math.exp(-0.05)))] * 2
     )
 
@@ -66,7 +66,9 @@ def test_a_forward_rate_gives_the_spot_by_parity():
 
 def test_the_barrier_of_each_horizon():
     schedule = Schedule(principal=[10, 20, 40], interest=[7, 6, 4])
-    barriers = sustainability(evolve(TEXTBOOK, foreign_debt=schedule)).indicators["barrier"]
+    barriers = sustainability(evolve(TEXTBOOK, foreign_debt=schedule)).indicators[
+        "discounted_barrier"
+    ]
     one, two, three = np.exp([-0.05, -0.1, -0.15])
     expected = [
         17 * one + 10 * two + 20 * three,
@@ -110,8 +112,8 @@ def test_the_split_of_assets_with_banks_that_hold_its_debt():
         guarantees=[mf.Guarantee("state", "bank", "deposits")],
     )
     guarantee = 6 * math.exp(-0.05) - 4 - (2 * math.exp(-0.05) - put(12) + put(10)) / 2
-    expected = [2, 1, -guarantee, ASSETS - 3 + guarantee, ASSETS, VOLATILITY]
-    assert sustainability(sovereign).assets.loc["baseline"].tolist() == pytest.approx(expected)
+    expected = [2, 1, ASSETS - 3 + guarantee, guarantee, ASSETS, VOLATILITY]
+    assert sustainability(sovereign).assets.loc["base"].tolist() == pytest.approx(expected)
     assert mf.check_identities(mf.solve(economy_of(sovereign, horizon=3)))
 
 
@@ -129,8 +131,8 @@ def test_the_split_of_assets_with_banks_that_hold_its_debt():
 )
 def test_the_signs_of_table_2(change, signs):
     table = sustainability(SHIPPED["sovereign"], shock=Adjustment(**change)).indicators
-    figures = table[["distance_to_distress", "spread", "local_premium"]]
-    for moves in (figures.loc["shock"] - figures.loc["baseline"]).to_numpy():
+    figures = table[["distance_to_distress", "spread", "local_spread"]]
+    for moves in (figures.loc["shock"] - figures.loc["base"]).to_numpy():
         assert (
             "".join("0" if abs(move) < 1e-13 else "+" if move > 0 else "-" for move in moves)
             == signs
@@ -138,12 +140,14 @@ def test_the_signs_of_table_2(change, signs):
 
 
 def test_relief_cuts_the_amounts_that_banks_hold():
-    holding = mf.Holding("bank", "state", "local", amount=1)
+    holding = mf.Holding("bank", "state", "local", share=1 / 4)
     sovereign = evolve(
         TEXTBOOK, exchange_rate_volatility=0, sectors=[mf.Bank("bank")], holdings=[holding]
     )
     held = mf.solve(economy_of(sovereign, Adjustment(local_relief=0.5))).sectors["total_assets"]
     assert held["bank"] == pytest.approx(0.5 / 2 * math.exp(-0.05))
+    with refused("what 'bank' holds of 'local' as a share"):
+        evolve(sovereign, holdings=[mf.Holding("bank", "state", "local", amount=1)])
 
 
 def test_with_equal_ranks_less_local_debt_helps_the_foreign_debt_too():
@@ -157,10 +161,10 @@ def test_the_shipped_exercise():
     found = sustainability(**SHIPPED, paths=1000, rng=0)
     table, policies = found.policies, list(SHIPPED["policies"])
     assert table["spread_change"]["shock"] > 0
-    assert (table.loc[policies, "local_premium_change"] < 0).all()
+    assert (table.loc[policies, "local_spread_change"] < 0).all()
     assert table["spread"]["all policies"] < table["spread"][policies].min()
     assert table.dropna()["spread"].is_monotonic_increasing
-    assert (found.spreads["all policies"] <= found.spreads["shock"]).all()
+    assert (found.spread_draws["all policies"] <= found.spread_draws["shock"]).all()
     assert "illustrative" in str(found)
 
 
@@ -180,7 +184,7 @@ def test_the_probability_of_sustainability_against_its_closed_form():
         TEXTBOOK, threshold=0.1, macro_risk=MacroRisk(reserves=0.3), paths=20_000, rng=0
     )
     needed = 10 * math.exp(-0.05 + VOLATILITY * norm.ppf(0.9) + VOLATILITY**2 / 2) - (ASSETS - 2)
-    chance, error = found.chances.loc["baseline", 1]
+    chance, error = found.probability_sustainable.loc["base", 1]
     assert abs(chance - norm.cdf(-math.log(needed / 2) / 0.3)) < 4 * error
 
 
@@ -194,13 +198,13 @@ def test_the_traditional_debt_ratio_and_its_fan():
     )
     table = sustainability(
         sovereign, macro_risk=MacroRisk(growth=0.05), paths=40_000, rng=0
-    ).debt_ratio.loc["baseline"]
+    ).debt_ratio.loc["base"]
     factor, expected = 1.1 / math.exp(0.04), [0.5]
     for _ in range(5):
         expected.append(expected[-1] * factor - 0.02)
     assert table["debt_ratio"].tolist() == pytest.approx(expected)
     assert table["stabilising_surplus"][1] == pytest.approx(0.5 * (factor - 1))
-    assert table["p95"][1] == pytest.approx(
+    assert table["debt_ratio_p95"][1] == pytest.approx(
         0.5 * factor * math.exp(0.05 * norm.ppf(0.95)) - 0.02, rel=2e-3
     )
 
@@ -222,12 +226,12 @@ def test_a_spread_map():
 def test_a_rise_in_rates_reaches_only_the_floating_share():
     shock = {"dearer": Adjustment(interest_rate=0.1)}
     found = sustainability(evolve(TEXTBOOK, floating_share=0.25), policies=shock)
-    barrier = found.indicators.loc[("dearer", 1), "barrier"]
+    barrier = found.indicators.loc[("dearer", 1), "discounted_barrier"]
     assert barrier == pytest.approx((9 + 1 + 0.25 * 0.1 * 9) * math.exp(-0.05))
 
 
 def test_bad_input():
-    with refused("case 'buy'", "1 more than all the reserves"):
+    with refused("scenario 'buy'", "1 more than all the reserves"):
         sustainability(TEXTBOOK, policies={"buy": Adjustment(buyback=3)})
     with refused("shocks are for the other sectors"):
         sustainability(TEXTBOOK, shock=Adjustment(shocks=mf.Depreciation("local", fraction=0.3)))

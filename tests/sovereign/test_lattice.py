@@ -76,7 +76,8 @@ def test_turning_rogue_against_every_path(threshold):
         **STATE, money_supply=400, rogue_threshold=threshold, hyperinflation=curve, steps=steps
     )
     assert found.put == pytest.approx(loss.mean(), rel=0.02)
-    assert found.default_probability == pytest.approx(rogue.mean(), abs=0.003)
+    assert found.rogue_probability == pytest.approx(rogue.mean(), abs=0.003)
+    assert np.isnan(found.default_probability)
 
 
 def test_limits():
@@ -86,3 +87,5 @@ def test_limits():
         )
     with refused("needs money_supply and rogue_threshold"):
         value_on_lattice(**STATE, rogue_threshold=0.1)
+    with refused("hyperinflation needs"):
+        value_on_lattice(**STATE, hyperinflation=Hyperinflation())

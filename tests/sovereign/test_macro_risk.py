@@ -1,9 +1,7 @@
 import pandas as pd
 import pytest
 
-from macrofin.sovereign import (
-    MacroRisk,
-)
+from macrofin.sovereign import MacroRisk
 from tests.support import refused
 
 

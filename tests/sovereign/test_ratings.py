@@ -1,8 +1,6 @@
 import pytest
 
-from macrofin.sovereign import (
-    implied_rating,
-)
+from macrofin.sovereign import implied_rating
 
 
 @pytest.mark.parametrize(

@@ -118,14 +118,16 @@ def test_a_sovereigns_bond_carries_the_factors_of_its_banks(three_sectors):
     assert found.to_dict() == pytest.approx(expected, rel=1e-4)
 
 
+def test_a_hyperinflation_that_would_be_ignored_is_refused():
+    with refused("hyperinflation is for the rogue regime"):
+        mf.value_sovereign(**ITALY, money_supply=4000, hyperinflation=Hyperinflation())
+
+
 def test_annex_2s_money():
     assert seigniorage(base_money=50, rate=0.1) == pytest.approx(50)  # with no growth, its face
     expected = quad(lambda t: 0.1 * 50 * math.exp((0.12 - 0.1) * t), 0, 10)[0]
     assert seigniorage(base_money=50, rate=0.1, growth=0.12, years=10) == pytest.approx(expected)
     with refused("no finite value"):
         seigniorage(base_money=50, rate=0.1, growth=0.12)
-    # Annex 1's call, with its strike split between senior claims and the money given up.
-    option = reserve_option(
-        reserves=100, volatility=0.4, senior_claims=60, base_money=15, rate=0.05
-    )
+    option = reserve_option(reserves=100, volatility=0.4, barrier=75, rate=0.05)  # Annex 1's call
     assert option == pytest.approx(32.3674, abs=5e-5)
