@@ -1,3 +1,5 @@
+import os
+
 import matplotlib
 import pytest
 from click.testing import CliRunner
@@ -6,6 +8,7 @@ from hypothesis import HealthCheck, Phase, settings
 import macrofin as mf
 from macrofin.cli import main
 
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the workers already fill the cores
 matplotlib.use("agg")
 settings.register_profile(
     "quick",

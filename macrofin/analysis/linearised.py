@@ -13,7 +13,7 @@ from macrofin.engine.linear import Resolvent, scale_rows
 from macrofin.engine.solution import Solution, valuation_of
 from macrofin.engine.tangent import Tangent, by_state, jacobian
 from macrofin.engine.valuation import Valuation
-from macrofin.engine.volatility import Derivation
+from macrofin.engine.volatility import Derivation, VolatilitySlopes
 from macrofin.errors import InputError
 from macrofin.model.columns import Columns
 from macrofin.model.economy import columns_in
@@ -53,6 +53,10 @@ class _Linearised:
     @cached_property
     def _jacobian(self) -> Sparse:
         return jacobian(self.at)
+
+    @cached_property
+    def _volatility_slopes(self) -> VolatilitySlopes:
+        return VolatilitySlopes(self.derivation, self.at)
 
     def _units(self, sectors: Index) -> Sparse:
         return sparse.eye_array(self.at.network.sectors, format="csc")[:, sectors].tocsr()
@@ -94,7 +98,7 @@ class _Linearised:
             is_given = ~np.isnan(columns.volatility[lines.owner])
             follows = is_given & np.isnan(columns.asset_volatility)
             volatility = scale_rows(follows[:, 0].astype(float), self._units(sectors)[lines.owner])
-        return self.derivation.slopes(self.seed(to, sectors), worth, volatility)
+        return self._volatility_slopes(self.seed(to, sectors), worth, volatility)
 
     def weighted_volatility(self, weights: Array, to: str, sectors: Index) -> Array:
         """Those slopes, summed over the derived sectors with each column of weights."""

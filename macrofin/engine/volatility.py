@@ -7,7 +7,7 @@ import numpy as np
 from attrs import frozen
 
 from macrofin.arrays import Array, Index, Sparse, ratio
-from macrofin.engine.curvature import curvature_of
+from macrofin.engine.curvature import Curvature, curvature_of
 from macrofin.engine.linear import Resolvent
 from macrofin.engine.tangent import Tangent, by_state, jacobian
 from macrofin.engine.valuation import Valuation
@@ -43,44 +43,6 @@ class Derivation:
                 volatility[sectors] = np.sqrt(variance).reshape(-1, len(sectors)).T
         return volatility
 
-    def slopes(
-        self, seed: Tangent, asset_worth: Sparse, asset_volatility: Sparse
-    ) -> Iterator[tuple[Index, Array]]:
-        """Blocks of derived sectors, with their volatilities' slopes before those feed back.
-
-        A variance is r'Cr, where r is how the sector's assets respond to all own assets, and C is
-        their covariance. The response moves with the Jacobian, by the curvature along Cr. Working
-        back from each sector gives its slopes in all directions with three sparse solves.
-
-        Args:
-            seed: The direct effect of each direction on a single economy's round.
-            asset_worth, asset_volatility: Each own asset's change in each direction.
-        """
-        at, columns, factors = seed.at, self.columns, self._factors
-        lines, slopes = columns.layout.assets, jacobian(at)
-        look_ahead, look_back = _rounds(slopes), _rounds(slopes.T)
-        bend_by_state, bend_by_seed = curvature_of(by_state(at)), curvature_of(seed)
-        for sectors, batched in self._responses(at, look_back):
-            response, exposure = batched[:, 0], self._exposure(batched)
-            volatility = np.sqrt(factors.variance(exposure))
-            # Covariances with the sector's assets, per deviation of those.
-            of_risks = ratio(factors.correlated(factors.on_draws(exposure)), volatility)
-            of_assets = asset_moves(columns, factors, of_risks) / np.sqrt(columns.horizon)
-            moves = np.zeros_like(response)
-            moves[: lines.sectors] = lines.by_owner @ (columns.asset_worth * of_assets)
-            moves = look_ahead(moves)
-
-            via_state = bend_by_state(response, moves)
-            via_state[sectors, np.arange(len(sectors))] -= ratio(volatility, at.assets[sectors, 0])
-            held = response[lines.owner]
-            total = (
-                seed.next_state.T @ look_back(via_state)
-                + bend_by_seed(response, moves)
-                + asset_worth.T @ (held * of_assets)
-                + asset_volatility.T @ (held * columns.asset_worth * of_risks[factors.asset_risk])
-            )
-            yield sectors, total.T
-
     def _responses(self, at: Valuation, look_back: Resolvent) -> Iterator[tuple[Index, Array]]:
         """Blocks of derived sectors, with their assets' relative change for a unit more inflow.
 
@@ -100,6 +62,57 @@ class Derivation:
         columns = self.columns
         elasticity = response[columns.layout.assets.owner] * columns.asset_worth[..., None]
         return risk_exposure(columns, self._factors, elasticity)
+
+
+@frozen(eq=False, slots=False)
+class VolatilitySlopes:
+    """How the derived volatilities move at one valuation of a single economy."""
+
+    derivation: Derivation
+    at: Valuation
+
+    @cached_property
+    def _fixed_parts(self) -> tuple[Resolvent, Resolvent, Curvature]:
+        """What is the same in every direction."""
+        slopes = jacobian(self.at)
+        return _rounds(slopes), _rounds(slopes.T), curvature_of(by_state(self.at))
+
+    def __call__(
+        self, seed: Tangent, asset_worth: Sparse, asset_volatility: Sparse
+    ) -> Iterator[tuple[Index, Array]]:
+        """Blocks of derived sectors, with their volatilities' slopes before those feed back.
+
+        A variance is r'Cr, where r is how the sector's assets respond to all own assets, and C is
+        their covariance. The response moves with the Jacobian, by the curvature along Cr. Working
+        back from each sector gives its slopes in all directions with three sparse solves.
+
+        Args:
+            seed: The direct effect of each direction on the round.
+            asset_worth, asset_volatility: Each own asset's change in each direction.
+        """
+        at, derivation, bend_by_seed = self.at, self.derivation, curvature_of(seed)
+        columns, factors = derivation.columns, derivation._factors
+        lines, (look_ahead, look_back, bend_by_state) = columns.layout.assets, self._fixed_parts
+        for sectors, batched in derivation._responses(at, look_back):
+            response, exposure = batched[:, 0], derivation._exposure(batched)
+            volatility = np.sqrt(factors.variance(exposure))
+            # Covariances with the sector's assets, per deviation of those.
+            of_risks = ratio(factors.correlated(factors.on_draws(exposure)), volatility)
+            of_assets = asset_moves(columns, factors, of_risks) / np.sqrt(columns.horizon)
+            moves = np.zeros_like(response)
+            moves[: lines.sectors] = lines.by_owner @ (columns.asset_worth * of_assets)
+            moves = look_ahead(moves)
+
+            via_state = bend_by_state(response, moves)
+            via_state[sectors, np.arange(len(sectors))] -= ratio(volatility, at.assets[sectors, 0])
+            held = response[lines.owner]
+            total = (
+                seed.next_state.T @ look_back(via_state)
+                + bend_by_seed(response, moves)
+                + asset_worth.T @ (held * of_assets)
+                + asset_volatility.T @ (held * columns.asset_worth * of_risks[factors.asset_risk])
+            )
+            yield sectors, total.T
 
 
 def _rounds(slopes: Sparse) -> Resolvent:
