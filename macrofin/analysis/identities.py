@@ -147,16 +147,17 @@ def _invariance(books: _Books) -> Array:
     economy = restated(books.solution.economy, scale)
     other = solve(economy, equilibrium=books.solution.equilibrium).sectors[::-1]
     money = ["total_assets", "debt_value", "guarantees_written", "equity", "default_loss"]
-    gaps = sum(np.abs(other[name].to_numpy() / scale - books.sectors[name]) for name in money)
+    gaps = np.abs(other[money].to_numpy() / scale - books.solution.sectors[money].to_numpy())
     chance = np.abs(other["default_probability"].to_numpy() - books.sectors["default_probability"])
     # Where a deviation is tiny, the rounding of assets moves the probability by its inverse.
     deviation = books.sectors["volatility"] * np.sqrt(books.solution.economy.horizon)
-    errors = books.relative(gaps) + chance * np.where(deviation > 0, np.minimum(deviation, 1), 1)
+    errors = books.relative(gaps.sum(axis=1))
+    errors += chance * np.where(deviation > 0, np.minimum(deviation, 1), 1)
     return np.asarray(np.maximum(errors - books.rounding, 0))
 
 
 def _monotonicity(books: _Books) -> Array:
-    volatility = books.sectors["volatility"]
+    volatility: Array = books.sectors["volatility"]
     if np.isnan(books.columns.volatility).any():
         return np.zeros_like(volatility)  # the model promises it for given volatilities only
     poorer = evolve(books.columns, asset_value=0.9 * books.columns.asset_value)

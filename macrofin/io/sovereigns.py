@@ -82,9 +82,9 @@ def value_sovereigns_in(source: PathLike, encoding: str | None) -> tuple[str, pd
                     fields.NUMBER(terms.get(key), key)
                 if "hyperinflation" in terms:
                     terms["hyperinflation"] = fields.build(Hyperinflation, terms["hyperinflation"])
-                alone = value_sovereign(**terms | {"bank_support": 0})
+                without_banks: dict[str, Any] = terms | {"bank_support": 0}
                 rows[name] = {
-                    "put_alone": alone.put,
+                    "put_alone": value_sovereign(**without_banks).put,
                     **value_sovereign(**terms).tables()["sovereigns"].iloc[0],
                     **{f"published_{key}": fields.NUMBER(x, key) for key, x in published.items()},
                 }

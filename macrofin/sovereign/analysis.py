@@ -13,7 +13,7 @@ from macrofin.model.study import BASE
 from macrofin.pricing.options import normal_cdf
 from macrofin.simulation.result import REAL_WORLD, RISK_NEUTRAL
 from macrofin.simulation.sampling import seed_of, stream
-from macrofin.sovereign.assessment import ALL_POLICIES, SHOCK, Sustainability
+from macrofin.sovereign.assessment import ALL_POLICIES, MAIN_SCENARIOS, SHOCK, Sustainability
 from macrofin.sovereign.balance_sheet import BalanceSheet
 from macrofin.sovereign.desk import Adjustment, Sovereign
 from macrofin.sovereign.fits import SpreadMap
@@ -90,9 +90,7 @@ def sustainability(
     if macro_risk is not None:
         paths = fields.whole(100, 2_000_000)(paths, "paths")
         draws = draw(macro_risk, len(HORIZONS), paths, stream(seed_of(rng)))
-        for scenario in (
-            scenario for scenario in (BASE, SHOCK, ALL_POLICIES) if scenario in scenarios
-        ):
+        for scenario in [name for name in MAIN_SCENARIOS if name in scenarios]:
             drawn = surprised(sovereign, scenarios[scenario], draws)
             for horizon in HORIZONS:
                 figures = sheet.indicators(drawn, horizon)
@@ -131,7 +129,7 @@ def sustainability(
 def _scenarios(
     sheet: BalanceSheet, shock: Adjustment | None, policies: Mapping[str, Adjustment]
 ) -> dict[str, Position]:
-    for name in {BASE, SHOCK, ALL_POLICIES} & set(policies):
+    for name in set(MAIN_SCENARIOS) & set(policies):
         raise InputError(f"no policy may be called {name!r}")
     first = [] if shock is None else [shock]
     changes = {BASE: [], **({SHOCK: first} if first else {})}
@@ -165,14 +163,8 @@ def _ranked(at_five_years: pd.DataFrame) -> pd.DataFrame:
     start = SHOCK if SHOCK in table.index else BASE
     before = table.loc[[BASE if scenario in (BASE, SHOCK) else start for scenario in table.index]]
     table = table.join((table - before.set_axis(table.index)).add_suffix("_change"))
-    alone = table.drop([BASE, SHOCK, ALL_POLICIES], errors="ignore").sort_values(
-        ["spread", "local_spread"]
-    )
-    order = [
-        scenario
-        for scenario in (BASE, SHOCK, *alone.index, ALL_POLICIES)
-        if scenario in table.index
-    ]
+    alone = table.drop(MAIN_SCENARIOS, errors="ignore").sort_values(["spread", "local_spread"])
+    order = [name for name in (BASE, SHOCK, *alone.index, ALL_POLICIES) if name in table.index]
     return table.loc[order].assign(place=pd.Series(np.arange(1.0, len(alone) + 1), alone.index))
 
 

@@ -14,6 +14,7 @@ from macrofin.model.study import BASE
 from macrofin.simulation.result import DEFAULT_COLUMN
 
 SHOCK, ALL_POLICIES = "shock", "all policies"
+MAIN_SCENARIOS = [BASE, SHOCK, ALL_POLICIES]  # the rest are single policies
 
 
 @frozen(eq=False, repr=False)
@@ -85,10 +86,10 @@ class Sustainability(Result):
         return text + (f" Amounts are in {self.unit}." if self.unit else "")
 
     def _blocks(self) -> list[Block]:
-        tables, main = self.tables(), [BASE, SHOCK, ALL_POLICIES]
+        tables = self.tables()
 
         def of_main(table: pd.DataFrame) -> pd.DataFrame:
-            return table[table.index.get_level_values("scenario").isin(main)]
+            return table[table.index.get_level_values("scenario").isin(MAIN_SCENARIOS)]
 
         changes = {"place": numbers.count}
         blocks: list[Block] = [

@@ -1,6 +1,7 @@
 """The net fiscal asset, from revenue and spending (DiBartolomeo and Belev, 2013)."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -86,7 +87,7 @@ def fiscal_assets(
     growth = {"revenue": revenue_growth, "spending": spending_growth}
     safe_rate, premium = math.expm1(RATE(rate, "rate")), FRACTION(equity_premium, "equity_premium")
 
-    rows = {}
+    rows: dict[str, Mapping[str, float | str]] = {}
     for sovereign in sovereigns:
         latest = (flows["revenue"][sovereign] + flows["spending"][sovereign]).last_valid_index()
         if latest is None:

@@ -34,7 +34,7 @@ class LatticeValue(Result):
         put: What creditors expect to lose.
         spread: Continuous, per year.
         default_probability: After supporting its banks. NaN for a sovereign that prints.
-        rogue_probability: That one that prints turns to hyperinflation. NaN for any other.
+        rogue_probability: Of turning to hyperinflation. NaN unless the sovereign prints.
         bank_support: What it expects to pay for its banks at the horizon.
     """
 

@@ -188,6 +188,14 @@ def test_the_probability_of_sustainability_against_its_closed_form():
     assert abs(chance - norm.cdf(-math.log(needed / 2) / 0.3)) < 4 * error
 
 
+def test_a_share_that_every_draw_agrees_on_has_the_error_of_one_draw():
+    # The default probability is 12.7%, and no draw of reserves takes it near the threshold.
+    found = sustainability(
+        TEXTBOOK, threshold=0.9, macro_risk=MacroRisk(reserves=0.01), paths=200, rng=0
+    )
+    assert found.probability_sustainable.loc["base", 1].tolist() == [1, 1 / 200]
+
+
 def test_the_traditional_debt_ratio_and_its_fan():
     sovereign = evolve(
         TEXTBOOK,
