@@ -62,6 +62,7 @@ def unknown(what: str, name: object, known: Iterable[str]) -> InputError:
     names = list(known)
     by_folded = {candidate.casefold(): candidate for candidate in names}
     nearest = difflib.get_close_matches(str(name).casefold(), by_folded, n=1)
+    nearest = nearest or [each for each in by_folded if str(name).casefold() in each.split("_")]
     if nearest:
         hint = f"did you mean {by_folded[nearest[0]]!r}?"
     else:

@@ -86,7 +86,7 @@ def exposures(
             f"there are no exposures of {of!r}; of the {table} table, choose from "
             f"{listing(_CHANGES[table])}"
         )
-    fields.one_of("own_assets", "volatility", "barrier", "rate")(to, "input")
+    fields.one_of("own_assets", "volatility", "barrier", "rate")(to, "`to`")
     rows, columns = (fields.optional(fields.labels)(x, "sector") for x in (rows, columns))
     if to == "rate" and columns is not None:
         raise InputError("the rate is one column for all sectors, so leave out columns")

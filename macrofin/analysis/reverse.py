@@ -95,6 +95,7 @@ def reverse_stress(
             volatilities and correlations over the horizon.
         equilibrium: Default "best".
     """
+    fields.instance_of(Economy)(economy, "economy")
     search = Search(equilibrium=equilibrium)
 
     def crossing(variants: Callable[[Array], Columns]) -> Callable[[Array], Mask]:

@@ -1,10 +1,11 @@
 """One borrower and one guarantor that can fail, after Lai and Gendron (1994)."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from attrs import asdict, frozen
+from attrs import asdict, filters, frozen
 
 from macrofin.arrays import Array, ratio
 from macrofin.display import numbers
@@ -21,7 +22,7 @@ from macrofin.model.risks import refuse_indefinite
 from macrofin.model.sectors import Corporate
 from macrofin.pricing import options
 from macrofin.pricing.vulnerable import vulnerable_put
-from macrofin.simulation.run import simulate
+from macrofin.simulation.run import PATHS, simulate
 from macrofin.simulation.sampling import seed_of
 
 
@@ -43,9 +44,11 @@ class GuaranteeValue(Result):
     guaranteed_debt: Any
     default_free: Any
     standard_error: Any
+    _terms: Mapping[str, Any]
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        return {"guarantee": table_of(asdict(self, recurse=False))}
+        figures = asdict(self, recurse=False, filter=filters.exclude("_terms"))
+        return {"guarantee": table_of(figures)}
 
     def _blocks(self) -> list[Block]:
         table = self.tables()["guarantee"]
@@ -91,7 +94,7 @@ def value_guarantee(
         rate_correlation, guarantor_rate_correlation: Of each one's with the short rate. Default 0.
         paths, rng: For a CIR rate, as in `simulate`. Default 200,000 paths.
     """
-    is_riskless = guarantor_assets is None
+    paths, is_riskless = PATHS(paths, "paths"), guarantor_assets is None
     if is_riskless != (guarantor_volatility is None):
         raise InputError("give both guarantor_assets and guarantor_volatility, or neither")
     is_random = isinstance(rate, GaussianRate | CIRRate)
@@ -121,8 +124,26 @@ def value_guarantee(
     else:
         value, riskless, debt, safe = _integrated(x, rate if is_random else None, is_riskless)
         error = np.zeros_like(value)
-    figures = value, riskless, debt, debt + value, safe, error
-    return GuaranteeValue(*map(x.result, figures))
+    terms: dict[str, Any] = {
+        name: "by row" if np.ptp(values) else values.flat[0]
+        for name, values in x.items()
+        if values.size and not (is_riskless and name.startswith(("guarantor", "correlation")))
+    }
+    terms |= {"rate": rate} if is_random else {}
+    return GuaranteeValue(
+        value=x.result(value),
+        riskless_value=x.result(riskless),
+        unguaranteed_debt=x.result(debt),
+        guaranteed_debt=x.result(debt + value),
+        default_free=x.result(safe),
+        standard_error=x.result(error),
+        terms=terms,
+    )
+
+
+def terms_of(found: GuaranteeValue) -> Mapping[str, Any]:
+    """What was valued, for a report."""
+    return found._terms
 
 
 def _integrated(x: dict[str, Array], rate: GaussianRate | None, is_riskless: bool) -> list[Array]:

@@ -7,6 +7,7 @@ import click
 from macrofin.analysis.vulnerable import value_guarantee
 from macrofin.cli import rates, shared
 from macrofin.display.result import Result
+from macrofin.errors import InputError
 
 
 @click.command()
@@ -27,4 +28,11 @@ from macrofin.display.result import Result
 @shared.gives_results
 def guarantee(rate: float, short_rate: Any, seed: int, **terms: Any) -> Result:
     """Value one guarantee, whose guarantor may fail."""
-    return value_guarantee(rate=short_rate(rate) or rate, rng=seed, **terms)
+    model = short_rate(rate)
+    if model is None and (terms["rate_correlation"] or terms["guarantor_rate_correlation"]):
+        raise InputError("a correlation with the rate needs a random one; give --rate-model")
+    if terms["guarantor_assets"] is None and (
+        terms["correlation"] or terms["guarantor_rate_correlation"]
+    ):
+        raise InputError("a correlation with the guarantor needs --guarantor-assets")
+    return value_guarantee(rate=model or rate, rng=seed, **terms)

@@ -97,13 +97,17 @@ def _axis(
         entry: dict[str, Any] = dict(pair.split("=", 1) for pair in pairs)
     except ValueError:
         raise InputError("write a type and then KEY=VALUE pairs") from None
+    fields.refuse_repeats((pair.split("=")[0] for pair in pairs), "the key")
     cls = schema.SHOCKS[fields.one_of(*schema.SHOCKS)(kind, "type")]
     numeric = [f.name for f in attrs.fields(cls) if f.name in entry and fields.is_number(f)]
     values = {key: _values(key, entry[key], sample, generator) for key in numeric}
     varied = [key for key in numeric if any(mark in entry[key] for mark in ":,")]
     entry |= {key: each[0] for key, each in values.items()}
-    lists_sectors = "," in entry.get("sector", "") and entry["sector"] not in economy.sectors
-    several = {"sector": entry["sector"].split(",")} if lists_sectors else {}
+    several = {
+        key: entry[key].split(",")
+        for key in ("sector", "debtor")
+        if "," in entry.get(key, "") and entry[key] not in economy.sectors
+    }
     first: Any = fields.build(cls, entry | several)
     if len(varied) != 1:
         raise InputError("give exactly one key a list or a range")

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from macrofin.model import fields
+
 
 def flat(table: pd.DataFrame) -> pd.DataFrame:
     """The table with its labels among its columns."""
@@ -21,7 +23,9 @@ def to_json(data: Any) -> str:
 
 def _strict(value: Any) -> Any:
     if isinstance(value, pd.DataFrame):
-        value = flat(value).to_dict("records")
+        table = flat(value)
+        fields.refuse_repeats(table.columns, "JSON cannot hold this table: the column")
+        value = table.to_dict("records")
     if isinstance(value, np.generic):
         value = value.item()
     if isinstance(value, dict):

@@ -60,8 +60,11 @@ def check_format(document: Any, keys: tuple[str, ...], command: str = "run") -> 
             f"it is in format {version}, and this version of macrofin reads up to format "
             f"{FORMAT}; upgrade macrofin"
         )
-    if command_for(entries) not in (command, "run"):
-        raise InputError(f"this kind of file is for `macrofin {command_for(entries)}`")
+    meant = command_for(entries)
+    # Any file that lacks its main table passes for a scenario file, unless its keys say otherwise.
+    is_certain = meant != "run" or ("sectors" in entries and entries.keys() <= set(_TOP_KEYS))
+    if meant != command and is_certain:
+        raise InputError(f"this kind of file is for `macrofin {meant}`")
     refuse_unknown(entries, keys)
     return entries
 

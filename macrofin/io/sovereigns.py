@@ -71,6 +71,8 @@ def value_sovereigns_in(source: PathLike, encoding: str | None) -> tuple[str, pd
             with located(f"sovereign {fields.label(name, 'each name')!r}"):
                 terms = shared | dict(fields.table(entry, "it"))
                 schema.refuse_unknown(terms, (*arguments, "published"))
+                if "money_supply" in terms and "regime" not in terms:
+                    raise InputError("it has a money_supply, so say which regime is meant")
                 published = fields.table(terms.pop("published", {}), "published")
                 schema.refuse_unknown(
                     published, tuple(inspect.signature(SovereignValue).parameters)

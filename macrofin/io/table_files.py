@@ -77,6 +77,8 @@ def open_table(
         refuse_other_spreadsheets(file.suffix)
         if file.suffix.lower() in WORKBOOK_SUFFIXES:
             (grid,) = read_workbook(file, choose).values()
+        elif sheet is not None:
+            raise InputError("only a workbook has sheets")
         else:
             grid = read_csv(file, conventions.encoding)
         table = sheet_of(grid, conventions, expected)

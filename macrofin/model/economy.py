@@ -170,14 +170,18 @@ def columns_in(economy: Economy) -> Columns:
 def with_columns(economy: Economy, columns: Columns) -> Economy:
     """The economy with other numbers in the same layout. Its links are not resolved again."""
     _check(columns, economy.correlation)
-    prices = zip(economy.currencies.items(), columns.currency_price[1:, 0], strict=True)
+    terms = columns.currency_price[1:, 0], columns.currency_volatility[1:, 0]
+    currencies = {
+        name: Currency(price, volatility=volatility)
+        for name, price, volatility in zip(economy.currencies, *terms, strict=True)
+    }
     changed = object.__new__(Economy)
     vars(changed).update(
         economy.__getstate__(),
         sectors=Sectors(columns),
         rate=columns.rate.item(),
         horizon=columns.horizon.item(),
-        currencies=fields.FrozenMap({n: attrs.evolve(c, price=price) for (n, c), price in prices}),
+        currencies=fields.FrozenMap(currencies),
         _columns=columns,
     )
     return changed

@@ -9,7 +9,7 @@ from scipy.special import exprel, log_ndtr
 
 from macrofin.arrays import Array, ratio
 from macrofin.model.aligned import Together
-from macrofin.model.fields import AMOUNT, FRACTION, Fraction, Range, Rate, checked
+from macrofin.model.fields import AMOUNT, FRACTION, RATE, Fraction, Range, Rate, checked
 
 _SPEED = Range(-1, 20, "from -1 to 20 per year")
 
@@ -34,8 +34,10 @@ class GaussianRate:
     def bond_price(self, horizon: Any) -> Any:
         """Today's price of 1 that is paid for certain after `horizon` years."""
         given = Together(horizon=(AMOUNT, horizon))
-        years = given["horizon"]
-        return given.result(np.exp(self.volatility**2 * years**3 / 6 - self._mean_integral(years)))
+        return given.result(np.exp(self._log_bond_price(given["horizon"])))
+
+    def _log_bond_price(self, horizon: Array | float) -> Array:
+        return np.asarray(self.volatility**2 * horizon**3 / 6 - self._mean_integral(horizon))
 
     def _discounts(self, horizon: float, normals: Array, generator: np.random.Generator) -> Array:
         """Each path's discount factor, from the end and the bulge of its Brownian motion."""
@@ -61,6 +63,19 @@ class CIRRate:
     mean_reversion: Annotated[float, _SPEED]
     volatility: Fraction
     price_of_risk: Annotated[float, _SPEED] = 0.0
+
+    def _log_bond_price(self, horizon: float) -> Array:
+        """By its two differential equations, since the closed form is 0/0 with no volatility."""
+        from scipy.integrate import solve_ivp  # slow to import
+
+        speed = self.mean_reversion + self.price_of_risk
+
+        def slopes(_: float, state: Array) -> list[float]:
+            duration = state[0]
+            return [1 - speed * duration - (self.volatility * duration) ** 2 / 2, duration]
+
+        duration, area = solve_ivp(slopes, (0, horizon), [0, 0], rtol=1e-11, atol=1e-13).y[:, -1]
+        return np.asarray(-self.level * duration - self.drift * area)
 
     def _discounts(self, horizon: float, normals: Array, generator: np.random.Generator) -> Array:
         """Step along a Brownian bridge to the given end."""
@@ -92,6 +107,11 @@ class CIRRate:
 
 
 ShortRate = GaussianRate | CIRRate
+
+
+def bond_yield(rate: ShortRate, horizon: float) -> float:
+    """The constant rate that gives a safe bond the same price, or the nearest one allowed."""
+    return float(np.clip(-rate._log_bond_price(horizon) / horizon, RATE.low, RATE.high))
 
 
 def discounts(

@@ -190,7 +190,7 @@ def risk_over_time(
     """
     from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
-    values, label = _figure(panel, of, unit)
+    values, label = _figure(fields.instance_of(pd.DataFrame)(panel, "panel"), of, unit)
     if list(panel.index.names) != ["date", "firm"]:
         raise InputError("the table does not come from calibrate_panel")
     paths = values.unstack("firm")

@@ -32,6 +32,7 @@ def loss_distribution(
         ax: Default: a new figure.
     """
     table = fields.instance_of(LossDistribution)(distribution, "distribution").histogram
+    level = fields.PROPER_FRACTION(level, "level")
     floor = min(1e-4, (1 - level) / 20)
     table = table[table["exceedance"] + table["probability"] > floor]
     ax = style.axes(ax)

@@ -68,7 +68,7 @@ def _inputs(economy: Economy) -> list[Block]:
 def stated(title: str, settings: Mapping[str, Any]) -> list[Block]:
     """A table of the settings that were given."""
     words = {name: in_words(each) for name, each in settings.items() if each is not None}
-    rows = [(name, text) for name, text in words.items() if text not in ("", "0")]
+    rows = [(name, text) for name, text in words.items() if text]
     return [Grid(title, ["Name", "Value"], rows, "ll")] if rows else []
 
 

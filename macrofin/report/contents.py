@@ -10,6 +10,7 @@ from macrofin import plot
 from macrofin.analysis.attribution import Attribution, attribute
 from macrofin.analysis.feedback import Spiral
 from macrofin.analysis.runs import StudyRun
+from macrofin.analysis.vulnerable import GuaranteeValue, terms_of
 from macrofin.display import numbers
 from macrofin.display.blocks import Block, Heading, Paragraph
 from macrofin.display.result import Result, blocks_of
@@ -149,6 +150,18 @@ def _(result: Attribution) -> Briefing:
 @briefing_of.register(Spiral)
 def _(result: Trace | Spiral) -> Briefing:
     return _plain(result, "Round by round", [Picture("Equity", partial(plot.rounds, result))])
+
+
+@briefing_of.register
+def _(result: GuaranteeValue) -> Briefing:
+    method = (
+        "Both parties' assets are lognormal. At the horizon the guarantor pays the borrower's "
+        "shortfall, or all that it has. Without guarantor_assets it cannot fail."
+    )
+    return evolve(
+        _plain(result, "The value of a guarantee"),
+        assumptions=lambda: [Paragraph(method), *stated("Terms", terms_of(result))],
+    )
 
 
 @briefing_of.register

@@ -20,7 +20,7 @@ from macrofin.report.briefing import Briefing
 SUFFIXES = (".html", ".xlsx", ".csv", ".json")
 
 
-def write_report(result: Result | pd.DataFrame, path: PathLike) -> None:
+def write_report(result: Result | pd.DataFrame | pd.Series, path: PathLike) -> None:
     """Write any result or table. If that fails, an earlier file stays whole.
 
     Args:
@@ -29,9 +29,13 @@ def write_report(result: Result | pd.DataFrame, path: PathLike) -> None:
             several tables share one header, after a column that names the table.
     """
     target = report_path(path)
+    if isinstance(result, pd.Series):
+        result = result.to_frame("value" if result.name is None else result.name)
     if isinstance(result, pd.DataFrame):
         result = Briefing("Results", [], grid("", result, most_rows=1000), {"results": result})
-    suffix, result = target.suffix.lower(), fields.instance_of(Result)(result, "result")
+    if not isinstance(result, Result):
+        raise InputError(f"result must be a table or a result, not {fields.shown(result)}")
+    suffix = target.suffix.lower()
     if suffix == ".html":
         from macrofin.report.contents import briefing_of
         from macrofin.report.page import page_of  # matplotlib is slow to import

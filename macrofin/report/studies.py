@@ -57,6 +57,7 @@ def explained(run: StudyRun, name: str) -> Briefing:
 
 def calibrated(firms: pd.DataFrame, terms: dict[str, object]) -> Briefing:
     """A table from `calibrate`, with at least one row solved."""
+    firms = firms.rename_axis([f"{x}_label" if x in firms else x for x in firms.index.names])
     solved = firms["problem"] == ""
     shown = firms[solved].drop(columns=["problem", "log_default_probability"])
     shown = shown.sort_values("distance_to_distress", kind="stable")
@@ -160,8 +161,12 @@ def sovereigns_valued(description: str, table: pd.DataFrame) -> Briefing:
     riskiest = table["annual_yield"].idxmax()
     highest = numbers.percent(table["annual_yield"][riskiest])
     verdict = f"The highest yield is that of {riskiest}, at {highest}."
+    if table["spread"][riskiest] == float("inf"):
+        verdict = f"The debt of {riskiest} is worth nothing."
+    usual = {name for names in _SOVEREIGNS.values() for name in names}
+    others = [name for name in table if f"published_{name}" in table and name not in usual]
     details = []
-    for title, names in _SOVEREIGNS.items():
+    for title, names in (_SOVEREIGNS | {"Other published figures": others}).items():
         details += grid(
             title, table[[x for name in names for x in (name, f"published_{name}") if x in table]]
         )

@@ -15,7 +15,7 @@ from macrofin.engine.solution import solve
 from macrofin.model import fields
 from macrofin.model.economy import Economy, columns_in, with_columns
 from macrofin.model.fields import FrozenMap
-from macrofin.model.rates import CIRRate, GaussianRate
+from macrofin.model.rates import CIRRate, GaussianRate, bond_yield
 from macrofin.simulation.averages import Averages
 from macrofin.simulation.distribution import LossDistribution
 from macrofin.simulation.losses import payouts_of, portfolio_of
@@ -25,7 +25,7 @@ from macrofin.simulation.tables import TableMaker
 from macrofin.simulation.tally import Loss, tally_of
 from macrofin.simulation.world import world_of
 
-_PATHS = fields.whole(128, 10**10)
+PATHS = fields.whole(128, 10**10)
 _MOST_WATCHED = 200
 _MOST_GUARANTORS = 20
 
@@ -58,17 +58,18 @@ def simulate(
         portfolio: Shares of claims, by (sector, claim), whose loss distribution is wanted. Debts
             lose against par, and equity against its value in `solve`.
         drift: Own assets' real-world expected return per year, as one number or by sector.
-            Default: risk-neutral.
+            It needs a constant rate. Default: risk-neutral.
         price_of_risk: Their excess return per unit of volatility, in place of `drift`.
         rate: A constant, a `GaussianRate` or a `CIRRate`. Default: the economy's.
         rate_correlation: Of own assets with a random rate, as one number or by sector. Default 0.
         equilibrium: Of each settlement. Default "best".
     """
-    paths, premium = _PATHS(paths, "paths"), premium_of(drift, price_of_risk, required=False)
+    paths, premium = PATHS(paths, "paths"), premium_of(drift, price_of_risk, required=False)
     short_rate = rate if isinstance(rate, GaussianRate | CIRRate) else None
-    if rate is not None and short_rate is None:
-        constant = column(fields.RATE(rate, "rate"))
-        economy = with_columns(economy, evolve(columns_in(economy), rate=constant))
+    if rate is not None:
+        columns = columns_in(economy)
+        constant = rate if short_rate is None else bond_yield(short_rate, economy.horizon)
+        economy = with_columns(economy, evolve(columns, rate=column(fields.RATE(constant, "rate"))))
     world = world_of(
         economy, Search(equilibrium=equilibrium), premium, short_rate, rate_correlation
     )
@@ -105,7 +106,7 @@ def simulate(
     make = TableMaker(layout, economy.horizon, averages, plain_paths, DEFAULT_COLUMN[measure])
     holders = np.unique(layout.holdings.holder)
     return Simulation(
-        economy=economy if short_rate is None else _at_mean_discount(economy, averages),
+        economy=economy,
         paths=blocks * size,
         measure=measure,
         equilibrium=equilibrium,
@@ -121,19 +122,10 @@ def simulate(
             "watch": watch,
             "portfolio": portfolio,
             "rate": rate,
-            "rate_correlation": rate_correlation,
+            "rate_correlation": None if short_rate is None else rate_correlation,
             **premium,
         },
         reinterpreted=tuple(
             layout.names[at] for at in holders if not np.isnan(world.columns.volatility[at, 0])
         ),
     )
-
-
-def _at_mean_discount(economy: Economy, averages: Averages) -> Economy:
-    """The economy at the constant rate that gives its debts the same default-free value."""
-    columns = columns_in(economy)
-    face = (columns.barrier * columns.debt_price).sum()
-    discount = averages.mean("default_free").sum() / face if face else 1.0
-    rate = np.clip(-np.log(discount) / columns.horizon, fields.RATE.low, fields.RATE.high)
-    return with_columns(economy, evolve(columns, rate=rate))

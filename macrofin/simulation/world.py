@@ -77,12 +77,14 @@ def world_of(
 ) -> World:
     """Set up the draws. `premium` holds a drift, a price of risk, or nothing."""
     columns = columns_in(economy)
-    if short_rate is not None:
-        columns = evolve(columns, rate=column(short_rate.level))
     layout, factors = columns.layout, factors_of(columns, economy.correlation)
     variance, owner = asset_variances(columns, factors), layout.assets.owner
     growth: Array | float = 0.0
     if "drift" in premium:
+        if short_rate is not None:
+            raise InputError(
+                "assets earn a random rate plus a premium, so give price_of_risk, and not drift"
+            )
         drift = by_sector(layout, premium["drift"], RATE, "drift", columns.rate.item())
         growth = (drift[owner] - columns.rate) * columns.horizon
     elif premium:

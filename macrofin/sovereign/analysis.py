@@ -54,6 +54,7 @@ def sustainability(
     """
     sheet = BalanceSheet(fields.instance_of(Sovereign)(sovereign, "sovereign"))
     threshold = fields.FRACTION(threshold, "threshold")
+    paths = fields.whole(100, 2_000_000)(paths, "paths")
     premium = fields.optional(fields.NUMBER)(price_of_risk, "price_of_risk")
     for name, value, cls in [
         ("shock", shock, Adjustment),
@@ -88,7 +89,6 @@ def sustainability(
 
     draws, spreads, chances = {}, {}, {}
     if macro_risk is not None:
-        paths = fields.whole(100, 2_000_000)(paths, "paths")
         draws = draw(macro_risk, len(HORIZONS), paths, stream(seed_of(rng)))
         for scenario in [name for name in MAIN_SCENARIOS if name in scenarios]:
             drawn = surprised(sovereign, scenarios[scenario], draws)

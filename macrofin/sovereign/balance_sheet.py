@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from attrs import evolve, frozen
 
-from macrofin.arrays import Array
+from macrofin.arrays import Array, column
 from macrofin.calibration.snapshot import implied_and_checked
 from macrofin.engine.batches import chunks, solved
 from macrofin.engine.figures import figure
@@ -56,21 +56,26 @@ class BalanceSheet:
         return assets[None], deviation[None]
 
     @cached_property
-    def guarantees_written(self) -> float:
-        """The guarantees at the base, which the implied assets are net of."""
+    def _beyond_implied(self) -> float:
+        """Own assets less implied ones, which are net of guarantees and include any holdings."""
         from scipy.optimize import brentq  # slow to import
 
         def unexplained(guess: float) -> float:
             solution = solve(with_columns(*self._columns(self.base, 1, guess)))
-            return float(solution.guarantees["promised"][written].sum() - guess)
+            own, total = solution.sectors[["own_assets", "total_assets"]].iloc[0]
+            return float(solution.guarantees["promised"][written].sum() - (total - own) - guess)
 
+        sovereign = self.sovereign
         written = np.array(
-            [link.guarantor == self.sovereign.name for link in self.sovereign.guarantees]
+            [link.guarantor == sovereign.name for link in sovereign.guarantees], bool
         )
-        most = unexplained(0.0) if written.any() else 0.0
-        if most <= 0 or unexplained(most) >= 0:
-            return most
-        return float(brentq(unexplained, 0, most, xtol=1e-13 * most))
+        holds = any(link.holder == sovereign.name for link in sovereign.holdings)
+        found = unexplained(0.0) if written.any() or holds else 0.0
+        if found and found * unexplained(found) < 0:
+            found = float(brentq(unexplained, 0, found, xtol=1e-13 * abs(found)))
+        if self._implied(self.base)[0].item() + found < 0:
+            raise InputError("what the sovereign holds is worth more than all its implied assets")
+        return found
 
     def split(self, position: Position) -> pd.Series:
         """Equation 5 at one year: what the assets are made of."""
@@ -88,58 +93,66 @@ class BalanceSheet:
         return pd.Series(parts | rest)
 
     def economy(self, position: Position, horizon: int) -> Economy:
-        return with_columns(*self._columns(position, horizon, self.guarantees_written))
+        return with_columns(*self._columns(position, horizon, self._beyond_implied))
 
-    def _columns(
-        self, position: Position, horizon: int, guarantees: float
-    ) -> tuple[Economy, Columns]:
+    def _columns(self, position: Position, horizon: int, beyond: float) -> tuple[Economy, Columns]:
         """An economy of the right shape, and its numbers for every member of the batch."""
-        sovereign, base = self.sovereign, self.base
-        implied, volatility = self._implied(position)
-        at_new_price = evolve(base, price=position.price)
-        own = implied + guarantees + position.reserves - base.reserves
-        own = np.maximum(
-            own + surpluses(sovereign, position) - surpluses(sovereign, at_new_price), 0
-        )
-        owed = [debt.parts(horizon, sovereign.rate) for debt in (position.foreign, position.local)]
+        economy = self._shape(horizon)
+        # Some shocks trade at market prices, so each meets the sovereign as it stood at the time.
+        for then, shocks in position.shocks:
+            before = with_columns(*self._filled(economy, then, horizon, beyond))
+            economy = before.apply(*shocks)
+            if _sovereigns_part(economy) != _sovereigns_part(before):
+                raise InputError(
+                    "shocks are for the other sectors; change the sovereign, its currency and "
+                    "interest rates by the other fields, and leave the horizon alone"
+                )
+        return self._filled(economy, position, horizon, beyond)
 
-        def debt(row: int, rank: int, currency: str | None) -> Debt:
-            parts = {name: x.max() for name, x in owed[row].items()}
-            return Debt(
-                **parts, long_term_weight=sovereign.long_term_weight, rank=rank, currency=currency
-            )
-
-        debts = {
-            "foreign": debt(_FOREIGN, 1, None),
-            "local": debt(_LOCAL, 1 + (sovereign.seniority == "foreign"), sovereign.currency),
-        }
+    def _shape(self, horizon: int) -> Economy:
+        """The sovereign among the other sectors, before its numbers are filled in."""
+        sovereign = self.sovereign
+        weight, local_rank = sovereign.long_term_weight, 1 + (sovereign.seniority == "foreign")
         state = Public(
             sovereign.name,
             assets={"reserves": 0, "other": 0},
             volatility=0,
-            debts=debts,
+            debts={
+                "foreign": Debt(long_term_weight=weight),
+                "local": Debt(
+                    long_term_weight=weight, rank=local_rank, currency=sovereign.currency
+                ),
+            },
             guarantee_treatment="netted",
         )
-        currency = Currency(base.price.item(), volatility=position.exchange_rate_volatility)
-        shape = Economy(
+        return Economy(
             [state, *sovereign.sectors],
             sovereign.holdings,
             sovereign.guarantees,
             rate=sovereign.rate,
             horizon=horizon,
-            currencies={sovereign.currency: currency},
+            currencies={sovereign.currency: Currency(self.base.price.item())},
             unit=sovereign.unit,
         )
-        economy = shape.apply(*position.shocks)
-        if (economy.sectors[0], economy.currencies) != (state, shape.currencies):
-            raise InputError(
-                "shocks are for the other sectors; change the sovereign by the other fields"
-            )
+
+    def _filled(
+        self, economy: Economy, position: Position, horizon: int, beyond: float
+    ) -> tuple[Economy, Columns]:
+        """The economy, and its columns with the sovereign at this position."""
+        sovereign, base = self.sovereign, self.base
+        implied, volatility = self._implied(position)
+        at_new_price = evolve(base, price=position.price)
+        own = implied + beyond + position.reserves - base.reserves
+        own = np.maximum(
+            own + surpluses(sovereign, position) - surpluses(sovereign, at_new_price), 0
+        )
+        owed = [debt.parts(horizon, sovereign.rate) for debt in (position.foreign, position.local)]
         reserves = np.minimum(position.reserves, own)
         rows = {
             "asset_value": [reserves, own - reserves],
             "volatility": [volatility],
             "currency_price": [np.ones((1, 1)), position.price],
+            "currency_volatility": [column(0), column(position.exchange_rate_volatility)],
             **{part: [each[part] for each in owed] for part in owed[0]},
         }
         columns = columns_in(economy)
@@ -148,7 +161,7 @@ class BalanceSheet:
 
     def indicators(self, position: Position, horizon: int) -> dict[str, Array]:
         """The risk of the sovereign's debts, for each member of the batch."""
-        economy, columns = self._columns(position, horizon, self.guarantees_written)
+        economy, columns = self._columns(position, horizon, self._beyond_implied)
         pieces = []
         for part in chunks(columns.batch, columns.layout):
             at = solved(columns.take(part), economy)
@@ -163,6 +176,10 @@ class BalanceSheet:
             )
         names = ("assets", "discounted_barrier", "distance_to_distress", "spread", "local_spread")
         return dict(zip(names, np.hstack(pieces), strict=True))
+
+
+def _sovereigns_part(economy: Economy) -> tuple[object, ...]:
+    return economy.sectors[0], economy.currencies, economy.rate, economy.horizon
 
 
 def _leading(values: Array, rows: list[Array]) -> Array:

@@ -78,7 +78,7 @@ class Sovereign:
         currency: The local currency's name, for the other sectors to use. Default "local".
         unit: The foreign unit, such as "US$ bn", for reports.
         sectors, holdings, guarantees: The rest of its economy. They may hold its debts, "foreign"
-            and "local", as shares. Default: none.
+            and "local", as shares. What it holds is part of its implied assets. Default: none.
     """
 
     reserves: Amount
@@ -134,7 +134,8 @@ class Adjustment:
         buyback: Foreign principal repaid at par from reserves, earliest first.
         foreign_extension, local_extension: Whole years by which all principal is put off.
         foreign_relief, local_relief: The fraction of the debt that is cancelled.
-        shocks: Ordinary shocks to the other sectors. Default: none.
+        shocks: Ordinary shocks to the other sectors, at the prices after these changes.
+            Default: none.
     """
 
     depreciation: Annotated[float, PROPER_FRACTION] = 0.0

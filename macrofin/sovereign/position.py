@@ -1,5 +1,7 @@
 """A sovereign's figures as arrays, so that one shock and a million draws move them alike."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from attrs import evolve, frozen
 
@@ -57,7 +59,10 @@ def _payments(schedule: Schedule) -> Payments:
 
 @frozen(eq=False)
 class Position:
-    """What can change. `price` is of the local currency, and `windfall` is in it."""
+    """What can change. `price` is of the local currency, and `windfall` is in it.
+
+    `shocks` holds those to the other sectors, each with the position in which they struck.
+    """
 
     price: Array
     exchange_rate_volatility: float
@@ -68,7 +73,7 @@ class Position:
     windfall: Array
     foreign: Payments
     local: Payments
-    shocks: tuple[Shock, ...] = ()
+    shocks: tuple[tuple["Position", Sequence[Shock]], ...] = ()
 
 
 def local_rate(sovereign: Sovereign) -> float:
@@ -127,7 +132,7 @@ def adjusted(sovereign: Sovereign, position: Position, change: Adjustment) -> Po
             debt = debt.repaid(np.pad(left * (1 - relief), ((extension, 0), (0, 0))))
         return debt.dearer(change.interest_rate * sovereign.floating_share)
 
-    return evolve(
+    after = evolve(
         position,
         price=position.price * (1 - change.depreciation),
         reserves=reserves,
@@ -136,6 +141,6 @@ def adjusted(sovereign: Sovereign, position: Position, change: Adjustment) -> Po
             position.foreign, change.buyback, change.foreign_relief, change.foreign_extension
         ),
         local=changed(position.local, 0, change.local_relief, change.local_extension),
-        shocks=(*position.shocks, *change.shocks),
         **volatilities,
     )
+    return evolve(after, shocks=(*after.shocks, (after, change.shocks))) if change.shocks else after

@@ -72,7 +72,7 @@ def value_sovereign(
             lose only their share of broad money. "rogue" also hyperinflates.
         bank_support: The expected cost of saving banks, such as SRISK, which is added to the put
             before any printing. Default 0.
-        money_supply: Broad money, for the last two regimes.
+        money_supply: Broad money, which the last two regimes need. It does not choose the regime.
         hyperinflation: For a rogue. Default: the paper's curve.
     """
     fields.one_of("fiscal", "monetary", "rogue")(regime, "regime")

@@ -80,3 +80,9 @@ def test_one_equilibrium():
 def test_a_mix_needs_assets_to_move():
     with refused("no own assets to move"):
         mf.reverse_stress(mf.Economy([mf.Bank("bank")]), mf.Threshold("equity", above=1))
+
+
+def test_a_study_is_not_an_economy():
+    threshold, fall = mf.Threshold("equity", below=20), mf.AssetFall("state", amount=20)
+    with refused("economy must be"):
+        mf.reverse_stress(mf.load("three-sector"), threshold, direction=fall)

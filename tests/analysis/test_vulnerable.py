@@ -166,7 +166,17 @@ def test_cir(price_of_risk):
         )
 
 
+@pytest.mark.parametrize("speed", [0.2339, -0.1, 20])
+def test_a_simulated_economy_has_the_yield_of_the_cir_bond(speed):
+    economy = mf.Economy([mf.Corporate("firm", assets=1, volatility=0.1)], horizon=3)
+    run = mf.simulate(economy, paths=128, rng=0, rate=evolve(CIR, mean_reversion=speed))
+    bond = cir_bond(0.067, 0.0189, speed, 0.08544, 3)
+    assert run.economy.rate == pytest.approx(-math.log(bond) / 3, rel=1e-8)
+
+
 def test_bad_input():
+    with refused("paths must be"):
+        value(paths=-5)
     with refused("smallest eigenvalue"):
         value(correlation=-0.9, rate_correlation=0.9, guarantor_rate_correlation=0.9)
     with refused("volatility at position 1", "write 0.3"):

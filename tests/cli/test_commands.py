@@ -211,3 +211,50 @@ def test_a_sweep_of_a_policy_shows_its_sizes(macrofin):
 def test_an_explanation_says_where_behaviour_is_counted(macrofin):
     told = macrofin("run", "currency-crisis", "--scenario", "spiral", "--explain").stdout
     assert "count as direct" in " ".join(told.split())
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (["--rate-correlation", "0.5"], "give --rate-model"),
+        (["--correlation", "0.5"], "needs --guarantor-assets"),
+    ],
+)
+def test_a_correlation_needs_its_other_party(macrofin, words, message):
+    terms = "--assets", 100, "--volatility", 0.2, "--barrier", 90
+    assert message in macrofin("guarantee", *terms, *words).stderr
+
+
+def test_pages_state_their_terms(macrofin, tmp_path):
+    macrofin("guarantee", "--assets", 123.5, "--volatility", 0.2, "--barrier", 90, "-o", "g.html")
+    assert re.search(r">assets<.*>123\.5<", (tmp_path / "g.html").read_text(), re.DOTALL)
+    macrofin("simulate", "three-sector", "--drift", 0, "--paths", 128, "-o", "s.html")
+    assert ">drift<" in (tmp_path / "s.html").read_text()
+
+
+def test_a_label_named_like_a_result_is_kept(macrofin, tmp_path):
+    (tmp_path / "f.csv").write_text("spread,equity,equity_volatility,barrier\nwide,3,0.8,10\n")
+    (row,) = strict(macrofin("calibrate", "f.csv", "--rate", 0.05, "--json"))["firms"]
+    assert (row["spread_label"], row["assets"]) == ("wide", pytest.approx(12.3953871886))
+    assert "only a workbook has sheets" in macrofin("calibrate", "f.csv", "--sheet", "a").stderr
+
+
+def test_a_sweeps_keys(macrofin):
+    twice = "asset_fall sector=firms fraction=0:1:3 fraction=0.1,0.2"
+    assert "the key 'fraction' appears twice" in macrofin("sweep", "--vary", twice).stderr
+    both = "give_guarantee guarantor=state debtor=firms,banks cap=0,5"
+    rows = strict(macrofin("sweep", "--vary", both, "--of", "promised", "--json"))["guarantees"]
+    assert {row["debtor"] for row in rows} == {"firms", "banks"}
+    hint = macrofin("sweep", "--vary", both, "--of", "barrier").stderr
+    assert "did you mean 'discounted_barrier'" in hint
+
+
+def test_a_file_of_sovereigns(macrofin, tmp_path):
+    def printed(more):
+        text = "horizon = 8\n[sovereigns.A]\nassets = 100\nvolatility = 0.3\nbarrier = 80\n"
+        (tmp_path / "v.toml").write_text(text + more)
+        return macrofin("sovereigns", "v.toml").output
+
+    assert "1,234.0 bp" in printed("published = { spread = 0.1234 }")
+    assert "say which regime" in printed("money_supply = 400")
+    assert "The debt of A is worth nothing." in printed('money_supply = 400\nregime = "rogue"')

@@ -6,6 +6,7 @@ import re
 import shutil
 
 import openpyxl
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -110,3 +111,15 @@ def test_a_failed_write_leaves_the_earlier_file(awkward, tmp_path, monkeypatch):
     with refused("cannot write", "No space left"):
         mf.write_report(awkward, tmp_path / "a.xlsx")
     assert [(each.name, each.read_text()) for each in tmp_path.iterdir()] == [("a.xlsx", "earlier")]
+
+
+def test_a_series_is_written_as_a_table(tmp_path):
+    mf.write_report(pd.Series([0.5], pd.Index(["a"], name="sector")), tmp_path / "s.json")
+    assert json.loads((tmp_path / "s.json").read_text()) == {
+        "results": [{"sector": "a", "value": 0.5}]
+    }
+
+
+def test_json_drops_no_column_of_a_repeated_name(tmp_path):
+    with refused("the column 'x' appears twice"):
+        mf.write_report(pd.DataFrame({"x": [1]}, pd.Index(["a"], name="x")), tmp_path / "t.json")

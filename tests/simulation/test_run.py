@@ -242,6 +242,7 @@ def test_a_seed_or_a_generator():
         ({"portfolio": {("f0", "det"): 1}}, "did you mean 'debt'"),
         ({"executor": 4}, "executor must be"),
         ({"rate": 5}, "rate must be"),
+        ({"rate": mf.GaussianRate(level=0), "drift": 0.1}, "give price_of_risk, and not drift"),
         ({"rate_correlation": 0.3}, "needs a random rate"),
         ({"rate": mf.GaussianRate(level=0), "rate_correlation": 0.9}, "contradicts"),
     ],
@@ -267,6 +268,21 @@ def test_equity_can_lose_its_whole_price():
     economy, call = one_firm(80, 0.3)
     loss = mf.simulate(economy, paths=20_000, rng=0, portfolio={("firm", "equity"): 1}).portfolio
     assert loss.value_at_risk(0.99) == pytest.approx(call)
+
+
+@pytest.mark.parametrize(
+    ("rate", "mean"),
+    [
+        (mf.GaussianRate(level=0.04, drift=0.02), 0.08),
+        (mf.CIRRate(level=0.04, drift=0.01, mean_reversion=0, volatility=0), 0.06),
+    ],
+)
+def test_a_portfolios_equity_starts_from_its_value_at_the_simulated_rate(rate, mean):
+    firm = mf.Corporate("firm", assets=100, volatility=0.3, debts={"debt": 90})
+    economy, held = mf.Economy([firm], rate=0.01, horizon=4), {("firm", "equity"): 1}
+    loss = mf.simulate(economy, paths=4096, rng=0, rate=rate, portfolio=held).portfolio
+    safe = 90 * math.exp(-4 * mean)
+    assert loss.value_at_risk(0.99) == pytest.approx(100 - safe + oracle.put(100, safe, 0.6))
 
 
 def test_equity_with_a_long_tail_has_an_honest_error():

@@ -238,7 +238,56 @@ def test_a_rise_in_rates_reaches_only_the_floating_share():
     assert barrier == pytest.approx((9 + 1 + 0.25 * 0.1 * 9) * math.exp(-0.05))
 
 
+@pytest.mark.parametrize(
+    "shock",
+    [
+        mf.HorizonChange(to=3),
+        mf.RateChange(by=0.05),
+        mf.AssetFall("state", fraction=0.5),
+        mf.AssetFall(["state", "firms"], amount=20),
+        mf.VolatilityChange(kind="public", factor=2),
+        mf.VolatilityLimit("state", to=0.1),
+        mf.Recapitalisation("banks", amount=10, paid_by="state"),
+    ],
+)
+def test_an_ordinary_shock_may_not_reach_the_sovereign(shock):
+    with refused("shocks are for the other sectors"):
+        economy_of(SHIPPED["sovereign"], Adjustment(shocks=shock))
+
+
+def test_the_sovereigns_bonds_are_swapped_at_their_price_at_the_time():
+    bonds = mf.Holding("banks", "state", "foreign", share=0.5)
+    sovereign = evolve(TEXTBOOK, sectors=[mf.Bank("banks", volatility=0.1)], holdings=[bonds])
+    swap = Adjustment(shocks=mf.SwapHolding("banks", "state", "foreign"))
+    loss = Adjustment(reserves=-2)
+
+    def proceeds(*adjustments):
+        return economy_of(sovereign, *adjustments).sectors["banks"].assets["swapped"].value
+
+    safe = 10 * math.exp(-0.05)
+    assert proceeds(swap, loss) == pytest.approx((safe - put(10)) / 2)
+    assert proceeds(loss, swap) == pytest.approx(
+        (safe - oracle.put(ASSETS - 2, safe, VOLATILITY)) / 2
+    )
+
+
+def test_what_the_sovereign_holds_is_part_of_its_implied_assets():
+    def owning(assets):
+        company = mf.Corporate("oil", assets=assets, volatility=0.2)
+        stake = mf.Holding("state", "oil", "equity", share=0.5)
+        return evolve(TEXTBOOK, sectors=[company], holdings=[stake])
+
+    found = sustainability(owning(8), shock=Adjustment(shocks=mf.AssetFall("oil", amount=3)))
+    assert found.assets["assets"].tolist() == pytest.approx([ASSETS, ASSETS - 1.5])
+    with refused("worth more than all its implied assets"):
+        sustainability(owning(30))
+
+
 def test_bad_input():
+    with refused("paths must be"):
+        sustainability(TEXTBOOK, paths=-5)
+    with refused("is for `macrofin run`"):
+        mf.load_sustainability("three-sector")
     with refused("scenario 'buy'", "1 more than all the reserves"):
         sustainability(TEXTBOOK, policies={"buy": Adjustment(buyback=3)})
     with refused("shocks are for the other sectors"):
