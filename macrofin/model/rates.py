@@ -8,6 +8,7 @@ from attrs import frozen
 from scipy.special import exprel, log_ndtr
 
 from macrofin.arrays import Array, ratio
+from macrofin.errors import InputError
 from macrofin.model.aligned import Together
 from macrofin.model.fields import AMOUNT, FRACTION, RATE, Fraction, Range, Rate, checked
 
@@ -110,8 +111,14 @@ ShortRate = GaussianRate | CIRRate
 
 
 def bond_yield(rate: ShortRate, horizon: float) -> float:
-    """The constant rate that gives a safe bond the same price, or the nearest one allowed."""
-    return float(np.clip(-rate._log_bond_price(horizon) / horizon, RATE.low, RATE.high))
+    """The constant rate that gives a safe bond the same price."""
+    found = float(-rate._log_bond_price(horizon) / horizon)
+    if not RATE.low <= found <= RATE.high:
+        raise InputError(
+            f"at this horizon the random rate gives a safe bond a yield of {found:.0%} a year; "
+            "check its drift and volatility"
+        )
+    return found
 
 
 def discounts(

@@ -285,6 +285,11 @@ def test_a_portfolios_equity_starts_from_its_value_at_the_simulated_rate(rate, m
     assert loss.value_at_risk(0.99) == pytest.approx(100 - safe + oracle.put(100, safe, 0.6))
 
 
+def test_a_rate_that_runs_away_is_refused():
+    with refused("a yield of -150% a year"):
+        mf.simulate(firms(1, horizon=30), rate=mf.GaussianRate(level=0, volatility=0.1))
+
+
 def test_equity_with_a_long_tail_has_an_honest_error():
     economy, call = one_firm(100, 0.8, horizon=30)
     assert_close(mf.simulate(economy, paths=20_000, rng=15).sectors[:1], "equity", call)
