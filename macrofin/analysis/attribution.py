@@ -88,10 +88,12 @@ def attribute(solution: Solution, base: Solution, *, max_paths: int = 10) -> Att
         base: Before it, with the same sectors.
         max_paths: How many paths to rank. Default 10.
     """
-    after, names = valuation_of(solution), solution.sectors.index
+    names = as_solution(solution, "solution").sectors.index
     if set(names) != set(as_solution(base, "base").sectors.index):
         raise InputError("the two solutions must have the same sectors")
     max_paths = fields.whole(1, 10_000)(max_paths, "max_paths")
+    solution = _with_withdrawn_guarantees(solution, base)
+    after = valuation_of(solution)
     direct, first = islice(rounds_from(base, solution), 2)
     stages = {}
     for name in _STAGED:
@@ -110,6 +112,21 @@ def attribute(solution: Solution, base: Solution, *, max_paths: int = 10) -> Att
         bearers=_bearers(solution, base),
         paths=largest_paths(direct, solution, base, max_paths),
     )
+
+
+def _with_withdrawn_guarantees(solution: Solution, base: Solution) -> Solution:
+    """The same values, with those guarantees kept at no coverage, so that their fall is seen."""
+    kept, debts = set(solution.guarantees.index), set(solution.debts.index)
+    withdrawn = [
+        evolve(link, coverage=0)
+        for link in base.economy.guarantees
+        if (link.debtor, link.debt) in debts
+        and (link.guarantor, link.debtor, link.debt) not in kept
+    ]
+    if not withdrawn:
+        return solution
+    economy = evolve(solution.economy, guarantees=[*solution.economy.guarantees, *withdrawn])
+    return solve(economy, equilibrium=solution.equilibrium)
 
 
 def _outside_shares(at: Valuation) -> tuple[Array, Array]:
@@ -138,6 +155,9 @@ def _bearers(solution: Solution, base: Solution) -> pd.DataFrame:
     promises = after.network.promise_guarantees @ promised
     spared = Valuation(after.inputs, state_of(after.assets, promises))
     paid = (spared.layers.paid - after.layers.paid)[after.network.debt_layer]
+    # Where its own debts are guaranteed, that part of the loss passes on to their guarantor.
+    passed_on = after.inputs.cover * (after.called - spared.called) * after.honoured
+    paid = paid - after.network.debt_guarantees @ passed_on
     as_guarantor = _held_outside(
         solution, after.inputs.barrier * paid, spared.equity - after.equity
     )

@@ -70,12 +70,7 @@ def merge_sectors(
     return evolve(
         economy,
         sectors=kept,
-        holdings=[
-            links[0]
-            if len(links) == 1
-            else Holding(*key, share=min(sum(_share(x, economy) for x in links), 1))
-            for key, links in holdings.items()
-        ],
+        holdings=[_summed(links, economy) for links in holdings.values()],
         guarantees=_merged_guarantees(economy.guarantees, names, into, debt_name),
         correlation=_merged_correlation(economy.correlation, members, into),
     )
@@ -104,6 +99,13 @@ def _merged_correlation(correlation: Correlation, members: list[Sector], into: s
     return CorrelationMatrix([renamed.get(name, name) for name in old], rows)
 
 
+def _summed(links: list[Holding], economy: Economy) -> Holding:
+    """Holdings of one claim as one. Amounts stay an amount, which does not grow with the debt."""
+    if all(link.share is None for link in links):
+        return evolve(links[0], amount=sum(link.amount or 0 for link in links))
+    return evolve(links[0], amount=None, share=min(sum(_share(x, economy) for x in links), 1))
+
+
 def _share(link: Holding, economy: Economy) -> float:
     if not link.amount:
         return link.share or 0.0
@@ -113,7 +115,9 @@ def _share(link: Holding, economy: Economy) -> float:
 def _line_names(members: list[Sector], side: str) -> dict[tuple[str, str], str]:
     lines = [(member.name, name) for member in members for name in getattr(member, side)]
     count = Counter(name for _, name in lines)
-    return {(owner, name): name if count[name] == 1 else f"{owner} {name}" for owner, name in lines}
+    new = {(owner, name): name if count[name] == 1 else f"{owner} {name}" for owner, name in lines}
+    fields.refuse_repeats(new.values(), f"rename one of the {side} first: once merged, the name")
+    return new
 
 
 def _merged_sector(
@@ -130,10 +134,9 @@ def _merged_sector(
     assets, debts = {}, {}
     for member in members:
         for key, asset in member.assets.items():
-            inherits = volatility is None and asset.volatility is None
-            assets[asset_name[member.name, key]] = (
-                evolve(asset, volatility=member.volatility) if inherits else asset
-            )
+            if volatility is None and asset.volatility is None:
+                asset = evolve(asset, volatility=member.volatility, risk=asset.risk or "sector")
+            assets[asset_name[member.name, key]] = asset
         for key, debt in member.debts.items():
             debts[debt_name[member.name, key]] = scaled_debt(debt, left[member.name, key])
     return evolve(members[0], name=name, assets=assets, debts=debts, volatility=volatility)

@@ -27,7 +27,10 @@ Change = Callable[[Tangent], Sparse]
 
 
 def total_slopes(solution: Solution, change: Change, to: str, sectors: Index) -> Array:
-    """The slopes of some figures in these sectors' input `to`, with derived volatilities free."""
+    """The slopes of some figures in these sectors' input `to`, with derived volatilities free.
+
+    With `to="asset"`, the positions are those of single own assets.
+    """
     columns = columns_in(solution.economy)
     derivation = Derivation(columns, solution.economy.correlation)
     linear, derived = _Linearised(valuation_of(solution), columns, derivation), derivation.derived
@@ -71,6 +74,8 @@ class _Linearised:
         at, columns, count = self.at, self.columns, len(sectors)
         if to == "own_assets":
             return Tangent(at, count, own_assets=self._units(sectors))
+        if to == "asset":
+            return Tangent(at, count, own_assets=columns.layout.assets.by_owner[:, sectors])
         if to == "volatility":
             root = np.sqrt(columns.horizon.item())
             return Tangent(at, count, deviation=root * self._units(sectors))
@@ -94,6 +99,8 @@ class _Linearised:
         worth = volatility = sparse.csr_array((len(lines.owner), len(sectors)))
         if to == "own_assets":
             worth = self._pro_rata(lines, columns.asset_worth, sectors)
+        elif to == "asset":
+            worth = sparse.eye_array(len(lines.owner), format="csc")[:, sectors].tocsr()
         elif to == "volatility":
             is_given = ~np.isnan(columns.volatility[lines.owner])
             follows = is_given & np.isnan(columns.asset_volatility)

@@ -15,7 +15,7 @@ from macrofin.model.sectors import EQUITY, Asset, Kind, Sector, scaled_debt
 from macrofin.model.shocks import AssetFall, BuiltInShock, VolatilityChange
 from macrofin.model.targets import choose_sectors
 
-CAPITAL = "new capital"
+CAPITAL, REPAID = "new capital", "repaid"
 
 
 @frozen(field_transformer=checked)
@@ -42,7 +42,7 @@ def _gaining(sector: Sector, name: str, amount: float, volatility: float = 0.0) 
     )
 
 
-def _crediting(economy: Economy, name: str, amounts: Any, **changes: Any) -> Economy:
+def crediting(economy: Economy, name: str, amounts: Any, **changes: Any) -> Economy:
     """The economy with a safe asset added to some sectors."""
     sectors = changes.pop("sectors", economy.sectors)
     credited = [_gaining(s, name, amounts[s.name]) if s.name in amounts else s for s in sectors]
@@ -95,7 +95,7 @@ class Recapitalisation(_Policy):
                 earlier = links[key].share if key in links else 0
                 links[key] = Holding(*key, share=min((earlier or 0) + self.share, 1))
             holdings = tuple(links.values())
-        return _crediting(economy, CAPITAL, dict.fromkeys(names, self.amount), holdings=holdings)
+        return crediting(economy, CAPITAL, dict.fromkeys(names, self.amount), holdings=holdings)
 
 
 @frozen(kw_only=True, field_transformer=checked)
@@ -114,7 +114,7 @@ class ContingentReserves(_Policy):
 
     def _apply(self, economy: Economy) -> Economy:
         amounts = dict.fromkeys(self._names(economy), self.amount * (1 - self.fee))
-        return _crediting(economy, "contingent reserves", amounts)
+        return crediting(economy, "contingent reserves", amounts)
 
 
 @frozen(kw_only=True, field_transformer=checked)
@@ -128,8 +128,10 @@ class VolatilityLimit(_Policy):
     def _apply(self, economy: Economy) -> Economy:
         volatility = solve(economy).sectors["volatility"][self._names(economy)]
         above = list(volatility.index[volatility > self.to])
-        # Fixing one volatility can lift a derived one past the limit.
-        return self._apply(economy.apply(VolatilityChange(above, to=self.to))) if above else economy
+        # Derived volatilities wait for the given ones, whose fall can bring them within the limit.
+        first = [name for name in above if economy.sectors[name].volatility is not None] or above
+        # Fixing one volatility can also lift a derived one past the limit.
+        return self._apply(economy.apply(VolatilityChange(first, to=self.to))) if first else economy
 
 
 @frozen(kw_only=True, field_transformer=checked)
@@ -137,6 +139,7 @@ class Shrink(_Policy):
     """A sector's assets, holdings and debts all shrink by `fraction`. Give `sector` or `kind`.
 
     Sectors that hold its claims are paid what the lost part was worth, in a safe asset, "repaid".
+    Caps on the guarantees of its debts shrink too.
     """
 
     type = "shrink"
@@ -161,7 +164,12 @@ class Shrink(_Policy):
                 paid = self.fraction * values[link.holder, link.issuer, link.claim]
                 repaid[link.holder] = repaid.get(link.holder, 0) + paid
         sectors = [smaller(s) if s.name in names else s for s in economy.sectors]
-        return _crediting(economy, "repaid", repaid, sectors=sectors, holdings=holdings)
+        guarantees = [
+            evolve(link, cap=link.cap * left) if link.cap and link.debtor in names else link
+            for link in economy.guarantees
+        ]
+        changes = {"sectors": sectors, "holdings": holdings, "guarantees": guarantees}
+        return crediting(economy, REPAID, repaid, **changes)
 
 
 @frozen(field_transformer=checked)

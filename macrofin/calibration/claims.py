@@ -156,8 +156,22 @@ def _link(economy: Economy, claims: pd.DataFrame) -> LinkedEconomy:
         else Holding(holder, issuer, claim, amount=amount)
         for holder, issuer, claim, amount in inside[[*_KEYS, "amount"]].itertuples(index=False)
     ]
-    linked = evolve(economy, sectors=sectors, holdings=(*economy.holdings, *holdings))
+    by_name = {sector.name: sector for sector in sectors}
+    earlier = [_same_amount(link, economy, by_name[link.issuer]) for link in economy.holdings]
+    linked = evolve(economy, sectors=sectors, holdings=(*earlier, *holdings))
     return LinkedEconomy(linked, summary, outside, float(claims["amount"][~holds & ~owes].sum()))
+
+
+def _same_amount(link: Holding, economy: Economy, issuer: Sector) -> Holding:
+    """A share of a debt that netting has cut is a larger share of what is left."""
+    if not link.share or link.claim == EQUITY:
+        return link
+    old, new = (each.debts[link.claim].barrier for each in (economy.sectors[link.issuer], issuer))
+    if link.share * old > new * (1 + 1e-12):
+        raise InputError(
+            f"{link.holder!r} holds more of debt {link.claim!r} than {link.issuer!r} owes to others"
+        )
+    return link if new == old else evolve(link, share=min(link.share * old / new, 1))
 
 
 def _refuse_misspelt(economy: Economy, outside: tuple[str, ...], claims: pd.DataFrame) -> None:

@@ -40,6 +40,7 @@ def structure_of(economy: Economy) -> list[Any]:
         layout.debt_rank,
         np.isnan(columns.volatility),
         np.isnan(columns.asset_volatility),
+        np.nan_to_num(columns.own_risk, nan=-1),
     ]
     arrays += [array for each in lines for array in (each.owner, each.currency)]
     shared = [

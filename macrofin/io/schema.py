@@ -157,7 +157,7 @@ def _refuse_unnamed(entries: Mapping[str, Any], key: str, cls: type) -> None:
     """`assets = { value = 9, volatility = 0.2 }` must not be read as two assets."""
     lines = entries.get(key)
     for name in attrs.fields_dict(cls) if isinstance(lines, Mapping) else ():
-        if name != "currency" and not isinstance(entries[key].get(name, {}), Mapping):
+        if name not in ("currency", "risk") and not isinstance(entries[key].get(name, {}), Mapping):
             raise InputError(
                 f"each key of {key} is a name, so write {key}.NAME = {{ {name} = ... }}; or, if "
                 f"{name!r} is the name, give its entry as a table"

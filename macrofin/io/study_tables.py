@@ -22,7 +22,7 @@ from macrofin.model.study import Study
 T = TypeVar("T")
 
 _REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks", "source", "sources")
-_KEYWORDS = ("kind", "type", "part", "guarantee_treatment")
+_KEYWORDS = ("kind", "type", "part", "risk", "guarantee_treatment")
 
 
 def _columns(*classes: type) -> dict[str, bool]:

@@ -6,24 +6,25 @@ from operator import attrgetter
 from typing import Any, overload
 
 import numpy as np
-from attrs import fields_dict, frozen
+from attrs import evolve, fields_dict, frozen
 
-from macrofin.arrays import Array, Index, column, take_batch
+from macrofin.arrays import Array, Index, Mask, column, take_batch
 from macrofin.model import sectors as sector_model
 from macrofin.model.layout import Layout
 from macrofin.model.risks import Currency
-from macrofin.model.sectors import KINDS, Asset, Debt, Sector
+from macrofin.model.sectors import KINDS, RISKS, Asset, Debt, Sector
 
 
 @frozen(eq=False, slots=False)
 class Columns:
-    """Every number that a shock can move, shaped (rows, batch). NaN is a volatility not given."""
+    """Every number that a shock can move, shaped (rows, batch). NaN is what was not given."""
 
     layout: Layout
     volatility: Array
     default_cost: Array
     asset_value: Array
     asset_volatility: Array
+    own_risk: Array  # 1 for an asset's own, and 0 for its sector's
     short_term: Array
     long_term: Array
     interest: Array
@@ -68,6 +69,15 @@ class Columns:
         inherited = np.nan_to_num(self.volatility[self.layout.assets.owner])
         return np.where(np.isnan(self.asset_volatility), inherited, self.asset_volatility)
 
+    def with_asset_volatility(self, chosen: Mask, volatility: Array) -> "Columns":
+        """Give some assets their own volatility. Those that ran their sector's risk still do."""
+        follows = chosen & np.isnan(self.asset_volatility[:, :1]) & np.isnan(self.own_risk)
+        return evolve(
+            self,
+            asset_volatility=np.where(chosen, volatility, self.asset_volatility),
+            own_risk=np.where(follows, 0.0, self.own_risk),
+        )
+
     @cached_property
     def asset_worth(self) -> Array:
         """Each own asset in the economy's unit."""
@@ -100,6 +110,7 @@ def columns_of(
         default_cost=read(sectors, "default_cost"),
         asset_value=read(assets, "value"),
         asset_volatility=read(assets, "volatility"),
+        own_risk=column([RISKS.index(x.risk) if x.risk else np.nan for x in assets]),
         short_term=read(debts, "short_term"),
         long_term=read(debts, "long_term"),
         interest=read(debts, "interest"),
@@ -157,11 +168,15 @@ def _sector(columns: Columns, at: int) -> Sector:
     def given(volatility: Array) -> Any:
         return None if np.isnan(volatility[0]) else volatility[0]
 
+    def risk(own: float) -> str | None:
+        return None if np.isnan(own) else RISKS[int(own)]
+
     assets = {
         layout.assets.names[row]: Asset(
             columns.asset_value[row, 0],
             currency=layout.currencies[layout.assets.currency[row]],
             volatility=given(columns.asset_volatility[row]),
+            risk=risk(columns.own_risk[row, 0]),
         )
         for row in layout.assets.of(at)
     }

@@ -70,8 +70,7 @@ class Factors:
 def factors_of(columns: Columns, correlation: Correlation) -> Factors:
     """Find each asset's risk, and how the risks move together.
 
-    An asset runs the risk that the correlation names for it, or else for its sector. Failing
-    both, an asset with its own volatility has its own risk, and the rest share their sector's.
+    An asset that the correlation names has its own risk. For any other, see `Asset.risk`.
     """
     layout = columns.layout
     names = () if isinstance(correlation, int | float) else correlation.names
@@ -82,7 +81,9 @@ def factors_of(columns: Columns, correlation: Correlation) -> Factors:
         is_named[named] = True
         own_slot = sectors + np.arange(assets)
         has_volatility = ~np.isnan(columns.asset_volatility[:, 0])
-        apart = is_named[own_slot] | (has_volatility & ~is_named[owner])
+        stated = columns.own_risk[:, 0]
+        apart = np.where(np.isnan(stated), has_volatility & ~is_named[owner], stated == 1)
+        apart |= is_named[own_slot]
         asset_slot = np.where(apart, own_slot, owner)
         currency_slot = sectors + assets + np.arange(len(layout.currencies))
         slots = np.unique(np.concatenate([asset_slot, currency_slot, named]))

@@ -20,6 +20,7 @@ from macrofin.model.fields import (
 
 EQUITY = "equity"
 DEBT_PARTS = ("short_term", "long_term", "interest")
+RISKS = ("sector", "own")
 SOLE_ASSET = "assets"  # the name of own assets that are given as one number
 
 
@@ -31,11 +32,14 @@ class Asset:
         value: Today's value, in its currency.
         currency: One of the economy's currencies. Default: the economy's unit.
         volatility: Per year, as a fraction, in its currency. Default: its sector's.
+        risk: "sector" moves it in step with its sector's other assets, and "own" apart from them.
+            Default: "own" if it has a volatility and the correlation does not name its sector.
     """
 
     value: Amount
     currency: Name | None = field(default=None, kw_only=True)
     volatility: Volatility | None = field(default=None, kw_only=True)
+    risk: Annotated[str, fields.one_of(*RISKS)] | None = field(default=None, kw_only=True)
 
 
 @frozen(kw_only=True, field_transformer=checked)

@@ -233,7 +233,7 @@ class VolatilityChange(SectorShock):
         to: The new volatility, per year, as a fraction.
         by: What is added to it. It may be negative.
         factor: What it is multiplied by.
-        asset: Change this asset's own volatility. Default: the sector's.
+        asset: Change this asset's own volatility, but not its correlations. Default: the sector's.
     """
 
     type = "volatility_change"
@@ -249,7 +249,7 @@ class VolatilityChange(SectorShock):
         if self.asset is not None:
             chosen = self._lines(layout, layout.assets, self.asset)
             new = _moved(columns.volatility_of_assets, measure, size)
-            return evolve(columns, asset_volatility=np.where(chosen, new, columns.asset_volatility))
+            return columns.with_asset_volatility(chosen, new)
         chosen = choose_sectors(layout, self.sector, self.kind)[:, None]
         new = _moved(columns.volatility, measure, size)
         for at, _ in np.argwhere(chosen & np.isnan(new)):

@@ -42,7 +42,7 @@ class Simulation(Result):
             `loss` on their debts in it, before guarantees, and the product, `expected_loss`.
         payouts: The distribution of what each guarantor pays.
         portfolio: That of the portfolio's loss, or None.
-        reinterpreted: The sectors with holdings whose volatility applied to own assets only.
+        reinterpreted: The sectors whose given volatility is not that of their simulated assets.
         settings: The other arguments that it was given.
     """
 
@@ -71,8 +71,8 @@ class Simulation(Result):
         if self.measure != RISK_NEUTRAL:
             raise InputError("the closed form gives prices, so compare a risk-neutral simulation")
         columns = columns_in(self.economy)
-        derived = np.full_like(columns.volatility, np.nan)
-        columns = evolve(columns, asset_volatility=columns.volatility_of_assets, volatility=derived)
+        columns = columns.with_asset_volatility(np.array(True), columns.volatility_of_assets)
+        columns = evolve(columns, volatility=np.full_like(columns.volatility, np.nan))
         closed = solve(with_columns(self.economy, columns), equilibrium=self.equilibrium)  # type: ignore[arg-type]
         keys = [(name, EQUITY, "") for name in self.sectors.index]
         keys += [(name, debt, "") for name, debt in self.debts.index]
@@ -129,8 +129,8 @@ class Simulation(Result):
             verdict += f" Amounts are in {self.economy.unit}."
         if self.reinterpreted:
             verdict += (
-                f" The volatility of {listing(self.reinterpreted)} applies to own assets only, "
-                "as holdings bring their own risk."
+                f" The volatility given for {listing(self.reinterpreted)} is not that of total "
+                "assets here, as each holding, asset and currency brings its own risk."
             )
         blocks: list[Block] = [
             Paragraph(verdict),

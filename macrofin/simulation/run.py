@@ -104,7 +104,6 @@ def simulate(
     plain_paths = blocks * size // (1 if shift is None else 2)
     measure = REAL_WORLD if premium else RISK_NEUTRAL
     make = TableMaker(layout, economy.horizon, averages, plain_paths, DEFAULT_COLUMN[measure])
-    holders = np.unique(layout.holdings.holder)
     return Simulation(
         economy=economy,
         paths=blocks * size,
@@ -125,7 +124,5 @@ def simulate(
             "rate_correlation": None if short_rate is None else rate_correlation,
             **premium,
         },
-        reinterpreted=tuple(
-            layout.names[at] for at in holders if not np.isnan(world.columns.volatility[at, 0])
-        ),
+        reinterpreted=world.reinterpreted(),
     )

@@ -63,6 +63,18 @@ class World:
             )
         return at_given_volatility(inputs, self.columns.layout, self.search).valuation
 
+    def reinterpreted(self) -> tuple[str, ...]:
+        """The sectors whose assets are not one lognormal at the volatility that they give."""
+        columns, layout = self.columns, self.columns.layout
+        lines, owned = layout.assets, columns.asset_value[:, 0] > 0
+        unlike = columns.volatility_of_assets != columns.volatility[lines.owner]
+        unlike |= columns.currency_volatility[lines.currency] > 0
+        runs_risk = np.unique(np.stack([lines.owner, self.factors.asset_risk])[:, owned], axis=1)[0]
+        differs = np.bincount(runs_risk, minlength=len(layout.names)) > 1
+        differs[lines.owner[owned & unlike[:, 0]]] = True
+        differs[layout.holdings.holder] = True
+        return tuple(layout.index[differs & ~np.isnan(columns.volatility[:, 0])])
+
     def today(self) -> Valuation:
         """The settlement if all own assets kept today's values."""
         return at_given_volatility(self.certain, self.columns.layout, self.search).valuation

@@ -56,26 +56,21 @@ class BalanceSheet:
         return assets[None], deviation[None]
 
     @cached_property
-    def _beyond_implied(self) -> float:
-        """Own assets less implied ones, which are net of guarantees and include any holdings."""
+    def guarantees_written(self) -> float:
+        """The guarantees at the base, which the implied assets are net of."""
         from scipy.optimize import brentq  # slow to import
 
         def unexplained(guess: float) -> float:
             solution = solve(with_columns(*self._columns(self.base, 1, guess)))
-            own, total = solution.sectors[["own_assets", "total_assets"]].iloc[0]
-            return float(solution.guarantees["promised"][written].sum() - (total - own) - guess)
+            return float(solution.guarantees["promised"][written].sum() - guess)
 
-        sovereign = self.sovereign
         written = np.array(
-            [link.guarantor == sovereign.name for link in sovereign.guarantees], bool
+            [link.guarantor == self.sovereign.name for link in self.sovereign.guarantees]
         )
-        holds = any(link.holder == sovereign.name for link in sovereign.holdings)
-        found = unexplained(0.0) if written.any() or holds else 0.0
-        if found and found * unexplained(found) < 0:
-            found = float(brentq(unexplained, 0, found, xtol=1e-13 * abs(found)))
-        if self._implied(self.base)[0].item() + found < 0:
-            raise InputError("what the sovereign holds is worth more than all its implied assets")
-        return found
+        most = unexplained(0.0) if written.any() else 0.0
+        if most <= 0 or unexplained(most) >= 0:
+            return most
+        return float(brentq(unexplained, 0, most, xtol=1e-13 * most))
 
     def split(self, position: Position) -> pd.Series:
         """Equation 5 at one year: what the assets are made of."""
@@ -93,21 +88,23 @@ class BalanceSheet:
         return pd.Series(parts | rest)
 
     def economy(self, position: Position, horizon: int) -> Economy:
-        return with_columns(*self._columns(position, horizon, self._beyond_implied))
+        return with_columns(*self._columns(position, horizon, self.guarantees_written))
 
-    def _columns(self, position: Position, horizon: int, beyond: float) -> tuple[Economy, Columns]:
+    def _columns(
+        self, position: Position, horizon: int, guarantees: float
+    ) -> tuple[Economy, Columns]:
         """An economy of the right shape, and its numbers for every member of the batch."""
         economy = self._shape(horizon)
         # Some shocks trade at market prices, so each meets the sovereign as it stood at the time.
         for then, shocks in position.shocks:
-            before = with_columns(*self._filled(economy, then, horizon, beyond))
+            before = with_columns(*self._filled(economy, then, horizon, guarantees))
             economy = before.apply(*shocks)
             if _sovereigns_part(economy) != _sovereigns_part(before):
                 raise InputError(
                     "shocks are for the other sectors; change the sovereign, its currency and "
                     "interest rates by the other fields, and leave the horizon alone"
                 )
-        return self._filled(economy, position, horizon, beyond)
+        return self._filled(economy, position, horizon, guarantees)
 
     def _shape(self, horizon: int) -> Economy:
         """The sovereign among the other sectors, before its numbers are filled in."""
@@ -136,13 +133,13 @@ class BalanceSheet:
         )
 
     def _filled(
-        self, economy: Economy, position: Position, horizon: int, beyond: float
+        self, economy: Economy, position: Position, horizon: int, guarantees: float
     ) -> tuple[Economy, Columns]:
         """The economy, and its columns with the sovereign at this position."""
         sovereign, base = self.sovereign, self.base
         implied, volatility = self._implied(position)
         at_new_price = evolve(base, price=position.price)
-        own = implied + beyond + position.reserves - base.reserves
+        own = implied + guarantees + position.reserves - base.reserves
         own = np.maximum(
             own + surpluses(sovereign, position) - surpluses(sovereign, at_new_price), 0
         )
@@ -161,7 +158,7 @@ class BalanceSheet:
 
     def indicators(self, position: Position, horizon: int) -> dict[str, Array]:
         """The risk of the sovereign's debts, for each member of the batch."""
-        economy, columns = self._columns(position, horizon, self._beyond_implied)
+        economy, columns = self._columns(position, horizon, self.guarantees_written)
         pieces = []
         for part in chunks(columns.batch, columns.layout):
             at = solved(columns.take(part), economy)

@@ -78,7 +78,7 @@ class Sovereign:
         currency: The local currency's name, for the other sectors to use. Default "local".
         unit: The foreign unit, such as "US$ bn", for reports.
         sectors, holdings, guarantees: The rest of its economy. They may hold its debts, "foreign"
-            and "local", as shares. What it holds is part of its implied assets. Default: none.
+            and "local", as shares. It holds nothing of theirs. Default: none.
     """
 
     reserves: Amount
@@ -114,6 +114,11 @@ class Sovereign:
         if not self.base_money + sum(self.local_debt.principal):
             raise InputError("assets are implied from base money and local debt, and both are 0")
         for link in self.holdings:
+            if link.holder == self.name:
+                raise InputError(
+                    f"the sovereign's implied assets already count what it holds of "
+                    f"{link.issuer!r}; leave that holding out"
+                )
             if link.issuer == self.name and link.amount:
                 raise InputError(
                     f"give what {link.holder!r} holds of {link.claim!r} as a share of its "
@@ -131,7 +136,8 @@ class Adjustment:
         reserves: Added to them, in the foreign unit. Negative for a loss.
         interest_rate: Added to the rate paid on floating debt, as a fraction per year.
         primary_surplus: Added to each year's, as a fraction of GDP.
-        buyback: Foreign principal repaid at par from reserves, earliest first.
+        buyback: Foreign principal repaid at par from reserves, earliest first. Sectors that hold
+            it get their share, as a safe asset called "repaid".
         foreign_extension, local_extension: Whole years by which all principal is put off.
         foreign_relief, local_relief: The fraction of the debt that is cancelled.
         shocks: Ordinary shocks to the other sectors, at the prices after these changes.

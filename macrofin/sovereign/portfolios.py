@@ -4,11 +4,13 @@ from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
-from macrofin.analysis.exposures import exposures
 from macrofin.analysis.greeks import greeks
-from macrofin.arrays import column, ratio
+from macrofin.analysis.linearised import total_slopes
+from macrofin.arrays import Sparse, ratio
 from macrofin.engine.solution import Solution, as_solution
+from macrofin.engine.tangent import Tangent
 from macrofin.model.economy import columns_in
 from macrofin.model.factors import factors_of, risk_exposure
 from macrofin.model.risks import FactorLoadings
@@ -51,17 +53,17 @@ def factor_exposures(solution: Solution, portfolio: Mapping[tuple[str, str], flo
     correlation = as_solution(solution, "solution").economy.correlation
     columns = columns_in(solution.economy)
     held, lines = portfolio_of(solution, portfolio), columns.layout.assets
-    slopes = np.zeros(len(solution.sectors))
-    for of, shares, index in [
-        ("debts.value", held.debt_shares, solution.debts.index),
-        ("equity", held.equity_shares, solution.sectors.index),
-    ]:
-        rows = exposures(solution, of=of, rows=list(held.sectors))
-        slopes += pd.Series(shares.sum(axis=0), index)[rows.index].to_numpy() @ rows.to_numpy()
+    debts, equity = (
+        sparse.csr_array(shares.sum(axis=0)[None])
+        for shares in (held.debt_shares, held.equity_shares)
+    )
+
+    def gain(t: Tangent) -> Sparse:
+        return t.through(debts, t.debt_value) + t.through(equity, t.equity)
+
+    slopes = total_slopes(solution, gain, "asset", np.arange(len(lines.owner))).T
     factors = factors_of(columns, correlation)
-    on_draws = factors.on_draws(
-        risk_exposure(columns, factors, column(slopes)[lines.owner] * columns.asset_worth)
-    )[:, 0]
+    on_draws = factors.on_draws(risk_exposure(columns, factors, slopes * columns.asset_worth))[:, 0]
     common = factors.loadings.shape[1]
     names = [f"factor {at + 1}" for at in range(common)]
     if isinstance(correlation, FactorLoadings):

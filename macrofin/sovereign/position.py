@@ -1,13 +1,15 @@
 """A sovereign's figures as arrays, so that one shock and a million draws move them alike."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 from attrs import evolve, frozen
 
+from macrofin.analysis.policies import REPAID, crediting
 from macrofin.arrays import Array, column, ratio
 from macrofin.errors import InputError
-from macrofin.model.economy import Shock
+from macrofin.model.economy import Economy, Shock
 from macrofin.sovereign.desk import Adjustment, Schedule, Sovereign
 
 
@@ -143,4 +145,13 @@ def adjusted(sovereign: Sovereign, position: Position, change: Adjustment) -> Po
         local=changed(position.local, 0, change.local_relief, change.local_extension),
         **volatilities,
     )
-    return evolve(after, shocks=(*after.shocks, (after, change.shocks))) if change.shocks else after
+    shocks = list(change.shocks)
+    if change.buyback:
+        shocks.insert(0, partial(_repaying, sovereign.name, change.buyback))
+    return evolve(after, shocks=(*after.shocks, (after, shocks))) if shocks else after
+
+
+def _repaying(state: str, principal: float, economy: Economy) -> Economy:
+    """The economy once the holders of the foreign debt have their shares of a buyback."""
+    links = (link for link in economy.holdings if (link.issuer, link.claim) == (state, "foreign"))
+    return crediting(economy, REPAID, {x.holder: (x.share or 0) * principal for x in links})

@@ -66,3 +66,29 @@ def test_ranking_sectors(three_sectors):
 def test_gains_are_called_gains_and_rounding_is_not_shown(loop):
     assert "Own assets gain 5" in str(attribute(loop, mf.AssetRise("firms", amount=5)))
     assert "e-1" not in str(attribute(loop, mf.SwapHolding("banks", "state", "equity")))
+
+
+def test_a_loss_passes_along_a_chain_of_guarantees():
+    # The bank falls 15 short. The fund's equity has 2 to lose, and the state makes its bonds whole.
+    sectors = [
+        mf.Bank("bank", assets=100, volatility=0, debts={"deposits": 90}),
+        mf.Public("fund", assets=30, volatility=0, debts={"bonds": 28}),
+        mf.Public("state", assets=1000, volatility=0),
+    ]
+    chain = [mf.Guarantee("fund", "bank", "deposits"), mf.Guarantee("state", "fund", "bonds")]
+    loss = attribute(mf.Economy(sectors, [], chain), mf.AssetFall("bank", amount=25)).bearers[
+        "loss"
+    ]
+    assert loss[loss.abs() > 1e-9].to_dict() == pytest.approx(
+        {
+            ("outside holders", "bank", "equity"): 10,
+            ("guarantor", "fund", "equity"): 2,
+            ("guarantor", "state", "equity"): 13,
+        }
+    )
+
+
+def test_a_withdrawn_guarantee_is_the_guarantors_gain(three_sectors):
+    effect = attribute(three_sectors, mf.WithdrawGuarantee("state"))
+    assert effect.bearers["loss"]["guarantor"].sum() == pytest.approx(-7.3617, abs=1e-4)
+    assert effect.paths["loss"]["banks -> state"] == pytest.approx(-7.3617, abs=1e-4)

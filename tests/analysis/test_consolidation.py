@@ -85,3 +85,27 @@ def test_the_merged_volatility_weighs_holdings_but_not_mutual_ones():
     assert merged.volatility == pytest.approx((190 * 0.04 + 10 * 0.4) / 200)
     with refused("already called 'firm'"):
         mf.merge_sectors(economy, ["big", "small"], into="firm")
+
+
+def test_a_derived_merger_does_not_diversify_named_assets():
+    firms = mf.Corporate("firms", assets={"plant": 50, "stock": 50}, volatility=0.3)
+    merged = mf.merge_sectors(mf.Economy([firms, mf.Bank("shell")]), ["firms", "shell"], into="m")
+    assert mf.solve(merged).sectors["volatility"].item() == pytest.approx(0.3)
+
+
+def test_amounts_merge_into_an_amount():
+    state = mf.Public("state", assets=200, volatility=0.2, debts={"bonds": 100})
+    holdings = [mf.Holding(name, "state", "bonds", amount=30) for name in "ab"]
+    economy = mf.Economy([mf.Bank("a"), mf.Bank("b"), state], holdings)
+    assert mf.merge_sectors(economy, ["a", "b"], into="ab").holdings == (
+        mf.Holding("ab", "state", "bonds", amount=60),
+    )
+
+
+def test_a_renamed_asset_may_not_replace_another():
+    sectors = [
+        mf.Public("a", assets={"cash": 40}, volatility=0.1),
+        mf.Public("b", assets={"cash": 10, "a cash": 25}, volatility=0.1),
+    ]
+    with refused("'a cash' appears twice"):
+        mf.merge_sectors(mf.Economy(sectors), ["a", "b"], into="ab")

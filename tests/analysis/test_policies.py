@@ -40,3 +40,27 @@ def test_shrinking_a_bank_shrinks_its_guarantee(three_sectors):
 def test_contingent_reserves_count_less_their_fee(three_sectors):
     covered = sectors(three_sectors, mf.ContingentReserves("state", amount=20, fee=0.1))
     assert covered["own_assets"]["state"] == pytest.approx(140 + 20 - 2)
+
+
+def test_a_derived_volatility_that_falls_within_the_limit_stays_derived():
+    firms = mf.Corporate("firms", assets=100, volatility=0.5, debts={"loans": 90})
+    economy = mf.Economy(
+        [firms, mf.Bank("banks")], [mf.Holding("banks", "firms", "loans", share=1)]
+    )
+    assert sectors(economy)["volatility"]["banks"] > 0.15
+    limited = economy.apply(mf.VolatilityLimit(["firms", "banks"], to=0.15))
+    assert [sector.volatility for sector in limited.sectors] == [0.15, None]
+
+
+def test_shrinking_under_a_capped_guarantee_leaves_holders_as_they_were():
+    economy = mf.Economy(
+        [
+            mf.Bank("bank", assets=80, volatility=0, debts={"debt": 100}),
+            mf.Public("state", assets=1000, volatility=0),
+            mf.Pension("fund"),
+        ],
+        [mf.Holding("fund", "bank", "debt", share=1)],
+        [mf.Guarantee("state", "bank", "debt", cap=10)],
+    )
+    after = sectors(economy, mf.Shrink("bank", fraction=0.5))
+    assert after["total_assets"]["fund"] == pytest.approx(80 + 10)

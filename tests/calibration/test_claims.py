@@ -59,3 +59,16 @@ def test_bad_claims():
         mf.holdings_from_matrix(BANKS, LENDS.fillna(0).rename(index=str.lower), rows="lend")
     with refused("unknown rows"):
         mf.holdings_from_matrix(BANKS, LENDS, rows="assets")
+
+
+def test_netting_leaves_other_holders_what_they_held():
+    sectors = [mf.Bank("A", assets=200, volatility=0, debts={"debt": 100}), mf.Bank("B")]
+    economy = mf.Economy(sectors, [mf.Holding("B", "A", "debt", share=0.5)])
+
+    def netted(amount):
+        matrix = pd.DataFrame([[amount]], ["A"], ["A"])
+        return mf.holdings_from_matrix(economy, matrix, rows="lend").economy
+
+    assert mf.solve(netted(40)).sectors["total_assets"]["B"] == pytest.approx(50)
+    with refused("'B' holds more of debt 'debt' than 'A' owes to others"):
+        netted(60)

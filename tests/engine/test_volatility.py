@@ -92,3 +92,35 @@ def test_correlation_names_are_checked():
         mf.FactorLoadings({"f0": {"a": 0.8, "b": 0.8}})
     with refused("not symmetric"):
         mf.CorrelationMatrix(["a", "b"], [[1, 0.2], [0.3, 1]])
+
+
+def owned(assets):
+    """A derived fund that owns all of a firm with no debts, and so has its assets' volatility."""
+    sectors = [mf.Corporate("firm", assets=assets, volatility=0.3), mf.Pension("fund")]
+    return mf.Economy(sectors, [mf.Holding("fund", "firm", "equity", share=1)])
+
+
+@pytest.mark.parametrize(
+    ("second", "expected"),
+    [
+        (mf.Asset(50), 0.3),
+        (mf.Asset(50, risk="own"), 0.3 / 2**0.5),
+        (mf.Asset(50, volatility=0.4), 0.25),
+        (mf.Asset(50, volatility=0.4, risk="sector"), 0.35),
+    ],
+)
+def test_an_asset_runs_its_own_risk_or_its_sectors(second, expected, tmp_path):
+    economy = owned({"risk": 50, "second": second})
+    assert mf.solve(economy).sectors["volatility"]["fund"] == pytest.approx(expected)
+    for name in ("e.toml", "e.json", "e.xlsx"):
+        mf.save(economy, tmp_path / name)
+        assert mf.load(tmp_path / name).economy == economy
+
+
+def test_a_shock_to_an_assets_volatility_keeps_its_correlations():
+    economy = owned({"plant": 50, "stock": 50})
+    rises = [mf.VolatilityChange("firm", asset="plant", by=x) for x in (0, 0.1)]
+    swept = mf.sweep(economy, {"rise": rises})["volatility"].xs("fund", level="sector")
+    assert swept.tolist() == pytest.approx([0.3, 0.35])
+    rebuilt = economy.apply(rises[1]).with_sector("firm", default_cost=0.1)
+    assert mf.solve(rebuilt).sectors["volatility"]["fund"] == pytest.approx(0.35)

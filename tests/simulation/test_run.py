@@ -293,3 +293,21 @@ def test_a_rate_that_runs_away_is_refused():
 def test_equity_with_a_long_tail_has_an_honest_error():
     economy, call = one_firm(100, 0.8, horizon=30)
     assert_close(mf.simulate(economy, paths=20_000, rng=15).sectors[:1], "equity", call)
+
+
+def test_the_closed_form_does_not_diversify_named_assets():
+    firm = mf.Corporate("f", assets={"a": 50, "b": 50}, volatility=0.3, debts={"d": 90})
+    table = mf.simulate(mf.Economy([firm]), paths=128, rng=0).compare_closed_form()
+    assert table["closed_form"].iloc[1] == pytest.approx(90 - oracle.put(100, 90, 0.3))
+
+
+def test_every_sector_whose_volatility_is_read_otherwise_is_named():
+    assets = {
+        "plain": {"a": 5, "b": mf.Asset(5, volatility=0.1, risk="sector")},
+        "unlike": mf.Asset(10, volatility=0.05),
+        "abroad": mf.Asset(10, currency="peso"),
+        "apart": {"a": 5, "b": mf.Asset(5, risk="own")},
+    }
+    sectors = [mf.Bank(name, assets=each, volatility=0.1) for name, each in assets.items()]
+    economy = mf.Economy(sectors, currencies={"peso": mf.Currency(1, volatility=0.3)})
+    assert mf.simulate(economy, paths=128, rng=0).reinterpreted == ("unlike", "abroad", "apart")

@@ -271,16 +271,19 @@ def test_the_sovereigns_bonds_are_swapped_at_their_price_at_the_time():
     )
 
 
-def test_what_the_sovereign_holds_is_part_of_its_implied_assets():
-    def owning(assets):
-        company = mf.Corporate("oil", assets=assets, volatility=0.2)
-        stake = mf.Holding("state", "oil", "equity", share=0.5)
-        return evolve(TEXTBOOK, sectors=[company], holdings=[stake])
+def test_a_buyback_pays_the_sectors_that_hold_the_debt():
+    bonds = mf.Holding("banks", "state", "foreign", share=0.25)
+    sovereign = evolve(TEXTBOOK, sectors=[mf.Bank("banks", volatility=0.1)], holdings=[bonds])
+    banks = mf.solve(economy_of(sovereign, Adjustment(buyback=2))).sectors.loc["banks"]
+    safe = 7 * (1 + 1 / 9) * math.exp(-0.05)  # what is left, with its interest
+    left = safe - oracle.put(ASSETS - 2, safe, VOLATILITY)
+    assert banks["total_assets"] == pytest.approx(0.25 * (2 + left))
 
-    found = sustainability(owning(8), shock=Adjustment(shocks=mf.AssetFall("oil", amount=3)))
-    assert found.assets["assets"].tolist() == pytest.approx([ASSETS, ASSETS - 1.5])
-    with refused("worth more than all its implied assets"):
-        sustainability(owning(30))
+
+def test_the_sovereigns_own_holdings_are_not_counted_twice():
+    stake = mf.Holding("state", "oil", "equity", share=0.5)
+    with refused("already count what it holds of 'oil'"):
+        evolve(TEXTBOOK, sectors=[mf.Corporate("oil", assets=8, volatility=0.2)], holdings=[stake])
 
 
 def test_bad_input():

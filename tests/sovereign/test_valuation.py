@@ -131,3 +131,16 @@ def test_annex_2s_money():
         seigniorage(base_money=50, rate=0.1, growth=0.12)
     option = reserve_option(reserves=100, volatility=0.4, barrier=75, rate=0.05)  # Annex 1's call
     assert option == pytest.approx(32.3674, abs=5e-5)
+
+
+def test_a_factor_that_moves_one_asset_also_moves_a_derived_volatility():
+    def solution(move):
+        loans = mf.Asset(20 * (1 + 0.3 * move), volatility=0.3)
+        bank = mf.Bank(
+            "b", assets={"cash": mf.Asset(80, volatility=0), "loans": loans}, debts={"d": 95}
+        )
+        return mf.solve(mf.Economy([bank], correlation=mf.FactorLoadings({"b": {"m": 1}})))
+
+    low, high = (solution(move).debts["value"].item() for move in (-1e-5, 1e-5))
+    found = factor_exposures(solution(0), {("b", "d"): 1})
+    assert found["m"] == pytest.approx((high - low) / 2e-5)
