@@ -1,5 +1,6 @@
 """The command line. It parses arguments and calls the library, and holds no finance."""
 
+import gc
 import io
 import pkgutil
 import sys
@@ -24,6 +25,18 @@ _COMMANDS = {
 }
 
 
+def _imported(name: str) -> Any:
+    """Imports make many objects and no garbage, so keep the collector from searching them."""
+    if "pandas" in sys.modules:  # called from a program, whose memory is its own business
+        return pkgutil.resolve_name(name)
+    gc.disable()
+    try:
+        return pkgutil.resolve_name(name)
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
 class _Commands(click.Group):
     """Imports only the command that is called, and turns errors into one line."""
 
@@ -33,7 +46,7 @@ class _Commands(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> Any:
         if cmd_name not in _COMMANDS:
             raise click.UsageError(str(unknown("command", cmd_name, _COMMANDS)), ctx)
-        return pkgutil.resolve_name(f"macrofin.cli.{_COMMANDS[cmd_name]}")
+        return _imported(f"macrofin.cli.{_COMMANDS[cmd_name]}")
 
     def invoke(self, ctx: click.Context) -> Any:
         if isinstance(sys.stdout, io.TextIOWrapper):
