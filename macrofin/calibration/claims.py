@@ -14,6 +14,7 @@ from macrofin.engine.figures import row_index
 from macrofin.errors import InputError, listing, located, unknown
 from macrofin.model import fields
 from macrofin.model.aligned import as_floats
+from macrofin.model.consistency import SUM_ROUNDING
 from macrofin.model.economy import Economy, columns_in
 from macrofin.model.fields import AMOUNT
 from macrofin.model.links import Holding
@@ -167,7 +168,7 @@ def _same_amount(link: Holding, economy: Economy, issuer: Sector) -> Holding:
     if not link.share or link.claim == EQUITY:
         return link
     old, new = (each.debts[link.claim].barrier for each in (economy.sectors[link.issuer], issuer))
-    if link.share * old > new * (1 + 1e-12):
+    if link.share * old > new * (1 + SUM_ROUNDING):
         raise InputError(
             f"{link.holder!r} holds more of debt {link.claim!r} than {link.issuer!r} owes to others"
         )
@@ -212,7 +213,7 @@ def _extended(
     for name in sector.debts.keys() & (issued.keys() | netted.keys()):
         debt, own = debts[name], netted.get(name, 0.0)
         listed = issued.get(name, 0.0) + own
-        if listed > debt.barrier * (1 + 1e-12):
+        if listed > debt.barrier * (1 + SUM_ROUNDING):
             raise InputError(
                 f"the claims listed on debt {name!r} of {sector.name!r} sum to {listed:.12g}, past "
                 f"its barrier of {debt.barrier:.12g}; check who lends, and its long_term_weight"

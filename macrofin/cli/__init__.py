@@ -26,7 +26,7 @@ _COMMANDS = {
 
 
 def _imported(name: str) -> Any:
-    """Imports make many objects and no garbage, so keep the collector from searching them."""
+    """Imports make many objects and little garbage, so keep the collector from searching them."""
     if "pandas" in sys.modules:  # called from a program, whose memory is its own business
         return pkgutil.resolve_name(name)
     gc.disable()

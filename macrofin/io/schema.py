@@ -156,8 +156,8 @@ def sector_from(name: str, entry: Any) -> Sector:
 def _refuse_unnamed(entries: Mapping[str, Any], key: str, cls: type) -> None:
     """`assets = { value = 9, volatility = 0.2 }` must not be read as two assets."""
     lines = entries.get(key)
-    for name in attrs.fields_dict(cls) if isinstance(lines, Mapping) else ():
-        if name not in ("currency", "risk") and not isinstance(entries[key].get(name, {}), Mapping):
+    for name, field in attrs.fields_dict(cls).items() if isinstance(lines, Mapping) else ():
+        if fields.is_number(field) and not isinstance(entries[key].get(name, {}), Mapping):
             raise InputError(
                 f"each key of {key} is a name, so write {key}.NAME = {{ {name} = ... }}; or, if "
                 f"{name!r} is the name, give its entry as a table"

@@ -20,7 +20,7 @@ from macrofin.model.fields import (
 
 EQUITY = "equity"
 DEBT_PARTS = ("short_term", "long_term", "interest")
-RISKS = ("sector", "own")
+RISKS = ("sector", "own")  # `Columns.own_risk` holds positions in this
 SOLE_ASSET = "assets"  # the name of own assets that are given as one number
 
 

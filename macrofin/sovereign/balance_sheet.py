@@ -97,14 +97,14 @@ class BalanceSheet:
         economy = self._shape(horizon)
         # Some shocks trade at market prices, so each meets the sovereign as it stood at the time.
         for then, shocks in position.shocks:
-            before = with_columns(*self._filled(economy, then, horizon, guarantees))
+            before = with_columns(economy, self._filled(economy, then, guarantees))
             economy = before.apply(*shocks)
             if _sovereigns_part(economy) != _sovereigns_part(before):
                 raise InputError(
                     "shocks are for the other sectors; change the sovereign, its currency and "
                     "interest rates by the other fields, and leave the horizon alone"
                 )
-        return self._filled(economy, position, horizon, guarantees)
+        return economy, self._filled(economy, position, guarantees)
 
     def _shape(self, horizon: int) -> Economy:
         """The sovereign among the other sectors, before its numbers are filled in."""
@@ -132,11 +132,9 @@ class BalanceSheet:
             unit=sovereign.unit,
         )
 
-    def _filled(
-        self, economy: Economy, position: Position, horizon: int, guarantees: float
-    ) -> tuple[Economy, Columns]:
-        """The economy, and its columns with the sovereign at this position."""
-        sovereign, base = self.sovereign, self.base
+    def _filled(self, economy: Economy, position: Position, guarantees: float) -> Columns:
+        """The economy's columns, with the sovereign at this position."""
+        sovereign, base, horizon = self.sovereign, self.base, int(economy.horizon)
         implied, volatility = self._implied(position)
         at_new_price = evolve(base, price=position.price)
         own = implied + guarantees + position.reserves - base.reserves
@@ -154,7 +152,7 @@ class BalanceSheet:
         }
         columns = columns_in(economy)
         filled: dict[str, Any] = {n: _leading(getattr(columns, n), x) for n, x in rows.items()}
-        return economy, evolve(columns, **filled)
+        return evolve(columns, **filled)
 
     def indicators(self, position: Position, horizon: int) -> dict[str, Array]:
         """The risk of the sovereign's debts, for each member of the batch."""
