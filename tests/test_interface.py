@@ -173,6 +173,14 @@ def test_format_1_opens_whole(name):
     assert mf.load(DATA / "format-1" / name) == mf.load(DATA / "format-1" / "study.toml")
 
 
+@pytest.mark.parametrize("name", ["risks.toml", "risks.json", "risks.xlsx"])
+def test_format_1_keeps_each_assets_risk(name):
+    assert dict(mf.load(DATA / "format-1" / name).economy.sectors["bank"].assets) == {
+        "loans": mf.Asset(5, volatility=0.2, risk="sector"),
+        "land": mf.Asset(3, risk="own"),
+    }
+
+
 def test_format_1_keeps_its_meaning():
     study = mf.load(DATA / "format-1" / "study.toml")
     run = mf.solve(study.economy.apply(*study.scenarios["run"].shocks))

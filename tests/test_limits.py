@@ -106,3 +106,17 @@ def test_no_step_builds_a_dense_table_of_sectors():
         assert mf.check_identities(base)
         row, column = mf.exposures(base, rows="b0"), mf.exposures(base, columns="b2")
         assert row["b2"]["b0"] == pytest.approx(column["b2"]["b0"])
+
+
+def test_no_step_lists_all_cycles_or_paths():
+    # Each of 30 banks holds every other's debt, which makes over 29! cycles.
+    names, share = [f"b{at}" for at in range(30)], 0.02
+    economy = mf.Economy(
+        [mf.Bank(name, assets=10, volatility=0, debts={"debt": 100}) for name in names],
+        [mf.Holding(a, b, "debt", share=share) for a in names for b in names if a != b],
+    )
+    with within_megabytes(40):
+        base, shocked = mf.solve(economy), mf.solve(economy.apply(mf.AssetFall("b0", amount=9)))
+        assert economy.loops == (tuple(names),)
+        assert mf.loop_gain(base).gain == pytest.approx(29 * share)
+        assert len(mf.attribute(shocked, base).paths) == 10
