@@ -1,40 +1,20 @@
 from . import plot, sovereign
-from .analysis.appraisal import compare_policies, guarantee_premiums
-from .analysis.attribution import attribute, rank_sectors
-from .analysis.capital import cheapest_capital
-from .analysis.consolidation import flow_of_funds, merge_sectors
-from .analysis.equilibria import equilibria
-from .analysis.exposures import exposures
-from .analysis.feedback import spiral
-from .analysis.greeks import greeks
-from .analysis.identities import check_identities
-from .analysis.loops import loop_gain
-from .analysis.policies import (
-    ContingentReserves,
-    Recapitalisation,
-    Shrink,
-    SwapHolding,
-    VolatilityLimit,
-)
-from .analysis.reverse import reverse_stress
-from .analysis.rules import CurrencySpiral, DepositFlight, FireSale, Rollover
-from .analysis.runs import run
-from .analysis.sweeps import sweep
-from .analysis.thresholds import Threshold
-from .analysis.vulnerable import value_guarantee
-from .calibration.claims import holdings_from_list, holdings_from_matrix
+from .calibration.claims import LinkedEconomy, holdings_from_list, holdings_from_matrix
 from .calibration.fit import fit_economy
 from .calibration.real_world import real_world_default_probability
-from .calibration.series import calibrate_panel, calibrate_series
+from .calibration.series import SeriesFit, calibrate_panel, calibrate_series
 from .calibration.snapshot import calibrate
 from .calibration.totals import rebuild_matrix
-from .engine.solution import Solution, solve
+from .engine.solution import Comparison, Solution, solve
+from .engine.trace import Trace
 from .errors import ConvergenceError, InputError, MacrofinError
-from .io.graphs import from_graph, to_graph
-from .io.sovereigns import load_sustainability
-from .io.studies import load, save
-from .io.study_tables import from_tables, to_tables
-from .io.table_files import read_table
+from .identities.checks import IdentityCheck, check_identities
+from .identities.flow_of_funds import flow_of_funds
+from .io.studies.as_graph import from_graph, to_graph
+from .io.studies.as_tables import from_tables, to_tables
+from .io.studies.load_and_save import load, save
+from .io.studies.load_sovereigns import load_sustainability
+from .io.tables.read_table import read_table
 from .model.economy import Economy
 from .model.guarantee_shocks import GiveGuarantee, WithdrawGuarantee
 from .model.links import Guarantee, Holding
@@ -53,17 +33,46 @@ from .model.shocks import (
     VolatilityChange,
 )
 from .model.study import Scenario, Study
+from .policy.capital import CapitalPlan, cheapest_capital
+from .policy.comparison import compare_policies
+from .policy.merging import merge_sectors
+from .policy.policies import (
+    ContingentReserves,
+    Recapitalisation,
+    Shrink,
+    SwapHolding,
+    VolatilityLimit,
+)
+from .policy.premiums import guarantee_premiums
 from .report.files import write_report
+from .sensitivity.attribution import Attribution, attribute, rank_sectors
+from .sensitivity.exposures import exposures
+from .sensitivity.greeks import greeks
+from .sensitivity.loops import LoopGain, loop_gain
+from .simulation.distribution import LossDistribution
 from .simulation.result import Simulation
 from .simulation.run import simulate
-from .sovereign.valuation import value_sovereign
+from .simulation.vulnerable_guarantee import GuaranteeValue, value_guarantee
+from .sovereign.fiscal.valuation import SovereignValue, value_sovereign
+from .stress.equilibria import Equilibria, equilibria
+from .stress.feedback import Spiral, spiral
+from .stress.reverse import ReverseStress, reverse_stress
+from .stress.rules import CurrencySpiral, DepositFlight, FireSale, Rollover
+from .stress.scenarios import StudyRun, run
+from .stress.sweeps import sweep
+from .stress.thresholds import Threshold
+
+__version__: str
 
 __all__ = [
     "Asset",
     "AssetFall",
     "AssetRise",
+    "Attribution",
     "Bank",
     "CIRRate",
+    "CapitalPlan",
+    "Comparison",
     "ContingentReserves",
     "ConvergenceError",
     "Corporate",
@@ -77,29 +86,41 @@ __all__ = [
     "DepositRun",
     "Depreciation",
     "Economy",
+    "Equilibria",
     "FactorLoadings",
     "FireSale",
     "GaussianRate",
     "GiveGuarantee",
     "Guarantee",
+    "GuaranteeValue",
     "Holding",
     "HorizonChange",
     "Household",
+    "IdentityCheck",
     "InputError",
+    "LinkedEconomy",
+    "LoopGain",
+    "LossDistribution",
     "MacrofinError",
     "Pension",
     "Public",
     "RateChange",
     "Recapitalisation",
+    "ReverseStress",
     "Rollover",
     "Scenario",
     "Sector",
+    "SeriesFit",
     "Shrink",
     "Simulation",
     "Solution",
+    "SovereignValue",
+    "Spiral",
     "Study",
+    "StudyRun",
     "SwapHolding",
     "Threshold",
+    "Trace",
     "VolatilityChange",
     "VolatilityLimit",
     "WithdrawGuarantee",

@@ -4,6 +4,7 @@ Arrays are shaped (rows, batch). With the batch last, picking rows copies whole 
 sparse product needs no transpose. What is the same across the batch has a last axis of one.
 """
 
+import math
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
@@ -39,6 +40,12 @@ def patch(target: Array, mask: Mask, formula: Callable[..., Array], *arguments: 
     return target
 
 
+def first_where(mask: ArrayLike) -> tuple[int, ...]:
+    """The position of the first true element, for an error to name. Empty if there is none."""
+    mask = np.asarray(mask)
+    return tuple(map(int, np.unravel_index(mask.argmax(), mask.shape))) if mask.any() else ()
+
+
 def column(values: ArrayLike) -> Array:
     """The values as rows, the same across any batch."""
     return np.asarray(values, dtype=float).reshape(-1, 1)
@@ -64,10 +71,35 @@ def take_batch(values: Array, batch: Index | slice) -> Array:
     return values.take(batch, axis=1)
 
 
-def bisect(is_past: Callable[[Array], Mask], low: Array, high: Array, halvings: int = 64) -> Array:
-    """Where each element turns from false to true between `low` and `high`, on the true side."""
-    for _ in range(halvings):
-        middle = (low + high) / 2
-        past = is_past(middle)
-        low, high = np.where(past, low, middle), np.where(past, middle, high)
-    return high
+def first_true(
+    holds: Callable[[Array], Mask],
+    low: Array | float,
+    high: Array | float,
+    *,
+    scan: int = 1,
+    cuts: int = 2,
+    bits: int = 60,
+    otherwise: ArrayLike = np.nan,
+) -> Array:
+    """For each element, the first point from `low` to `high` at which `holds` does.
+
+    The range is scanned in `scan` even steps. The first step that turns is then cut into `cuts`
+    pieces, again and again, down to `2**-bits` of the range. With the defaults this is bisection.
+
+    Args:
+        holds: Takes the points to try along one more leading axis, so that they make one batch.
+        low, high: The ends of each element's range.
+        scan, cuts, bits: As above.
+        otherwise: The answer where it holds at no point of the scan.
+    """
+    points = np.linspace(low, high, scan + 1)
+    found = holds(points)
+    first = found.argmax(axis=0)
+    end = np.take_along_axis(points, first[None], axis=0)[0]
+    width = (first > 0) * (points[-1] - points[0]) / scan
+    behind = np.arange(cuts - 1, 0, -1).reshape(-1, *[1] * end.ndim)
+    for _ in range(math.ceil((bits - math.log2(scan)) / math.log2(cuts)) if width.any() else 0):
+        width = width / cuts
+        inside = holds(end - width * behind)
+        end = end - width * inside.any(axis=0) * (cuts - 1 - inside.argmax(axis=0))
+    return np.where(found.any(axis=0), end, otherwise)

@@ -14,19 +14,23 @@ import macrofin as mf
 from macrofin import testing
 from macrofin.cli import main
 from macrofin.display.result import Result
-from macrofin.io.sovereigns import value_sovereigns_in
+from macrofin.io.studies.load_sovereigns import value_sovereigns_in
 from tests.support import ROOT
 
 DATA = ROOT / "tests" / "data"
 MODULES = {"mf": mf, "sovereign": mf.sovereign, "plot": mf.plot, "testing": testing}
 LAYERS = [
+    "__version__",
     "errors arrays display",
     "pricing",
     "model",
     "engine",
     "calibration",
+    "sensitivity",
+    "stress",
     "simulation",
-    "analysis",
+    "policy",
+    "identities",
     "sovereign",
     "io plot",
     "report",

@@ -10,15 +10,16 @@ from macrofin.display import numbers
 from macrofin.display.blocks import Block, Paragraph
 from macrofin.display.frames import grid
 from macrofin.display.result import Result
-from macrofin.engine.figures import row_index
+from macrofin.engine.indicators import row_index
 from macrofin.errors import InputError, listing, located, unknown
 from macrofin.model import fields
-from macrofin.model.aligned import as_floats
+from macrofin.model.broadcasting import as_floats
 from macrofin.model.consistency import SUM_ROUNDING
+from macrofin.model.declarations import scaled
 from macrofin.model.economy import Economy, columns_in
 from macrofin.model.fields import AMOUNT
 from macrofin.model.links import Holding
-from macrofin.model.sectors import EQUITY, Asset, Debt, Sector, scaled_debt
+from macrofin.model.sectors import EQUITY, Asset, Debt, Sector
 
 OUTSIDE_ASSET = "outside"
 _KEYS = ["holder", "issuer", "claim"]
@@ -124,7 +125,8 @@ def holdings_from_list(
 def _link(economy: Economy, claims: pd.DataFrame) -> LinkedEconomy:
     names = row_index(columns_in(economy).layout, "sectors")
     faulty = AMOUNT.excludes(claims["amount"]) | claims["amount"].isna() | claims.duplicated(_KEYS)
-    for row in claims[faulty].itertuples():
+    if faulty.any():
+        row = next(claims[faulty].itertuples())
         with located(f"{row.claim!r} owed by {row.issuer!r} to {row.holder!r}"):
             AMOUNT(row.amount, "the amount")
             raise InputError("it is listed twice; sum the rows first if both count")
@@ -219,6 +221,6 @@ def _extended(
                 f"its barrier of {debt.barrier:.12g}; check who lends, and its long_term_weight"
             )
         if own:
-            debts[name] = scaled_debt(debt, max(1 - own / debt.barrier, 0))
+            debts[name] = scaled(debt, max(1 - own / debt.barrier, 0))
     new = {name: Debt(short_term=total) for name, total in issued.items() if name != EQUITY}
     return evolve(sector, assets=assets, debts=debts | {n: new[n] for n in new if n not in debts})

@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 from macrofin.errors import InputError
-from macrofin.model.aligned import as_floats
+from macrofin.model.broadcasting import as_floats
 
 _OLDEST_DAYS = 550  # annual figures, published late, are still fresh enough
 

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 from attrs import evolve, frozen
 
-from macrofin.arrays import Array, Index, bisect, patch, ratio
+from macrofin.arrays import Array, Index, first_true, first_where, patch, ratio
 from macrofin.calibration.snapshot import EQUITY_VOLATILITY
-from macrofin.engine.figures import figure
+from macrofin.engine.indicators import indicator
 from macrofin.engine.solution import solve, valuation_of
 from macrofin.engine.valuation import Valuation
 from macrofin.errors import ConvergenceError, InputError, listing, located
 from macrofin.model import fields
-from macrofin.model.aligned import by_sector
+from macrofin.model.broadcasting import by_sector
 from macrofin.model.economy import Economy, columns_in, with_columns
 from macrofin.model.fields import POSITIVE, VOLATILITY, Range
 from macrofin.model.layout import Layout
@@ -88,7 +88,7 @@ def fit_economy(
         value = np.where(is_fitted, value, columns.asset_value)
         with located("the fit"):
             economy = with_columns(
-                economy, evolve(columns, asset_value=value, volatility=volatility)
+                economy, columns.replace(asset_value=value, volatility=volatility)
             )
     moving = [layout.names[at] for at in fitted[moves[:, 0] >= 1e-11]]
     raise ConvergenceError(f"the fit did not settle for {listing(moving)}", moves.max(), moving)
@@ -114,7 +114,8 @@ def _targets(layout: Layout, equity: Any, equity_volatility: Any, spread: Any) -
         debt,
     )
     unpaired = np.isnan(targets.equity) | ~np.isnan(targets.spread)
-    for at in np.flatnonzero(~np.isnan(targets.equity_volatility) & unpaired):
+    if fault := first_where(~np.isnan(targets.equity_volatility) & unpaired):
+        at = fault[0]
         raise InputError(
             f"the equity_volatility of {layout.names[at]!r} needs its equity, and no spread too"
         )
@@ -166,11 +167,11 @@ def _meeting(solved: Valuation, targets: _Targets) -> Valuation:
         """The risk that meets each spread. Each column of `who` is a search of its own."""
         state, nothing = solved.state.repeat(who.shape[1], axis=1), np.zeros(who.shape)
 
-        def is_past(risk: Array) -> np.ndarray:
-            spreads = figure(pinned(state, risk, who, rounds), "debts", "spread")
-            return np.asarray(spreads[targets.debt] >= targets.spread)
+        def is_past(risks: Array) -> np.ndarray:
+            spreads = [indicator(pinned(state, x, who, rounds), "debts", "spread") for x in risks]
+            return np.asarray(np.stack(spreads)[:, targets.debt] >= targets.spread)
 
-        found = bisect(is_past, nothing, nothing + 1, 50) if who.any() else nothing
+        found = first_true(is_past, nothing, 1.0, bits=50, otherwise=1) if who.any() else nothing
         return np.asarray((found * who).sum(axis=1, keepdims=True))
 
     # A guaranteed debt's spread depends on its guarantor, so the network must answer each trial.
@@ -185,7 +186,7 @@ def _refuse_misses(
 ) -> None:
     found = {"equity": solved.equity}
     if not np.isnan(targets.spread).all():
-        found["spread"] = figure(solved, "debts", "spread")[targets.debt]
+        found["spread"] = indicator(solved, "debts", "spread")[targets.debt]
     reasons = []
     for name, values in found.items():
         target = getattr(targets, name)

@@ -9,7 +9,7 @@ import pandas as pd
 from macrofin.arrays import Array
 from macrofin.engine.solution import Solution, valuation_of
 from macrofin.errors import InputError
-from macrofin.model.aligned import by_sector
+from macrofin.model.broadcasting import by_sector
 from macrofin.model.economy import columns_in
 from macrofin.model.fields import NUMBER, RATE
 from macrofin.pricing import options

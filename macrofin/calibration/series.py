@@ -6,21 +6,21 @@ import numpy as np
 import pandas as pd
 from attrs import frozen
 
-from macrofin.arrays import Array
+from macrofin.arrays import Array, first_where
 from macrofin.calibration.dated import as_of, dated, labelled_like
 from macrofin.calibration.likelihood import Windows
 from macrofin.calibration.snapshot import (
     implied_and_checked,
     marked_table,
     problems_in,
-    risk_figures,
+    risk_indicators,
 )
 from macrofin.display import numbers
 from macrofin.display.blocks import Block, Paragraph
 from macrofin.display.result import Result
 from macrofin.errors import ConvergenceError, InputError, listing
 from macrofin.model import fields
-from macrofin.model.aligned import aligned, as_floats, refuse_rows
+from macrofin.model.broadcasting import as_floats, broadcast_with_gaps, refuse_rows
 from macrofin.model.fields import HORIZON, POSITIVE, RATE
 
 FEWEST_RETURNS = 20
@@ -97,14 +97,15 @@ def calibrate_series(
         rate = as_of(rate, days.index, "rate")
     elif lag_days:
         raise InputError("lag_days needs equity that is indexed by date")
-    index, given = aligned(equity=equity, barrier=barrier, rate=rate)
+    index, given = broadcast_with_gaps(equity=equity, barrier=barrier, rate=rate)
     if len(index) <= FEWEST_RETURNS:
         raise InputError(
             f"{len(index)} values of equity are too few; give {FEWEST_RETURNS + 1} or more"
         )
     refuse_rows(RATE, given["rate"], "rate", index)
     problem = problems_in(given)
-    for at in np.flatnonzero(problem != ""):
+    if fault := first_where(problem != ""):
+        at = fault[0]
         raise InputError(f"{problem[at]} at {index[at]}")
     if np.ptp(given["equity"]) == 0:
         raise InputError("equity never changes, so it tells nothing of volatility")
@@ -183,12 +184,12 @@ def calibrate_panel(
         windows = Windows(
             given["equity"][cells], given["barrier"][cells], strike[cells], horizon, periods
         )
-        figures, settled = _window_figures(windows, method)
+        indicators, settled = _window_indicators(windows, method)
         problem[rows[~settled]] = "no volatility fits this window"
         problem[rows[np.ptp(windows.equity, axis=0) == 0]] = "equity never changes in the window"
-        parts.append(figures)
-    figures = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-    return marked_table(index, usable, figures, problem)
+        parts.append(indicators)
+    indicators = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    return marked_table(index, usable, indicators, problem)
 
 
 def _panel_inputs(equity: pd.DataFrame, barrier: Any, rate: Any, lag_days: int) -> dict[str, Array]:
@@ -200,7 +201,7 @@ def _panel_inputs(equity: pd.DataFrame, barrier: Any, rate: Any, lag_days: int) 
         barrier = barrier[equity.columns]
     if isinstance(barrier, pd.DataFrame):
         barrier = as_of(dated(barrier, "barrier", required=True), equity.index, "barrier", lag_days)
-    _, daily = aligned(rate=as_of(rate, equity.index, "rate"), day=equity.iloc[:, 0])
+    _, daily = broadcast_with_gaps(rate=as_of(rate, equity.index, "rate"), day=equity.iloc[:, 0])
     refuse_rows(RATE, daily["rate"], "rate", equity.index)
     given = {"equity": equity, "barrier": barrier, "rate": daily["rate"][:, None]}
     try:
@@ -211,16 +212,18 @@ def _panel_inputs(equity: pd.DataFrame, barrier: Any, rate: Any, lag_days: int) 
         raise InputError("barrier and rate must be dated, or fit the shape of equity") from None
 
 
-def _window_figures(windows: Windows, method: str) -> tuple[dict[str, Array], np.ndarray]:
+def _window_indicators(windows: Windows, method: str) -> tuple[dict[str, Array], np.ndarray]:
     equity, strike, horizon = windows.equity[-1], windows.strike[-1], np.array(windows.horizon)
     if method == "snapshot":
         daily = np.diff(np.log(windows.equity), axis=0).std(axis=0, ddof=1)
         deviation = daily * np.sqrt(windows.periods_per_year * horizon)
         assets, deviation, settled = implied_and_checked(equity, deviation, strike)
-        return risk_figures(assets, strike, deviation, horizon), settled
+        return risk_indicators(assets, strike, deviation, horizon), settled
     found = windows.estimate(method)
-    figures = risk_figures(found.assets[-1], strike, found.volatility * np.sqrt(horizon), horizon)
-    return figures | {
+    indicators = risk_indicators(
+        found.assets[-1], strike, found.volatility * np.sqrt(horizon), horizon
+    )
+    return indicators | {
         "volatility_standard_error": found.volatility_error,
         "drift": found.drift,
         "drift_standard_error": found.drift_error,

@@ -10,7 +10,7 @@ from scipy.special import log_ndtr
 from macrofin.arrays import Array, Mask
 from macrofin.calibration.real_world import premium_of, real_world_distance
 from macrofin.errors import InputError
-from macrofin.model.aligned import aligned, refuse_rows
+from macrofin.model.broadcasting import broadcast_with_gaps, refuse_rows
 from macrofin.model.fields import HORIZON, RATE, Range
 from macrofin.pricing import options
 from macrofin.pricing.implied import implied_assets_and_deviation
@@ -51,7 +51,7 @@ def calibrate(
         says why a row of NaN was not solved. A call with one row raises instead.
     """
     premium = premium_of(drift, price_of_risk, required=False)
-    index, given = aligned(
+    index, given = broadcast_with_gaps(
         equity=equity,
         equity_volatility=equity_volatility,
         barrier=barrier,
@@ -78,11 +78,11 @@ def calibrate(
     problem[usable[~met]] = "no assets reproduce this equity and its volatility"
     if len(index) == 1 and problem[0]:
         raise InputError(problem[0])
-    figures = risk_figures(assets, strike, deviation, x["horizon"])
+    indicators = risk_indicators(assets, strike, deviation, x["horizon"])
     if premium:
         shifted = real_world_distance(assets, strike, deviation, x)
-        figures["real_world_default_probability"] = options.normal_cdf(-shifted)
-    return marked_table(index, usable, figures, problem)
+        indicators["real_world_default_probability"] = options.normal_cdf(-shifted)
+    return marked_table(index, usable, indicators, problem)
 
 
 def problems_in(given: dict[str, Array]) -> np.ndarray:
@@ -110,10 +110,10 @@ def implied_and_checked(
     return assets, deviation, (value_gap <= allowed) & (risk_gap <= allowed * equity_deviation)
 
 
-def risk_figures(
+def risk_indicators(
     assets: Array, strike: Array, deviation: Array, horizon: Array
 ) -> dict[str, Array]:
-    """The figures of firms with one debt each and no cost of default."""
+    """The indicators of firms with one debt each and no cost of default."""
     debt = Layers(assets, np.zeros(1), strike, strike, deviation, np.zeros(1))
     d2 = options.distance_to_distress(assets, strike, deviation)
     return {
@@ -128,10 +128,10 @@ def risk_figures(
 
 
 def marked_table(
-    index: pd.Index, rows: np.ndarray, figures: dict[str, Array], problem: np.ndarray
+    index: pd.Index, rows: np.ndarray, indicators: dict[str, Array], problem: np.ndarray
 ) -> pd.DataFrame:
-    """The figures in their rows, and NaN wherever there is a problem."""
-    values = np.full((len(figures), len(index)), np.nan)
-    values[:, rows] = list(figures.values())
+    """The indicators in their rows, and NaN wherever there is a problem."""
+    values = np.full((len(indicators), len(index)), np.nan)
+    values[:, rows] = list(indicators.values())
     values[:, problem != ""] = np.nan
-    return pd.DataFrame(values.T, index=index, columns=list(figures)).assign(problem=problem)
+    return pd.DataFrame(values.T, index=index, columns=list(indicators)).assign(problem=problem)

@@ -7,10 +7,10 @@ import pandas as pd
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
-from macrofin.arrays import Array, Mask, ratio
+from macrofin.arrays import Array, Mask, first_where, ratio
 from macrofin.errors import ConvergenceError, InputError, listing, unknown
 from macrofin.model import fields
-from macrofin.model.aligned import aligned, as_floats, refuse_rows
+from macrofin.model.broadcasting import as_floats, broadcast_with_gaps, refuse_rows
 from macrofin.model.fields import AMOUNT
 
 MOST_PARTIES = 3000
@@ -35,7 +35,7 @@ def rebuild_matrix(
             "sparse" uses about as few links as it can: two for each party.
     """
     fields.one_of("maximum_entropy", "sparse")(method, "method")
-    names, totals = aligned(lent=lent, owed=owed)
+    names, totals = broadcast_with_gaps(lent=lent, owed=owed)
     fields.refuse_repeats(names, "party")
     fields.whole(1, MOST_PARTIES)(len(names), "the number of parties")
     if names.nlevels > 1:
@@ -67,23 +67,26 @@ def _known_cells(known: Any, names: pd.Index) -> Array:
     if isinstance(known, pd.DataFrame):
         for axis in known.axes:
             fields.refuse_repeats(axis, "known party")
-            for name in axis.difference(names):
-                raise unknown("party", name, map(str, names))
+            if strangers := list(axis.difference(names)):
+                raise unknown("party", strangers[0], map(str, names))
         known = known.reindex(index=names, columns=names)
     if known is not None:
         if as_floats(known, "known").shape != cells.shape:
             raise InputError("known must have a row and a column for each party")
         cells = as_floats(known, "known")
-    for row, column in np.argwhere(AMOUNT.excludes(cells)):
+    if fault := first_where(AMOUNT.excludes(cells)):
+        row, column = fault
         AMOUNT(cells[row, column], f"what {names[row]} lends to {names[column]}")
-    for at in np.flatnonzero(np.diag(cells) > 0):
+    if fault := first_where(np.diag(cells) > 0):
+        at = fault[0]
         raise InputError(f"{listing([names[at]])} is known to lend to itself; net that first")
     np.fill_diagonal(cells, 0)
     return cells
 
 
 def _left(totals: Array, fixed: Array, names: pd.Index, side: str) -> Array:
-    for at in np.flatnonzero(fixed > totals * (1 + _ROUNDING)):
+    if fault := first_where(fixed > totals * (1 + _ROUNDING)):
+        at = fault[0]
         raise InputError(
             f"the known cells {side} by {listing([names[at]])} sum to {fixed[at]:.12g}, past its "
             f"total of {totals[at]:.12g}"

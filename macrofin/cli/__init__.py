@@ -8,6 +8,7 @@ from typing import Any
 
 import click
 
+from macrofin import __version__
 from macrofin.display.blocks import visible
 from macrofin.errors import InputError, MacrofinError, unknown
 
@@ -65,7 +66,7 @@ class _Commands(click.Group):
     cls=_Commands,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-@click.version_option(package_name="macrofin")
+@click.version_option(__version__)
 def main() -> None:
     """Macro-financial risk with linked contingent-claim balance sheets.
 

@@ -9,8 +9,8 @@ from macrofin.cli import shared
 from macrofin.display.blocks import visible
 from macrofin.display.result import Result
 from macrofin.errors import InputError, listing, located
-from macrofin.io.firm_tables import read_firms
-from macrofin.io.sheet import Conventions
+from macrofin.io.tables.read_columns import Conventions
+from macrofin.io.tables.read_firms import read_firms
 from macrofin.report.studies import calibrated
 
 
@@ -45,8 +45,8 @@ def calibrate(
     if unused:
         click.echo(visible(f"Note: these columns were not used: {listing(unused)}"), err=True)
     with located(file):
-        for name in sorted(options.keys() & given.keys()):
-            raise InputError(f"{name} is given both as a column and as an option")
+        if twice := options.keys() & given.keys():
+            raise InputError(f"{min(twice)} is given both as a column and as an option")
         firms = snapshot.calibrate(**given, **options)
         solved = firms["problem"] == ""
         if not solved.any():

@@ -4,12 +4,12 @@ from typing import Any
 
 import click
 
-from macrofin.analysis.exposures import exposures as exposure_table
 from macrofin.cli import shared
 from macrofin.display.result import Result
 from macrofin.engine.solution import solve
-from macrofin.io.studies import load
+from macrofin.io.studies.load_and_save import load
 from macrofin.report.studies import exposed
+from macrofin.sensitivity.exposures import exposures as exposure_table
 
 
 @click.command()

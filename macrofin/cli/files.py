@@ -6,10 +6,10 @@ from macrofin.display.blocks import Grid, Paragraph, visible
 from macrofin.display.text import to_text
 from macrofin.errors import InputError
 from macrofin.io.disk import as_path, read_bytes, replacing
-from macrofin.io.documents import read_document
-from macrofin.io.schema import command_for
-from macrofin.io.shipped import locate, shipped_files
-from macrofin.io.studies import load, save
+from macrofin.io.studies.load_and_save import load, save
+from macrofin.io.studies.schema import command_for
+from macrofin.io.studies.shipped import locate, shipped_files
+from macrofin.io.studies.toml_and_json import read_document
 
 
 @click.command("list")

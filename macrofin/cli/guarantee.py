@@ -4,10 +4,10 @@ from typing import Any
 
 import click
 
-from macrofin.analysis.vulnerable import value_guarantee
 from macrofin.cli import rates, shared
 from macrofin.display.result import Result
 from macrofin.errors import InputError
+from macrofin.simulation.vulnerable_guarantee import value_guarantee
 
 
 @click.command()

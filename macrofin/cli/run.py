@@ -4,11 +4,11 @@ from typing import Any
 
 import click
 
-from macrofin.analysis import runs
 from macrofin.cli import shared
 from macrofin.display.result import Result
 from macrofin.errors import InputError
-from macrofin.io.studies import load
+from macrofin.io.studies.load_and_save import load
+from macrofin.stress import scenarios
 
 
 @click.command()
@@ -26,7 +26,7 @@ def run(
     FILE is TOML, JSON, a workbook, a folder of CSV files, or the name of a shipped file.
     Default: three-sector.
     """
-    solved = runs.run(
+    solved = scenarios.run(
         load(file, **conventions),
         scenarios=list(dict.fromkeys(names)) or None,
         equilibrium=equilibrium,

@@ -10,18 +10,18 @@ from typing import Any
 
 import click
 
-from macrofin.analysis.feedback import spiral
 from macrofin.display.blocks import visible
 from macrofin.display.result import Result, data_of
-from macrofin.errors import InputError, WorkerError, unknown
+from macrofin.errors import InputError, WorkerError
 from macrofin.io.disk import as_path
-from macrofin.io.records import to_json
-from macrofin.io.sheet import key_of
-from macrofin.io.studies import table_files
-from macrofin.io.study_tables import COLUMNS
+from macrofin.io.studies.as_tables import COLUMNS
+from macrofin.io.studies.load_and_save import table_files
+from macrofin.io.tables.read_columns import key_of
+from macrofin.io.tables.write_json import to_json
 from macrofin.model.economy import Economy
 from macrofin.model.study import BASE, Study
 from macrofin.report.files import report_path, write_report
+from macrofin.stress.scenarios import apply_scenario
 
 Command = Callable[..., Any]
 
@@ -136,14 +136,7 @@ def _cluster(address: str) -> Iterator[Any]:
 
 def economy_after(study: Study, name: str | None, equilibrium: Any) -> Economy:
     """The study's economy after one of its scenarios, feedback included."""
-    if name is None or name == BASE:
-        return study.economy
-    if name not in study.scenarios:
-        raise unknown("scenario", name, study.scenarios)
-    chosen = study.scenarios[name]
-    if not chosen.feedback:
-        return chosen(study.economy)
-    ending = spiral(study.economy, chosen.shocks, chosen.feedback, equilibrium=equilibrium)
-    if not ending.settled:
+    economy, ending = apply_scenario(study, BASE if name is None else name, equilibrium)
+    if ending is not None and not ending.settled:
         raise InputError(f"scenario {name!r} has no outcome to start from. {ending.outcome}")
-    return ending.solution.economy
+    return economy

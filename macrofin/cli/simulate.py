@@ -6,7 +6,7 @@ import click
 
 from macrofin.cli import rates, shared
 from macrofin.display.result import Result
-from macrofin.io.studies import load
+from macrofin.io.studies.load_and_save import load
 from macrofin.model import fields
 from macrofin.model.study import BASE
 from macrofin.simulation import run

@@ -8,7 +8,7 @@ from macrofin import sovereign
 from macrofin.cli import shared
 from macrofin.display.result import Result
 from macrofin.errors import located
-from macrofin.io.sovereigns import load_sustainability, value_sovereigns_in
+from macrofin.io.studies.load_sovereigns import load_sustainability, value_sovereigns_in
 from macrofin.report.studies import sovereigns_valued
 
 

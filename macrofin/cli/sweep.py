@@ -8,16 +8,17 @@ import click
 import numpy as np
 import pandas as pd
 
-from macrofin.analysis import sweeps
 from macrofin.cli import shared
 from macrofin.display.result import Result
-from macrofin.engine.figures import find_figure
+from macrofin.engine.indicators import find_indicator
 from macrofin.errors import InputError, located
-from macrofin.io import schema
-from macrofin.io.studies import load
+from macrofin.io.studies import schema
+from macrofin.io.studies.load_and_save import load
 from macrofin.model import fields
+from macrofin.model.declarations import declarations
 from macrofin.model.economy import Economy
 from macrofin.report.studies import swept
+from macrofin.stress import sweeps
 
 _MOST_STEPS = 1_000_000
 
@@ -71,7 +72,7 @@ def sweep(
     """
     economy = shared.economy_after(load(file, **conventions), scenario, equilibrium)
     table: Any
-    table, figure = find_figure(of) if of else ("sectors", None)
+    table, indicator = find_indicator(of) if of else ("sectors", None)
     axes: dict[str, pd.Series] = {}
     generator = np.random.default_rng(seed)
     for spec in specs:
@@ -86,7 +87,7 @@ def sweep(
         equilibrium=equilibrium,
         executor=executor,
     )
-    return swept(economy, table, result, figure)
+    return swept(economy, table, result, indicator)
 
 
 def _axis(
@@ -99,7 +100,7 @@ def _axis(
         raise InputError("write a type and then KEY=VALUE pairs") from None
     fields.refuse_repeats((pair.split("=")[0] for pair in pairs), "the key")
     cls = schema.SHOCKS[fields.one_of(*schema.SHOCKS)(kind, "type")]
-    numeric = [f.name for f in attrs.fields(cls) if f.name in entry and fields.is_number(f)]
+    numeric = [name for name, each in declarations(cls).items() if name in entry and each.is_number]
     values = {key: _values(key, entry[key], sample, generator) for key in numeric}
     varied = [key for key in numeric if any(mark in entry[key] for mark in ":,")]
     entry |= {key: each[0] for key, each in values.items()}

@@ -9,7 +9,7 @@ import pandas as pd
 from macrofin.arrays import Array
 from macrofin.display import numbers
 from macrofin.display.blocks import Grid
-from macrofin.engine.figures import figure, named_rows
+from macrofin.engine.indicators import indicator, named_rows
 from macrofin.engine.valuation import Valuation
 from macrofin.model.layout import NO_DEBT, HoldingLinks, Layout
 from macrofin.model.sectors import EQUITY, SOLE_ASSET
@@ -76,7 +76,12 @@ def balance_sheets(at: Valuation, layout: Layout, asset_worth: Array) -> pd.Data
             at.guarantee_value,
         ),
         "debt": (layout.debts.owner, "", claims[:-1], at.debt_value),
-        "default_loss": (everyone[costly], "", "", figure(at, "sectors", "default_loss")[costly]),
+        "default_loss": (
+            everyone[costly],
+            "",
+            "",
+            indicator(at, "sectors", "default_loss")[costly],
+        ),
         "equity": (everyone, "", EQUITY, at.equity),
     }
     parts = [
@@ -96,9 +101,9 @@ def balance_sheets(at: Valuation, layout: Layout, asset_worth: Array) -> pd.Data
 
 def account_grid(sector: str, kind: str, lines: Sequence[tuple[tuple[str, ...], Array]]) -> Grid:
     """One sector's account. Each line has its keys, and its value with any change after it."""
-    figures = len(lines[0][1])
+    per_line = len(lines[0][1])
     totals = {
-        side: sum((x for key, x in lines if key[1] == side), np.zeros(figures))
+        side: sum((x for key, x in lines if key[1] == side), np.zeros(per_line))
         for side in ("assets", "liabilities")
     }
     size = np.abs([*totals.values(), *(values for _, values in lines)]).max()
@@ -123,12 +128,12 @@ def account_grid(sector: str, kind: str, lines: Sequence[tuple[tuple[str, ...], 
                 (f"... and {len(rest):,} more", np.sum(rest, axis=0))
             ]
         sides[side] += [cells(*row) for row in rows]
-    blank = [""] * (1 + figures)
+    blank = [""] * (1 + per_line)
     body = [left + right for left, right in zip_longest(*sides.values(), fillvalue=blank)]
     total = [cell for values in totals.values() for cell in cells("Total", values)]
     header = ["Assets", *blank[1:], "Liabilities", *blank[1:]]
     return Grid(
-        f"{sector} ({kind})", header, [*body, total], ("l" + "r" * figures) * 2, totalled=True
+        f"{sector} ({kind})", header, [*body, total], ("l" + "r" * per_line) * 2, totalled=True
     )
 
 

@@ -35,19 +35,13 @@ def structure_of(economy: Economy) -> list[Any]:
     """All of an economy but its numbers. The members of a batch must share it."""
     columns = columns_in(economy)
     layout, lines = columns.layout, (columns.layout.assets, columns.layout.debts)
-    arrays = [
-        layout.netted,
-        layout.debt_rank,
-        np.isnan(columns.volatility),
-        np.isnan(columns.asset_volatility),
-        np.nan_to_num(columns.own_risk, nan=-1),
-    ]
-    arrays += [array for each in lines for array in (each.owner, each.currency)]
-    shared = [
+    return [
         economy.holdings,
         economy.guarantees,
         economy.correlation,
         layout.names,
         layout.currencies,
+        columns.labels,
+        *((each.names, each.owner.tobytes()) for each in lines),
+        *(np.isnan(values).tobytes() for values in columns.numbers.values()),
     ]
-    return [*shared, *(each.names for each in lines), *(array.tobytes() for array in arrays)]

@@ -8,7 +8,7 @@ from attrs import evolve, frozen
 from macrofin.arrays import SPECK, Array, Index, Sparse, ratio
 from macrofin.engine.fixed_point import LEAST_LEAK, TOLERANCE, Box, adrift, iterate
 from macrofin.engine.inputs import Inputs, inputs_of
-from macrofin.engine.tangent import claim_slopes, gathering
+from macrofin.engine.jacobians import claim_slopes, gathering
 from macrofin.engine.valuation import Valuation, state_of, total_assets
 from macrofin.engine.volatility import Derivation
 from macrofin.errors import ConvergenceError, listing

@@ -7,14 +7,14 @@ import numpy as np
 from attrs import define, frozen
 
 from macrofin.arrays import Array, Index, Mask, Sparse, ratio, take_batch
-from macrofin.engine.leap import FIRST_REACH, leap
 from macrofin.engine.linear import Resolvent, scale_columns
+from macrofin.engine.newton import FIRST_REACH, newton_step
 
 TOLERANCE = 1e-13  # on each unknown's change in a round, relative to its own size
 _ROUNDING = 8 * np.finfo(float).eps
 _LINKS_OF_ROUNDING = 4
 _ROUNDS_TO_JUDGE = 12  # long enough to see past loops that take several rounds to come back
-_ROUNDS_WORTH_A_LEAP = 100
+_ROUNDS_WORTH_NEWTON = 100
 LEAST_LEAK = 1e-10  # with a gain any nearer 1, rounding leaves a loop under four digits
 
 
@@ -66,7 +66,7 @@ class FixedPoint:
         state: The unknowns.
         evaluations: How often the map or its Jacobian was evaluated at a new state.
         residual: The largest relative change in each member's last round.
-        slow: The members that had to leap.
+        slow: The members that took Newton steps.
         unsettled: The members that ran out of evaluations.
         moving: Their relative changes in the last round.
     """
@@ -81,26 +81,26 @@ class FixedPoint:
 
 @define(eq=False)
 class _Pace:
-    """Decides, from how fast residuals fall, which members leap."""
+    """Decides, from how fast residuals fall, which members take Newton steps."""
 
     checkpoint: Array
     slow: Mask
     was_close: Mask
     reach: Array
     rounds: int = 0
-    idle_leaps: int = 0
+    idle_steps: int = 0
     resume_at: int = 0
 
     def observe(self, residual: Array) -> tuple[Mask, Index]:
-        """From one round's residuals: which members have settled, and which should leap now."""
+        """From one round's residuals: which members have settled, and which take a Newton step."""
         if self.rounds % _ROUNDS_TO_JUDGE == 0:
             if self.rounds:
                 shrinkage = np.minimum(ratio(residual, self.checkpoint), 1)
-                periods = _ROUNDS_WORTH_A_LEAP / _ROUNDS_TO_JUDGE
+                periods = _ROUNDS_WORTH_NEWTON / _ROUNDS_TO_JUDGE
                 self.slow |= residual * shrinkage**periods > TOLERANCE
             self.checkpoint = residual
         self.rounds += 1
-        # In a slow loop a small change can hide a large error, so that gets one more leap.
+        # In a slow loop a small change can hide a large error, so that gets one more Newton step.
         close = residual <= TOLERANCE
         settled = close & (self.was_close | ~self.slow | (residual == 0))
         self.was_close = close
@@ -108,10 +108,10 @@ class _Pace:
             self.slow & ~settled & (close | (self.rounds >= self.resume_at))
         )
 
-    def note_leap(self, helped: bool) -> None:
-        """A cascade of defaults moves one link a round whatever is done, so leap ever less."""
-        self.idle_leaps = 0 if helped else self.idle_leaps + 1
-        self.resume_at = self.rounds + min(2 ** max(self.idle_leaps - 8, 0), 256)
+    def note_newton_step(self, helped: bool) -> None:
+        """A cascade of defaults moves one link a round whatever is done, so try ever less."""
+        self.idle_steps = 0 if helped else self.idle_steps + 1
+        self.resume_at = self.rounds + min(2 ** max(self.idle_steps - 8, 0), 256)
 
     def keep(self, batch: Index) -> None:
         self.checkpoint, self.slow = self.checkpoint[batch], self.slow[batch]
@@ -131,17 +131,17 @@ def iterate(step: MonotoneMap, start: Array, box: Box, max_evaluations: int) -> 
         moving = after - state
         moving /= box.scale(after)
         residual = np.abs(moving, out=moving).max(axis=0)
-        settled, leaping = pace.observe(residual)
-        if leaping.size and evaluations + 1 < max_evaluations:
+        settled, newton = pace.observe(residual)
+        if newton.size and evaluations + 1 < max_evaluations:
             evaluations += 1
-            after, bounds = after.copy(), box.take(active[leaping])
-            after[:, leaping], settled[leaping] = _leap(step, bounds, pace, state, after, leaping)
+            after, bounds = after.copy(), box.take(active[newton])
+            after[:, newton], settled[newton] = _by_newton(step, bounds, pace, state, after, newton)
         count = np.count_nonzero(settled)
         if count == len(active) or evaluations >= max_evaluations:
             break
         state = after
-        # Dropping members copies the rest, which pays only if many go, or if leaps are being made.
-        if count > len(active) / 4 or (count and leaping.size):
+        # Dropping members copies the rest, which pays only if many go, or before Newton steps.
+        if count > len(active) / 4 or (count and newton.size):
             done, rest = np.flatnonzero(settled), np.flatnonzero(~settled)
             finished.append(
                 (active[done], after.take(done, axis=1), residual[done], pace.slow[done])
@@ -178,7 +178,7 @@ def adrift(step: MonotoneMap, found: FixedPoint) -> Index:
     return np.flatnonzero(((far > 2 * near) & (near > 0) & (size > 0)).any(axis=1))
 
 
-def _leap(
+def _by_newton(
     step: MonotoneMap, box: Box, pace: _Pace, states: Array, afters: Array, members: Index
 ) -> tuple[Array, Mask]:
     """These members' next states, and which of them have nothing but rounding left to move."""
@@ -187,14 +187,14 @@ def _leap(
     gathering, terms = step.gathering(len(members)), step.slopes(state)
     slopes = gathering @ terms
     scale = np.maximum(box.scale(state), np.abs(after))
-    # Rounding must not be leapt on: along a line of fixed points it would be summed for ever.
+    # Rounding must not be extrapolated: along a line of fixed points it would be summed for ever.
     noise = _ROUNDING * (np.abs(state) + (slopes @ np.abs(state).ravel()).reshape(state.shape))
     change = np.abs(after - state)
     settled = (change <= np.maximum(2 * _passed_on(noise, slopes), _ROUNDING * scale)).all(axis=0)
     residual = np.copysign(np.maximum(change - noise, 0), after - state)
 
     pace.reach = np.array(np.broadcast_to(pace.reach, states.shape))
-    stride, pace.reach[:, members] = leap(
+    stride, pace.reach[:, members] = newton_step(
         slopes,
         lambda trial: gathering @ terms.minimum(step.slopes(box.confine(state + trial))),
         residual,
@@ -202,7 +202,7 @@ def _leap(
         pace.reach[:, members],
     )
     gain = np.abs(stride / scale).sum(axis=0) > 1.5 * (change / scale).sum(axis=0)
-    pace.note_leap(helped=bool(gain.any()))
+    pace.note_newton_step(helped=bool(gain.any()))
     return np.where(settled, after, box.confine(after + (stride - residual))), np.asarray(settled)
 
 

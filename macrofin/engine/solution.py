@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 import pandas as pd
 from attrs import frozen
@@ -13,15 +13,16 @@ from macrofin.display import numbers
 from macrofin.display.blocks import Block, Paragraph
 from macrofin.display.result import Result
 from macrofin.engine import accounts, statements
+from macrofin.engine.comparison import changed_lines, changes_in_words, ranked_by_change
 from macrofin.engine.equilibrium import Search, find_equilibrium
-from macrofin.engine.figures import FIGURES, result_table
+from macrofin.engine.indicators import INDICATORS, result_table
+from macrofin.engine.trace import Trace, ValuedEconomy, trace
 from macrofin.engine.valuation import Valuation
+from macrofin.errors import InputError, unknown
 from macrofin.model import fields
 from macrofin.model.economy import Economy, columns_in
 
-if TYPE_CHECKING:
-    from macrofin.engine.comparison import Comparison
-    from macrofin.engine.trace import Trace
+_VISIBLE_CHANGE = 1e-9  # relative to the balance sheet
 
 
 def solve(
@@ -86,7 +87,7 @@ class Solution(Result):
         return accounts.balance_sheets(self._valuation, columns.layout, columns.asset_worth)
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        return {name: getattr(self, name) for name in FIGURES}
+        return {name: getattr(self, name) for name in INDICATORS}
 
     def compare(self, base: Solution, *, sectors: Sequence[str] | None = None) -> Comparison:
         """These balance sheets, with the change from `base` beside each line.
@@ -95,9 +96,8 @@ class Solution(Result):
             base: The solution before the shock.
             sectors: Whose accounts to print. Default: all, or the eight most affected.
         """
-        from macrofin.engine.comparison import Comparison
-
-        return Comparison(self, as_solution(base, "base"), sectors)
+        chosen = fields.optional(fields.labels)(sectors, "sectors")
+        return Comparison(self, as_solution(base, "base"), chosen)
 
     def trace(self, base: Solution, *, max_rounds: int = 100) -> Trace:
         """How the shock travels, a link a round, from `base` towards this solution.
@@ -106,9 +106,7 @@ class Solution(Result):
             base: The solution before the shock.
             max_rounds: Where to stop if it has not arrived by then. Default 100.
         """
-        from macrofin.engine.trace import trace
-
-        return trace(self, as_solution(base, "base"), max_rounds)
+        return trace(valued(self), valued(as_solution(base, "base")), max_rounds)
 
     def _table(self, name: str) -> pd.DataFrame:
         return result_table(self._valuation, columns_in(self.economy).layout, name)
@@ -121,6 +119,61 @@ class Solution(Result):
                 self.economy, self.balance_sheets, self.tables(), riskiest, "nearest to distress"
             ),
         ]
+
+
+@frozen(eq=False, slots=False, repr=False)
+class Comparison(Result):
+    """Balance sheets with their changes from a base.
+
+    Attributes:
+        solution: After the shock.
+        base: Before it.
+    """
+
+    solution: Solution
+    base: Solution
+    _sectors: tuple[str, ...] | None
+
+    def __attrs_post_init__(self) -> None:
+        units = [each.economy.unit for each in (self.solution, self.base)]
+        if all(units) and units[0] != units[1]:
+            raise InputError(f"amounts in {units[0]!r} cannot be compared with {units[1]!r}")
+        for name in self._sectors or ():
+            if name not in self.affected.index:
+                raise unknown("sector", name, self.affected.index)
+
+    @cached_property
+    def balance_sheets(self) -> pd.DataFrame:
+        """Every line's `base`, `value` and `change`. A line that one side lacks is 0 there."""
+        return changed_lines(*(x.balance_sheets["value"] for x in (self.base, self.solution)))
+
+    @cached_property
+    def affected(self) -> pd.Series:
+        """How far each sector's lines moved, as a fraction of its balance sheet, largest first."""
+        return ranked_by_change(self.balance_sheets)
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return self.solution.tables() | {"balance_sheets": self.balance_sheets}
+
+    def _blocks(self) -> list[Block]:
+        return [
+            Paragraph(f"{findings(self)} {diagnostics(self.solution)}"),
+            *statements.statements(
+                self.solution.economy,
+                self.balance_sheets,
+                self.solution.tables(),
+                self._sectors or self.affected.index,
+                "" if self._sectors else "most affected",
+                self.base.economy,
+            ),
+        ]
+
+
+def findings(comparison: Comparison) -> str:
+    """What the shock did, in a few sentences."""
+    if comparison.affected.iloc[0] < _VISIBLE_CHANGE:
+        return "No balance sheet changes."
+    return changes_in_words(comparison.base.tables(), comparison.solution.tables())
 
 
 def verdict(solution: Solution) -> str:
@@ -152,3 +205,8 @@ def as_solution(value: object, name: str) -> Solution:
 def valuation_of(solution: Solution) -> Valuation:
     """The arrays behind a solution."""
     return as_solution(solution, "solution")._valuation
+
+
+def valued(solution: Solution) -> ValuedEconomy:
+    """A solution as the rounds of a trace take it."""
+    return ValuedEconomy(solution.economy, valuation_of(solution))

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from functools import partial
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,15 +14,27 @@ from macrofin.display import numbers
 from macrofin.display.blocks import Block, Paragraph
 from macrofin.display.frames import grid
 from macrofin.display.result import Result
-from macrofin.engine.figures import FIGURES, named_rows, row_index, stacked_table
-from macrofin.engine.solution import Solution, valuation_of
+from macrofin.engine.indicators import (
+    INDICATORS,
+    named_rows,
+    result_table,
+    row_index,
+    stacked_table,
+)
 from macrofin.engine.valuation import Valuation, state_of, total_assets
 from macrofin.engine.volatility import Derivation
 from macrofin.model import fields
-from macrofin.model.economy import columns_in
+from macrofin.model.economy import Economy, columns_in
 
 _ARRIVED = 1e-6  # relative distance from the solution
 _MOST_COLUMNS, _FIRST_ROUNDS = 5, 12
+
+
+class ValuedEconomy(NamedTuple):
+    """An economy with its equilibrium."""
+
+    economy: Economy
+    valuation: Valuation
 
 
 @frozen(eq=False, repr=False)
@@ -43,7 +56,7 @@ class Trace(Result):
     arrived: bool
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        return {name: getattr(self, name) for name in FIGURES}
+        return {name: getattr(self, name) for name in INDICATORS}
 
     def _blocks(self) -> list[Block]:
         rounds = numbers.counted(self.rounds, "round")
@@ -84,10 +97,10 @@ def by_round(values: pd.Series) -> pd.DataFrame:
     return paths[name.unique()]
 
 
-def trace(solution: Solution, base: Solution, max_rounds: int) -> Trace:
+def trace(solution: ValuedEconomy, base: ValuedEconomy, max_rounds: int) -> Trace:
     """Iterate plainly from the base's prices under the shocked economy's inputs."""
     max_rounds = fields.whole(1, 100_000)(max_rounds, "max_rounds")
-    goal = valuation_of(solution)
+    goal = solution.valuation
     size = np.abs(goal.state) + _ARRIVED * state_of(
         goal.assets, -goal.assets[goal.network.promise_sector]
     )
@@ -103,7 +116,8 @@ def trace(solution: Solution, base: Solution, max_rounds: int) -> Trace:
     layout = columns_in(solution.economy).layout
     labels = pd.DataFrame({"round": np.arange(1, len(path) + 1)})
     tables = {}
-    for name, first in base.tables().items():
+    for name in INDICATORS:
+        first = result_table(base.valuation, columns_in(base.economy).layout, name)
         later = stacked_table(together, layout, name, labels).reset_index()
         rows = pd.concat([first.reset_index().assign(round=0)[later.columns], later])
         keys = ["round", *first.index.names]
@@ -114,7 +128,7 @@ def trace(solution: Solution, base: Solution, max_rounds: int) -> Trace:
 
 
 def carried_over(
-    base: Solution, solution: Solution, table: str, values: Array, otherwise: float
+    base: ValuedEconomy, solution: ValuedEconomy, table: str, values: Array, otherwise: float
 ) -> Array:
     """Values for the rows of one of the base's tables, moved to the rows of the solution's."""
     old, new = (columns_in(each.economy).layout for each in (base, solution))
@@ -124,9 +138,9 @@ def carried_over(
     return column(series.reindex(row_index(new, table), fill_value=otherwise))
 
 
-def rounds_from(base: Solution, solution: Solution) -> Iterator[Valuation]:
+def rounds_from(base: ValuedEconomy, solution: ValuedEconomy) -> Iterator[Valuation]:
     """Rounds 1, 2, ... In the first, holdings and promises are still at the base's values."""
-    before, inputs = valuation_of(base), valuation_of(solution).inputs
+    before, inputs = base.valuation, solution.valuation.inputs
     columns = columns_in(solution.economy)
 
     carried = partial(carried_over, base, solution)

@@ -7,9 +7,9 @@ import numpy as np
 from attrs import frozen
 
 from macrofin.arrays import Array, Index, Sparse, ratio
-from macrofin.engine.curvature import Curvature, curvature_of
+from macrofin.engine.hessian import Hessian, hessian_of
+from macrofin.engine.jacobians import Jacobians, jacobian, jacobians_in_state
 from macrofin.engine.linear import Resolvent
-from macrofin.engine.tangent import Tangent, by_state, jacobian
 from macrofin.engine.valuation import Valuation
 from macrofin.model.columns import Columns
 from macrofin.model.factors import Factors, asset_moves, factors_of, risk_exposure
@@ -72,27 +72,27 @@ class VolatilitySlopes:
     at: Valuation
 
     @cached_property
-    def _fixed_parts(self) -> tuple[Resolvent, Resolvent, Curvature]:
+    def _fixed_parts(self) -> tuple[Resolvent, Resolvent, Hessian]:
         """What is the same in every direction."""
         slopes = jacobian(self.at)
-        return _rounds(slopes), _rounds(slopes.T), curvature_of(by_state(self.at))
+        return _rounds(slopes), _rounds(slopes.T), hessian_of(jacobians_in_state(self.at))
 
     def __call__(
-        self, seed: Tangent, asset_worth: Sparse, asset_volatility: Sparse
+        self, seed: Jacobians, asset_worth: Sparse, asset_volatility: Sparse
     ) -> Iterator[tuple[Index, Array]]:
         """Blocks of derived sectors, with their volatilities' slopes before those feed back.
 
         A variance is r'Cr, where r is how the sector's assets respond to all own assets, and C is
-        their covariance. The response moves with the Jacobian, by the curvature along Cr. Working
+        their covariance. The response moves with the Jacobian, by the Hessian along Cr. Working
         back from each sector gives its slopes in all directions with three sparse solves.
 
         Args:
             seed: The direct effect of each direction on the round.
             asset_worth, asset_volatility: Each own asset's change in each direction.
         """
-        at, derivation, bend_by_seed = self.at, self.derivation, curvature_of(seed)
+        at, derivation, seed_hessian = self.at, self.derivation, hessian_of(seed)
         columns, factors = derivation.columns, derivation._factors
-        lines, (look_ahead, look_back, bend_by_state) = columns.layout.assets, self._fixed_parts
+        lines, (look_ahead, look_back, state_hessian) = columns.layout.assets, self._fixed_parts
         for sectors, batched in derivation._responses(at, look_back):
             response, exposure = batched[:, 0], derivation._exposure(batched)
             volatility = np.sqrt(factors.variance(exposure))
@@ -103,12 +103,12 @@ class VolatilitySlopes:
             moves[: lines.sectors] = lines.by_owner @ (columns.asset_worth * of_assets)
             moves = look_ahead(moves)
 
-            via_state = bend_by_state(response, moves)
+            via_state = state_hessian(response, moves)
             via_state[sectors, np.arange(len(sectors))] -= ratio(volatility, at.assets[sectors, 0])
             held = response[lines.owner]
             total = (
                 seed.next_state.T @ look_back(via_state)
-                + bend_by_seed(response, moves)
+                + seed_hessian(response, moves)
                 + asset_worth.T @ (held * of_assets)
                 + asset_volatility.T @ (held * columns.asset_worth * of_risks[factors.asset_risk])
             )

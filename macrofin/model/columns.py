@@ -1,43 +1,58 @@
 """An economy's numbers as columns, so that a shock changes them all at once, and in batches."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from operator import attrgetter
 from typing import Any, overload
 
 import numpy as np
-from attrs import evolve, fields_dict, frozen
 
 from macrofin.arrays import Array, Index, Mask, column, take_batch
-from macrofin.model import sectors as sector_model
-from macrofin.model.layout import Layout
+from macrofin.model.declarations import declarations
+from macrofin.model.layout import Layout, Lines
 from macrofin.model.risks import Currency
-from macrofin.model.sectors import KINDS, RISKS, Asset, Debt, Sector
+from macrofin.model.sectors import DEBT_PARTS, KINDS, Asset, Debt, Sector, barrier
+
+# A field's column is named by its class's prefix, so `Asset.value` is in `asset_value`.
+PREFIXES: Mapping[type, str] = {Sector: "", Asset: "asset_", Debt: "debt_", Currency: "currency_"}
 
 
-@frozen(eq=False, slots=False)
 class Columns:
-    """Every number that a shock can move, shaped (rows, batch). NaN is what was not given."""
+    """Every declared field of the sectors, assets, debts and currencies, a row for each.
 
-    layout: Layout
+    Attributes:
+        layout: Which row is whose.
+        numbers: The real numbers, with the rate and the horizon, shaped (rows, batch). NaN is what
+            was not given. Each is an attribute too.
+        labels: The other fields, which a whole batch shares.
+    """
+
+    # The columns that code reads by name, for the type checker. A new field needs no line here.
     volatility: Array
     default_cost: Array
     asset_value: Array
     asset_volatility: Array
-    own_risk: Array  # 1 for an asset's own, and 0 for its sector's
-    short_term: Array
-    long_term: Array
-    interest: Array
-    long_term_weight: Array
+    debt_short_term: Array
+    debt_long_term: Array
+    debt_interest: Array
+    debt_long_term_weight: Array
     currency_price: Array
     currency_volatility: Array
     rate: Array
     horizon: Array
 
-    @property
-    def numbers(self) -> dict[str, Array]:
-        """The columns by name."""
-        return {name: getattr(self, name) for name in fields_dict(Columns) if name != "layout"}
+    def __init__(
+        self, layout: Layout, numbers: Mapping[str, Array], labels: Mapping[str, tuple[Any, ...]]
+    ) -> None:
+        self.layout, self.numbers, self.labels = layout, numbers, labels
+        vars(self).update(numbers)
+
+    def replace(self, **numbers: Array) -> "Columns":
+        """A copy with some other numbers."""
+        if not numbers.keys() <= self.numbers.keys():
+            raise TypeError(f"not all of {list(numbers)} are columns")
+        return Columns(self.layout, {**self.numbers, **numbers}, self.labels)
 
     @property
     def batch(self) -> int:
@@ -46,12 +61,18 @@ class Columns:
 
     def take(self, batch: Index | slice) -> "Columns":
         """Some members of the batch."""
-        return Columns(self.layout, **{n: take_batch(x, batch) for n, x in self.numbers.items()})
+        return self.replace(**{name: take_batch(x, batch) for name, x in self.numbers.items()})
+
+    @property
+    def debt_parts(self) -> dict[str, Array]:
+        """The columns that hold the debts' amounts, by name."""
+        return {f"debt_{part}": self.numbers[f"debt_{part}"] for part in DEBT_PARTS}
 
     @cached_property
     def barrier(self) -> Array:
         """Each debt's barrier, in its own currency and not discounted."""
-        return np.asarray(sector_model.barrier(self))
+        parts = self.debt_short_term, self.debt_long_term, self.debt_interest
+        return np.asarray(barrier(*parts, self.debt_long_term_weight))
 
     @property
     def asset_price(self) -> Array:
@@ -71,12 +92,11 @@ class Columns:
 
     def with_asset_volatility(self, chosen: Mask, volatility: Array) -> "Columns":
         """Give some assets their own volatility. Those that ran their sector's risk still do."""
-        follows = chosen & np.isnan(self.asset_volatility[:, :1]) & np.isnan(self.own_risk)
-        return evolve(
-            self,
-            asset_volatility=np.where(chosen, volatility, self.asset_volatility),
-            own_risk=np.where(follows, 0.0, self.own_risk),
-        )
+        follows = np.ravel(chosen & np.isnan(self.asset_volatility[:, :1]))
+        risks = zip(self.labels["asset_risk"], follows, strict=True)
+        risk = tuple(given or ("sector" if follow else None) for given, follow in risks)
+        changed = self.replace(asset_volatility=np.where(chosen, volatility, self.asset_volatility))
+        return Columns(self.layout, changed.numbers, {**self.labels, "asset_risk": risk})
 
     @cached_property
     def asset_worth(self) -> Array:
@@ -89,7 +109,7 @@ class Columns:
         return self.layout.assets.summed(self.asset_worth)
 
 
-def columns_of(
+def read_columns(
     layout: Layout,
     sectors: Sequence[Sector],
     currencies: Mapping[str, Currency],
@@ -97,29 +117,33 @@ def columns_of(
     horizon: float,
 ) -> Columns:
     """Read the numbers out of the objects."""
-    assets = [asset for sector in sectors for asset in sector.assets.values()]
-    debts = [debt for sector in sectors for debt in sector.debts.values()]
-    with_own_unit = [Currency(1.0), *currencies.values()]
+    objects: dict[type, Sequence[object]] = {
+        Sector: sectors,
+        Asset: [asset for sector in sectors for asset in sector.assets.values()],
+        Debt: [debt for sector in sectors for debt in sector.debts.values()],
+        Currency: [Currency(1.0), *currencies.values()],  # the economy's own unit comes first
+    }
+    numbers, labels = {"rate": column(rate), "horizon": column(horizon)}, {}
+    for cls, prefix in PREFIXES.items():
+        for name, declared in declarations(cls).items():
+            values = tuple(map(attrgetter(name), objects[cls]))
+            if declared.type is float:
+                numbers[prefix + name] = column(values)
+            else:
+                labels[prefix + name] = values
+    return Columns(layout, numbers, labels)
 
-    def read(objects: Sequence[object], name: str) -> Array:
-        return column(list(map(attrgetter(name), objects)))
 
-    return Columns(
-        layout=layout,
-        volatility=read(sectors, "volatility"),
-        default_cost=read(sectors, "default_cost"),
-        asset_value=read(assets, "value"),
-        asset_volatility=read(assets, "volatility"),
-        own_risk=column([RISKS.index(x.risk) if x.risk else np.nan for x in assets]),
-        short_term=read(debts, "short_term"),
-        long_term=read(debts, "long_term"),
-        interest=read(debts, "interest"),
-        long_term_weight=read(debts, "long_term_weight"),
-        currency_price=read(with_own_unit, "price"),
-        currency_volatility=read(with_own_unit, "volatility"),
-        rate=column(rate),
-        horizon=column(horizon),
-    )
+def fields_in(columns: Columns, cls: type, row: int) -> dict[str, Any]:
+    """The fields of one sector, asset, debt or currency, read back from a single economy."""
+
+    def value(name: str) -> Any:
+        if name in columns.labels:
+            return columns.labels[name][row]
+        number = columns.numbers[name].item(row, 0)
+        return None if math.isnan(number) else number
+
+    return {name: value(PREFIXES[cls] + name) for name in declarations(cls)}
 
 
 class Sectors(Sequence[Sector]):
@@ -163,39 +187,13 @@ class Sectors(Sequence[Sector]):
 
 
 def _sector(columns: Columns, at: int) -> Sector:
+    def made(lines: Lines, cls: type) -> dict[str, Any]:
+        return {lines.names[row]: cls(**fields_in(columns, cls, row)) for row in lines.of(at)}
+
     layout = columns.layout
-
-    def given(volatility: Array) -> Any:
-        return None if np.isnan(volatility[0]) else volatility[0]
-
-    def risk(own: float) -> str | None:
-        return None if np.isnan(own) else RISKS[int(own)]
-
-    assets = {
-        layout.assets.names[row]: Asset(
-            columns.asset_value[row, 0],
-            currency=layout.currencies[layout.assets.currency[row]],
-            volatility=given(columns.asset_volatility[row]),
-            risk=risk(columns.own_risk[row, 0]),
-        )
-        for row in layout.assets.of(at)
-    }
-    debts = {
-        layout.debts.names[row]: Debt(
-            short_term=columns.short_term[row, 0],
-            long_term=columns.long_term[row, 0],
-            interest=columns.interest[row, 0],
-            long_term_weight=columns.long_term_weight[row, 0],
-            rank=layout.debt_rank[row],
-            currency=layout.currencies[layout.debts.currency[row]],
-        )
-        for row in layout.debts.of(at)
-    }
     return KINDS[layout.kinds[at]](
         layout.names[at],
-        assets=assets,
-        debts=debts,
-        volatility=given(columns.volatility[at]),
-        default_cost=columns.default_cost[at, 0],
-        guarantee_treatment="netted" if layout.netted[at] else "claim",
+        assets=made(layout.assets, Asset),
+        debts=made(layout.debts, Debt),
+        **fields_in(columns, Sector, at),
     )

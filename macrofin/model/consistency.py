@@ -5,12 +5,14 @@ from collections.abc import Callable
 import networkx as nx
 import numpy as np
 
-from macrofin.arrays import Array, Index, column
+from macrofin.arrays import Array, Index, column, first_where
 from macrofin.errors import InputError, listing, located
-from macrofin.model.columns import Columns
-from macrofin.model.fields import AMOUNT, HORIZON, POSITIVE, RATE, VOLATILITY, Range
+from macrofin.model.columns import PREFIXES, Columns
+from macrofin.model.declarations import declarations
+from macrofin.model.fields import HORIZON, RATE, Range
 from macrofin.model.layout import NO_DEBT, Layout
-from macrofin.model.sectors import DEBT_PARTS
+from macrofin.model.risks import Currency
+from macrofin.model.sectors import Asset, Debt, Sector
 
 # Shares may pass 1 by the rounding of their sum, and no more: any excess creates value.
 SUM_ROUNDING = 1e-12
@@ -62,16 +64,21 @@ def check_numbers(columns: Columns) -> None:
     def currency(at: int) -> str:
         return f"currency {layout.currencies[at]!r}"
 
-    _refuse_outside(VOLATILITY, columns.volatility, "volatility", sector)
-    _refuse_outside(VOLATILITY, columns.asset_volatility, "volatility", asset)
-    _refuse_outside(AMOUNT, columns.asset_value, "value", asset)
-    for part in DEBT_PARTS:
-        _refuse_outside(AMOUNT, getattr(columns, part), part, layout.debt_name)
-    _refuse_outside(POSITIVE, columns.currency_price, "price", currency)
+    describe: dict[type, Callable[[int], str]] = {
+        Sector: sector,
+        Asset: asset,
+        Debt: layout.debt_name,
+        Currency: currency,
+    }
+    for cls, prefix in PREFIXES.items():
+        for name, declared in declarations(cls).items():
+            if isinstance(declared.check, Range):
+                _refuse_outside(declared.check, columns.numbers[prefix + name], name, describe[cls])
     _refuse_outside(RATE, columns.rate, "rate", lambda _: "the economy")
     _refuse_outside(HORIZON, columns.horizon, "horizon", lambda _: "the economy")
     unset = np.isnan(columns.asset_volatility) & np.isnan(columns.volatility[layout.assets.owner])
-    for at, _ in np.argwhere(unset & (columns.asset_value > 0)):
+    if fault := first_where(unset & (columns.asset_value > 0)):
+        at, _ = fault
         raise InputError(f"{asset(at)} has a value, so it or its sector needs a volatility")
     _check_amounts_held(columns)
 
@@ -86,8 +93,11 @@ def _check_amounts_held(columns: Columns) -> None:
         for sizes in (holdings.share, holdings.amount)
     )
     held = amounts + shares * columns.barrier
-    for at, member in np.argwhere(held > columns.barrier * (1 + SUM_ROUNDING)):
-        discounts_long_term = columns.long_term[at].any() and columns.long_term_weight[at].min() < 1
+    if fault := first_where(held > columns.barrier * (1 + SUM_ROUNDING)):
+        at, member = fault
+        discounts_long_term = (
+            columns.debt_long_term[at].any() and columns.debt_long_term_weight[at].min() < 1
+        )
         raise InputError(
             f"the holdings of {layout.debt_name(at)} sum to {held[at, member]:.15g}, past its "
             f"barrier of {columns.barrier[at, member]:.15g}"
@@ -104,14 +114,16 @@ def _totals(group: Index, values: Array, groups: int) -> Array:
 
 
 def _refuse_past_one(totals: Array, describe: Callable[[int], str]) -> None:
-    for at in np.flatnonzero(totals > 1 + SUM_ROUNDING):
-        raise InputError(f"{describe(int(at))} sum to {totals[at]:.15g}, which is more than 1")
+    if fault := first_where(totals > 1 + SUM_ROUNDING):
+        at = fault[0]
+        raise InputError(f"{describe(at)} sum to {totals[at]:.15g}, which is more than 1")
 
 
 def _refuse_outside(
     allowed: Range, values: Array, field: str, describe: Callable[[int], str]
 ) -> None:
-    for at, member in np.argwhere(allowed.excludes(values)):
+    if fault := first_where(allowed.excludes(values)):
+        at, member = fault
         with located(describe(at)):
             allowed(values[at, member], field)
 

@@ -12,7 +12,7 @@ from attrs import field, frozen
 
 from macrofin.errors import InputError, unknown
 from macrofin.model import fields, risks
-from macrofin.model.columns import Columns, Sectors, columns_of
+from macrofin.model.columns import Columns, Sectors, fields_in, read_columns
 from macrofin.model.consistency import check_links, check_numbers, check_size
 from macrofin.model.factors import factors_of
 from macrofin.model.fields import HORIZON, RATE
@@ -88,7 +88,7 @@ class Economy:
         check_size(len(listed), len(self.holdings) + len(self.guarantees))
         layout = lay_out(listed, self.holdings, self.guarantees, self.currencies)
         check_links(layout)
-        columns = columns_of(layout, listed, self.currencies, self.rate, self.horizon)
+        columns = read_columns(layout, listed, self.currencies, self.rate, self.horizon)
         _check(columns, self.correlation)
         vars(self).update(sectors=Sectors(columns, listed), _columns=columns)
 
@@ -170,10 +170,9 @@ def columns_in(economy: Economy) -> Columns:
 def with_columns(economy: Economy, columns: Columns) -> Economy:
     """The economy with other numbers in the same layout. Its links are not resolved again."""
     _check(columns, economy.correlation)
-    terms = columns.currency_price[1:, 0], columns.currency_volatility[1:, 0]
     currencies = {
-        name: Currency(price, volatility=volatility)
-        for name, price, volatility in zip(economy.currencies, *terms, strict=True)
+        name: Currency(**fields_in(columns, Currency, row))
+        for row, name in enumerate(economy.currencies, start=1)
     }
     changed = object.__new__(Economy)
     vars(changed).update(

@@ -81,8 +81,8 @@ def factors_of(columns: Columns, correlation: Correlation) -> Factors:
         is_named[named] = True
         own_slot = sectors + np.arange(assets)
         has_volatility = ~np.isnan(columns.asset_volatility[:, 0])
-        stated = columns.own_risk[:, 0]
-        apart = np.where(np.isnan(stated), has_volatility & ~is_named[owner], stated == 1)
+        stated = np.array(columns.labels["asset_risk"], dtype=object)
+        apart = np.where(stated.astype(bool), stated == "own", has_volatility & ~is_named[owner])
         apart |= is_named[own_slot]
         asset_slot = np.where(apart, own_slot, owner)
         currency_slot = sectors + assets + np.arange(len(layout.currencies))

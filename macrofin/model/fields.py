@@ -7,7 +7,7 @@ import unicodedata
 from collections.abc import Callable, ItemsView, Iterable, Iterator, Mapping, Sequence, ValuesView
 from decimal import Decimal
 from numbers import Real
-from typing import Annotated, Any, TypeVar, Union, get_args, get_origin
+from typing import Annotated, Any, TypeVar
 
 import attrs
 import numpy as np
@@ -111,40 +111,26 @@ def labels(value: Any, name: str) -> tuple[str, ...]:
     return names
 
 
-def one_of(*choices: str) -> Check[str]:
+@attrs.frozen
+class OneOf:
     """A check for one of a few words."""
 
-    def check(value: Any, name: str) -> str:
-        if not isinstance(value, str) or value not in choices:
-            raise unknown(name, value, choices)
+    choices: tuple[str, ...]
+
+    def __call__(self, value: Any, name: str) -> str:
+        if not isinstance(value, str) or value not in self.choices:
+            raise unknown(name, value, self.choices)
         return value
 
-    return check
+
+def one_of(*choices: str) -> OneOf:
+    """The check for these words."""
+    return OneOf(choices)
 
 
 def optional(check: Check[T]) -> Check[T | None]:
     """The same check, letting None through."""
     return lambda value, name: None if value is None else check(value, name)
-
-
-def checked(cls: type, fields: list[Any]) -> list[Any]:
-    """An attrs field transformer that runs the check in each field's `Annotated` type."""
-
-    def with_check(field: Any) -> Any:
-        options = get_args(field.type) if get_origin(field.type) is Union else (field.type,)
-        if get_origin(options[0]) is not Annotated:
-            return field
-        check = get_args(options[0])[1]
-        check = optional(check) if type(None) in options else check
-        return field.evolve(converter=lambda value: check(value, field.name.lstrip("_")))
-
-    return [with_check(field) for field in fields]
-
-
-def is_number(field: Any) -> bool:
-    """Whether an attrs field of one of the types below holds a number."""
-    annotated = get_args(field.type)[0] if get_origin(field.type) is Union else field.type
-    return get_args(annotated)[0] in (float, int)
 
 
 Amount = Annotated[float, AMOUNT]

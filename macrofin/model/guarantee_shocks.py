@@ -7,15 +7,9 @@ from attrs import evolve, field, frozen
 
 from macrofin.errors import InputError
 from macrofin.model import fields
+from macrofin.model.declarations import checked
 from macrofin.model.economy import Economy, columns_in
-from macrofin.model.fields import (
-    Amount,
-    Fraction,
-    Name,
-    Names,
-    Rank,
-    checked,
-)
+from macrofin.model.fields import Amount, Fraction, Name, Names, Rank
 from macrofin.model.links import Guarantee
 from macrofin.model.sectors import Kind
 from macrofin.model.shocks import BuiltInShock
@@ -89,8 +83,8 @@ class WithdrawGuarantee(BuiltInShock):
         if self.debtor is not None or self.kind is not None:
             debts = set(_debts(economy, self.debtor, self.kind, self.debt))
             matches = [link for link in matches if (link.debtor, link.debt) in debts]
-        for debtor in sorted(set(self.debtor or ()) - {link.debtor for link in matches}):
-            raise InputError(f"sector {debtor!r} has no such guarantee to withdraw")
+        if lacking := set(self.debtor or ()) - {link.debtor for link in matches}:
+            raise InputError(f"sector {min(lacking)!r} has no such guarantee to withdraw")
         if not matches:
             raise InputError("there is no such guarantee to withdraw")
         withdrawn = set(matches)

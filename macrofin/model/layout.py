@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from macrofin.arrays import Array, Index, Mask, Sparse, summing
+from macrofin.arrays import Array, Index, Mask, Sparse, first_where, summing
 from macrofin.errors import InputError, located, unknown
 from macrofin.model.fields import refuse_repeats, tidy
 from macrofin.model.links import Guarantee, Holding, guarantee_name, holding_name
@@ -163,7 +163,8 @@ def _lines(sectors: Sequence[Sector], what: str, currencies: tuple[str | None, .
     quoted_in = [line.currency for each in by_sector for line in each.values()]
     code = {name: at for at, name in enumerate(currencies)}
     currency = _index(map(code.get, quoted_in, repeat(-1)))
-    for at in np.flatnonzero(currency < 0):
+    if fault := first_where(currency < 0):
+        at = fault[0]
         with located(f"sector {sectors[owner[at]].name!r}: {what} {names[at]!r}"):
             raise unknown("currency", quoted_in[at], filter(None, currencies))
     return Lines(owner, names, currency, len(sectors))
@@ -189,18 +190,16 @@ def _resolve(
     is_known = (
         (party >= 0) & (issuer >= 0) & np.where(name > 0, debt >= 0, (name == 0) & (cls is Holding))
     )
-    for at in np.flatnonzero(~is_known).tolist():
+    if fault := first_where(~is_known):
+        at = fault[0]
         key = attrgetter(*roles)(links[at])
         with located(describe(*key)):
             _find(position, key[0])
             owed = [debts.names[row] for row in debts.of(_find(position, key[1]))]
             raise unknown("claim", key[2], owed + [EQUITY] * (cls is Holding))
-    for at in np.flatnonzero(
-        pd.Index(party * (len(code) * len(position)) + claim).duplicated()
-    ).tolist():
-        raise InputError(
-            f"{describe(*attrgetter(*roles)(links[at]))} appears twice; combine the two"
-        )
+    if fault := first_where(pd.Index(party * (len(code) * len(position)) + claim).duplicated()):
+        repeated = describe(*attrgetter(*roles)(links[fault[0]]))
+        raise InputError(f"{repeated} appears twice; combine the two")
     return party, issuer, debt
 
 

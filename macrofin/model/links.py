@@ -1,20 +1,25 @@
 """The edges of an economy: holdings and guarantees."""
 
-from attrs import frozen
+from attrs import field, frozen
 
-from macrofin.errors import InputError, located
-from macrofin.model.fields import (
-    Amount,
-    Fraction,
-    Name,
-    Rank,
-    checked,
-    exactly_one,
-)
+from macrofin.errors import InputError
+from macrofin.model.declarations import checked, naming_errors
+from macrofin.model.fields import Amount, Fraction, Name, Rank, exactly_one
 from macrofin.model.sectors import EQUITY
 
 
-@frozen(init=False, field_transformer=checked)
+def holding_name(holder: str, issuer: str, claim: str) -> str:
+    """A holding as error messages name it."""
+    return f"holding by {holder!r} of {claim!r} of {issuer!r}"
+
+
+def guarantee_name(guarantor: str, debtor: str, debt: str) -> str:
+    """A guarantee as error messages name it."""
+    return f"guarantee by {guarantor!r} of {debt!r} of {debtor!r}"
+
+
+@naming_errors(lambda link: holding_name(link.holder, link.issuer, link.claim))
+@frozen(field_transformer=checked)
 class Holding:
     """One sector's stake in another's claim. Give `share` or `amount`.
 
@@ -30,27 +35,18 @@ class Holding:
     holder: Name
     issuer: Name
     claim: Name
-    share: Fraction | None = None
-    amount: Amount | None = None
+    share: Fraction | None = field(default=None, kw_only=True)
+    amount: Amount | None = field(default=None, kw_only=True)
 
-    def __init__(
-        self,
-        holder: str,
-        issuer: str,
-        claim: str,
-        *,
-        share: float | None = None,
-        amount: float | None = None,
-    ) -> None:
-        with located(holding_name(holder, issuer, claim)):
-            self.__attrs_init__(holder, issuer, claim, share, amount)
-            if exactly_one(self, "share", "amount") == "amount" and self.claim == EQUITY:
-                raise InputError("equity has no face amount; give a share")
-            if self.holder == self.issuer:
-                raise InputError("a sector cannot hold its own claims; net them first")
+    def __attrs_post_init__(self) -> None:
+        if exactly_one(self, "share", "amount") == "amount" and self.claim == EQUITY:
+            raise InputError("equity has no face amount; give a share")
+        if self.holder == self.issuer:
+            raise InputError("a sector cannot hold its own claims; net them first")
 
 
-@frozen(init=False, field_transformer=checked)
+@naming_errors(lambda link: guarantee_name(link.guarantor, link.debtor, link.debt))
+@frozen(field_transformer=checked)
 class Guarantee:
     """One sector's promise to make good the loss on another's debt.
 
@@ -66,31 +62,10 @@ class Guarantee:
     guarantor: Name
     debtor: Name
     debt: Name
-    coverage: Fraction = 1.0
-    cap: Amount | None = None
-    rank: Rank = 0
+    coverage: Fraction = field(default=1.0, kw_only=True)
+    cap: Amount | None = field(default=None, kw_only=True)
+    rank: Rank = field(default=0, kw_only=True)
 
-    def __init__(
-        self,
-        guarantor: str,
-        debtor: str,
-        debt: str,
-        *,
-        coverage: float = 1.0,
-        cap: float | None = None,
-        rank: int = 0,
-    ) -> None:
-        with located(guarantee_name(guarantor, debtor, debt)):
-            self.__attrs_init__(guarantor, debtor, debt, coverage, cap, rank)
-            if self.guarantor == self.debtor:
-                raise InputError("a sector cannot guarantee its own debt")
-
-
-def holding_name(holder: str, issuer: str, claim: str) -> str:
-    """A holding as error messages name it."""
-    return f"holding by {holder!r} of {claim!r} of {issuer!r}"
-
-
-def guarantee_name(guarantor: str, debtor: str, debt: str) -> str:
-    """A guarantee as error messages name it."""
-    return f"guarantee by {guarantor!r} of {debt!r} of {debtor!r}"
+    def __attrs_post_init__(self) -> None:
+        if self.guarantor == self.debtor:
+            raise InputError("a sector cannot guarantee its own debt")

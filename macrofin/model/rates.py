@@ -9,8 +9,9 @@ from scipy.special import exprel, log_ndtr
 
 from macrofin.arrays import Array, ratio
 from macrofin.errors import InputError
-from macrofin.model.aligned import Together
-from macrofin.model.fields import AMOUNT, FRACTION, RATE, Fraction, Range, Rate, checked
+from macrofin.model.broadcasting import broadcast_complete
+from macrofin.model.declarations import checked
+from macrofin.model.fields import AMOUNT, FRACTION, RATE, Fraction, Range, Rate
 
 _SPEED = Range(-1, 20, "from -1 to 20 per year")
 
@@ -34,7 +35,7 @@ class GaussianRate:
 
     def bond_price(self, horizon: Any) -> Any:
         """Today's price of 1 that is paid for certain after `horizon` years."""
-        given = Together(horizon=(AMOUNT, horizon))
+        given = broadcast_complete(horizon=(AMOUNT, horizon))
         return given.result(np.exp(self._log_bond_price(given["horizon"])))
 
     def _log_bond_price(self, horizon: Array | float) -> Array:

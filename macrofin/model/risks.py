@@ -6,16 +6,11 @@ from typing import Annotated, Any
 import numpy as np
 from attrs import field, frozen
 
+from macrofin.arrays import first_where
 from macrofin.errors import InputError, located
 from macrofin.model import fields
-from macrofin.model.fields import (
-    CORRELATION,
-    FrozenMap,
-    Names,
-    Positive,
-    Volatility,
-    checked,
-)
+from macrofin.model.declarations import checked
+from macrofin.model.fields import CORRELATION, FrozenMap, Names, Positive, Volatility
 
 ROUNDING = 1e-9  # what typed decimals may be off by, in sums that should not pass 1
 
@@ -57,9 +52,11 @@ class CorrelationMatrix:
         if not size or len(self.matrix) != size or any(len(row) != size for row in self.matrix):
             raise InputError(f"the matrix needs a row and a column for each of its {size} names")
         matrix = np.array(self.matrix)
-        for row in np.flatnonzero(np.abs(np.diag(matrix) - 1) > ROUNDING).tolist():
+        if fault := first_where(np.abs(np.diag(matrix) - 1) > ROUNDING):
+            row = fault[0]
             raise InputError(f"{self.names[row]!r} must have a correlation of 1 with itself")
-        for row, other in np.argwhere(np.abs(matrix - matrix.T) > ROUNDING):
+        if fault := first_where(np.abs(matrix - matrix.T) > ROUNDING):
+            row, other = fault
             raise InputError(
                 f"the matrix is not symmetric: {self.names[row]!r} and {self.names[other]!r} have "
                 f"both {matrix[row, other]:g} and {matrix[other, row]:g}"

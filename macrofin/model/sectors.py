@@ -1,26 +1,17 @@
 """Sectors, and the assets and debts on their balance sheets."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Annotated, Any, ClassVar
 
-from attrs import evolve, field, frozen
+from attrs import field, frozen
 
-from macrofin.errors import InputError, located
+from macrofin.errors import InputError
 from macrofin.model import fields
-from macrofin.model.fields import (
-    AMOUNT,
-    Amount,
-    Fraction,
-    Name,
-    Rank,
-    Volatility,
-    checked,
-    label,
-)
+from macrofin.model.declarations import attributes_of, checked, naming_errors
+from macrofin.model.fields import AMOUNT, Amount, Fraction, Name, Rank, Volatility, label
 
 EQUITY = "equity"
 DEBT_PARTS = ("short_term", "long_term", "interest")
-RISKS = ("sector", "own")  # `Columns.own_risk` holds positions in this
 SOLE_ASSET = "assets"  # the name of own assets that are given as one number
 
 
@@ -39,7 +30,7 @@ class Asset:
     value: Amount
     currency: Name | None = field(default=None, kw_only=True)
     volatility: Volatility | None = field(default=None, kw_only=True)
-    risk: Annotated[str, fields.one_of(*RISKS)] | None = field(default=None, kw_only=True)
+    risk: Annotated[str, fields.one_of("sector", "own")] | None = field(default=None, kw_only=True)
 
 
 @frozen(kw_only=True, field_transformer=checked)
@@ -65,26 +56,36 @@ class Debt:
     @property
     def barrier(self) -> float:
         """What must be paid at the horizon to avoid default, in the debt's currency."""
-        return float(barrier(self))
+        return float(barrier(self.short_term, self.long_term, self.interest, self.long_term_weight))
 
 
-def barrier(debt: Any) -> Any:
+def barrier(short_term: Any, long_term: Any, interest: Any, long_term_weight: Any) -> Any:
     """The barrier of one debt, or of columns of them."""
-    return debt.short_term + debt.interest + debt.long_term_weight * debt.long_term
+    return short_term + interest + long_term_weight * long_term
 
 
 _named_assets = fields.named(Asset, "asset", Asset)
 _named_debts = fields.named(Debt, "debt", lambda due: Debt(short_term=AMOUNT(due, "its amount")))
-_treatment = fields.one_of("claim", "netted")
 
 
-def _assets(value: Any, name: str) -> Mapping[str, Asset]:
-    if not hasattr(value, "items"):
-        value = {SOLE_ASSET: value if isinstance(value, Asset) else Asset(AMOUNT(value, name))}
-    return _named_assets(value, name)
+def _name(value: str) -> str:
+    return label(value, "a sector's name")
 
 
-@frozen(init=False, field_transformer=checked)
+def _assets(
+    value: float | Asset | Mapping[str, float | Asset | Mapping[str, object]] | None,
+) -> Mapping[str, Asset]:
+    if value is not None and not hasattr(value, "items"):
+        value = {SOLE_ASSET: value if isinstance(value, Asset) else Asset(AMOUNT(value, "assets"))}
+    return _named_assets({} if value is None else value, "assets")
+
+
+def _debts(value: Mapping[str, float | Debt | Mapping[str, object]] | None) -> Mapping[str, Debt]:
+    return _named_debts({} if value is None else value, "debts")
+
+
+@naming_errors(lambda sector: f"sector {sector.name!r}")
+@frozen(field_transformer=checked)
 class Sector:
     """A balance sheet. Use one of the five kinds: they differ in name only.
 
@@ -102,32 +103,19 @@ class Sector:
 
     kind: ClassVar[str]
 
-    name: str
-    assets: Annotated[Mapping[str, Asset], _assets]
-    debts: Annotated[Mapping[str, Debt], _named_debts]
-    volatility: Volatility | None
-    default_cost: Fraction
-    guarantee_treatment: Annotated[str, _treatment]
+    name: str = field(converter=_name)
+    assets: Mapping[str, Asset] = field(default=None, converter=_assets, kw_only=True)
+    debts: Mapping[str, Debt] = field(default=None, converter=_debts, kw_only=True)
+    volatility: Volatility | None = field(default=None, kw_only=True)
+    default_cost: Fraction = field(default=0.0, kw_only=True)
+    guarantee_treatment: Annotated[str, fields.one_of("claim", "netted")] = field(
+        default="claim", kw_only=True
+    )
 
-    def __init__(
-        self,
-        name: str,
-        *,
-        assets: float | Asset | Mapping[str, float | Asset | Mapping[str, Any]] | None = None,
-        debts: Mapping[str, float | Debt | Mapping[str, Any]] | None = None,
-        volatility: float | None = None,
-        default_cost: float = 0.0,
-        guarantee_treatment: Literal["claim", "netted"] = "claim",
-    ) -> None:
-        name = label(name, "a sector's name")
-        with located(f"sector {name!r}"):
-            lines: list[Any] = [{} if given is None else given for given in (assets, debts)]
-            self.__attrs_init__(
-                name, lines[0], lines[1], volatility, default_cost, guarantee_treatment
-            )
-            self._check()
+    def __init_subclass__(cls) -> None:
+        cls.__doc__ = f"{cls.__doc__}\n\n{attributes_of(Sector)}"
 
-    def _check(self) -> None:
+    def __attrs_post_init__(self) -> None:
         if not hasattr(self, "kind"):
             raise InputError("use Corporate, Bank, Pension, Public or Household")
         if EQUITY in self.debts:
@@ -139,35 +127,35 @@ class Sector:
 
 
 class Corporate(Sector):
-    """Firms. See `Sector` for the fields."""
+    """Firms."""
 
     __slots__ = ()
     kind = "corporate"
 
 
 class Bank(Sector):
-    """Banks and other lenders. See `Sector` for the fields."""
+    """Banks and other lenders."""
 
     __slots__ = ()
     kind = "bank"
 
 
 class Pension(Sector):
-    """A pension system, whose equity is its surplus. See `Sector` for the fields."""
+    """A pension system, whose equity is its surplus."""
 
     __slots__ = ()
     kind = "pension"
 
 
 class Public(Sector):
-    """A state, whose equity is base money plus local-currency debt. See `Sector` for the fields."""
+    """A state, whose equity is base money plus local-currency debt."""
 
     __slots__ = ()
     kind = "public"
 
 
 class Household(Sector):
-    """Households, whose equity is their net worth. See `Sector` for the fields."""
+    """Households, whose equity is their net worth."""
 
     __slots__ = ()
     kind = "household"
@@ -178,8 +166,3 @@ KINDS: dict[str, type[Sector]] = {
 }
 sector_kind = fields.one_of(*KINDS)
 Kind = Annotated[str, sector_kind]
-
-
-def scaled_debt(debt: Debt, factor: float) -> Debt:
-    """The debt with all its parts multiplied by a factor."""
-    return evolve(debt, **{part: getattr(debt, part) * factor for part in DEBT_PARTS})

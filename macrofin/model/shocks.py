@@ -5,11 +5,12 @@ from typing import Annotated, ClassVar
 import numpy as np
 from attrs import evolve, field, frozen
 
-from macrofin.arrays import Array, Mask, column, ratio
+from macrofin.arrays import Array, Mask, column, first_where, ratio
 from macrofin.errors import InputError, located, unknown
 from macrofin.model import fields
 from macrofin.model.columns import Columns
 from macrofin.model.consistency import SUM_ROUNDING, check_numbers
+from macrofin.model.declarations import checked
 from macrofin.model.economy import Economy, columns_in, with_columns
 from macrofin.model.fields import (
     CORRELATION,
@@ -22,7 +23,6 @@ from macrofin.model.fields import (
     Number,
     Rate,
     Volatility,
-    checked,
 )
 from macrofin.model.layout import Layout, Lines
 from macrofin.model.sectors import DEBT_PARTS, Kind
@@ -107,7 +107,8 @@ def _fraction_taken(
     available, wanted = np.broadcast_arrays(
         (lines.by_owner @ (chosen * worth))[lines.owner], amount
     )
-    for at, member in np.argwhere(chosen & (wanted > available * (1 + SUM_ROUNDING))):
+    if fault := first_where(chosen & (wanted > available * (1 + SUM_ROUNDING))):
+        at, member = fault
         raise InputError(
             f"amount {wanted[at, member]:.15g} is more than the {available[at, member]:.15g} "
             f"of {what} in sector {layout.names[lines.owner[at]]!r}"
@@ -149,7 +150,7 @@ class AssetFall(SectorShock):
             fall = np.where(
                 taken == 1, columns.asset_value, np.minimum(spread, columns.asset_value)
             )
-        return evolve(columns, asset_value=columns.asset_value - chosen * fall)
+        return columns.replace(asset_value=columns.asset_value - chosen * fall)
 
 
 def shares_of_sector(lines: Lines, chosen: Mask, worth: Array) -> Array:
@@ -176,7 +177,7 @@ class AssetRise(SectorShock):
         per_unit = columns.asset_value
         if self.amount is not None:
             per_unit = shares_of_sector(assets, chosen, columns.asset_worth) / columns.asset_price
-        return evolve(columns, asset_value=columns.asset_value + chosen * per_unit * size)
+        return columns.replace(asset_value=columns.asset_value + chosen * per_unit * size)
 
 
 @frozen(kw_only=True, field_transformer=checked)
@@ -202,11 +203,12 @@ class DepositRun(SectorShock):
         layout = columns.layout
         chosen = deposits(layout, self._lines(layout, layout.debts, self.debt)[:, 0])[:, None]
         if self.amount is not None:
-            worth = columns.long_term * columns.debt_price
+            worth = columns.debt_long_term * columns.debt_price
             size = _fraction_taken(layout, layout.debts, chosen, worth, size, "long_term deposits")
-        moved = chosen * size * columns.long_term
-        return evolve(
-            columns, short_term=columns.short_term + moved, long_term=columns.long_term - moved
+        moved = chosen * size * columns.debt_long_term
+        return columns.replace(
+            debt_short_term=columns.debt_short_term + moved,
+            debt_long_term=columns.debt_long_term - moved,
         )
 
 
@@ -215,10 +217,10 @@ def deposits(layout: Layout, candidates: Mask) -> Mask:
     owner = layout.debts.owner
     counts = np.bincount(owner[candidates], minlength=len(layout.names))
     chosen = candidates & ((counts[owner] == 1) | layout.debts.called("deposits"))
-    for sector in np.setdiff1d(owner[candidates], owner[chosen]):
+    if unclear := np.setdiff1d(owner[candidates], owner[chosen]).tolist():
         raise InputError(
-            f"sector {layout.names[sector]!r} has several debts and none is called 'deposits'; "
-            "name the one that runs with debt"
+            f"sector {layout.names[unclear[0]]!r} has several debts and none is called "
+            "'deposits'; name the one that runs with debt"
         )
     return np.asarray(chosen)
 
@@ -252,12 +254,13 @@ class VolatilityChange(SectorShock):
             return columns.with_asset_volatility(chosen, new)
         chosen = choose_sectors(layout, self.sector, self.kind)[:, None]
         new = _moved(columns.volatility, measure, size)
-        for at, _ in np.argwhere(chosen & np.isnan(new)):
+        if fault := first_where(chosen & np.isnan(new)):
+            at, _ = fault
             raise InputError(
                 f"the volatility of sector {layout.names[at]!r} is derived; change that of one of "
                 "its assets, or fix it with to"
             )
-        return evolve(columns, volatility=np.where(chosen, new, columns.volatility))
+        return columns.replace(volatility=np.where(chosen, new, columns.volatility))
 
 
 @frozen(kw_only=True, field_transformer=checked)
@@ -286,13 +289,14 @@ class DebtChange(SectorShock):
     def _change(self, columns: Columns, size: Array) -> Columns:
         layout, debts = columns.layout, columns.layout.debts
         chosen = self._lines(layout, debts, self.debt)
-        parts = {
-            name: getattr(columns, name) for name in ([self.part] if self.part else DEBT_PARTS)
-        }
+        parts = columns.debt_parts
+        if self.part:
+            parts = {f"debt_{self.part}": parts[f"debt_{self.part}"]}
         worth = sum(parts.values()) * columns.debt_price
         old = (debts.by_owner @ (chosen * worth))[debts.owner]
         new = _moved(old, measure_of(self), size)
-        for at, member in np.argwhere(chosen & (new < 0)):
+        if fault := first_where(chosen & (new < 0)):
+            at, member = fault
             raise InputError(
                 f"it would leave sector {layout.names[debts.owner[at]]!r} owing "
                 f"{new[at, member]:.15g}"
@@ -303,8 +307,8 @@ class DebtChange(SectorShock):
             shares_of_sector(debts, chosen, columns.barrier * columns.debt_price)
             / columns.debt_price
         )
-        changed[self.part or "short_term"] += (old == 0) * fresh * new
-        return evolve(columns, **{n: np.where(chosen, changed[n], parts[n]) for n in parts})  # type: ignore[arg-type]
+        changed[f"debt_{self.part or 'short_term'}"] += (old == 0) * fresh * new
+        return columns.replace(**{n: np.where(chosen, changed[n], parts[n]) for n in parts})
 
 
 @frozen(kw_only=True, field_transformer=checked)
@@ -322,7 +326,7 @@ class RateChange(SizedShock):
     by: Rate | None = None
 
     def _change(self, columns: Columns, size: Array) -> Columns:
-        return evolve(columns, rate=_moved(columns.rate, measure_of(self), size))
+        return columns.replace(rate=_moved(columns.rate, measure_of(self), size))
 
 
 @frozen(kw_only=True, field_transformer=checked)
@@ -335,7 +339,7 @@ class HorizonChange(SizedShock):
     to: Horizon
 
     def _change(self, columns: Columns, size: Array) -> Columns:
-        return evolve(columns, horizon=size)
+        return columns.replace(horizon=size)
 
 
 @frozen(kw_only=True, field_transformer=checked)
@@ -373,4 +377,4 @@ class Depreciation(SizedShock):
             raise InputError("the economy has no other currency for its unit to fall against")
         falls = column([name == self.currency for name in currencies])
         price = columns.currency_price * (1 - falls * size)
-        return evolve(columns, currency_price=price / price[0])
+        return columns.replace(currency_price=price / price[0])

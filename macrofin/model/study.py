@@ -7,11 +7,9 @@ from attrs import field, frozen
 
 from macrofin.errors import InputError
 from macrofin.model import fields
+from macrofin.model.declarations import checked
 from macrofin.model.economy import Economy, Shock
-from macrofin.model.fields import (
-    Text,
-    checked,
-)
+from macrofin.model.fields import Text
 
 BASE = "base"
 
@@ -42,8 +40,8 @@ class Scenario:
     def __call__(self, economy: Economy) -> Economy:
         if self.feedback:
             raise InputError(
-                "a scenario with feedback is more than a shock; pass its shocks and its feedback "
-                "to spiral, or use its shocks alone"
+                "a scenario with feedback is more than a shock; solve its study with run, or "
+                "pass its shocks and its feedback to spiral"
             )
         return economy.apply(*self.shocks)
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from macrofin.arrays import Array
 from macrofin.display import numbers
-from macrofin.engine.figures import figure
+from macrofin.engine.indicators import indicator
 from macrofin.engine.solution import Solution, valuation_of
 from macrofin.engine.valuation import Valuation
 from macrofin.errors import InputError
@@ -60,7 +60,7 @@ def guarantee_curve(
         min(barrier * (1 - width), 0.95 * today), max(barrier * (1 + width), 1.05 * today), _POINTS
     )
     varied = _varied(solution, sector, assets)
-    values = figure(varied, "guarantees", name)
+    values = indicator(varied, "guarantees", name)
     keys, ax = solution.guarantees.index, style.axes(ax)
     _draw(
         ax,
@@ -97,7 +97,7 @@ def spread_curve(solution: Solution, sector: str, *, ax: Axes | None = None) -> 
     )
     debts, spreads = (
         columns_in(solution.economy).layout.debts,
-        1e4 * figure(varied, "debts", "spread"),
+        1e4 * indicator(varied, "debts", "spread"),
     )
     ax = style.axes(ax)
     _draw(

@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from macrofin.analysis.attribution import Attribution
-from macrofin.analysis.feedback import Spiral
 from macrofin.display import numbers
-from macrofin.engine.figures import FIGURES, find_figure
+from macrofin.engine.indicators import INDICATORS, find_indicator
 from macrofin.engine.solution import Solution, as_solution
 from macrofin.engine.trace import Trace, by_round
 from macrofin.model import fields
 from macrofin.plot import style
+from macrofin.sensitivity.attribution import Attribution
+from macrofin.stress.feedback import Spiral
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -73,8 +73,8 @@ def rounds(
     """
     from matplotlib.ticker import MaxNLocator
 
-    among = {"sectors": FIGURES["sectors"]} if isinstance(trace, Spiral) else FIGURES
-    table, name = find_figure(of, among)
+    among = {"sectors": INDICATORS["sectors"]} if isinstance(trace, Spiral) else INDICATORS
+    table, name = find_indicator(of, among)
     source = trace if isinstance(trace, Spiral) else fields.instance_of(Trace)(trace, "trace")
     factor, label = style.scaled(name, unit)
     levels = by_round(getattr(source, table)[name]).replace([np.inf, -np.inf], np.nan)

@@ -196,8 +196,8 @@ def risk_over_time(
     paths = values.unstack("firm")
     nearest = panel["distance_to_distress"].groupby("firm").min().nsmallest(4).index
     named = list(nearest if firms is None else fields.labels(firms, "firm"))
-    for firm in (firm for firm in named if firm not in paths):
-        raise unknown("firm", firm, map(str, paths.columns))
+    if missing := [firm for firm in named if firm not in paths]:
+        raise unknown("firm", missing[0], map(str, paths.columns))
     ax, rest = style.axes(ax), paths.drop(columns=named).iloc[:, :200]
     others = (
         ax.plot(rest.index, rest.to_numpy(), color="#D5D5D5", linewidth=0.6)[:1]

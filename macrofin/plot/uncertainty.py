@@ -12,7 +12,7 @@ from macrofin.model import fields
 from macrofin.model.study import BASE
 from macrofin.plot import style
 from macrofin.simulation.distribution import LossDistribution
-from macrofin.sovereign.assessment import ALL_POLICIES, SHOCK, Sustainability
+from macrofin.sovereign.sustainability.result import ALL_POLICIES, SHOCK, Sustainability
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

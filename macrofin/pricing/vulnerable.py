@@ -1,8 +1,10 @@
 """A put whose writer can fail: Lai and Gendron's guarantee, as one integral."""
 
+from collections.abc import Callable
+
 import numpy as np
 
-from macrofin.arrays import Array, bisect
+from macrofin.arrays import Array, Mask, first_true
 from macrofin.pricing import options
 
 _REACH = 9.0  # deviations, past which the normal density holds less than 1e-18
@@ -47,11 +49,14 @@ def _integral(
     def levels(z: Array) -> tuple[Array, Array]:
         return _grown(assets, deviation, z), _grown(backing, shared, z)
 
+    def first(holds: Callable[[Array, Array], Mask], start: Array, end: Array) -> Array:
+        return first_true(lambda z: holds(*levels(z)), start, end, otherwise=end)
+
     # The integrand bends sharply where the two together just meet the debt. Their sum is convex
     # in z, so that happens at most once on each side of its lowest point.
-    lowest = bisect(lambda z: deviation * levels(z)[0] + shared * levels(z)[1] > 0, low, high)
-    falls_short = bisect(lambda z: np.add(*levels(z)) < strike, low, lowest)
-    recovers = bisect(lambda z: np.add(*levels(z)) > strike, lowest, high)
+    lowest = first(lambda v, w: deviation * v + shared * w > 0, low, high)
+    falls_short = first(lambda v, w: v + w < strike, low, lowest)
+    recovers = first(lambda v, w: v + w > strike, lowest, high)
     cuts = np.sort([low, falls_short, lowest, recovers, high, np.clip(0, low, high)], axis=0)
     starts, widths = cuts[:-1], np.diff(cuts, axis=0)
     terms = (starts, widths, assets, strike, deviation, backing, shared, own)

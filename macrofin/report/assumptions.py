@@ -6,15 +6,20 @@ from typing import Any
 import attrs
 import pandas as pd
 
-from macrofin.analysis.identities import check_identities
-from macrofin.analysis.loops import loop_gain
 from macrofin.display import numbers
 from macrofin.display.blocks import Block, Grid, Paragraph
 from macrofin.display.frames import grid
 from macrofin.engine.solution import Solution
-from macrofin.io.study_tables import to_tables
+from macrofin.identities.checks import check_identities
+from macrofin.io.studies.as_tables import to_tables
+from macrofin.model.declarations import declarations
 from macrofin.model.economy import Economy
-from macrofin.sovereign.balance_sheet import economy_of
+from macrofin.model.fields import Range
+from macrofin.model.links import Guarantee, Holding
+from macrofin.model.risks import Currency
+from macrofin.model.sectors import Asset, Debt, Sector
+from macrofin.sensitivity.loops import loop_gain
+from macrofin.sovereign.sustainability.balance_sheet import economy_of
 
 _KEYS = {
     "sectors": ["sector"],
@@ -24,9 +29,12 @@ _KEYS = {
     "guarantees": ["guarantor", "debtor", "debt"],
     "currencies": ["currency"],
 }
-_FRACTIONS = dict.fromkeys(
-    ["default_cost", "long_term_weight", "share", "coverage"], numbers.percent
-)
+_FRACTIONS = {
+    name: numbers.percent
+    for cls in (Sector, Asset, Debt, Holding, Guarantee, Currency)
+    for name, declared in declarations(cls).items()
+    if isinstance(declared.check, Range) and declared.check.is_fraction
+}
 
 CLOSED_FORM = (
     "Each sector's total assets are lognormal. Its equity is a call on them, its risky debt is "
@@ -76,7 +84,7 @@ def sovereign_inputs(settings: Mapping[str, Any]) -> list[Block]:
     """What a sustainability analysis was given."""
     others = dict(settings)
     sovereign, policies = others.pop("sovereign"), others.pop("policies")
-    figures = {
+    terms = {
         k: x
         for k, x in attrs.asdict(sovereign, recurse=False).items()
         if isinstance(x, str | int | float)
@@ -91,7 +99,7 @@ def sovereign_inputs(settings: Mapping[str, Any]) -> list[Block]:
         }
     )
     return [
-        *stated("The sovereign, with rates as fractions", figures),
+        *stated("The sovereign, with rates as fractions", terms),
         *grid("Payments", payments.set_axis(pd.RangeIndex(1, len(payments) + 1, name="year"))),
         *stated("The analysis", others),
         *stated("Policies", policies or {}),

@@ -7,15 +7,10 @@ from itertools import takewhile
 from attrs import evolve
 
 from macrofin import plot
-from macrofin.analysis.attribution import Attribution, attribute
-from macrofin.analysis.feedback import Spiral
-from macrofin.analysis.runs import StudyRun
-from macrofin.analysis.vulnerable import GuaranteeValue, terms_of
 from macrofin.display import numbers
 from macrofin.display.blocks import Block, Heading, Paragraph
 from macrofin.display.result import Result, blocks_of
-from macrofin.engine.comparison import Comparison, findings
-from macrofin.engine.solution import Solution, verdict
+from macrofin.engine.solution import Comparison, Solution, findings, verdict
 from macrofin.engine.trace import Trace
 from macrofin.model.study import BASE
 from macrofin.plot.graph import network_size
@@ -28,10 +23,14 @@ from macrofin.report.assumptions import (
     stated,
 )
 from macrofin.report.briefing import Briefing, Picture
+from macrofin.sensitivity.attribution import Attribution, attribute
 from macrofin.simulation.distribution import LossDistribution
 from macrofin.simulation.result import Simulation
 from macrofin.simulation.scenarios import Simulations
-from macrofin.sovereign.assessment import Sustainability
+from macrofin.simulation.vulnerable_guarantee import GuaranteeValue, terms_of
+from macrofin.sovereign.sustainability.result import Sustainability
+from macrofin.stress.feedback import Spiral
+from macrofin.stress.scenarios import StudyRun
 
 _MOST_PICTURED = 8  # scenarios, or guarantors
 

@@ -12,8 +12,8 @@ from macrofin.display.frames import format_of, grid
 from macrofin.display.result import Result, data_of
 from macrofin.errors import InputError
 from macrofin.io.disk import PathLike, as_path, replacing, write_text
-from macrofin.io.records import flat, to_json
-from macrofin.io.spreadsheets import csv_bytes, write_workbook
+from macrofin.io.tables.write_json import flat, to_json
+from macrofin.io.tables.write_spreadsheets import csv_bytes, write_workbook
 from macrofin.model import fields
 from macrofin.report.briefing import Briefing
 

@@ -3,13 +3,14 @@
 import io
 import warnings
 from collections.abc import Sequence
-from importlib import metadata, resources
+from importlib import resources
 
 import matplotlib
 from jinja2 import Environment
 from markupsafe import Markup
 from matplotlib.figure import Figure
 
+from macrofin import __version__
 from macrofin.display.blocks import Block, visible
 from macrofin.display.html import to_html
 from macrofin.report.briefing import Briefing, Picture
@@ -35,7 +36,7 @@ def page_of(briefing: Briefing) -> str:
         .render(
             title=visible(briefing.title),
             sections=[pair for pair in sections.items() if pair[1]],
-            version=metadata.version("macrofin"),
+            version=__version__,
         )
     )
 

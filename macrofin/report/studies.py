@@ -5,10 +5,6 @@ from functools import partial
 import pandas as pd
 
 from macrofin import plot
-from macrofin.analysis.attribution import attribute
-from macrofin.analysis.greeks import greeks
-from macrofin.analysis.loops import loop_gain
-from macrofin.analysis.runs import StudyRun
 from macrofin.display import numbers
 from macrofin.display.blocks import Block, Paragraph, row_label
 from macrofin.display.frames import format_of, grid, heading_of
@@ -19,6 +15,10 @@ from macrofin.model.study import BASE
 from macrofin.plot.tables import matrix_size, sweep_axes
 from macrofin.report.assumptions import assumptions_of, diagnostics_of
 from macrofin.report.briefing import Briefing, Picture
+from macrofin.sensitivity.attribution import attribute
+from macrofin.sensitivity.greeks import greeks
+from macrofin.sensitivity.loops import loop_gain
+from macrofin.stress.scenarios import StudyRun
 
 _MOST_COLUMNS = 6
 _SWEPT = {
@@ -121,9 +121,9 @@ def exposed(solution: Solution, matrix: pd.DataFrame, of: str, is_picked: bool) 
     )
 
 
-def swept(economy: Economy, name: str, table: pd.DataFrame, figure: str | None) -> Briefing:
-    """One of the tables from `sweep`, told by one of its figures."""
-    shown, axes = table[[figure] if figure else _SWEPT[name]], sweep_axes(table)
+def swept(economy: Economy, name: str, table: pd.DataFrame, indicator: str | None) -> Briefing:
+    """One of the tables from `sweep`, told by one of its indicators."""
+    shown, axes = table[[indicator] if indicator else _SWEPT[name]], sweep_axes(table)
     values, form = shown.iloc[:, 0], format_of(shown.columns[0])
     verdict, pictures = f"The economy has no {name}.", []
     if len(table):

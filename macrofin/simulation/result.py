@@ -12,7 +12,7 @@ from macrofin.display import numbers
 from macrofin.display.blocks import Block, Grid, Paragraph
 from macrofin.display.frames import grid
 from macrofin.display.result import Result, blocks_of
-from macrofin.engine.figures import named_rows
+from macrofin.engine.indicators import named_rows
 from macrofin.engine.solution import solve
 from macrofin.errors import InputError, listing
 from macrofin.model.economy import Economy, columns_in, with_columns
@@ -72,7 +72,7 @@ class Simulation(Result):
             raise InputError("the closed form gives prices, so compare a risk-neutral simulation")
         columns = columns_in(self.economy)
         columns = columns.with_asset_volatility(np.array(True), columns.volatility_of_assets)
-        columns = evolve(columns, volatility=np.full_like(columns.volatility, np.nan))
+        columns = columns.replace(volatility=np.full_like(columns.volatility, np.nan))
         closed = solve(with_columns(self.economy, columns), equilibrium=self.equilibrium)  # type: ignore[arg-type]
         keys = [(name, EQUITY, "") for name in self.sectors.index]
         keys += [(name, debt, "") for name, debt in self.debts.index]

@@ -4,12 +4,11 @@ from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
 import numpy as np
-from attrs import evolve
 
 from macrofin.arrays import column
 from macrofin.calibration.real_world import premium_of
 from macrofin.engine.equilibrium import Search
-from macrofin.engine.figures import rows_of
+from macrofin.engine.indicators import rows_of
 from macrofin.engine.parallel import in_order
 from macrofin.engine.solution import solve
 from macrofin.model import fields
@@ -17,13 +16,13 @@ from macrofin.model.economy import Economy, columns_in, with_columns
 from macrofin.model.fields import FrozenMap
 from macrofin.model.rates import CIRRate, GaussianRate, bond_yield
 from macrofin.simulation.averages import Averages
+from macrofin.simulation.block_sums import Loss, block_sums_of
 from macrofin.simulation.distribution import LossDistribution
 from macrofin.simulation.losses import payouts_of, portfolio_of
+from macrofin.simulation.path_generator import path_generator_of
 from macrofin.simulation.result import DEFAULT_COLUMN, REAL_WORLD, RISK_NEUTRAL, Simulation
 from macrofin.simulation.sampling import Sampler, block_size, seed_of, shift_towards_default
 from macrofin.simulation.tables import TableMaker
-from macrofin.simulation.tally import Loss, tally_of
-from macrofin.simulation.world import world_of
 
 PATHS = fields.whole(128, 10**10)
 _MOST_WATCHED = 200
@@ -69,16 +68,16 @@ def simulate(
     if rate is not None:
         columns = columns_in(economy)
         constant = rate if short_rate is None else bond_yield(short_rate, economy.horizon)
-        economy = with_columns(economy, evolve(columns, rate=column(fields.RATE(constant, "rate"))))
-    world = world_of(
+        economy = with_columns(economy, columns.replace(rate=column(fields.RATE(constant, "rate"))))
+    path_generator = path_generator_of(
         economy, Search(equilibrium=equilibrium), premium, short_rate, rate_correlation
     )
-    layout, seed, watched, shift = world.columns.layout, seed_of(rng), None, None
+    layout, seed, watched, shift = path_generator.columns.layout, seed_of(rng), None, None
     if watch is not None:
         watch = fields.labels(watch, "watch")
         watched = rows_of(layout, "sectors", watch)
         fields.whole(1, _MOST_WATCHED)(len(watched), "the number of sectors to watch")
-        shift = shift_towards_default(world, watched, seed)
+        shift = shift_towards_default(path_generator, watched, seed)
 
     guarantors = np.unique(layout.guarantees.guarantor)
     if len(guarantors) > _MOST_GUARANTORS:
@@ -88,17 +87,20 @@ def simulate(
         losses[None] = portfolio_of(solve(economy, equilibrium=equilibrium), portfolio)
 
     size = block_size(paths)
-    blocks, tally = -(-paths // size), tally_of(Sampler(world, seed, size, shift), watched, losses)
+    blocks, block_sums = (
+        -(-paths // size),
+        block_sums_of(Sampler(path_generator, seed, size, shift), watched, losses),
+    )
     averages, bins, weight = Averages(), dict[str | None, Any](), 0.0
     for sums, binned, block_weight in in_order(
-        tally, range(blocks), blocks, "Simulating", executor
+        block_sums, range(blocks), blocks, "Simulating", executor
     ):
         averages.add(sums, block_weight)
         bins = {key: bins.get(key, 0) + each for key, each in binned.items()}
         weight += block_weight
     distributions = {
         key: LossDistribution(edges, bins[key] / weight, loss.sectors)
-        for key, (loss, edges) in tally.losses.items()
+        for key, (loss, edges) in block_sums.losses.items()
     }
 
     plain_paths = blocks * size // (1 if shift is None else 2)
@@ -112,9 +114,9 @@ def simulate(
         sectors=make.sectors(),
         debts=make.debts(),
         guarantees=make.guarantees(),
-        joint_defaults=make.joint_defaults(tally.paired),
+        joint_defaults=make.joint_defaults(block_sums.paired),
         default_counts=make.default_counts(),
-        configurations=make.configurations(tally.configurations),
+        configurations=make.configurations(block_sums.configurations),
         payouts=FrozenMap({key: each for key, each in distributions.items() if key is not None}),
         portfolio=distributions.get(None),
         settings={
@@ -124,5 +126,5 @@ def simulate(
             "rate_correlation": None if short_rate is None else rate_correlation,
             **premium,
         },
-        reinterpreted=world.reinterpreted(),
+        reinterpreted=path_generator.reinterpreted(),
     )

@@ -9,11 +9,11 @@ from scipy.special import expit, ndtri
 
 from macrofin.arrays import Array, Index
 from macrofin.engine.batches import chunk_size
-from macrofin.engine.figures import figure
+from macrofin.engine.indicators import indicator
 from macrofin.engine.valuation import Valuation
 from macrofin.errors import InputError
 from macrofin.model.fields import shown
-from macrofin.simulation.world import World
+from macrofin.simulation.path_generator import PathGenerator
 
 FEWEST_BLOCKS = 64  # their scatter gives the standard errors
 _LARGEST_BLOCK = 16_384
@@ -46,14 +46,14 @@ def block_size(paths: int) -> int:
 class Sampler:
     """Draws a block at a time. With a `shift`, half of each block is moved by it."""
 
-    world: World
+    path_generator: PathGenerator
     seed: list[int]
     size: int
     shift: Array | None
 
     def paths(self, block: int) -> Iterator[tuple[Valuation, Array | None]]:
         """Settled pieces of a block, with their paths' weights if those are not all 1."""
-        generator, dimensions = stream(self.seed, 0, block), self.world.dimensions
+        generator, dimensions = stream(self.seed, 0, block), self.path_generator.dimensions
         # Once glibc has freed a block this large, it stops handing smaller ones back to the system
         # between rounds, which otherwise costs a sixth of the time.
         np.empty(30 * 2**20, dtype=np.uint8)
@@ -63,7 +63,7 @@ class Sampler:
 
             # The half step keeps the points off 0, where the normal is infinite.
             points = qmc.Sobol(dimensions, rng=generator).random(self.size).T + 2.0**-31
-        piece = chunk_size(self.world.columns.layout)
+        piece = chunk_size(self.path_generator.columns.layout)
         for start in range(0, self.size, piece):
             count = min(piece, self.size - start)
             if points is None:
@@ -75,30 +75,32 @@ class Sampler:
                 normals[:, max(self.size // 2 - start, 0) :] += self.shift[:, None]
                 # The density over that of the even mixture, so no weight is above 2.
                 weights = 2 * expit(self.shift @ self.shift / 2 - self.shift @ normals)
-            yield self.world.settle(normals, generator), weights
+            yield self.path_generator.settle(normals, generator), weights
 
 
 def pilot(
-    world: World, generator: np.random.Generator, shift: Array
+    path_generator: PathGenerator, generator: np.random.Generator, shift: Array
 ) -> Iterator[tuple[Valuation, Array]]:
     """A small run of its own, with its normals, to plan the main one."""
-    piece = chunk_size(world.columns.layout)
+    piece = chunk_size(path_generator.columns.layout)
     for start in range(0, min(_PILOT_PATHS, 32 * piece), piece):
         count = min(piece, _PILOT_PATHS - start)
-        normals = generator.standard_normal((world.dimensions, count)) + shift[:, None]
-        yield world.settle(normals, generator), normals
+        normals = generator.standard_normal((path_generator.dimensions, count)) + shift[:, None]
+        yield path_generator.settle(normals, generator), normals
 
 
-def shift_towards_default(world: World, sectors: Index, seed: list[int]) -> Array | None:
+def shift_towards_default(
+    path_generator: PathGenerator, sectors: Index, seed: list[int]
+) -> Array | None:
     """A shift under which these sectors often all default, by the cross-entropy method.
 
     None if that is common already, or if no shift brings it about.
     """
-    shift, spread = np.zeros(world.dimensions), None
+    shift, spread = np.zeros(path_generator.dimensions), None
     for attempt in range(12):
         pieces = [
             (_margins(at)[sectors], at.inputs.own_assets.sum(axis=0), normals)
-            for at, normals in pilot(world, stream(seed, 1, attempt), shift)
+            for at, normals in pilot(path_generator, stream(seed, 1, attempt), shift)
         ]
         margins, wealth, normals = (
             np.concatenate(each, axis=-1) for each in zip(*pieces, strict=True)
@@ -123,5 +125,5 @@ def shift_towards_default(world: World, sectors: Index, seed: list[int]) -> Arra
 
 def _margins(at: Valuation) -> Array:
     """From -1 to 1: how far each sector's assets are above its claims."""
-    claims = figure(at, "sectors", "discounted_barrier")
+    claims = indicator(at, "sectors", "discounted_barrier")
     return np.asarray((at.assets - claims + 1e-300) / (at.assets + claims + 1e-300))

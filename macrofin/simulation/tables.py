@@ -5,11 +5,11 @@ import pandas as pd
 from attrs import frozen
 
 from macrofin.arrays import Array, Index, ratio
-from macrofin.engine.figures import named_rows, row_index
+from macrofin.engine.indicators import named_rows, row_index
 from macrofin.model.layout import Layout
 from macrofin.pricing import options
 from macrofin.simulation.averages import Averages
-from macrofin.simulation.tally import Configurations
+from macrofin.simulation.block_sums import Configurations
 
 NO_DEFAULT, THE_REST = "(none)", "(any other)"
 

@@ -7,7 +7,7 @@ import sys
 import pytest
 
 import macrofin as mf
-from macrofin.io.shipped import shipped_files
+from macrofin.io.studies.shipped import shipped_files
 from tests.support import ring
 
 FIRMS = "Firm;Equity;Equity volatility;Barrier\nNA;3;80%;10,0\nGone;#N/A;0,5;7\n"

@@ -11,9 +11,9 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import macrofin as mf
-from macrofin.io.documents import read_document
-from macrofin.io.schema import STEPS, study_from
-from macrofin.io.sovereigns import value_sovereigns_in
+from macrofin.io.studies.load_sovereigns import value_sovereigns_in
+from macrofin.io.studies.schema import STEPS, study_from
+from macrofin.io.studies.toml_and_json import read_document
 from tests.support import ROOT, refused
 
 FORMAT_1 = ROOT / "tests" / "data" / "format-1"

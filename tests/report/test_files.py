@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from playwright.sync_api import sync_playwright
 
 import macrofin as mf
-from macrofin.io.shipped import shipped_files
+from macrofin.io.studies.shipped import shipped_files
 from macrofin.testing import economies, shocks
 from tests.support import refused, ring
 

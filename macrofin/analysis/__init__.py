@@ -1,1 +1,0 @@
-"""Questions put to an economy: exposures, attribution, sweeps, feedback and policy."""

@@ -1,0 +1,182 @@
+"""The columns of the three result tables, as formulas over a valuation."""
+
+from collections.abc import Callable, Collection, Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+from attrs import evolve
+
+from macrofin.arrays import Array, Index
+from macrofin.engine.jacobians import passes_on
+from macrofin.engine.valuation import Valuation
+from macrofin.errors import unknown
+from macrofin.model.layout import Layout
+from macrofin.pricing import options
+from macrofin.pricing.slopes import layer_slopes
+
+Formula = Callable[[Valuation], Array]
+
+
+def _distance(formula: Callable[[Array, Array, Array], Array]) -> Formula:
+    """A distance to distress. A guarantor that cannot cover what it nets has already failed."""
+
+    def distances(at: Valuation) -> Array:
+        distance, sectors = formula(*at.junior_option), at.network.sectors
+        netting = at.pool_assets[sectors:], at.pool_claims[sectors:], np.zeros((1, 1))
+        netted = at.network.netted
+        distance[netted] = np.minimum(distance[netted], options.distance_to_distress(*netting))
+        return distance
+
+    return distances
+
+
+_distance_to_distress = _distance(options.distance_to_distress)
+
+
+def _default_loss(at: Valuation) -> Array:
+    if not at.inputs.default_cost.any():
+        return at.inputs.default_cost
+    return at.inputs.default_cost * options.assets_in_default(*at.junior_option)
+
+
+def by_pool_owner(at: Valuation, by_layer: Array) -> Array:
+    """An amount of the layers, summed into their sectors."""
+    return np.asarray(at.network.sector_layers @ by_layer)
+
+
+def _by_debtor(at: Valuation, by_debt: Array) -> Array:
+    return by_pool_owner(at, at.network.layer_debts @ by_debt)
+
+
+def _guarantees_written(at: Valuation) -> Array:
+    network = at.network
+    by_layer = network.layer_promises @ (network.promise_guarantees @ at.guarantee_value)
+    return by_pool_owner(at, by_layer)
+
+
+def _debt_guarantee(at: Valuation) -> Array:
+    return np.asarray(at.network.debt_guarantees @ at.guarantee_value)
+
+
+def _spread(at: Valuation) -> Array:
+    """From the holders' loss where that is small, summed from parts so that nothing cancels."""
+    inputs, network = at.inputs, at.network
+    whole, share = at.layers.pick(at.guaranteed_layer), inputs.capped_share
+    past_cap = (1 - share) * evolve(whole, width=(1 - share) * whole.width).lost
+    dishonoured = share * at.called * at.layers.lost[network.guarantee_layer]
+    coverage = inputs.coverage * (inputs.barrier[network.guarantee_debt] > 0)
+    uncovered = np.maximum(1 - network.debt_guarantees @ coverage, 0)
+    loss = uncovered * at.layers.lost[network.debt_layer]
+    loss = loss + network.debt_guarantees @ (coverage * (past_cap + dishonoured))
+    return options.credit_spread(loss, at.debt_price, inputs.horizon)
+
+
+def _guarantee_delta(at: Valuation) -> Array:
+    pool = at.network.layer_pool[at.guaranteed_layer]
+    return at.inputs.limit * layer_slopes(at.guaranteed).assets * passes_on(at)[pool]
+
+
+INDICATORS: Mapping[str, Mapping[str, Formula]] = {
+    "sectors": {
+        "own_assets": lambda at: at.inputs.own_assets,
+        "total_assets": lambda at: at.assets,
+        "volatility": lambda at: at.inputs.volatility,
+        "discounted_barrier": lambda at: by_pool_owner(at, at.widths),
+        "guarantees_received": lambda at: _by_debtor(at, _debt_guarantee(at)),
+        "debt_value": lambda at: _by_debtor(at, at.debt_value),
+        "guarantees_written": _guarantees_written,
+        "equity": lambda at: at.equity,
+        "default_loss": _default_loss,
+        "default_probability": lambda at: options.normal_cdf(-_distance_to_distress(at)),
+        "distance_to_distress": _distance_to_distress,
+        "linear_distance_to_distress": _distance(options.linear_distance_to_distress),
+    },
+    "debts": {
+        "default_free": lambda at: at.inputs.barrier,
+        "put": lambda at: at.inputs.barrier * at.layers.lost[at.network.layer_of_debts],
+        "guarantee": _debt_guarantee,
+        "value": lambda at: at.debt_value,
+        "spread": _spread,
+        "default_probability": lambda at: at.layers.chance[at.network.debt_layer],
+        "loss_given_default": lambda at: at.layers.loss_given_default[at.network.debt_layer],
+    },
+    "guarantees": {
+        "promised": lambda at: at.promised,
+        "value": lambda at: at.guarantee_value,
+        "delta": _guarantee_delta,
+    },
+}
+
+
+def find_indicator(name: str, among: Mapping[str, Collection[str]] = INDICATORS) -> tuple[str, str]:
+    """The table and column of a name such as "debts.value". A bare one means the first table."""
+    known = {f"{table}.{column}": (table, column) for table in among for column in among[table]}
+    for table, column in list(known.values()):
+        known.setdefault(column, (table, column))
+    if not isinstance(name, str) or name not in known:
+        raise unknown("figure", name, reversed(known))
+    return known[name]
+
+
+def rows_of(layout: Layout, table: str, sectors: Sequence[str] | None) -> Index:
+    """The rows of these sectors, or all. A guarantee's row is its guarantor's."""
+    owner = {"debts": layout.debts.owner, "guarantees": layout.guarantees.guarantor}
+    rows = owner.get(table, np.arange(len(layout.names)))
+    if sectors is None:
+        return np.arange(len(rows))
+    place = np.full(len(layout.names), -1)
+    place[[layout.find(name) for name in sectors]] = np.arange(len(sectors))
+    chosen = np.flatnonzero(place[rows] >= 0)
+    return chosen[np.argsort(place[rows[chosen]], kind="stable")]
+
+
+def indicator(at: Valuation, table: str, name: str) -> Array:
+    """One column of a table, for every member of the batch."""
+    values = INDICATORS[table][name](at) + 0.0  # adding zero turns -0.0 into 0.0
+    return np.broadcast_to(values, (len(values), at.state.shape[1]))
+
+
+def row_index(layout: Layout, table: str) -> pd.Index:
+    """The names of a table's rows."""
+    if table == "sectors":
+        return layout.index.copy()  # a user may rename it
+    sectors, debts = (np.array(x, dtype=object) for x in (layout.names, layout.debts.names))
+    if table == "debts":
+        levels = {"sector": sectors[layout.debts.owner], "debt": debts}
+    else:
+        links = layout.guarantees
+        levels = {
+            "guarantor": sectors[links.guarantor],
+            "debtor": sectors[layout.debts.owner[links.debt]],
+            "debt": debts[links.debt],
+        }
+    return named_rows(levels)
+
+
+def named_rows(levels: Mapping[str, np.ndarray]) -> pd.MultiIndex:
+    """An index whose levels keep their order of appearance, so pandas finds it sorted."""
+    codes, names = zip(*(pd.factorize(values) for values in levels.values()), strict=True)
+    return pd.MultiIndex(levels=list(names), codes=list(codes), names=list(levels))
+
+
+def result_table(at: Valuation, layout: Layout, table: str) -> pd.DataFrame:
+    """One of the three tables, for a single economy."""
+    columns = {name: indicator(at, table, name)[:, 0] for name in INDICATORS[table]}
+    return pd.DataFrame(columns, index=row_index(layout, table))
+
+
+def stacked_table(at: Valuation, layout: Layout, table: str, members: pd.DataFrame) -> pd.DataFrame:
+    """One of the three tables for a whole batch, with each member's labels leading the index."""
+    rows = row_index(layout, table).to_frame(index=False)
+    outer, inner = (named_rows(dict(frame.items())) for frame in (members, rows))
+    index = pd.MultiIndex(
+        levels=[*outer.levels, *inner.levels],
+        codes=[
+            *(codes.repeat(len(rows)) for codes in outer.codes),
+            *(np.tile(codes, len(members)) for codes in inner.codes),
+        ],
+        names=[*outer.names, *inner.names],
+    )
+    return pd.DataFrame(
+        {name: indicator(at, table, name).T.ravel() for name in INDICATORS[table]}, index
+    )

@@ -1,0 +1,264 @@
+"""The Jacobians of a round, by the chain rule over sparse matrices.
+
+Each matrix has a column for each direction of change. Its rows are those of the matching array
+in the valuation, flattened together with the batch.
+"""
+
+from functools import cached_property
+
+import numpy as np
+from attrs import frozen
+from scipy import sparse
+
+from macrofin.arrays import Array, Index, Sparse, ratio
+from macrofin.engine.inputs import Inputs
+from macrofin.engine.linear import scale_columns, scale_rows
+from macrofin.engine.network import Network
+from macrofin.engine.valuation import Valuation
+from macrofin.pricing.layers import Layers
+from macrofin.pricing.slopes import OptionSlopes, call_slopes, layer_slopes
+
+
+@frozen(eq=False, slots=False)
+class Jacobians:
+    """How a valuation moves when these move. What is left out stays still.
+
+    Attributes:
+        at: The valuation.
+        directions: The number of columns.
+        state, own_assets, deviation: Changes in the arrays of the same names.
+        face: Changes in the debts' barriers, as present values.
+        discount: Relative changes in the discount factor, in one row.
+    """
+
+    at: Valuation
+    directions: int
+    state: Sparse = None
+    own_assets: Sparse = None
+    deviation: Sparse = None
+    face: Sparse = None
+    discount: Sparse = None
+
+    @property
+    def _batch(self) -> int:
+        return int(self.at.state.shape[1])
+
+    def pick(self, change: Sparse, rows: Index) -> Sparse:
+        """Some rows of a change. A change that was left out is zero."""
+        if change is None or not change.nnz:
+            return sparse.csr_array((len(rows) * self._batch, self.directions))
+        return change[(rows[:, None] * self._batch + np.arange(self._batch)).ravel()]
+
+    def times(self, factor: Array, change: Sparse) -> Sparse:
+        """A change multiplied row by row."""
+        if not change.nnz:
+            return change
+        return scale_rows(np.broadcast_to(factor, (len(factor), self._batch)).ravel(), change)
+
+    def through(self, matrix: Sparse, change: Sparse) -> Sparse:
+        """A change passed through one of the network's matrices."""
+        if not matrix.nnz or not change.nnz:
+            return sparse.csr_array((matrix.shape[0] * self._batch, self.directions))
+        return _for_each_member(matrix, self._batch) @ change
+
+    @cached_property
+    def _sectors(self) -> Index:
+        return np.arange(self.at.network.sectors)
+
+    @cached_property
+    def assets(self) -> Sparse:
+        return self.pick(self.state, self._sectors)
+
+    @cached_property
+    def _discounting(self) -> Sparse:
+        return self.pick(self.discount, np.zeros_like(self.at.network.debt_layer))
+
+    @cached_property
+    def barrier(self) -> Sparse:
+        face = self.pick(self.face, np.arange(len(self.at.network.debt_layer)))
+        return face + self.times(self.at.inputs.barrier, self._discounting)
+
+    @cached_property
+    def _widths(self) -> Sparse:
+        network = self.at.network
+        minus_promises = self.pick(self.state, np.arange(network.sectors, len(self.at.state)))
+        debts = self.through(network.layer_debts, self.barrier)
+        return debts - self.through(network.layer_promises, minus_promises)
+
+    @cached_property
+    def _floors(self) -> Sparse:
+        return self.through(self.at.network.senior, self._widths)
+
+    @cached_property
+    def _pool_claims(self) -> Sparse:
+        return self.through(self.at.network.pool_layers, self._widths)
+
+    @cached_property
+    def _pool_sector(self) -> Index:
+        return np.concatenate([self._sectors, self.at.network.netted])
+
+    @cached_property
+    def _pool_assets(self) -> Sparse:
+        network = self.at.network
+        if not network.netted.size:
+            return self.assets
+        pools = len(self._pool_sector)
+        entries = (network.netted, np.arange(network.sectors, pools))
+        netting = sparse.csr_array((np.ones(len(network.netted)), entries), shape=(pools, pools))
+        left = self.pick(self.assets, self._pool_sector) - self.through(netting, self._pool_claims)
+        return self.times(passes_on(self.at), left)
+
+    def _lost(self, layers: Layers, pool: Index, floor: Sparse, width: Sparse) -> Sparse:
+        slopes = layer_slopes(layers)
+        uncertain = (pool < self.at.network.sectors)[:, None]
+        deviation = self.pick(self.deviation, self._pool_sector[pool])
+        return (
+            self.times(slopes.assets, self.pick(self._pool_assets, pool))
+            + self.times(slopes.floor, floor)
+            + self.times(slopes.width, width)
+            + self.times(slopes.claims, self.pick(self._pool_claims, pool))
+            + self.times(slopes.deviation * uncertain, deviation)
+        )
+
+    @cached_property
+    def lost(self) -> Sparse:
+        return self._lost(self.at.layers, self.at.network.layer_pool, self._floors, self._widths)
+
+    @cached_property
+    def _capped_share(self) -> Sparse:
+        share, debt = self.at.inputs.capped_share, self.at.network.guarantee_debt
+        slope = -ratio(share * (share < 1), self.at.inputs.barrier[debt])
+        return self.times(slope, self.pick(self.face, debt))
+
+    @cached_property
+    def _called(self) -> Sparse:
+        at, layer, share = self.at, self.at.guaranteed_layer, self.at.inputs.capped_share
+        if (share == 1).all():
+            return self.pick(self.lost, layer)
+        whole = self.pick(self._widths, layer)
+        width = self.times(share, whole) + self.times(at.widths[layer], self._capped_share)
+        floor = self.pick(self._floors, layer) + whole - width
+        return self._lost(at.guaranteed, at.network.layer_pool[layer], floor, width)
+
+    @cached_property
+    def _promised_per_unit(self) -> Sparse:
+        inputs = self.at.inputs
+        by_cap = self.times(inputs.coverage * self.at.called, self._capped_share)
+        return self.times(inputs.cover, self._called) + by_cap
+
+    @cached_property
+    def _dishonoured(self) -> Sparse:
+        return self.pick(self.lost, self.at.network.guarantee_layer)
+
+    @cached_property
+    def promised(self) -> Sparse:
+        at, debt = self.at, self.at.network.guarantee_debt
+        by_size = self.times(at.inputs.cover * at.called, self.pick(self.barrier, debt))
+        return self.times(at.inputs.barrier[debt], self._promised_per_unit) + by_size
+
+    @cached_property
+    def guarantee_value(self) -> Sparse:
+        at = self.at
+        return self.times(at.honoured, self.promised) - self.times(at.promised, self._dishonoured)
+
+    @cached_property
+    def debt_price(self) -> Sparse:
+        at = self.at
+        support = self.times(at.honoured, self._promised_per_unit)
+        support = support - self.times(at.inputs.cover * at.called, self._dishonoured)
+        lost = self.pick(self.lost, at.network.debt_layer)
+        return self.through(at.network.debt_guarantees, support) - lost
+
+    @cached_property
+    def debt_value(self) -> Sparse:
+        by_size = self.times(self.at.debt_price, self.barrier)
+        return self.times(self.at.inputs.barrier, self.debt_price) + by_size
+
+    def of_junior_option(self, slopes: OptionSlopes) -> Sparse:
+        """The change in a value of each sector's equity option, from that value's slopes."""
+        return (
+            self.times(slopes.assets, self.pick(self._pool_assets, self._sectors))
+            + self.times(slopes.strike, self.pick(self._pool_claims, self._sectors))
+            + self.times(slopes.deviation, self.pick(self.deviation, self._sectors))
+        )
+
+    @cached_property
+    def equity(self) -> Sparse:
+        return self.of_junior_option(call_slopes(*self.at.junior_option))
+
+    @cached_property
+    def _equity_and_promises(self) -> list[Sparse]:
+        is_held = self.at.network.equity_shares.nnz
+        return [self.equity if is_held else self.pick(None, self._sectors), -self.promised]
+
+    @cached_property
+    def claims(self) -> Sparse:
+        """Changes in all that a round values: debts' prices, equity, and minus the promises."""
+        return sparse.vstack([self.debt_price, *self._equity_and_promises], format="csr")
+
+    @cached_property
+    def passed_on(self) -> Sparse:
+        """The same in money, with debts both whole and per unit, as `receiving` takes them."""
+        price = self.debt_price + self.times(self.at.debt_price, self._discounting)
+        debts = self.debt_value, self.times(self.at.inputs.face_price, price)
+        return sparse.vstack([*debts, *self._equity_and_promises], format="csr")
+
+    @cached_property
+    def next_state(self) -> Sparse:
+        network = self.at.network
+        own = self.pick(self.own_assets, self._sectors), self.pick(None, network.promise_sector)
+        return sparse.vstack(own, format="csr") + self.through(receiving(network), self.passed_on)
+
+
+def passes_on(valuation: Valuation) -> Array:
+    """1 where a pool gains with its sector's assets; 0 where netted guarantees take it all."""
+    network = valuation.network
+    gains = np.ones(valuation.pool_assets.shape)
+    owed = valuation.pool_claims[network.sectors :]
+    gains[network.netted] = valuation.assets[network.netted] >= owed
+    return gains
+
+
+def jacobians_in_state(valuation: Valuation) -> Jacobians:
+    """The Jacobians with one direction for each unknown."""
+    size = valuation.state.size
+    return Jacobians(valuation, size, state=sparse.eye_array(size, format="csr"))
+
+
+def _for_each_member(matrix: Sparse, batch: int) -> Sparse:
+    return matrix if batch == 1 else sparse.kron(matrix, sparse.eye_array(batch), format="csr")
+
+
+def receiving(network: Network) -> Sparse:
+    """The matrix that adds what a round passes on into the next state."""
+    held = sparse.hstack([network.debt_shares, network.debt_amounts, network.equity_shares])
+    return sparse.block_diag([held, network.promise_guarantees], format="csr")
+
+
+def gathering(inputs: Inputs, batch: int) -> Sparse:
+    """The matrix that gathers changes in claims into a change in the next state."""
+    network = inputs.network
+
+    def debts(held: Sparse, size: Array) -> Sparse:
+        sizes = np.broadcast_to(size, (len(size), batch)).ravel()
+        return scale_columns(_for_each_member(held, batch), sizes)
+
+    prices = debts(network.debt_shares, inputs.barrier) + debts(
+        network.debt_amounts, inputs.face_price
+    )
+    assets = sparse.hstack([prices, _for_each_member(network.equity_shares, batch)], format="csr")
+    promises = _for_each_member(network.promise_guarantees, batch)
+    return sparse.block_diag([assets, promises], format="csr")
+
+
+def claim_slopes(valuation: Valuation) -> Sparse:
+    """The derivative of the claims in the state. No entry is negative."""
+    matrix = jacobians_in_state(valuation).claims
+    matrix.data = np.maximum(matrix.data, 0)  # what cancels exactly can round below zero
+    matrix.eliminate_zeros()
+    return matrix
+
+
+def jacobian(valuation: Valuation) -> Sparse:
+    """The derivative of the next state in the state."""
+    return gathering(valuation.inputs, valuation.state.shape[1]) @ claim_slopes(valuation)

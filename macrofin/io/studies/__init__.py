@@ -1,0 +1,1 @@
+"""Studies, in every form that holds one."""

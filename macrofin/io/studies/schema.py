@@ -1,0 +1,243 @@
+"""Between a study and the nested data of a scenario file. The keys are the classes' fields."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, TypeVar
+
+import attrs
+
+from macrofin.errors import InputError, located, unknown
+from macrofin.model import fields, guarantee_shocks, shocks
+from macrofin.model.consistency import check_size
+from macrofin.model.declarations import declarations
+from macrofin.model.economy import SETTINGS, Economy
+from macrofin.model.links import Guarantee, Holding
+from macrofin.model.sectors import KINDS, SOLE_ASSET, Asset, Debt, Sector, sector_kind
+from macrofin.model.study import Scenario, Study, flattened
+from macrofin.policy import policies
+from macrofin.stress import rules
+
+T = TypeVar("T")
+
+FORMAT = 1
+
+SHOCKS: Mapping[str, type] = {
+    cls.type: cls
+    for cls in (
+        shocks.AssetFall,
+        shocks.AssetRise,
+        shocks.DepositRun,
+        shocks.VolatilityChange,
+        shocks.DebtChange,
+        shocks.RateChange,
+        shocks.HorizonChange,
+        shocks.CorrelationChange,
+        shocks.Depreciation,
+        guarantee_shocks.GiveGuarantee,
+        guarantee_shocks.WithdrawGuarantee,
+        policies.Recapitalisation,
+        policies.VolatilityLimit,
+        policies.SwapHolding,
+        policies.Shrink,
+        policies.ContingentReserves,
+    )
+}
+
+RULES: Mapping[str, type] = {
+    cls.type: cls
+    for cls in (rules.DepositFlight, rules.FireSale, rules.Rollover, rules.CurrencySpiral)
+}
+STEPS = {**SHOCKS, **RULES}
+
+NETWORK_KEYS = ("sectors", "holdings", "guarantees")
+_TOP_KEYS = ("format", "description", *SETTINGS, *NETWORK_KEYS, "scenarios")
+_SECTOR_KEYS = ("kind", *(name for name in attrs.fields_dict(Sector) if name != "name"))
+
+
+def check_format(document: Any, keys: tuple[str, ...], command: str = "run") -> Mapping[str, Any]:
+    """Check a file's version, and then its top-level keys, which a newer version may add to."""
+    entries = fields.table(document, "the file")
+    version = fields.whole(1, 10**6)(entries.get("format", FORMAT), "format")
+    if version > FORMAT:
+        raise InputError(
+            f"it is in format {version}, and this version of macrofin reads up to format "
+            f"{FORMAT}; upgrade macrofin"
+        )
+    meant = command_for(entries)
+    # Any file that lacks its main table passes for a scenario file, unless its keys say otherwise.
+    is_certain = meant != "run" or ("sectors" in entries and entries.keys() <= set(_TOP_KEYS))
+    if meant != command and is_certain:
+        raise InputError(f"this kind of file is for `macrofin {meant}`")
+    refuse_unknown(entries, keys)
+    return entries
+
+
+def command_for(entries: Mapping[str, Any]) -> str:
+    """The command that reads this kind of file."""
+    if "sovereign" in entries:
+        return "sustainability"
+    return "sovereigns" if "sovereigns" in entries else "run"
+
+
+def network_from(entries: Mapping[str, Any]) -> dict[str, list[Any]]:
+    """A file's sectors, holdings and guarantees."""
+    sectors = fields.table(entries.get("sectors", {}), "sectors")
+    check_size(
+        len(sectors), sum(len(fields.items(entries.get(key, ()), key)) for key in NETWORK_KEYS[1:])
+    )
+    return {
+        "sectors": [sector_from(name, entry) for name, entry in sectors.items()],
+        "holdings": _each(entries, "holdings", lambda entry: fields.build(Holding, entry)),
+        "guarantees": _each(entries, "guarantees", lambda entry: fields.build(Guarantee, entry)),
+    }
+
+
+def steps_from(entries: Mapping[str, Any], key: str) -> list[Any]:
+    """An entry's "shocks", or its "feedback"."""
+    return _each(entries, key, lambda entry: typed(entry, SHOCKS if key == "shocks" else RULES))
+
+
+def refuse_unknown(entries: Mapping[str, Any], keys: tuple[str, ...]) -> None:
+    """Raise at the first key that is not one of these."""
+    for key in entries:
+        if key not in keys:
+            raise unknown("key", key, keys)
+
+
+def study_from(document: Any) -> Study:
+    """Build a study, saying where any fault lies."""
+    entries = check_format(document, _TOP_KEYS)
+    settings = {key: entries[key] for key in SETTINGS if key in entries}
+    economy = Economy(*network_from(entries).values(), **settings)
+    scenarios = {}
+    for name, entry in fields.table(entries.get("scenarios", {}), "scenarios").items():
+        with located(f"scenario {name!r}"):
+            entry = fields.table(entry, "it")
+            refuse_unknown(entry, tuple(attrs.fields_dict(Scenario)))
+            steps = {key: steps_from(entry, key) for key in ("shocks", "feedback")}
+            scenarios[name] = fields.build(Scenario, {**entry, **steps})
+    study = Study(economy, scenarios, description=entries.get("description", ""))
+    check_scenarios(study)  # a misspelt name should show now, not when the run is due
+    return study
+
+
+def check_scenarios(study: Study) -> None:
+    """Refuse a scenario that does not fit the economy."""
+    for name, scenario in study.scenarios.items():
+        with located(f"scenario {name!r}"):
+            shocked = study.economy.apply(*scenario.shocks)
+            for rule in scenario.feedback:
+                rules.check_rule(rule, shocked)
+
+
+def as_study(value: Any) -> Study:
+    """Check a study, or make one of an economy alone."""
+    return Study(value) if isinstance(value, Economy) else fields.instance_of(Study)(value, "study")
+
+
+def _each(entries: Mapping[str, Any], key: str, make: Callable[[Any], T]) -> list[T]:
+    made = []
+    for number, entry in enumerate(fields.items(entries.get(key, ()), key), start=1):
+        with located(f"{key}, entry {number}"):
+            made.append(make(entry))
+    return made
+
+
+def sector_from(name: str, entry: Any) -> Sector:
+    """Build a sector from its entry."""
+    with located(f"sector {name!r}"):
+        entries = dict(fields.table(entry, "it"))
+        refuse_unknown(entries, _SECTOR_KEYS)
+        if "kind" not in entries:
+            raise InputError(f"the key 'kind' is missing; choose from {', '.join(KINDS)}")
+        cls = KINDS[sector_kind(entries.pop("kind"), "kind")]
+        _refuse_unnamed(entries, "assets", Asset)
+        _refuse_unnamed(entries, "debts", Debt)
+    return cls(name, **entries)
+
+
+def _refuse_unnamed(entries: Mapping[str, Any], key: str, cls: type) -> None:
+    """`assets = { value = 9, volatility = 0.2 }` must not be read as two assets."""
+    lines = entries.get(key)
+    for name, declared in declarations(cls).items() if isinstance(lines, Mapping) else ():
+        if declared.is_number and not isinstance(entries[key].get(name, {}), Mapping):
+            raise InputError(
+                f"each key of {key} is a name, so write {key}.NAME = {{ {name} = ... }}; or, if "
+                f"{name!r} is the name, give its entry as a table"
+            )
+
+
+def typed(entry: Any, classes: Mapping[str, type]) -> Any:
+    """Build the class that the entry's `type` names."""
+    entries = dict(fields.table(entry, "it"))
+    if "type" not in entries:
+        raise InputError(f"the key 'type' is missing; choose from {', '.join(classes)}")
+    name = fields.one_of(*classes)(entries.pop("type"), "type")
+    with located(name):
+        return fields.build(classes[name], entries)
+
+
+def document_of(study: Study) -> dict[str, Any]:
+    """A study as nested data, leaving out what has its default."""
+    economy = study.economy
+    document = {
+        "format": FORMAT,
+        **{key: plain(getattr(economy, key)) for key in SETTINGS},
+        "description": study.description,
+        "sectors": {sector.name: _sector_entry(sector) for sector in economy.sectors},
+        "holdings": plain(economy.holdings),
+        "guarantees": plain(economy.guarantees),
+        "scenarios": {name: _scenario_entry(name, s) for name, s in study.scenarios.items()},
+    }
+    return {key: value for key, value in document.items() if value not in ("", {}, [])}
+
+
+def plain(value: Any) -> Any:
+    """Attrs objects, mappings and tuples as dictionaries and lists."""
+    if attrs.has(type(value)):
+        given = {
+            field.name: plain(getattr(value, field.name))
+            for field in attrs.fields(type(value))
+            if getattr(value, field.name) != field.default
+        }
+        return {"type": value.type, **given} if hasattr(value, "type") else given
+    if isinstance(value, Mapping):
+        return {key: plain(entry) for key, entry in value.items()}
+    return [plain(entry) for entry in value] if isinstance(value, tuple) else value
+
+
+def _sector_entry(sector: Sector) -> dict[str, Any]:
+    def brief(lines: Mapping[str, Any], amount: str, cls: type) -> dict[str, Any]:
+        """A line with nothing but its amount is one number, unless its name is also a key."""
+        return {
+            name: line[amount]
+            if set(line) == {amount} and name not in attrs.fields_dict(cls)
+            else line
+            for name, line in plain(lines).items()
+        }
+
+    assets = brief(sector.assets, "value", Asset)
+    sole = list(assets) == [SOLE_ASSET] and not isinstance(assets[SOLE_ASSET], dict)
+    given = {key: value for key, value in plain(sector).items() if key in declarations(Sector)}
+    lines = {
+        "assets": assets[SOLE_ASSET] if sole else assets,
+        "debts": brief(sector.debts, "short_term", Debt),
+    }
+    return {"kind": sector.kind, **given, **{key: x for key, x in lines.items() if x != {}}}
+
+
+def _scenario_entry(name: str, scenario: Scenario) -> dict[str, Any]:
+    steps: dict[str, Any] = {
+        key: list(flattened(getattr(scenario, key))) for key in ("shocks", "feedback")
+    }
+    for step in [*steps["shocks"], *steps["feedback"]]:
+        if type(step) not in STEPS.values():
+            raise InputError(
+                f"scenario {name!r} has {getattr(step, '__name__', step)!r}, which is "
+                "code, and a file holds only built-in shocks and rules"
+            )
+    entry = plain(attrs.evolve(scenario, **steps))
+    for shock in [*entry["shocks"], *entry.get("feedback", [])]:
+        for key, value in shock.items():
+            if isinstance(value, list) and len(value) == 1:
+                shock[key] = value[0]
+    return dict(sorted(entry.items(), key=lambda pair: pair[0] != "description"))

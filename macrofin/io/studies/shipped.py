@@ -1,0 +1,30 @@
+"""The scenario files that come with macrofin."""
+
+import os
+from pathlib import Path
+
+from macrofin.errors import InputError, unknown
+from macrofin.io.disk import PathLike, as_path
+
+
+def shipped_files() -> dict[str, Path]:
+    """Each shipped file by name."""
+    package = Path(__file__).parents[2]
+    # A wheel has the folder inside the package, and a checkout has it alongside.
+    folder = (
+        package / "scenarios" if (package / "scenarios").is_dir() else package.parent / "scenarios"
+    )
+    return {path.stem: path for path in sorted(folder.glob("*.toml"))}
+
+
+def locate(source: PathLike) -> Path:
+    """The user's own file at this path, or else the shipped file of this name."""
+    path, shipped = as_path(source), shipped_files()
+    if os.path.exists(path):  # noqa: PTH110 (pathlib raises on a name that is too long)
+        return path
+    if str(source) in shipped:
+        return shipped[str(source)]
+    if path.suffix or len(path.parts) > 1:
+        hint = f"; for the shipped file, write {path.stem}" if path.stem in shipped else ""
+        raise InputError(f"{source}: there is no such file{hint}")
+    raise unknown("file", str(source), shipped)

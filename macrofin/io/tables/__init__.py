@@ -1,0 +1,1 @@
+"""Any table: read as people save it, and written so that text stays text."""

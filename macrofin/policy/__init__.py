@@ -1,0 +1,1 @@
+"""Remedies, and what they cost."""

@@ -1,0 +1,56 @@
+"""Policies side by side, under one stress."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+from macrofin.engine.solution import solve
+from macrofin.errors import InputError, located
+from macrofin.model import fields
+from macrofin.model.economy import Economy, Shock, columns_in
+from macrofin.model.study import callables, flattened
+from macrofin.policy.policies import VolatilityLimit
+
+NO_POLICY = "none"
+
+
+def compare_policies(
+    economy: Economy,
+    policies: Mapping[str, Shock | Sequence[Shock]],
+    *,
+    stress: Shock | Sequence[Shock] = (),
+) -> pd.DataFrame:
+    """Apply each policy and then the same stress, and rank the outcomes.
+
+    A `VolatilityLimit` is a standing rule, so it is applied again after the stress.
+
+    Args:
+        economy: Before both.
+        policies: By name, a shock or a list of them.
+        stress: A shock or a list of them. Default: none.
+
+    Returns:
+        A row for each policy and for "none", lowest `put` first. That is summed over all debts,
+        and splits into their `guarantee` and the `creditors_loss`. Beside them are all sectors'
+        `default_loss` and `equity`, the `highest_default_probability` and its `riskiest_sector`.
+    """
+    columns_in(economy)
+    if NO_POLICY in fields.table(policies, "policies"):
+        raise InputError(f"no policy may be called {NO_POLICY!r}, the name of doing nothing")
+    rows: dict[str, dict[str, Any]] = {}
+    for name, policy in {NO_POLICY: (), **policies}.items():
+        with located(f"policy {name!r}"):
+            steps = callables(policy, "it")
+            limits = [step for step in flattened(steps) if isinstance(step, VolatilityLimit)]
+            solution = solve(economy.apply(*steps, *callables(stress, "stress"), *limits))
+        debts = solution.debts[["put", "guarantee"]].sum()
+        rows[name] = {
+            **debts,
+            "creditors_loss": debts["put"] - debts["guarantee"],
+            **solution.sectors[["default_loss", "equity"]].sum(),
+            "highest_default_probability": solution.sectors["default_probability"].max(),
+            "riskiest_sector": solution.sectors["default_probability"].idxmax(),
+        }
+    table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("policy")
+    return table.sort_values("put", kind="stable")

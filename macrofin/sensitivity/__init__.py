@@ -1,0 +1,1 @@
+"""How indicators move, and why: exposures, Greeks, loops and attribution."""

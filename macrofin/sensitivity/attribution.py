@@ -1,0 +1,217 @@
+"""Where a shock's effect came from, and who bears it."""
+
+from itertools import islice
+
+import numpy as np
+import pandas as pd
+from attrs import evolve, frozen
+
+from macrofin.arrays import Array, column, ratio
+from macrofin.display import numbers
+from macrofin.display.blocks import Block, Paragraph
+from macrofin.display.frames import grid
+from macrofin.display.result import Result
+from macrofin.engine.batches import chunks, solved
+from macrofin.engine.indicators import indicator, named_rows, row_index
+from macrofin.engine.solution import Solution, as_solution, solve, valuation_of, valued
+from macrofin.engine.trace import carried_over, rounds_from
+from macrofin.engine.valuation import Valuation, state_of
+from macrofin.errors import InputError
+from macrofin.model import fields
+from macrofin.model.economy import Economy, columns_in
+from macrofin.model.sectors import EQUITY
+from macrofin.sensitivity.loss_paths import largest_paths
+
+_STAGED = ("total_assets", "equity", "debt_value", "guarantees_written")
+
+
+@frozen(eq=False, repr=False)
+class Attribution(Result):
+    """A shock's effect, taken apart three ways. A gain is a negative loss.
+
+    Attributes:
+        direct_loss: The fall in all own assets.
+        stages: By figure and sector, the change that is `direct`, that comes in the
+            `first_round` across one link, and that is `feedback`: all later rounds.
+        bearers: The `loss` that ends with each claim's "outside holders", with a "guarantor"
+            (the part of those holders' loss that its guarantees cause), less any rise in a
+            "default loss", which holders lose on top of the shock. It sums to `direct_loss`.
+        paths: The largest paths, with the `loss` that crosses the last link of each.
+    """
+
+    direct_loss: float
+    stages: pd.DataFrame
+    bearers: pd.DataFrame
+    paths: pd.DataFrame
+    _rounding: float
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {"stages": self.stages, "bearers": self.bearers, "paths": self.paths}
+
+    def _blocks(self) -> list[Block]:
+        losses, moved = self._visible(self.bearers["loss"]), self._visible(self.stages["total"])
+        parts = self._visible(self.bearers["loss"].groupby("bearer").sum())
+        holders, guarantors, spared = (
+            parts.get(name, 0.0) for name in ("outside holders", "guarantor", "default loss")
+        )
+        direct = self.direct_loss if abs(self.direct_loss) > self._rounding else 0.0
+        verdict = (
+            f"Own assets {_lose(direct)}. Outside holders {_lose(holders)} directly, and "
+            f"{_lose(guarantors)} through guarantees."
+        )
+        if spared:
+            way = "rise" if spared < 0 else "fall"
+            verdict += f" That counts default losses, which {way} by {numbers.number(abs(spared))}."
+        stages = self.stages.loc[moved.index].where(lambda x: x.abs() > self._rounding, 0)
+        return [
+            Paragraph(verdict),
+            *grid("Who bears the loss", losses.to_frame()),
+            *grid("Changes by stage", stages),
+            *grid("Largest paths", self.paths[self.paths["loss"].abs() > self._rounding]),
+        ]
+
+    def _visible(self, values: pd.Series) -> pd.Series:
+        """The values that are more than rounding, largest first."""
+        values = values[values.abs() > self._rounding]
+        return values.iloc[np.argsort(-values.abs().to_numpy(), kind="stable")]
+
+
+def _lose(loss: float) -> str:
+    return f"{'gain' if loss < 0 else 'lose'} {numbers.number(abs(loss))}"
+
+
+def attribute(solution: Solution, base: Solution, *, max_paths: int = 10) -> Attribution:
+    """Split the change from `base` by stage, by who bears it, and by path.
+
+    Args:
+        solution: After the shock.
+        base: Before it, with the same sectors.
+        max_paths: How many paths to rank. Default 10.
+    """
+    names = as_solution(solution, "solution").sectors.index
+    if set(names) != set(as_solution(base, "base").sectors.index):
+        raise InputError("the two solutions must have the same sectors")
+    max_paths = fields.whole(1, 10_000)(max_paths, "max_paths")
+    solution = _with_withdrawn_guarantees(solution, base)
+    after = valuation_of(solution)
+    direct, first = islice(rounds_from(valued(base), valued(solution)), 2)
+    stages = {}
+    for name in _STAGED:
+        path = [column(base.sectors[name][names])]
+        path += [indicator(at, "sectors", name) for at in (direct, first, after)]
+        steps = np.diff(np.hstack(path), axis=1)
+        stages[name] = pd.DataFrame(steps, names, ["direct", "first_round", "feedback"])
+        stages[name]["total"] = steps.sum(axis=1)
+    # The solver's error, in the sectors that moved at all.
+    sizes = solution.sectors["total_assets"][stages["total_assets"]["total"] != 0]
+    largest = max(table["total"].abs().max() for table in stages.values())
+    return Attribution(
+        rounding=max(1e-11 * sizes.to_numpy().max(initial=0), 1e-7 * largest),
+        direct_loss=float((base.sectors["own_assets"] - solution.sectors["own_assets"]).sum()),
+        stages=pd.concat(stages, names=["figure"]),
+        bearers=_bearers(solution, base),
+        paths=largest_paths(direct, solution, base, max_paths),
+    )
+
+
+def _with_withdrawn_guarantees(solution: Solution, base: Solution) -> Solution:
+    """The same values, with those guarantees kept at no coverage, so that their fall is seen."""
+    kept, debts = set(solution.guarantees.index), set(solution.debts.index)
+    withdrawn = [
+        evolve(link, coverage=0)
+        for link in base.economy.guarantees
+        if (link.debtor, link.debt) in debts
+        and (link.guarantor, link.debtor, link.debt) not in kept
+    ]
+    if not withdrawn:
+        return solution
+    economy = evolve(solution.economy, guarantees=[*solution.economy.guarantees, *withdrawn])
+    return solve(economy, equilibrium=solution.equilibrium)
+
+
+def _outside_shares(at: Valuation) -> tuple[Array, Array]:
+    """The share of each debt, and of each equity, that no sector holds."""
+    network, inputs = at.network, at.inputs
+    amounts = column(network.debt_amounts.sum(axis=0)) * inputs.face_price
+    debts = 1 - column(network.debt_shares.sum(axis=0)) - ratio(amounts, inputs.barrier)
+    equity = 1 - column(network.equity_shares.sum(axis=0))
+    return np.where(debts > 1e-12, debts, 0), np.where(equity > 1e-12, equity, 0)
+
+
+def _held_outside(solution: Solution, debt_value: Array, equity: Array) -> pd.Series:
+    debt_share, equity_share = _outside_shares(valuation_of(solution))
+    claims = [*solution.debts.index, *((name, EQUITY) for name in solution.sectors.index)]
+    values = np.concatenate([debt_share * debt_value, equity_share * equity])[:, 0]
+    return pd.Series(values, pd.MultiIndex.from_tuples(claims, names=["sector", "claim"]))
+
+
+def _bearers(solution: Solution, base: Solution) -> pd.DataFrame:
+    before, after = valuation_of(base), valuation_of(solution)
+    loss = _held_outside(base, before.debt_value, before.equity).sub(
+        _held_outside(solution, after.debt_value, after.equity), fill_value=0
+    )
+    # What each guarantor's claims would be worth now, had its promises stayed as they were.
+    promised = carried_over(valued(base), valued(solution), "guarantees", before.promised, 0.0)
+    promises = after.network.promise_guarantees @ promised
+    spared = Valuation(after.inputs, state_of(after.assets, promises))
+    paid = (spared.layers.paid - after.layers.paid)[after.network.debt_layer]
+    # Where its own debts are guaranteed, that part of the loss passes on to their guarantor.
+    passed_on = after.inputs.cover * (after.called - spared.called) * after.honoured
+    paid = paid - after.network.debt_guarantees @ passed_on
+    as_guarantor = _held_outside(
+        solution, after.inputs.barrier * paid, spared.equity - after.equity
+    )
+    # A default loss comes on top of the shock, so it is set against the holders' losses.
+    fall = base.sectors["default_loss"] - solution.sectors["default_loss"]
+    parts = {
+        "outside holders": loss.sub(as_guarantor, fill_value=0),
+        "guarantor": as_guarantor[
+            as_guarantor.index.isin(solution.guarantees.index.unique("guarantor"), level=0)
+        ],
+        "default loss": fall.set_axis(
+            pd.MultiIndex.from_product([fall.index, [""]], names=loss.index.names)
+        )[fall.to_numpy() != 0],
+    }
+    table = pd.concat(parts, names=["bearer"]).rename("loss").reset_index()
+    return table[["loss"]].set_axis(named_rows(dict(table.iloc[:, :3].items())))
+
+
+def rank_sectors(economy: Economy, *, fraction: float = 0.1) -> pd.DataFrame:
+    """Cut each sector's own assets in turn, and rank the sectors by the harm that follows.
+
+    Harm is what the outside holders of a sector's claims lose, default losses included.
+
+    Args:
+        economy: What to test. It is solved once for each sector, in batches.
+        fraction: The cut. Default 0.1.
+
+    Returns:
+        For each sector: the `direct_loss`, the `harm_caused` to all others by its cut, and the
+        `harm_suffered` from all their cuts. The most harmful comes first.
+    """
+    fraction, columns = fields.FRACTION(fraction, "fraction"), columns_in(economy)
+    layout, sectors = columns.layout, len(columns.layout.names)
+
+    def outside(at: Valuation) -> Array:
+        debt_share, equity_share = _outside_shares(at)
+        held = layout.debts.by_owner @ (debt_share * at.debt_value) + equity_share * at.equity
+        return np.asarray(held)
+
+    before = outside(valuation_of(solve(economy)))
+    caused, suffered = np.zeros(sectors), np.zeros(sectors)
+    for part in chunks(sectors, layout):
+        cut = np.arange(sectors)[part]
+        left = columns.asset_value * (1 - fraction * (layout.assets.owner[:, None] == cut))
+        harm = before - outside(solved(columns.replace(asset_value=left), economy))
+        harm[cut, np.arange(len(cut))] = 0
+        caused[cut] = harm.sum(axis=0)
+        suffered += harm.sum(axis=1)
+    table = pd.DataFrame(
+        {
+            "direct_loss": fraction * columns.own_assets[:, 0],
+            "harm_caused": caused,
+            "harm_suffered": suffered,
+        },
+        row_index(layout, "sectors"),
+    )
+    return table.sort_values("harm_caused", ascending=False, kind="stable")

@@ -1,0 +1,56 @@
+"""Delta, gamma and vega of every implied option."""
+
+import numpy as np
+import pandas as pd
+
+from macrofin.arrays import Array, Index
+from macrofin.engine.indicators import named_rows
+from macrofin.engine.jacobians import passes_on
+from macrofin.engine.solution import Solution, valuation_of
+from macrofin.model.economy import columns_in
+from macrofin.model.sectors import EQUITY
+from macrofin.pricing.slopes import call_slopes, gamma, layer_slopes
+
+
+def greeks(solution: Solution) -> pd.DataFrame:
+    """Each option's `value`, `delta`, `gamma` and `vega`, with the rest of the network held still.
+
+    The underlying is the sector's total assets, and vega is per 1.00 of its volatility. Rows are
+    indexed by sector, option ("call", "put" or "promised"), claim and guarantor. The last is a
+    guarantee whose guarantor cannot fail, as in the solution's `promised` column.
+    """
+    at, layout = valuation_of(solution), columns_in(solution.economy).layout
+    inputs, links, debts = at.inputs, layout.guarantees, layout.debts
+    sectors, claims = (np.array(names, dtype=object) for names in (layout.names, debts.names))
+    call, covered = call_slopes(*at.junior_option), layer_slopes(at.guaranteed)
+    own_layers = at.layers.pick(at.network.debt_layer)
+    lost = layer_slopes(own_layers)
+
+    def rows(sector: Index, value: Array, delta: Array, by_deviation: Array) -> pd.DataFrame:
+        greeks = {
+            "value": value,
+            "delta": delta * passes_on(at)[sector],
+            "gamma": gamma(by_deviation, at.pool_assets[sector], inputs.deviation[sector]),
+            "vega": by_deviation * np.sqrt(inputs.horizon),
+        }
+        return pd.DataFrame({name: x[:, 0] + 0.0 for name, x in greeks.items()}, index=sector)
+
+    calls = rows(np.arange(len(sectors)), at.equity, call.assets, call.deviation)
+    puts = rows(
+        debts.owner, *(inputs.barrier * x for x in (own_layers.lost, lost.assets, lost.deviation))
+    )
+    promises = rows(
+        debts.owner[links.debt],
+        *(inputs.limit * x for x in (at.called, covered.assets, covered.deviation)),
+    )
+    table = pd.concat(
+        [
+            calls.assign(option="call", claim=EQUITY, guarantor=""),
+            puts.assign(option="put", claim=claims, guarantor=""),
+            promises.assign(
+                option="promised", claim=claims[links.debt], guarantor=sectors[links.guarantor]
+            ),
+        ]
+    ).sort_index(kind="stable")
+    keys = {name: table.pop(name).to_numpy() for name in ("option", "claim", "guarantor")}
+    return table.set_axis(named_rows({"sector": sectors[table.index], **keys}))

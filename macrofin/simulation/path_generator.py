@@ -1,0 +1,138 @@
+"""From independent normals to settled balance sheets."""
+
+from typing import Any
+
+import numpy as np
+from attrs import evolve, frozen
+from scipy.sparse.linalg import LinearOperator, lsqr
+
+from macrofin.arrays import Array, column
+from macrofin.engine.equilibrium import Search, at_given_volatility
+from macrofin.engine.inputs import Inputs, inputs_of
+from macrofin.engine.valuation import Valuation
+from macrofin.errors import InputError
+from macrofin.model.broadcasting import by_sector
+from macrofin.model.columns import Columns
+from macrofin.model.economy import Economy, columns_in
+from macrofin.model.factors import Factors, asset_moves, asset_variances, factors_of
+from macrofin.model.fields import CORRELATION, NUMBER, RATE
+from macrofin.model.rates import ShortRate, discounts
+
+
+@frozen(eq=False)
+class PathGenerator:
+    """How own assets and the short rate turn out. Amounts are discounted along each path.
+
+    Attributes:
+        median: Each own asset when its risks are zero.
+        expected: Each sector's own assets on average.
+        rate_loading: The rate's Brownian motion, in terms of the assets' normals.
+    """
+
+    columns: Columns
+    factors: Factors
+    certain: Inputs
+    median: Array
+    expected: Array
+    search: Search
+    short_rate: ShortRate | None
+    rate_loading: Array
+
+    @property
+    def dimensions(self) -> int:
+        """How many normals make a path."""
+        return max(self.factors.draws + 2 * (self.short_rate is not None), 1)
+
+    def settle(self, normals: Array, generator: np.random.Generator) -> Valuation:
+        """The settlement of each column of normals."""
+        draws, lines = self.factors.draws, self.columns.layout.assets
+        worth = asset_moves(self.columns, self.factors, self.factors.correlated(normals[:draws]))
+        np.exp(worth, out=worth)
+        worth *= self.median
+        inputs = self.certain.replacing(own_assets=lines.summed(worth))
+        if self.short_rate is not None:
+            own_part = np.sqrt(np.maximum(1 - self.rate_loading @ self.rate_loading, 0))
+            end = self.rate_loading @ normals[:draws] + own_part * normals[draws]
+            horizon = self.columns.horizon.item()
+            discount = discounts(
+                self.short_rate, horizon, np.stack([end, normals[draws + 1]]), generator
+            )
+            scale = discount / np.exp(-self.columns.rate * horizon)
+            inputs = evolve(
+                inputs, barrier=inputs.barrier * scale, face_price=inputs.face_price * scale
+            )
+        return at_given_volatility(inputs, self.columns.layout, self.search).valuation
+
+    def reinterpreted(self) -> tuple[str, ...]:
+        """The sectors whose assets are not one lognormal at the volatility that they give."""
+        columns, layout = self.columns, self.columns.layout
+        lines, owned = layout.assets, columns.asset_value[:, 0] > 0
+        unlike = columns.volatility_of_assets != columns.volatility[lines.owner]
+        unlike |= columns.currency_volatility[lines.currency] > 0
+        runs_risk = np.unique(np.stack([lines.owner, self.factors.asset_risk])[:, owned], axis=1)[0]
+        differs = np.bincount(runs_risk, minlength=len(layout.names)) > 1
+        differs[lines.owner[owned & unlike[:, 0]]] = True
+        differs[layout.holdings.holder] = True
+        return tuple(layout.index[differs & ~np.isnan(columns.volatility[:, 0])])
+
+    def today(self) -> Valuation:
+        """The settlement if all own assets kept today's values."""
+        return at_given_volatility(self.certain, self.columns.layout, self.search).valuation
+
+
+def path_generator_of(
+    economy: Economy,
+    search: Search,
+    premium: dict[str, Any],
+    short_rate: ShortRate | None,
+    rate_correlation: Any,
+) -> PathGenerator:
+    """Set up the draws. `premium` holds a drift, a price of risk, or nothing."""
+    columns = columns_in(economy)
+    layout, factors = columns.layout, factors_of(columns, economy.correlation)
+    variance, owner = asset_variances(columns, factors), layout.assets.owner
+    growth: Array | float = 0.0
+    if "drift" in premium:
+        if short_rate is not None:
+            raise InputError(
+                "assets earn a random rate plus a premium, so give price_of_risk, and not drift"
+            )
+        drift = by_sector(layout, premium["drift"], RATE, "drift", columns.rate.item())
+        growth = (drift[owner] - columns.rate) * columns.horizon
+    elif premium:
+        price = by_sector(layout, premium["price_of_risk"], NUMBER, "price_of_risk", 0.0)
+        growth = price[owner] * np.sqrt(np.maximum(variance, 0) * columns.horizon)
+    wanted = by_sector(layout, rate_correlation, CORRELATION, "rate_correlation", 0.0)
+    if short_rate is None and wanted.any():
+        raise InputError("rate_correlation needs a random rate")
+    mean = columns.asset_worth * np.exp(np.minimum(growth, 200))
+    inputs = inputs_of(columns)
+    certain = evolve(inputs, volatility=np.zeros_like(inputs.volatility))
+    return PathGenerator(
+        columns=columns,
+        factors=factors,
+        certain=certain,
+        median=mean * np.exp(-variance / 2),
+        expected=layout.assets.by_owner @ mean,
+        search=search,
+        short_rate=short_rate,
+        rate_loading=_rate_loading(columns, factors, wanted[owner, 0]),
+    )
+
+
+def _rate_loading(columns: Columns, factors: Factors, wanted: Array) -> Array:
+    """The shortest loading that gives each risky asset its correlation with the rate."""
+    risky = (columns.volatility_of_assets * columns.asset_value)[:, 0] > 0
+    if not wanted[risky].any():
+        return np.zeros(factors.draws)
+    risk, wanted = factors.asset_risk[risky], wanted[risky]
+    operator = LinearOperator(
+        (len(risk), factors.draws),
+        matvec=lambda x: factors.correlated(column(x))[risk],
+        rmatvec=lambda y: factors.on_draws(column(np.bincount(risk, y.ravel(), factors.risks))),
+        dtype=float,
+    )
+    loading = lsqr(operator, wanted, atol=1e-14, btol=1e-14, conlim=1e14)[0]
+    if np.abs(operator @ loading - wanted).max() > 1e-7 or loading @ loading > 1 + 1e-9:
+        raise InputError("rate_correlation contradicts the correlations between the assets")
+    return np.asarray(loading)

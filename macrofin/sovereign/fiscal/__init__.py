@@ -1,0 +1,1 @@
+"""A sovereign's debt from its fiscal assets, after DiBartolomeo and Belev (2013)."""

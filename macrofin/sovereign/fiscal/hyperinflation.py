@@ -1,0 +1,37 @@
+"""Prices in a hyperinflation."""
+
+from typing import Any
+
+import numpy as np
+from attrs import frozen
+
+from macrofin.model.broadcasting import as_floats, broadcast_with_gaps, refuse_rows
+from macrofin.model.declarations import checked
+from macrofin.model.fields import POSITIVE, Number
+from macrofin.sovereign.regression import log_regression
+
+
+@frozen(kw_only=True, field_transformer=checked)
+class Hyperinflation:
+    """Prices after t years are exp(intercept + slope t) times today's, and never less.
+
+    Attributes:
+        intercept, slope: Default -4.5 and 1.94: DiBartolomeo and Belev's fit to Zimbabwe.
+        r_squared: How well it fitted, in logs.
+    """
+
+    intercept: Number = -4.5
+    slope: Number = 1.94
+    r_squared: Number | None = None
+
+    @classmethod
+    def fit(cls, years: Any, prices: Any) -> "Hyperinflation":
+        """Fit it to prices, as multiples of their level at year 0."""
+        index, given = broadcast_with_gaps(years=years, prices=prices)
+        refuse_rows(POSITIVE, given["prices"], "prices", index)
+        line = log_regression(given["years"], given["prices"])
+        return cls(intercept=line.intercept, slope=line.slope, r_squared=line.r_squared)
+
+    def loss(self, years: Any) -> Any:
+        """The fraction of money's value that is gone after so many years."""
+        return -np.expm1(-np.maximum(self.intercept + self.slope * as_floats(years, "years"), 0))

@@ -1,0 +1,119 @@
+"""The default put of a fiscal, a monetary or a rogue sovereign (DiBartolomeo and Belev, 2013)."""
+
+from typing import Any, Literal
+
+import attrs
+import numpy as np
+import pandas as pd
+from attrs import frozen
+
+from macrofin.arrays import ratio
+from macrofin.display.blocks import Block
+from macrofin.display.frames import grid
+from macrofin.display.result import Result
+from macrofin.errors import InputError
+from macrofin.model import fields
+from macrofin.model.broadcasting import as_table, broadcast_complete
+from macrofin.model.fields import AMOUNT, HORIZON, POSITIVE, RATE, VOLATILITY
+from macrofin.pricing import options
+from macrofin.sovereign.fiscal.hyperinflation import Hyperinflation
+
+
+@frozen(eq=False, repr=False)
+class SovereignValue(Result):
+    """Numbers, or arrays shaped as the arguments were. Rates and probabilities are fractions.
+
+    Attributes:
+        put: What creditors expect to lose, as a present value.
+        delta: Its slope in the assets, which is negative.
+        spread, yield_to_maturity: Continuous, per year.
+        annual_yield: The same yield compounded yearly, as the paper gives it.
+        default_probability: That assets end below the debt, risk-neutral, before bank support.
+        salvage_default_probability: The one that explains the put, if default pays -delta x assets.
+        credit_volatility: Of the debt's value per year, from that of the assets.
+    """
+
+    put: Any
+    delta: Any
+    spread: Any
+    yield_to_maturity: Any
+    annual_yield: Any
+    default_probability: Any
+    salvage_default_probability: Any
+    credit_volatility: Any
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {"sovereigns": as_table(attrs.asdict(self))}
+
+    def _blocks(self) -> list[Block]:
+        return grid("", self.tables()["sovereigns"])
+
+
+def value_sovereign(
+    *,
+    assets: Any,
+    volatility: Any,
+    barrier: Any,
+    rate: Any = 0.0,
+    horizon: Any = 1.0,
+    regime: Literal["fiscal", "monetary", "rogue"] = "fiscal",
+    bank_support: Any = 0.0,
+    money_supply: Any = None,
+    hyperinflation: Hyperinflation | None = None,
+) -> SovereignValue:
+    """Value a sovereign's debt from its net fiscal asset. Each number may be an array.
+
+    Args:
+        assets, volatility: The net fiscal asset, and its volatility per year as a fraction.
+        barrier: The debt due at the horizon.
+        rate: Risk-free, continuous, per year. Default 0.
+        horizon: Years. Default 1.
+        regime: "fiscal", the default, defaults on a shortfall. "monetary" prints it, so creditors
+            lose only their share of broad money. "rogue" also hyperinflates.
+        bank_support: The expected cost of saving banks, such as SRISK, which is added to the put
+            before any printing. Default 0.
+        money_supply: Broad money, which the last two regimes need. It does not choose the regime.
+        hyperinflation: For a rogue. Default: the paper's curve.
+    """
+    fields.one_of("fiscal", "monetary", "rogue")(regime, "regime")
+    if hyperinflation is not None and regime != "rogue":
+        raise InputError(f"hyperinflation is for the rogue regime, and this one is {regime}")
+    if regime != "fiscal" and money_supply is None:
+        raise InputError(f"a {regime} sovereign needs its money_supply")
+    x = broadcast_complete(
+        assets=(AMOUNT, assets),
+        volatility=(VOLATILITY, volatility),
+        barrier=(AMOUNT, barrier),
+        rate=(RATE, rate),
+        horizon=(HORIZON, horizon),
+        bank_support=(AMOUNT, bank_support),
+        money_supply=(POSITIVE, 1 if money_supply is None else money_supply),
+    )
+    safe = x["barrier"] * np.exp(-x["rate"] * x["horizon"])
+    option = x["assets"], safe, x["volatility"] * np.sqrt(x["horizon"])
+    borne = 1.0 if regime == "fiscal" else x["barrier"] / x["money_supply"]  # equation 9
+    put = borne * (options.put(*option) + x["bank_support"])
+    if regime == "rogue":
+        curve = fields.instance_of(Hyperinflation)(
+            hyperinflation or Hyperinflation(), "hyperinflation"
+        )
+        put = put + safe * curve.loss(x["horizon"])
+    d2 = options.distance_to_distress(*option)
+    delta = np.where(put > safe, 0.0, -borne * options.normal_cdf(-d2 - option[2])) + 0.0
+    put = np.minimum(put, safe)
+    lost = ratio(put, safe)
+    spread = options.credit_spread(lost, 1 - lost, x["horizon"]) + 0.0
+    exposure = -delta * x["assets"]
+    with np.errstate(over="ignore"):
+        annual = np.expm1(x["rate"] + spread)
+    values = (
+        put,
+        delta,
+        spread,
+        x["rate"] + spread,
+        annual,
+        options.normal_cdf(-d2),
+        np.minimum(ratio(put, np.maximum(safe - exposure, 0), put > 0), 1),
+        ratio(exposure * x["volatility"], safe - put) + 0.0,
+    )
+    return SovereignValue(*map(x.result, values))

@@ -1,0 +1,1 @@
+"""Risk-based debt sustainability, after Gray, Lim, Loukoianova and Malone (2008)."""

@@ -1,0 +1,158 @@
+"""A sovereign as a country desk knows it, and the shocks and policies that can befall it."""
+
+from collections.abc import Sequence
+from typing import Annotated, Any
+
+from attrs import frozen
+
+from macrofin.errors import InputError, located
+from macrofin.model import fields
+from macrofin.model.declarations import checked
+from macrofin.model.economy import Shock
+from macrofin.model.fields import (
+    AMOUNT,
+    PROPER_FRACTION,
+    RATE,
+    Amount,
+    Fraction,
+    Name,
+    Number,
+    Positive,
+    Rate,
+    Text,
+    Volatility,
+)
+from macrofin.model.links import Guarantee, Holding
+from macrofin.model.sectors import Sector
+from macrofin.model.study import callables
+
+_MOST_YEARS = 100
+
+
+def _yearly(value: Any, name: str) -> tuple[float, ...]:
+    amounts = tuple(AMOUNT(each, f"each year's {name}") for each in fields.items(value, name))
+    if len(amounts) > _MOST_YEARS:
+        raise InputError(f"{name} has more than {_MOST_YEARS} years")
+    return amounts
+
+
+@frozen(kw_only=True, field_transformer=checked)
+class Schedule:
+    """A debt's payments, in its own currency, at the end of the first year, the second, and so on.
+
+    Attributes:
+        principal: All of it, so that the sum is the debt.
+        interest: Default: none.
+    """
+
+    principal: Annotated[Sequence[float], _yearly]
+    interest: Annotated[Sequence[float], _yearly] = ()
+
+
+def _schedule(value: Any, name: str) -> Schedule:
+    with located(name):
+        return value if isinstance(value, Schedule) else fields.build(Schedule, value)
+
+
+@frozen(kw_only=True, field_transformer=checked)
+class Sovereign:
+    """A government with its central bank, measured in a foreign currency.
+
+    Attributes:
+        reserves: In the foreign unit.
+        base_money: In local currency, at the same scale.
+        foreign_debt, local_debt: Each a `Schedule` in its own currency.
+        exchange_rate: Local currency for one foreign unit, spot. Give this or the next.
+        forward_exchange_rate: The same, one year forward. It needs `local_rate`.
+        exchange_rate_volatility: Per year, as a fraction.
+        other_volatility: Of the amount of money and local debt, independent of that. Default 0.
+        rate: The foreign risk-free rate, continuous. Default 0.
+        local_rate: The local one, which discounts surpluses. Default: the foreign one.
+        gdp: Yearly, in local currency. Default: not known, so there are no surpluses.
+        growth: Of nominal GDP, continuous. Default 0.
+        primary_surplus: As a fraction of GDP, for each of `surplus_years`. Default 0 for 10.
+        seniority: "foreign", the default, pays foreign debt first. "equal" ranks both alike.
+        long_term_weight: The weight in the barrier of principal due after the horizon. Default 0.5.
+        floating_share: The part of the debt whose interest follows the market's. Default 1.
+        name: Its name as a sector. Default "state".
+        currency: The local currency's name, for the other sectors to use. Default "local".
+        unit: The foreign unit, such as "US$ bn", for reports.
+        sectors, holdings, guarantees: The rest of its economy. They may hold its debts, "foreign"
+            and "local", as shares. It holds nothing of theirs. Default: none.
+    """
+
+    reserves: Amount
+    base_money: Amount
+    foreign_debt: Annotated[Schedule, _schedule]
+    local_debt: Annotated[Schedule, _schedule]
+    exchange_rate: Positive | None = None
+    forward_exchange_rate: Positive | None = None
+    exchange_rate_volatility: Volatility
+    other_volatility: Volatility = 0.0
+    rate: Rate = 0.0
+    local_rate: Rate | None = None
+    gdp: Positive | None = None
+    growth: Rate = 0.0
+    primary_surplus: Rate = 0.0
+    surplus_years: Annotated[int, fields.whole(1, _MOST_YEARS)] = 10
+    seniority: Annotated[str, fields.one_of("foreign", "equal")] = "foreign"
+    long_term_weight: Fraction = 0.5
+    floating_share: Fraction = 1.0
+    name: Name = "state"
+    currency: Name = "local"
+    unit: Text = ""
+    sectors: Annotated[Sequence[Sector], fields.list_of(Sector)] = ()
+    holdings: Annotated[Sequence[Holding], fields.list_of(Holding)] = ()
+    guarantees: Annotated[Sequence[Guarantee], fields.list_of(Guarantee)] = ()
+
+    def __attrs_post_init__(self) -> None:
+        quote = fields.exactly_one(self, "exchange_rate", "forward_exchange_rate")
+        if quote == "forward_exchange_rate" and self.local_rate is None:
+            raise InputError("a forward_exchange_rate needs the local_rate")
+        if self.primary_surplus and self.gdp is None:
+            raise InputError("a primary_surplus needs the gdp")
+        if not self.base_money + sum(self.local_debt.principal):
+            raise InputError("assets are implied from base money and local debt, and both are 0")
+        for link in self.holdings:
+            if link.holder == self.name:
+                raise InputError(
+                    f"the sovereign's implied assets already count what it holds of "
+                    f"{link.issuer!r}; leave that holding out"
+                )
+            if link.issuer == self.name and link.amount:
+                raise InputError(
+                    f"give what {link.holder!r} holds of {link.claim!r} as a share of its "
+                    "principal: an amount is a part of the barrier, which differs by horizon"
+                )
+
+
+@frozen(kw_only=True, field_transformer=checked)
+class Adjustment:
+    """A shock or a policy. Each field is a change, and is 0 by default.
+
+    Attributes:
+        depreciation: The fraction of its value that the local currency loses.
+        exchange_rate_volatility, other_volatility: Added to the sovereign's.
+        reserves: Added to them, in the foreign unit. Negative for a loss.
+        interest_rate: Added to the rate paid on floating debt, as a fraction per year.
+        primary_surplus: Added to each year's, as a fraction of GDP.
+        buyback: Foreign principal repaid at par from reserves, earliest first. Sectors that hold
+            it get their share, as a safe asset called "repaid".
+        foreign_extension, local_extension: Whole years by which all principal is put off.
+        foreign_relief, local_relief: The fraction of the debt that is cancelled.
+        shocks: Ordinary shocks to the other sectors, at the prices after these changes.
+            Default: none.
+    """
+
+    depreciation: Annotated[float, PROPER_FRACTION] = 0.0
+    exchange_rate_volatility: Annotated[float, RATE] = 0.0
+    other_volatility: Annotated[float, RATE] = 0.0
+    reserves: Number = 0.0
+    interest_rate: Rate = 0.0
+    primary_surplus: Rate = 0.0
+    buyback: Amount = 0.0
+    foreign_extension: Annotated[int, fields.whole(0, 50)] = 0
+    local_extension: Annotated[int, fields.whole(0, 50)] = 0
+    foreign_relief: Fraction = 0.0
+    local_relief: Fraction = 0.0
+    shocks: Annotated[Sequence[Shock], callables] = ()

@@ -1,0 +1,1 @@
+"""Scenarios, sweeps, reverse stress tests and behavioural feedback."""

@@ -1,0 +1,117 @@
+"""Behavioural feedback: rules answer a shock with further shocks, until those stop changing."""
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import Literal, TypeAlias
+
+import numpy as np
+import pandas as pd
+from attrs import frozen
+
+from macrofin.display import numbers
+from macrofin.display.blocks import Block, Paragraph
+from macrofin.display.frames import grid
+from macrofin.display.result import Result
+from macrofin.engine.batches import structure_of
+from macrofin.engine.solution import Solution, solve
+from macrofin.engine.trace import by_round, movers
+from macrofin.errors import ConvergenceError, InputError, UnknownName
+from macrofin.model import fields
+from macrofin.model.economy import Economy, Shock, columns_in
+from macrofin.model.shocks import Depreciation
+from macrofin.model.study import callables
+
+Rule: TypeAlias = Callable[[Solution, Solution], Iterable[Shock]]
+
+_SETTLED = 1e-9
+
+
+class Runaway(InputError):
+    """A rule's answer is past all bounds, which ends the spiral and is no fault of the input."""
+
+
+@frozen(eq=False, repr=False)
+class Spiral(Result):
+    """Where behaviour takes a shock.
+
+    Attributes:
+        solution: The last round that could be solved. It is an equilibrium only if `settled`.
+        settled: Whether the rules' shocks stopped changing.
+        outcome: How it ended, in words.
+        shocks: The rules' shocks in that round, on top of the first ones.
+        sectors: The sectors table, round by round. Round 0 is the base, and round 1 is the first
+            shocks alone.
+    """
+
+    solution: Solution
+    settled: bool
+    outcome: str
+    shocks: tuple[Shock, ...]
+    sectors: pd.DataFrame
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {"sectors": self.sectors}
+
+    def _blocks(self) -> list[Block]:
+        paths = by_round(self.sectors["default_probability"])
+        title = "Default probability by round of feedback"
+        return [Paragraph(self.outcome), *grid(title, movers(paths), numbers.percent)]
+
+
+def spiral(
+    economy: Economy,
+    shocks: Shock | Sequence[Shock],
+    feedback: Rule | Sequence[Rule],
+    *,
+    equilibrium: Literal["best", "worst"] = "best",
+    max_rounds: int = 200,
+) -> Spiral:
+    """Apply shocks, and let rules answer them. A loop that runs away is returned, not raised.
+
+    Args:
+        economy: The base.
+        shocks: The first shocks.
+        feedback: Functions from the base solution and the current one to a list of shocks. In
+            each round all their shocks are applied afresh, after the first ones.
+        equilibrium: Default "best".
+        max_rounds: Default 200.
+    """
+    rules = callables(feedback, "feedback")
+    if others := [rule for rule in rules if not fields.takes(rule, 2)]:
+        raise InputError(f"{fields.shown(others[0])} is not a rule, which takes two solutions")
+    max_rounds = fields.whole(1, 100_000)(max_rounds, "max_rounds")
+    base = solve(economy, equilibrium=equilibrium)
+    shocked = economy.apply(*callables(shocks, "shocks"))
+    current = solve(shocked, equilibrium=equilibrium)
+    path, applied, settled = [base.sectors, current.sectors], tuple[Shock, ...](), False
+    outcome = (
+        f"The feedback has not settled after {max_rounds} rounds. The figures are the last one's."
+    )
+    while len(path) <= max_rounds:
+        try:
+            answers = tuple(
+                s for rule in rules for s in callables(rule(base, current), "a rule's answer")
+            )
+            # Amounts were worked out at the current exchange rates, so those are set first.
+            answers = tuple(sorted(answers, key=lambda shock: not isinstance(shock, Depreciation)))
+            answered = shocked.apply(*answers)
+            if settled := _same(answered, current.economy):
+                outcome = f"The feedback settles after {numbers.counted(len(path) - 1, 'round')}."
+                break
+            current, applied = solve(answered, equilibrium=equilibrium), answers
+        except (InputError, ConvergenceError) as error:
+            at_once = len(path) == 2 and not isinstance(error, Runaway)
+            if at_once or isinstance(error, UnknownName):
+                raise  # the rule does not fit the economy
+            outcome = f"The feedback runs away: {error}. The figures are round {len(path) - 1}'s."
+            break
+        path.append(current.sectors)
+    return Spiral(
+        current, settled, outcome, applied, pd.concat(dict(enumerate(path)), names=["round"])
+    )
+
+
+def _same(one: Economy, other: Economy) -> bool:
+    pairs = zip(*(columns_in(each).numbers.values() for each in (one, other)), strict=True)
+    return structure_of(one) == structure_of(other) and all(
+        np.allclose(a, b, rtol=_SETTLED, atol=0, equal_nan=True) for a, b in pairs
+    )

@@ -1,0 +1,164 @@
+"""Many shocks, solved as one batch."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
+from itertools import groupby
+from operator import attrgetter
+from typing import Any, Literal
+
+import attrs
+import numpy as np
+import pandas as pd
+from attrs import frozen
+
+from macrofin.arrays import Array, Index
+from macrofin.engine.batches import chunks, structure_of
+from macrofin.engine.equilibrium import Search, find_equilibrium
+from macrofin.engine.indicators import INDICATORS, named_rows, row_index, stacked_table
+from macrofin.engine.parallel import in_order
+from macrofin.errors import InputError
+from macrofin.model import fields
+from macrofin.model.columns import Columns
+from macrofin.model.economy import Economy, Shock, columns_in
+from macrofin.model.risks import Correlation
+from macrofin.model.shocks import BuiltInShock, SizedShock, applied_in_batch
+from macrofin.model.study import callables
+
+MOST_ROWS = 20_000_000
+
+_Piece = tuple[Columns, Correlation, pd.DataFrame]
+
+
+@frozen(eq=False)
+class _Axis:
+    """Alternative shocks. `sizes` is set where they can be applied as one batch."""
+
+    shocks: Sequence[Any]
+    labels: np.ndarray
+    sizes: Array | None
+
+
+def sweep(
+    economy: Economy,
+    axes: Mapping[str, Sequence[Shock] | Mapping[Any, Shock] | pd.Series],
+    *,
+    paired: bool = False,
+    table: Literal["sectors", "debts", "guarantees"] = "sectors",
+    equilibrium: Literal["best", "worst"] = "best",
+    executor: Any = None,
+) -> pd.DataFrame:
+    """Solve the economy under each combination of shocks.
+
+    Args:
+        economy: What to shock.
+        axes: By name, the shocks to try, applied in this order. Built-in shocks or policies
+            that differ in one number are labelled by it, any other list by position, and a
+            mapping or a Series by its keys.
+        paired: Whether to take the axes in step, as a sample, and not as a grid. Default no.
+        table: The table of `Solution` to return. Default "sectors".
+        equilibrium: Default "best".
+        executor: A `concurrent.futures` executor or a Dask client. Default: work here.
+
+    Returns:
+        That table, with the axes leading its index. A sample is led by `draw`.
+    """
+    layout = columns_in(economy).layout
+    fields.one_of(*INDICATORS)(table, "table")
+    taken = {"draw", *INDICATORS[table], *row_index(layout, table).names}
+    named = {}
+    for name, shocks in fields.table(axes, "axes").items():
+        if fields.label(name, "the name of each axis") in taken:
+            raise InputError(f"the table has its own {name!r}; call the axis something else")
+        named[name] = _axis(shocks, name)
+    lengths = [len(axis.shocks) for axis in named.values()]
+    if not lengths or (paired and len(set(lengths)) > 1):
+        raise InputError("give at least one axis, and make paired axes equally long")
+    cells = lengths[0] if paired else math.prod(lengths)
+    rows = cells * max(len(row_index(layout, table)), 1)
+    if rows > MOST_ROWS:
+        raise InputError(f"the sweep would have {rows:,} rows, past the limit of {MOST_ROWS:,}")
+
+    def pieces() -> Iterator[list[_Piece]]:
+        for part in parts:
+            cell = np.arange(part.start, part.stop)
+            picks = [cell] * len(named) if paired else np.unravel_index(cell, lengths)
+            labels = {
+                name: named[name].labels[pick] for name, pick in zip(named, picks, strict=True)
+            }
+            members = pd.DataFrame(({"draw": cell} if paired else {}) | labels)
+            yield _shocked(economy, list(zip(named.values(), picks, strict=True)), members)
+
+    parts = chunks(cells, layout)
+    work = partial(_solve, table, Search(equilibrium=equilibrium))
+    return _joined(
+        [
+            each
+            for done in in_order(work, pieces(), len(parts), "Sweeping", executor)
+            for each in done
+        ]
+    )
+
+
+def _axis(given: Any, name: str) -> _Axis:
+    is_labelled = isinstance(given, Mapping | pd.Series)
+    shocks = callables([x for _, x in given.items()] if is_labelled else given, f"axis {name!r}")
+    if not shocks:
+        raise InputError(f"axis {name!r} has no shocks")
+    varied = _varied_number(shocks)
+    sizes = None if varied is None else np.array(list(map(attrgetter(varied), shocks)))
+    labels: np.ndarray = np.arange(len(shocks)) if sizes is None else sizes
+    if is_labelled:
+        labels = pd.Series(list(given.keys())).to_numpy()
+    return _Axis(shocks, labels, sizes if isinstance(shocks[0], SizedShock) else None)
+
+
+def _varied_number(shocks: Sequence[Any]) -> str | None:
+    """The field in which alone some built-in shocks differ, if it is a number."""
+    cls: Any = type(shocks[0])
+    if not isinstance(shocks[0], BuiltInShock) or set(map(type, shocks)) != {cls}:
+        return None
+    values = {key: set(map(attrgetter(key), shocks)) for key in attrs.fields_dict(cls)}
+    numbers = [key for key, seen in values.items() if set(map(type, seen)) <= {int, float}]
+    varied = [key for key, seen in values.items() if len(seen) > 1] or numbers[:1]
+    return varied[0] if len(varied) == 1 and varied[0] in numbers else None
+
+
+def _shocked(
+    economy: Economy, picks: list[tuple[_Axis, Index]], members: pd.DataFrame
+) -> list[_Piece]:
+    """The members as batches of columns: one batch for each run of them with the same links."""
+    if all(axis.sizes is not None for axis, _ in picks):
+        columns = columns_in(economy)
+        for axis, pick in picks:
+            columns = applied_in_batch(columns, axis.shocks[0], np.asarray(axis.sizes)[pick])
+        return [(columns, economy.correlation, members)]
+    each = (economy.apply(*(axis.shocks[pick[at]] for axis, pick in picks)) for at in members.index)
+    pieces, start = [], 0
+    for _, run in groupby(each, structure_of):
+        alike = list(run)
+        first, every = columns_in(alike[0]), [columns_in(one).numbers for one in alike]
+        stacked = {name: np.hstack([numbers[name] for numbers in every]) for name in first.numbers}
+        pieces.append(
+            (first.replace(**stacked), alike[0].correlation, members[start:][: len(alike)])
+        )
+        start += len(alike)
+    return pieces
+
+
+def _solve(table: str, search: Search, pieces: list[_Piece]) -> list[pd.DataFrame]:
+    return [
+        stacked_table(
+            find_equilibrium(columns, correlation, search).valuation, columns.layout, table, members
+        )
+        for columns, correlation, members in pieces
+    ]
+
+
+def _joined(tables: list[pd.DataFrame]) -> pd.DataFrame:
+    tables = [table for table in tables if len(table)] or tables[:1]
+    names = tables[0].index.names
+    levels = {
+        name: np.concatenate([t.index.get_level_values(name) for t in tables]) for name in names
+    }
+    return pd.concat(tables, ignore_index=True).set_axis(named_rows(levels))
