@@ -20,7 +20,7 @@ from macrofin.display.blocks import Block, Paragraph
 from macrofin.display.result import Result
 from macrofin.errors import ConvergenceError, InputError, listing
 from macrofin.model import fields
-from macrofin.model.broadcasting import as_floats, broadcast_with_gaps, refuse_rows
+from macrofin.model.broadcasting import Numbers, as_floats, broadcast_with_gaps, refuse_rows
 from macrofin.model.fields import HORIZON, POSITIVE, RATE
 
 FEWEST_RETURNS = 20
@@ -62,9 +62,9 @@ class SeriesFit(Result):
 
 def calibrate_series(
     *,
-    equity: Any,
-    barrier: Any,
-    rate: Any = 0.0,
+    equity: Numbers,
+    barrier: Numbers,
+    rate: Numbers = 0.0,
     horizon: float = 1.0,
     method: Literal["iterative", "mle"] = "iterative",
     periods_per_year: float = 252,
@@ -81,6 +81,14 @@ def calibrate_series(
         method: "iterative", the default, is KMV's. "mle" is Duan's maximum likelihood.
         periods_per_year: Default 252, for trading days.
         lag_days: Calendar days before a dated barrier is published. Default 0.
+
+    Returns:
+        A `SeriesFit`, with `volatility`, `drift`, their standard errors, and `assets` by date.
+
+    Example:
+        >>> fit = mf.calibrate_series(equity=[3.0, 3.1] * 15, barrier=10)
+        >>> round(fit.volatility, 2)
+        0.12
     """
     fields.one_of("iterative", "mle")(method, "method")
     horizon, periods = HORIZON(horizon, "horizon"), POSITIVE(periods_per_year, "periods_per_year")
@@ -128,8 +136,8 @@ def calibrate_series(
 def calibrate_panel(
     *,
     equity: pd.DataFrame,
-    barrier: Any,
-    rate: Any = 0.0,
+    barrier: Numbers | pd.DataFrame,
+    rate: Numbers = 0.0,
     horizon: float = 1.0,
     method: Literal["snapshot", "iterative", "mle"] = "snapshot",
     window: int = 250,
@@ -153,14 +161,22 @@ def calibrate_panel(
         lag_days: Calendar days before a barrier is published. Default 0.
 
     Returns:
-        The columns of `calibrate`, indexed by date and firm. The two series methods add `drift`
-        and standard errors.
+        A row for each `date` and `firm`: `assets`, `volatility`, `distance_to_distress`,
+        `default_probability`, `log_default_probability`, `spread`, `recovery` and `problem`, as
+        in `calibrate`. The two series methods add `drift` and standard errors.
+
+    Example:
+        >>> equity = pd.DataFrame({"elm": [3.0, 3.1] * 15}, pd.bdate_range("2024", periods=30))
+        >>> panel = mf.calibrate_panel(equity=equity, barrier=10, window=20)
+        >>> panel["distance_to_distress"].round(1).tolist()[-1]
+        2.0
     """
     fields.one_of("snapshot", "iterative", "mle")(method, "method")
     horizon, periods = HORIZON(horizon, "horizon"), POSITIVE(periods_per_year, "periods_per_year")
     window = fields.whole(FEWEST_RETURNS, 10**6)(window, "window")
     fields.instance_of(pd.DataFrame)(equity, "equity")
-    barrier = labelled_like(equity, barrier, "barrier") if np.ndim(barrier) == 2 else barrier
+    if not hasattr(barrier, "items") and as_floats(barrier, "barrier").ndim == 2:
+        barrier = labelled_like(equity, barrier, "barrier")
     rate, equity = labelled_like(equity, rate, "rate"), dated(equity, "equity", required=True)
     equity = equity.dropna(how="all")  # a holiday
     if len(equity) <= window:

@@ -37,6 +37,14 @@ def read_table(
         decimal: "." or ",". Default: what the other cells show.
         day_first: Whether 03/04/2008 is in April. Default: what the other cells show.
         encoding: The code page of text that is not Unicode. Default: as in `load`.
+
+    Returns:
+        A table with the file's own columns, less those of `index`. A gap is NaN.
+
+    Example:
+        >>> pd.DataFrame({"firm": ["Elm"], "debt": ["1.234,5"]}).to_csv("debts.csv", sep=";")
+        >>> mf.read_table("debts.csv", index="firm")["debt"].to_dict()
+        {'Elm': 1234.5}
     """
     conventions = Conventions(encoding=encoding, decimal=decimal, day_first=day_first)
     with open_table(path, sheet, conventions) as table:
