@@ -66,9 +66,20 @@ def holdings_from_matrix(
 
     Args:
         economy: The sectors, with all that the matrix does not cover.
-        matrix: Amounts, with parties' names on both axes. Only the diagonal may be blank.
+        matrix: Amounts in the debts' unit, with parties' names on both axes. Only the diagonal
+            may be blank.
         rows: "lend" if each row holds claims on the columns, "owe" if it is the other way round.
         claim: The name of the debt, or "equity". Default "debt".
+
+    Returns:
+        A `LinkedEconomy`, whose `economy` has the holdings. Its table `sectors` accounts for the
+        data: `lent_inside`, `netted`, `lent_outside` and `owed_outside`.
+
+    Example:
+        >>> banks = mf.Economy([mf.Bank(name, assets=100, volatility=0.05) for name in "AB"])
+        >>> matrix = pd.DataFrame([[0, 10], [20, 0]], ["A", "B"], ["A", "B"])
+        >>> mf.holdings_from_matrix(banks, matrix, rows="lend").sectors["lent_inside"].to_dict()
+        {'A': 10.0, 'B': 20.0}
     """
     fields.one_of("lend", "owe")(rows, "rows")
     fields.instance_of(pd.DataFrame)(matrix, "matrix")
@@ -106,6 +117,16 @@ def holdings_from_list(
         issuer: The column that names who owes.
         amount: The column of amounts.
         claim: The column that names the debt, or "equity". Default: all are called "debt".
+
+    Returns:
+        A `LinkedEconomy`, whose `economy` has the holdings. Its table `sectors` accounts for the
+        data: `lent_inside`, `netted`, `lent_outside` and `owed_outside`.
+
+    Example:
+        >>> banks = mf.Economy([mf.Bank(name, assets=100, volatility=0.05) for name in "AB"])
+        >>> loans = pd.DataFrame({"from": ["A", "A"], "to": ["B", "abroad"], "EUR": [10, 7]})
+        >>> mf.holdings_from_list(banks, loans, holder="from", issuer="to", amount="EUR").outside
+        ('abroad',)
     """
     fields.instance_of(pd.DataFrame)(table, "table")
     claims = {"claim": ["debt"] * len(table)}

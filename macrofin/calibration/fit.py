@@ -64,8 +64,16 @@ def fit_economy(
         spread: By (sector, debt), or by sector where it has one debt. Continuous, per year.
         asset: Fit only the own asset of this name, and leave the others. Default: all.
 
+    Returns:
+        A new `Economy`, which `solve` takes to the targets.
+
     Raises:
         InputError: A target cannot be met. The message says which, and why.
+
+    Example:
+        >>> fitted = mf.fit_economy(mf.load("three-sector").economy, equity={"firms": 20})
+        >>> round(fitted.sectors["firms"].assets["assets"].value, 1)
+        104.2
     """
     targets = _targets(columns_in(economy).layout, equity, equity_volatility, spread)
     economy = _with_room_to_fit(economy, targets)

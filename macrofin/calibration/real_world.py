@@ -9,7 +9,7 @@ import pandas as pd
 from macrofin.arrays import Array
 from macrofin.engine.solution import Solution, valuation_of
 from macrofin.errors import InputError
-from macrofin.model.broadcasting import by_sector
+from macrofin.model.broadcasting import BySector, by_sector
 from macrofin.model.economy import columns_in
 from macrofin.model.fields import NUMBER, RATE
 from macrofin.pricing import options
@@ -36,7 +36,7 @@ def real_world_distance(
 
 
 def real_world_default_probability(
-    solution: Solution, *, drift: Any = None, price_of_risk: Any = None
+    solution: Solution, *, drift: BySector | None = None, price_of_risk: BySector | None = None
 ) -> pd.Series:
     """Each sector's chance of default when its assets earn more than the risk-free rate.
 
@@ -46,6 +46,14 @@ def real_world_default_probability(
         solution: From `solve`.
         drift: The expected return on total assets, per year, as a fraction.
         price_of_risk: The excess return per unit of volatility.
+
+    Returns:
+        The probabilities over the economy's horizon, as fractions, by sector.
+
+    Example:
+        >>> solution = mf.solve(mf.load("three-sector").economy)
+        >>> print(mf.real_world_default_probability(solution, drift=0.08)["firms"].round(3))
+        0.141
     """
     at, economy = valuation_of(solution), solution.economy
     ((name, value),) = premium_of(drift, price_of_risk, required=True).items()

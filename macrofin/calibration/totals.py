@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import breadth_first_order, connected_components
 from macrofin.arrays import Array, Mask, first_where, ratio
 from macrofin.errors import ConvergenceError, InputError, listing, unknown
 from macrofin.model import fields
-from macrofin.model.broadcasting import as_floats, broadcast_with_gaps, refuse_rows
+from macrofin.model.broadcasting import Numbers, as_floats, broadcast_with_gaps, refuse_rows
 from macrofin.model.fields import AMOUNT
 
 MOST_PARTIES = 3000
@@ -20,8 +20,8 @@ _ROUNDING = 1e-13
 
 def rebuild_matrix(
     *,
-    lent: Any,
-    owed: Any,
+    lent: Numbers,
+    owed: Numbers,
     known: pd.DataFrame | None = None,
     method: Literal["maximum_entropy", "sparse"] = "maximum_entropy",
 ) -> pd.DataFrame:
@@ -33,6 +33,14 @@ def rebuild_matrix(
         known: Cells to keep, with rows that lend, and NaN elsewhere. Default: none.
         method: "maximum_entropy", the default, spreads the totals as evenly as they allow.
             "sparse" uses about as few links as it can: two for each party.
+
+    Returns:
+        The amounts, with a row for each `holder` and a column for each `issuer`.
+
+    Example:
+        >>> matrix = mf.rebuild_matrix(lent={"A": 4, "B": 5, "C": 3}, owed={"A": 5, "B": 3, "C": 4})
+        >>> matrix.loc["A"].round(2).to_dict()
+        {'A': 0.0, 'B': 1.91, 'C': 2.09}
     """
     fields.one_of("maximum_entropy", "sparse")(method, "method")
     names, totals = broadcast_with_gaps(lent=lent, owed=owed)

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import ndtri
 
-from macrofin.arrays import Array, patch
+from macrofin.arrays import Array, Mask, first_true, patch
 from macrofin.pricing import options
 from macrofin.pricing.options import GAUSS_NODES, GAUSS_WEIGHTS, normal_cdf, normal_density
 
@@ -32,32 +32,56 @@ def implied_assets(
 
 
 def implied_assets_and_deviation(
-    equity: Array, equity_deviation: Array, strike: Array
+    equity: Array, equity_deviation: Array, strike: Array, dispersion: Array | float = 0.0
 ) -> tuple[Array, Array]:
     """Solve E = call(A) and s_E E = s A N(d1), for one-dimensional arrays with positive equity.
 
-    Both reduce to one equation in d2 that is free of the money unit.
+    Both reduce to one equation in d2 that is free of the money unit. The deviation `s` is the
+    market's alone: prices move with it, while the call and d1 take the dispersion as well.
     """
     assets = equity + strike
     deviation = equity_deviation * (equity / assets)
-    risky = (deviation > 1e-100) & (strike > 1e-100 * equity)
+    risky = (deviation + dispersion > 1e-100) & (strike > 1e-100 * equity)
     relative, total = equity[risky] / strike[risky], equity_deviation[risky]
-    d2 = _solve_distance(relative, total)
-    found = total * relative / (relative + normal_cdf(d2))
-    deviation[risky] = found
-    assets[risky] = (equity[risky] + strike[risky] * normal_cdf(d2)) / normal_cdf(d2 + found)
+    dispersion = np.broadcast_to(dispersion, risky.shape)[risky]
+    d2 = _solve_distance(relative, total, dispersion)
+    solvent = normal_cdf(d2)
+    deviation[risky] = found = total * relative / (relative + solvent)
+    delta = normal_cdf(d2 + _whole(found, dispersion))
+    assets[risky] = (equity[risky] + strike[risky] * solvent) / delta
     return assets, deviation
 
 
-def _solve_distance(relative: Array, total: Array) -> Array:
+def implied_dispersion(equity: Array, equity_deviation: Array, strike: Array, put: Array) -> Array:
+    """The dispersion at which the debt has this put, or 0 where even that gives a larger one.
+
+    Equity and the debt's value add up to the assets, so the whole deviation is an option's implied
+    one. Dispersion is the part of it that equity's volatility does not account for. It is unique.
+    """
+    assets, time_value = equity + (strike - put), np.minimum(equity, put)
+
+    def is_enough(log_deviation: Array) -> Mask:
+        return options.time_value(assets, strike, np.exp(log_deviation)) >= time_value
+
+    whole = np.exp(first_true(is_enough, np.full_like(assets, -30.0), 6.0, bits=52, otherwise=6))
+    delta = normal_cdf(options.distance(assets, strike, whole) + whole)
+    market = equity_deviation * equity / np.maximum(assets * delta, equity)
+    return np.where(put > 0, np.sqrt(np.maximum(whole**2 - market**2, 0)), 0.0)
+
+
+def _whole(deviation: Array, dispersion: Array) -> Array:
+    return np.sqrt(deviation**2 + dispersion**2) if dispersion.any() else deviation
+
+
+def _solve_distance(relative: Array, total: Array, dispersion: Array) -> Array:
     """Newton's method inside a bracket, for equity `relative` to the strike."""
-    least = total * relative / (1 + relative)
+    least, most = _whole(total * relative / (1 + relative), dispersion), _whole(total, dispersion)
     # Assets are at most E + K, with the least deviation; and N(d1) is at least E / (E + K).
     high = np.log1p(relative) / least - least / 2
-    low = np.minimum(ndtri(np.minimum(relative / (1 + relative), 0.5)), high) - total
+    low = np.minimum(ndtri(np.minimum(relative / (1 + relative), 0.5)), high) - most
     found, active, d2 = high.copy(), np.arange(len(high)), high
     for _ in range(_MOST_STEPS):
-        gap, slope = _gap(d2, relative, total)
+        gap, slope = _gap(d2, relative, total, dispersion)
         low, high = np.where(gap > 0, d2, low), np.where(gap > 0, high, d2)
         with np.errstate(all="ignore"):
             newton = d2 - gap / slope
@@ -69,18 +93,20 @@ def _solve_distance(relative: Array, total: Array) -> Array:
         if not rest.size:
             break
         active = active[rest]
-        d2, low, high, relative, total = (x[rest] for x in (d2, low, high, relative, total))
+        d2, low, high = d2[rest], low[rest], high[rest]
+        relative, total, dispersion = relative[rest], total[rest], dispersion[rest]
     return found
 
 
-def _gap(d2: Array, relative: Array, total: Array) -> tuple[Array, Array]:
+def _gap(d2: Array, relative: Array, total: Array, dispersion: Array) -> tuple[Array, Array]:
     """ln(A/K) by the call's value, less ln(A/K) by the meaning of d2; and its slope in d2."""
 
     def short_mass(d2: Array, deviation: Array) -> Array:
         return deviation * (GAUSS_WEIGHTS @ normal_density(d2 + GAUSS_NODES * deviation))
 
     solvent = normal_cdf(d2)
-    deviation = total * relative / (relative + solvent)
+    market = total * relative / (relative + solvent)
+    deviation = _whole(market, dispersion)
     d1 = d2 + deviation
     delta = np.maximum(normal_cdf(d1), 1e-300)
     between = patch(delta - solvent, deviation < 1e-3, short_mass, d2, deviation)
@@ -88,6 +114,6 @@ def _gap(d2: Array, relative: Array, total: Array) -> tuple[Array, Array]:
         excess = (relative - between) / delta
         log_assets = np.where(excess > -0.5, np.log1p(excess), np.log((relative + solvent) / delta))
     hazard = normal_density(d2) / (relative + solvent)
-    shrinkage = deviation * hazard
+    shrinkage = market * (market / deviation) * hazard
     slope = hazard - normal_density(d1) * (1 - shrinkage) / delta - deviation + shrinkage * d1
     return log_assets - deviation * (d2 + deviation / 2), slope

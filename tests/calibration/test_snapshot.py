@@ -103,3 +103,84 @@ def test_real_world_probabilities():
         assert found["real_world_default_probability"] == pytest.approx(norm.cdf(-d2 - 0.4))
         in_economy = mf.real_world_default_probability(solution, **premium)
         assert in_economy["firm"] == pytest.approx(norm.cdf(-d2 - 0.4))
+
+
+def prices_of(assets, volatility, dispersion, barrier, rate, horizon):
+    """The textbook formulas, forwards."""
+    strike = barrier * math.exp(-rate * horizon)
+    deviation = math.sqrt(volatility**2 * horizon + dispersion**2)
+    d1 = math.log(assets / strike) / deviation + deviation / 2
+    equity = assets * norm.cdf(d1) - strike * norm.cdf(d1 - deviation)
+    put = strike * norm.cdf(deviation - d1) - assets * norm.cdf(-d1)
+    firm = {"equity": equity, "equity_volatility": volatility * assets * norm.cdf(d1) / equity}
+    firm |= {"barrier": barrier, "rate": rate, "horizon": horizon}
+    return firm, put, -math.log1p(-put / strike) / horizon, d1 - deviation
+
+
+@settings(max_examples=60)
+@given(
+    leverage=st.floats(0.3, 1.2),
+    volatility=st.just(0.0) | st.floats(0.001, 0.8),
+    dispersion=st.floats(0.08, 1.5),
+    horizon=st.floats(0.25, 10),
+    assets=st.sampled_from([1e-6, 1, 1e15]),
+)
+def test_round_trip_by_dispersion_and_by_spread(leverage, volatility, dispersion, horizon, assets):
+    firm, _, spread, _ = prices_of(assets, volatility, dispersion, leverage * assets, 0.02, horizon)
+    for anchor in ({"dispersion": dispersion}, {"spread": spread}):
+        found = mf.calibrate(**firm, **anchor)[["assets", "volatility", "dispersion", "spread"]]
+        np.testing.assert_allclose(found.iloc[0], [assets, volatility, dispersion, spread], 1e-7)
+
+
+@pytest.mark.parametrize("dispersion", [1e-6, 0.1, 4.9])
+def test_the_whole_range_is_solved_with_dispersion(dispersion):
+    equity, volatility = np.meshgrid(np.logspace(-8, 8, 60), np.logspace(-3, 0.95, 60))
+    firms = {"equity": equity.ravel(), "equity_volatility": volatility.ravel(), "barrier": 1}
+    assert (mf.calibrate(**firms, horizon=5, dispersion=dispersion)["problem"] == "").all()
+
+
+def test_spreads_that_no_dispersion_gives():
+    firms = FIRM | {"barrier": [10, 10, 10, 10, 10, 0]}
+    found = mf.calibrate(**firms, spread=[0.001, 0, -0.01, np.nan, 150, 0.01])
+    assert found["spread"][:2].tolist() == [mf.calibrate(**FIRM)["spread"].item()] * 2
+    assert found["dispersion"][:2].tolist() == [0, 0]
+    assert found["note"][:2].str.contains("below what a dispersion of 0 gives").all()
+    assert found["problem"][2:].tolist() == [
+        "spread is negative",
+        "spread is missing",
+        *["no dispersion below 5 gives this spread"] * 2,
+    ]
+    with refused("no dispersion below 5", "basis points"):
+        mf.calibrate(**FIRM, spread=150)
+
+
+def test_the_implied_guarantee_is_the_put_that_the_market_leaves_out():
+    firm, put, spread, _ = prices_of(100, 0.03, 0.15, 95, 0.04, 5)
+    market = -np.log1p(-np.array([0.25, 2]) * put / (95 * math.exp(-0.2))) / 5
+    found = mf.calibrate(**firm, dispersion=0.15, spread=market)
+    assert found["implied_guarantee"].tolist() == pytest.approx([0.75, -1])
+    assert found["implied_guarantee_value"].tolist() == pytest.approx([0.75 * put, -put])
+    assert found["spread"].tolist() == pytest.approx([spread] * 2)
+    assert found["note"].str.contains("implies no guarantee").tolist() == [False, True]
+
+
+def test_dispersion_earns_no_risk_premium():
+    firm, *_ = prices_of(100, 0.1, 0.2, 80, 0, 4)
+    *_, d2 = prices_of(100 * math.exp(0.4 * 0.1 * 4), 0.1, 0.2, 80, 0, 4)
+    found = mf.calibrate(**firm, dispersion=0.2, price_of_risk=0.4)
+    assert found["real_world_default_probability"].item() == pytest.approx(norm.cdf(-d2))
+
+
+def test_a_figure_in_the_wrong_unit_is_used_as_typed_with_a_note():
+    found = mf.calibrate(
+        equity=3,
+        equity_volatility=[0.8, 0.8, 0.0504, 0.0504],
+        barrier=10,
+        rate=[0.009, 0.9, 0.009, 0.9],
+    )
+    meant, rate, daily, both = found["note"]
+    assert (meant, both) == ("", f"{rate}; {daily}")
+    assert "percentage" in rate
+    assert "daily" in daily
+    assert found["assets"][3] == pytest.approx(3 + 10 * math.exp(-0.9))
+    assert "percentage" in mf.calibrate(**FIRM, spread=0.9)["note"].item()
