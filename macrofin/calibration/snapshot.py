@@ -118,7 +118,14 @@ def calibrate(
     table["note"] = notes = note_column(len(index), doubts)
     if len(index) == 1 and problem[0]:
         raise InputError("; ".join(filter(None, [problem[0], notes[0]])))
+    table.attrs["terms"] = "; ".join(_term(n, x[n]) for n in ("rate", "horizon", *premium))
     return table
+
+
+def _term(name: str, values: Array) -> str:
+    """An argument as the table's page states it."""
+    is_shared = len(values) and (values == values[0]).all()
+    return f"{name.replace('_', ' ')} {f'{values[0]:g}' if is_shared else 'by row'}"
 
 
 def checked_rows(**arguments: Numbers) -> tuple[pd.Index, dict[str, Array]]:

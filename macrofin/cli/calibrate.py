@@ -11,7 +11,7 @@ from macrofin.display.result import Result
 from macrofin.errors import InputError, listing, located
 from macrofin.io.tables.read_columns import Conventions
 from macrofin.io.tables.read_firms import read_firms
-from macrofin.report.studies import calibrated
+from macrofin.report.tables import table_briefing
 
 
 @click.command()
@@ -51,5 +51,4 @@ def calibrate(
         solved = firms["problem"] == ""
         if not solved.any():
             raise InputError(f"no row can be solved; in the first, {firms['problem'].iloc[0]}")
-    columns = dict.fromkeys(given.keys() & {"rate", "horizon", "drift", "price_of_risk"}, "by row")
-    return calibrated(firms, {"rate": 0, "horizon": 1} | options | columns)
+    return table_briefing(firms)

@@ -8,7 +8,7 @@ from macrofin.cli import shared
 from macrofin.display.result import Result
 from macrofin.engine.solution import solve
 from macrofin.io.studies.load_and_save import load
-from macrofin.report.studies import exposed
+from macrofin.report.tables import table_briefing
 from macrofin.sensitivity.exposures import exposures as exposure_table
 
 
@@ -56,4 +56,4 @@ def exposures(
     economy = shared.economy_after(load(file, **conventions), scenario, equilibrium)
     solution = solve(economy, equilibrium=equilibrium)
     matrix = exposure_table(solution, of=of, to=to, rows=rows or None, columns=columns or None)
-    return exposed(solution, matrix, of, is_picked=bool(rows))
+    return table_briefing(matrix, solution)

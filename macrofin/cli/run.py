@@ -3,11 +3,14 @@
 from typing import Any
 
 import click
+from attrs import evolve
 
 from macrofin.cli import shared
 from macrofin.display.result import Result
 from macrofin.errors import InputError
 from macrofin.io.studies.load_and_save import load
+from macrofin.model.study import BASE
+from macrofin.report.briefing import with_notes
 from macrofin.stress import scenarios
 
 
@@ -35,6 +38,15 @@ def run(
         return solved
     if len(solved.solutions) != 2:
         raise InputError("--explain needs one scenario; choose it with --scenario")
-    from macrofin.report.studies import explained  # it brings in the plots
+    return _explained(solved, list(solved.solutions)[-1])
 
-    return explained(solved, list(solved.solutions)[-1])
+
+def _explained(solved: scenarios.StudyRun, name: str) -> Result:
+    """The page of the scenario's attribution, under its name, and with how any feedback ended."""
+    from macrofin.report.contents import briefing_of  # it brings in the plots
+    from macrofin.sensitivity.attribution import attribute
+
+    page = briefing_of(attribute(solved.solutions[name], solved.solutions[BASE]))
+    caveat = "The shocks that its rules added count as direct here, beside the first ones."
+    ending = [f"{solved.spirals[name].outcome} {caveat}"] if name in solved.spirals else []
+    return with_notes(evolve(page, title=name), ending)

@@ -9,7 +9,7 @@ from macrofin.cli import shared
 from macrofin.display.result import Result
 from macrofin.errors import located
 from macrofin.io.studies.load_sovereigns import load_sustainability, value_sovereigns_in
-from macrofin.report.studies import sovereigns_valued
+from macrofin.report.sovereigns import sovereigns_briefing
 
 
 @click.command()
@@ -37,4 +37,5 @@ def sustainability(
 @shared.gives_results
 def sovereigns(file: str, encoding: str | None) -> Result:
     """Value sovereigns' debts from their fiscal assets. Default FILE: seven-countries."""
-    return sovereigns_valued(*value_sovereigns_in(file, encoding))
+    description, table = value_sovereigns_in(file, encoding)
+    return sovereigns_briefing(table, description)

@@ -17,7 +17,7 @@ from macrofin.io.studies.load_and_save import load
 from macrofin.model import fields
 from macrofin.model.declarations import declarations
 from macrofin.model.economy import Economy
-from macrofin.report.studies import swept
+from macrofin.report.tables import table_briefing
 from macrofin.stress import sweeps
 
 _MOST_STEPS = 1_000_000
@@ -87,7 +87,8 @@ def sweep(
         equilibrium=equilibrium,
         executor=executor,
     )
-    return swept(economy, table, result, indicator)
+    page = table_briefing(result[[indicator]] if indicator else result, economy)
+    return attrs.evolve(page, data={table: result})
 
 
 def _axis(

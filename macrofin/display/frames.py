@@ -1,6 +1,6 @@
 """A pandas table as a grid, each column in the format that its name calls for."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import pandas as pd
 
@@ -33,6 +33,13 @@ def heading_of(column: object) -> str:
     """A column's name in words."""
     words = str(column).replace("_", " ")
     return words[:1].upper() + words[1:]
+
+
+def has_floats(frame: pd.DataFrame, columns: Iterable[object]) -> bool:
+    """Whether the table has one row of distinct headers, and these columns hold plain floats."""
+    kinds = frame.dtypes.to_dict()
+    is_plain = frame.columns.nlevels == 1 and frame.columns.is_unique
+    return is_plain and all(kinds.get(name, "") == "float64" for name in columns)
 
 
 def grid(

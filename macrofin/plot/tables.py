@@ -17,13 +17,13 @@ from macrofin.plot import style
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_ROW_LEVELS = ("sector", "guarantor", "debtor", "debt")
+ROW_LEVELS = ("sector", "guarantor", "debtor", "debt")
 _MOST_LINES, _MOST_CELLS_ACROSS, _MOST_NUMBERED = 6, 40, 8
 
 
 def sweep_axes(table: pd.DataFrame) -> list[str]:
     """The names of a sweep's axes."""
-    return [name for name in table.index.names if name not in (*_ROW_LEVELS, "draw")]
+    return [name for name in table.index.names if name not in (*ROW_LEVELS, "draw")]
 
 
 def _figure(table: pd.DataFrame, of: str, unit: str) -> tuple[pd.Series, str]:
@@ -36,7 +36,7 @@ def _figure(table: pd.DataFrame, of: str, unit: str) -> tuple[pd.Series, str]:
 def _of_sector(values: pd.Series, sector: str | None) -> pd.Series:
     if sector is None:
         return values
-    owners = values.index.get_level_values(next(n for n in _ROW_LEVELS if n in values.index.names))
+    owners = values.index.get_level_values(next(n for n in ROW_LEVELS if n in values.index.names))
     if sector not in owners:
         raise unknown("sector", sector, owners.unique())
     return values[owners == sector]
@@ -70,7 +70,7 @@ def sweep_lines(
     if not sweep_axes(table):
         raise InputError("the table does not come from a sweep")
     along, is_sample = sweep_axes(table)[0], "draw" in table.index.names
-    others = [n for n in table.index.names if n != along and (n in _ROW_LEVELS or not is_sample)]
+    others = [n for n in table.index.names if n != along and (n in ROW_LEVELS or not is_sample)]
     ax, lines = style.axes(ax), {}
     for at, (key, line) in enumerate(_most_moved(_of_sector(values, sector), others, _MOST_LINES)):
         x, look = line.index.get_level_values(along), style.line_style(at)
@@ -104,7 +104,7 @@ def sweep_map(
     if len(sweep_axes(table)) != 2 or "draw" in table.index.names or table.empty:
         raise InputError("a heat map needs a sweep over a grid of two axes")
     across, up = sweep_axes(table)
-    levels = [name for name in table.index.names if name in _ROW_LEVELS]
+    levels = [name for name in table.index.names if name in ROW_LEVELS]
     ((key, cells),) = _most_moved(_of_sector(values, sector), levels, 1)
     grid = cells.groupby([up, across]).first().unstack().sort_index().sort_index(axis=1)
     ax = style.axes(ax, grid=None)

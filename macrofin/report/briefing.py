@@ -1,12 +1,13 @@
 """What a page about a result holds."""
 
 from collections.abc import Callable, Sequence
+from itertools import takewhile
 from typing import Any
 
 import pandas as pd
-from attrs import frozen
+from attrs import evolve, frozen
 
-from macrofin.display.blocks import FIGURE_SIZE, Block
+from macrofin.display.blocks import FIGURE_SIZE, Block, Paragraph
 from macrofin.display.result import Result
 
 
@@ -42,3 +43,33 @@ class Briefing(Result):
 
     def _blocks(self) -> list[Block]:
         return [*self.findings, *self.details]
+
+
+def notes_of(*sources: object) -> list[str]:
+    """The notes that these results and tables carry, each once."""
+    carried = (
+        each.attrs.get("notes") if isinstance(each, pd.DataFrame) else getattr(each, "notes", None)
+        for each in sources
+    )
+    listed = (x if isinstance(x, tuple | list) else [x] for x in carried if x is not None)
+    return list(dict.fromkeys(str(note) for notes in listed for note in notes))
+
+
+def with_notes(page: Briefing, notes: Sequence[str]) -> Briefing:
+    """The page with these notes after its opening findings, and not among its tables."""
+
+    def tells(block: Block, note: str) -> bool:
+        return isinstance(block, Paragraph) and note in block.text
+
+    untold = [note for note in notes if not any(tells(each, note) for each in page.findings)]
+    opening = opening_of(page.findings)
+    return evolve(
+        page,
+        findings=[*opening, *map(Paragraph, untold), *page.findings[len(opening) :]],
+        details=[each for each in page.details if each not in [*map(Paragraph, notes)]],
+    )
+
+
+def opening_of(blocks: Sequence[Block]) -> list[Block]:
+    """The sentences before the first heading or table."""
+    return list(takewhile(lambda block: isinstance(block, Paragraph), blocks))

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from functools import partial, singledispatch
-from itertools import takewhile
 
 from attrs import evolve
 
@@ -22,12 +21,15 @@ from macrofin.report.assumptions import (
     sovereign_inputs,
     stated,
 )
-from macrofin.report.briefing import Briefing, Picture
+from macrofin.report.briefing import Briefing, Picture, notes_of, opening_of, with_notes
+from macrofin.report.sensitivity import attribution_briefing
+from macrofin.report.sovereigns import sovereigns_briefing
 from macrofin.sensitivity.attribution import Attribution, attribute
 from macrofin.simulation.distribution import LossDistribution
 from macrofin.simulation.result import Simulation
 from macrofin.simulation.scenarios import Simulations
 from macrofin.simulation.vulnerable_guarantee import GuaranteeValue, terms_of
+from macrofin.sovereign.fiscal.valuation import SovereignValue
 from macrofin.sovereign.sustainability.result import Sustainability
 from macrofin.stress.feedback import Spiral
 from macrofin.stress.scenarios import StudyRun
@@ -38,13 +40,18 @@ _MOST_PICTURED = 8  # scenarios, or guarantors
 def _plain(result: Result, title: str = "Results", pictures: Sequence[Picture] = ()) -> Briefing:
     """What the result prints: its opening sentences are the findings."""
     blocks = blocks_of(result)
-    opening = list(takewhile(lambda block: isinstance(block, Paragraph), blocks))
+    opening = opening_of(blocks)
     return Briefing(title, opening, blocks[len(opening) :], result.tables(), pictures)
 
 
-@singledispatch
 def briefing_of(result: Result) -> Briefing:
-    """The parts of a page about this result."""
+    """The parts of a page about this result, with its notes and its tables' among the findings."""
+    page = _parts(result)
+    return with_notes(page, notes_of(result, *page.data.values()))
+
+
+@singledispatch
+def _parts(result: Result) -> Briefing:
     return result if isinstance(result, Briefing) else _plain(result)
 
 
@@ -75,7 +82,7 @@ def _units(solution: Solution) -> list[Block]:
     )
 
 
-@briefing_of.register
+@_parts.register
 def _(result: Solution) -> Briefing:
     return evolve(
         _plain(result, result.economy.name or "Balance sheets", [_network(result)]),
@@ -85,7 +92,7 @@ def _(result: Solution) -> Briefing:
     )
 
 
-@briefing_of.register
+@_parts.register
 def _(result: Comparison) -> Briefing:
     after, base = result.solution, result.base
     pictures = [_network(after, "The network after the shock"), *_shock_pictures(after, base)]
@@ -97,10 +104,11 @@ def _(result: Comparison) -> Briefing:
     )
 
 
-@briefing_of.register
+@_parts.register
 def _(result: StudyRun) -> Briefing:
     study, base = result.study, result.solutions[BASE]
     found: list[Block] = [Paragraph(f"{study.description} {verdict(base)}".strip()), *_units(base)]
+    found += map(Paragraph, notes_of(base))
     details: list[Block] = [Heading(BASE), *_plain(base).details]
     pictures, assumed = (
         [_network(base, "The network in the base case")],
@@ -114,6 +122,7 @@ def _(result: StudyRun) -> Briefing:
         )
         told = (scenario.description, spiral and spiral.outcome, findings(comparison))
         found += [Heading(name), Paragraph(" ".join(str(each) for each in told if each))]
+        found += [Paragraph(x) for x in notes_of(solution, spiral) if x not in notes_of(base)]
         details += [Heading(name), *_plain(comparison).details]
         steps = "; then ".join(map(in_words, [*scenario.shocks, *scenario.feedback]))
         assumed.append(Paragraph(f"Scenario {name}: {steps or 'no shock'}."))
@@ -138,20 +147,23 @@ def _(result: StudyRun) -> Briefing:
     )
 
 
-@briefing_of.register
+@_parts.register
 def _(result: Attribution) -> Briefing:
-    return _plain(
-        result, "Who bears the loss", [Picture("By claim", partial(plot.bearers, result))]
-    )
+    return attribution_briefing(result)
 
 
-@briefing_of.register(Trace)
-@briefing_of.register(Spiral)
+@_parts.register
+def _(result: SovereignValue) -> Briefing:
+    return sovereigns_briefing(result.tables()["sovereigns"])
+
+
+@_parts.register(Trace)
+@_parts.register(Spiral)
 def _(result: Trace | Spiral) -> Briefing:
     return _plain(result, "Round by round", [Picture("Equity", partial(plot.rounds, result))])
 
 
-@briefing_of.register
+@_parts.register
 def _(result: GuaranteeValue) -> Briefing:
     method = (
         "Both parties' assets are lognormal. At the horizon the guarantor pays the borrower's "
@@ -163,12 +175,12 @@ def _(result: GuaranteeValue) -> Briefing:
     )
 
 
-@briefing_of.register
+@_parts.register
 def _(result: LossDistribution) -> Briefing:
     return _plain(result, "A loss", [Picture("Its tail", partial(plot.loss_distribution, result))])
 
 
-@briefing_of.register
+@_parts.register
 def _(result: Simulation) -> Briefing:
     losses = {f"What {name} pays on its guarantees": each for name, each in result.payouts.items()}
     losses |= {} if result.portfolio is None else {"What the portfolio loses": result.portfolio}
@@ -192,7 +204,7 @@ def _(result: Simulation) -> Briefing:
     )
 
 
-@briefing_of.register
+@_parts.register
 def _(result: Simulations) -> Briefing:
     pages = {name: briefing_of(run) for name, run in result.runs.items()}
     found: list[Block] = []
@@ -201,10 +213,8 @@ def _(result: Simulations) -> Briefing:
             numbers.number, result.runs[name].guarantees[["promised", "value"]].sum()
         )
         worth = f" Guarantees promise {promised}, and are worth {value}." if promised != "0" else ""
-        found += [
-            Heading(name),
-            *(evolve(x, text=x.text + worth) for x in page.findings if isinstance(x, Paragraph)),
-        ]
+        told, *notes = (x for x in page.findings if isinstance(x, Paragraph))
+        found += [Heading(name), Paragraph(told.text + worth), *notes]
     pictures = [
         evolve(x, caption=f"{name}: {x.caption[0].lower()}{x.caption[1:]}")
         for name, page in pages.items()
@@ -221,7 +231,7 @@ def _(result: Simulations) -> Briefing:
     )
 
 
-@briefing_of.register
+@_parts.register
 def _(result: Sustainability) -> Briefing:
     pictures = []
     if len(result.policies) > 1 and result.policies["spread"].max() < float("inf"):

@@ -8,46 +8,73 @@ from typing import Any
 import pandas as pd
 
 from macrofin.display import numbers
-from macrofin.display.frames import format_of, grid
+from macrofin.display.frames import format_of
 from macrofin.display.result import Result, data_of
+from macrofin.engine.solution import Solution
 from macrofin.errors import InputError
 from macrofin.io.disk import PathLike, as_path, replacing, write_text
 from macrofin.io.tables.write_json import flat, to_json
 from macrofin.io.tables.write_spreadsheets import csv_bytes, write_workbook
 from macrofin.model import fields
+from macrofin.model.economy import Economy
 from macrofin.report.briefing import Briefing
 
 SUFFIXES = (".html", ".xlsx", ".csv", ".json")
 
 
-def write_report(result: Result | pd.DataFrame | pd.Series, path: PathLike) -> None:
+def write_report(
+    result: Result | pd.DataFrame | pd.Series,
+    path: PathLike,
+    *,
+    made_from: Economy | Solution | None = None,
+) -> None:
     """Write any result or table. If that fails, an earlier file stays whole.
 
     Args:
-        result: Such as a solution, a comparison, a run or a simulation.
+        result: Such as a solution, a comparison, a run or a simulation. A table from `calibrate`,
+            `exposures` or `sweep` gets the page that its command gives.
         path: Ends in .html for a page, .xlsx for a sheet for each table, .json, or .csv, where
             several tables share one header, after a column that names the table.
+        made_from: For a page, the solution that `exposures` was given, or the economy that
+            `sweep` was. It adds the assumptions and diagnostics, and to exposures the loop gain
+            and the Greeks. Default: none.
+
+    Returns:
+        Nothing.
+
+    Example:
+        >>> solution = mf.solve(mf.load("three-sector").economy)
+        >>> mf.write_report(mf.exposures(solution), "exposures.html", made_from=solution)
     """
     target = report_path(path)
+    suffix = target.suffix.lower()
     if isinstance(result, pd.Series):
         result = result.to_frame("value" if result.name is None else result.name)
-    if isinstance(result, pd.DataFrame):
-        result = Briefing("Results", [], grid("", result, most_rows=1000), {"results": result})
-    if not isinstance(result, Result):
+    if not isinstance(result, Result | pd.DataFrame):
         raise InputError(f"result must be a table or a result, not {fields.shown(result)}")
-    suffix = target.suffix.lower()
+    if made_from is not None and (suffix != ".html" or isinstance(result, Result)):
+        raise InputError("made_from is only for the .html page of a table; leave it out")
     if suffix == ".html":
-        from macrofin.report.contents import briefing_of
-        from macrofin.report.page import page_of  # matplotlib is slow to import
-
-        write_text(target, page_of(briefing_of(result)))
-    elif suffix == ".json":
+        write_text(target, _page(result, made_from))
+        return
+    if isinstance(result, pd.DataFrame):
+        result = Briefing("", [], [], {"results": result})
+    if suffix == ".json":
         write_text(target, to_json(data_of(result)))
     elif suffix == ".xlsx":
         write_workbook(result.tables(), target, _number_format)
     else:
         with replacing(target) as scratch:
             scratch.write_bytes(csv_bytes(_one_table(result.tables())))
+
+
+def _page(result: Result | pd.DataFrame, made_from: Economy | Solution | None) -> str:
+    from macrofin.report.contents import briefing_of
+    from macrofin.report.page import page_of  # matplotlib is slow to import
+    from macrofin.report.tables import table_briefing
+
+    is_result = isinstance(result, Result)
+    return page_of(briefing_of(result) if is_result else table_briefing(result, made_from))
 
 
 def report_path(path: PathLike) -> Path:

@@ -44,6 +44,8 @@ class Attribution(Result):
     bearers: pd.DataFrame
     paths: pd.DataFrame
     _rounding: float
+    _solution: Solution
+    _base: Solution
 
     def tables(self) -> dict[str, pd.DataFrame]:
         return {"stages": self.stages, "bearers": self.bearers, "paths": self.paths}
@@ -92,7 +94,7 @@ def attribute(solution: Solution, base: Solution, *, max_paths: int = 10) -> Att
     if set(names) != set(as_solution(base, "base").sectors.index):
         raise InputError("the two solutions must have the same sectors")
     max_paths = fields.whole(1, 10_000)(max_paths, "max_paths")
-    solution = _with_withdrawn_guarantees(solution, base)
+    given, solution = solution, _with_withdrawn_guarantees(solution, base)
     after = valuation_of(solution)
     direct, first = islice(rounds_from(valued(base), valued(solution)), 2)
     stages = {}
@@ -111,6 +113,8 @@ def attribute(solution: Solution, base: Solution, *, max_paths: int = 10) -> Att
         stages=pd.concat(stages, names=["figure"]),
         bearers=_bearers(solution, base),
         paths=largest_paths(direct, solution, base, max_paths),
+        solution=given,
+        base=base,
     )
 
 

@@ -102,4 +102,6 @@ def exposures(
 
     values = total_slopes(solution, lambda d: _CHANGES[table][name](d, layout)[picked], to, moved)
     header = pd.Index(["rate"]) if to == "rate" else row_index(layout, "sectors")[moved]
-    return pd.DataFrame(values + 0.0, row_index(layout, table)[picked], header.rename(to))
+    matrix = pd.DataFrame(values + 0.0, row_index(layout, table)[picked], header.rename(to))
+    matrix.attrs["of"] = of  # for its page
+    return matrix
