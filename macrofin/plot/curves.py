@@ -46,7 +46,21 @@ def guarantee_curve(
     of: Literal["promised", "delta"] = "promised",
     ax: Axes | None = None,
 ) -> Axes:
-    """The promised value, or the delta, of a debtor's guarantees against its total assets."""
+    """The promised value, or the delta, of a debtor's guarantees against its total assets.
+
+    Args:
+        solution: From `solve`.
+        debtor: The sector whose debts are guaranteed.
+        of: "promised", the default, or "delta".
+        ax: Default: a new figure.
+
+    Returns:
+        The axes, with a line for each guarantee and a dot for today.
+
+    Example:
+        >>> solution = mf.solve(mf.load("three-sector").economy)
+        >>> ax = mf.plot.guarantee_curve(solution, "banks")
+    """
     at, layout = valuation_of(solution), columns_in(solution.economy).layout
     sector, name = layout.find(debtor), fields.one_of("promised", "delta")(of, "figure")
     rows = np.flatnonzero(layout.debts.owner[layout.guarantees.debt] == sector)[
@@ -87,7 +101,20 @@ def _uncertain(solution: Solution, sector: str) -> tuple[int, float, float, floa
 
 
 def spread_curve(solution: Solution, sector: str, *, ax: Axes | None = None) -> Axes:
-    """The spreads of a sector's debts against its distance to distress."""
+    """The spreads of a sector's debts against its distance to distress.
+
+    Args:
+        solution: From `solve`.
+        sector: One with assets, debts and volatility.
+        ax: Default: a new figure.
+
+    Returns:
+        The axes, with a line in basis points for each debt, and a dot for today.
+
+    Example:
+        >>> solution = mf.solve(mf.load("three-sector").economy)
+        >>> ax = mf.plot.spread_curve(solution, "firms")
+    """
     row, assets, claims, deviation = _uncertain(solution, sector)
     today = solution.sectors["distance_to_distress"].iloc[row]
     distance = np.linspace(min(-1, today - 0.5), max(4, today + 0.5), _POINTS)
@@ -111,7 +138,20 @@ def spread_curve(solution: Solution, sector: str, *, ax: Axes | None = None) -> 
 
 
 def asset_distribution(solution: Solution, sector: str, *, ax: Axes | None = None) -> Axes:
-    """The risk-neutral density of a sector's assets at the horizon, with each rank's barrier."""
+    """The risk-neutral density of a sector's assets at the horizon, with each rank's barrier.
+
+    Args:
+        solution: From `solve`.
+        sector: One with assets, debts and volatility.
+        ax: Default: a new figure.
+
+    Returns:
+        The axes, with default shaded. Amounts are present values.
+
+    Example:
+        >>> solution = mf.solve(mf.load("three-sector").economy)
+        >>> ax = mf.plot.asset_distribution(solution, "firms")
+    """
     row, assets, claims, deviation = _uncertain(solution, sector)
     at, debts = valuation_of(solution), columns_in(solution.economy).layout.debts
     low, high = assets * np.exp(np.array([-3.5, 2.8]) * deviation - deviation**2 / 2)

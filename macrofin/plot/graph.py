@@ -31,6 +31,17 @@ def network(solution: Solution, *, ax: Axes | None = None) -> Axes:
 
     Arrows run from holder to issuer and from guarantor to debtor, and thicken with value. A large
     economy shows its 70 largest sectors and their 120 largest links of each sort.
+
+    Args:
+        solution: From `solve`.
+        ax: Default: a new figure.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> solution = mf.solve(mf.load("three-sector").economy)
+        >>> mf.plot.network(solution).figure.savefig("network.png")
     """
     from matplotlib.lines import Line2D
 

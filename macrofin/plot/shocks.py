@@ -29,7 +29,20 @@ _MOST_SECTORS, _MOST_BARS = 6, 10
 
 
 def balance_sheets(solution: Solution, base: Solution, *, ax: Axes | None = None) -> Axes:
-    """The claims on the six most affected sectors, before and after."""
+    """The claims on the six most affected sectors, before and after.
+
+    Args:
+        solution: After the shock.
+        base: Before it.
+        ax: Default: a new figure.
+
+    Returns:
+        The axes, with two stacked bars of present values for each sector.
+
+    Example:
+        >>> base, shocked = mf.run(mf.load("sovereign-bank-loop")).solutions.values()
+        >>> ax = mf.plot.balance_sheets(shocked, base)
+    """
     affected = as_solution(solution, "solution").compare(base).affected.index[:_MOST_SECTORS]
     names = [
         name
@@ -70,6 +83,13 @@ def rounds(
         of: A column of its tables. Default "equity".
         unit: The money unit, for the axis.
         ax: Default: a new figure.
+
+    Returns:
+        The axes, with a line for each row.
+
+    Example:
+        >>> base, shocked = mf.run(mf.load("sovereign-bank-loop")).solutions.values()
+        >>> ax = mf.plot.rounds(shocked.trace(base))
     """
     from matplotlib.ticker import MaxNLocator
 
@@ -97,7 +117,20 @@ def rounds(
 
 
 def bearers(attribution: Attribution, *, unit: str = "", ax: Axes | None = None) -> Axes:
-    """The ten claims whose outside holders lose or gain most. `unit` labels the axis."""
+    """The ten claims whose outside holders lose or gain most.
+
+    Args:
+        attribution: From `attribute`.
+        unit: The money unit, for the axis.
+        ax: Default: a new figure.
+
+    Returns:
+        The axes, with a bar for each claim. A gain is negative.
+
+    Example:
+        >>> base, shocked = mf.run(mf.load("sovereign-bank-loop")).solutions.values()
+        >>> ax = mf.plot.bearers(mf.attribute(shocked, base))
+    """
     loss = fields.instance_of(Attribution)(attribution, "attribution").bearers["loss"]
     parts = loss.unstack("bearer", fill_value=0.0).reindex(
         columns=["outside holders", "guarantor"], fill_value=0.0

@@ -65,6 +65,14 @@ def sweep_lines(
         sector: Only this sector's rows. Default: all.
         unit: The money unit, for the axis.
         ax: Default: a new figure.
+
+    Returns:
+        The axes. Probabilities are in percent, and spreads in basis points.
+
+    Example:
+        >>> economy = mf.load("three-sector").economy
+        >>> falls = [mf.AssetFall("firms", amount=x) for x in (0, 20, 40)]
+        >>> ax = mf.plot.sweep_lines(mf.sweep(economy, {"fall": falls}), "equity")
     """
     values, label = _figure(table, of, unit)
     if not sweep_axes(table):
@@ -99,7 +107,24 @@ def sweep_map(
     unit: str = "",
     ax: Axes | None = None,
 ) -> Axes:
-    """A heat map over a grid of two axes, for the row that moves most. See `sweep_lines`."""
+    """A heat map over a grid of two axes, for the row that moves most.
+
+    Args:
+        table: From `sweep`.
+        of: One of its columns.
+        sector: Only this sector's rows. Default: all.
+        unit: The money unit, for the axis.
+        ax: Default: a new figure.
+
+    Returns:
+        The axes, with the sweep's first axis across and its second up.
+
+    Example:
+        >>> economy = mf.load("three-sector").economy
+        >>> falls = [mf.AssetFall("firms", amount=x) for x in (0, 20, 40)]
+        >>> rates = [mf.RateChange(to=x) for x in (0, 0.02)]
+        >>> ax = mf.plot.sweep_map(mf.sweep(economy, {"fall": falls, "rate": rates}), "equity")
+    """
     values, label = _figure(table, of, unit)
     if len(sweep_axes(table)) != 2 or "draw" in table.index.names or table.empty:
         raise InputError("a heat map needs a sweep over a grid of two axes")
@@ -126,7 +151,20 @@ def matrix_size(table: pd.DataFrame) -> tuple[float, float]:
 
 
 def exposures(table: pd.DataFrame, *, label: str = "Exposure", ax: Axes | None = None) -> Axes:
-    """A heat map of `exposures`, or of any matrix: its 40 largest rows and columns."""
+    """A heat map of `exposures`, or of any matrix: its 40 largest rows and columns.
+
+    Args:
+        table: The matrix.
+        label: For the colour bar. Default "Exposure".
+        ax: Default: a new figure.
+
+    Returns:
+        The axes. A small matrix has its numbers written in.
+
+    Example:
+        >>> solution = mf.solve(mf.load("three-sector").economy)
+        >>> ax = mf.plot.exposures(mf.exposures(solution))
+    """
     if fields.instance_of(pd.DataFrame)(table, "table").empty:
         raise InputError("the table is empty")
     keep = (
@@ -187,6 +225,13 @@ def risk_over_time(
         firms: The firms to name. Default: the four that come nearest to distress.
         unit: The money unit, for the axis.
         ax: Default: a new figure.
+
+    Returns:
+        The axes, with a line for each firm.
+
+    Example:
+        >>> equity = pd.DataFrame({"firm": [3, 3.1] * 15}, pd.bdate_range("2020", periods=30))
+        >>> ax = mf.plot.risk_over_time(mf.calibrate_panel(equity=equity, barrier=10, window=25))
     """
     from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 

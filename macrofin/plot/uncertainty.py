@@ -30,6 +30,13 @@ def loss_distribution(
         level: Of the value at risk and the expected shortfall that are marked. Default 0.99.
         unit: The money unit, for the axis.
         ax: Default: a new figure.
+
+    Returns:
+        The axes. Losses are present values, and probabilities are in percent.
+
+    Example:
+        >>> run = mf.simulate(mf.load("three-sector").economy, paths=1024, rng=0)
+        >>> ax = mf.plot.loss_distribution(run.payouts["state"])
     """
     table = fields.instance_of(LossDistribution)(distribution, "distribution").histogram
     level = fields.PROPER_FRACTION(level, "level")
@@ -63,7 +70,20 @@ def loss_distribution(
 
 
 def spread_distribution(sustainability: Sustainability, *, ax: Axes | None = None) -> Axes:
-    """The five-year spread over the macro draws, with and without the shock and the policies."""
+    """The five-year spread over the macro draws, with and without the shock and the policies.
+
+    Args:
+        sustainability: From `sovereign.sustainability`, with a `macro_risk`.
+        ax: Default: a new figure.
+
+    Returns:
+        The axes, with a histogram in basis points for each scenario.
+
+    Example:
+        >>> inputs = mf.load_sustainability("emerging-market")
+        >>> found = mf.sovereign.sustainability(**inputs, paths=100, rng=0)
+        >>> ax = mf.plot.spread_distribution(found)
+    """
     draws = 1e4 * _checked(sustainability, "sustainability").spread_draws
     if draws.empty:
         raise InputError("there are no draws; give the analysis a macro_risk")
@@ -91,7 +111,21 @@ def spread_distribution(sustainability: Sustainability, *, ax: Axes | None = Non
 def debt_fan(
     sustainability: Sustainability, *, scenario: str = BASE, ax: Axes | None = None
 ) -> Axes:
-    """Debt over GDP for five years, with bands if there were draws. Default scenario: "base"."""
+    """Debt over GDP for five years, with bands if there were draws.
+
+    Args:
+        sustainability: From `sovereign.sustainability`, for a sovereign with a `gdp`.
+        scenario: One of those in its `debt_ratio`. Default "base".
+        ax: Default: a new figure.
+
+    Returns:
+        The axes, in percent of GDP.
+
+    Example:
+        >>> inputs = mf.load_sustainability("emerging-market")
+        >>> found = mf.sovereign.sustainability(**inputs, paths=100, rng=0)
+        >>> ax = mf.plot.debt_fan(found, scenario="shock")
+    """
     table = _checked(sustainability, "sustainability").debt_ratio
     if table.empty:
         raise InputError("there is no debt ratio; give the sovereign its gdp")
@@ -115,7 +149,21 @@ def debt_fan(
 
 
 def policy_waterfall(sustainability: Sustainability, *, ax: Axes | None = None) -> Axes:
-    """From the base's five-year spread, through the shock and each policy, to all together."""
+    """From the base's five-year spread, through the shock and each policy, to all together.
+
+    Args:
+        sustainability: From `sovereign.sustainability`.
+        ax: Default: a new figure.
+
+    Returns:
+        The axes, with a bar in basis points for each step. "overlap" is what the steps miss of
+        their joint effect.
+
+    Example:
+        >>> inputs = mf.load_sustainability("emerging-market")
+        >>> found = mf.sovereign.sustainability(**inputs, paths=100, rng=0)
+        >>> ax = mf.plot.policy_waterfall(found)
+    """
     table = 1e4 * _checked(sustainability, "sustainability").policies
     if not np.isfinite(table["spread"]).all():
         raise InputError("a spread is infinite, so there are no steps to draw")

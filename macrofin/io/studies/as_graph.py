@@ -1,7 +1,8 @@
 """Economies from and to networkx graphs."""
 
 import json
-from typing import Any
+from collections.abc import Hashable
+from typing import Any, TypeVar
 
 import networkx as nx
 
@@ -12,6 +13,8 @@ from macrofin.model.economy import SETTINGS, Economy
 from macrofin.model.links import Guarantee, Holding
 from macrofin.model.study import Study
 
+Node = TypeVar("Node", bound=Hashable)
+
 _NESTED = ("assets", "debts", "currencies", "correlation")
 _ENDS = {"holding": ("holder", "issuer"), "guarantee": ("guarantor", "debtor")}
 _DRAWING = ("id", "key", "label", "pos", "node_default", "edge_default")
@@ -21,6 +24,14 @@ def to_graph(economy: Economy) -> "nx.MultiDiGraph[str]":
     """An editable copy of `economy.graph` that GraphML and other formats can hold.
 
     Its attributes are the keys of a scenario file, with nested ones as JSON text.
+
+    Returns:
+        A `networkx.MultiDiGraph`, with a node for each sector and an edge for each link. An edge's
+        `kind` is "holding" or "guarantee".
+
+    Example:
+        >>> list(mf.to_graph(mf.load("three-sector").economy).edges(data="kind"))
+        [('banks', 'firms', 'holding'), ('state', 'banks', 'guarantee')]
     """
     document = schema.document_of(Study(economy))
 
@@ -36,7 +47,7 @@ def to_graph(economy: Economy) -> "nx.MultiDiGraph[str]":
     return graph
 
 
-def from_graph(graph: "nx.DiGraph[Any]", /, **settings: Any) -> Economy:
+def from_graph(graph: "nx.DiGraph[Node]", /, **settings: schema.Setting) -> Economy:
     """An economy from a directed graph, such as `economy.graph` or one from `to_graph`.
 
     Args:
@@ -44,6 +55,14 @@ def from_graph(graph: "nx.DiGraph[Any]", /, **settings: Any) -> Economy:
             from holder to issuer or from guarantor to debtor, and has a `link`, or the other
             keys of one and a `kind`: "holding", the default, or "guarantee".
         settings: Any of `Economy`'s, such as `rate`. Default: the graph's own attributes.
+
+    Returns:
+        The `Economy`.
+
+    Example:
+        >>> economy = mf.load("three-sector").economy
+        >>> mf.from_graph(mf.to_graph(economy)) == economy
+        True
     """
     if not isinstance(graph, nx.DiGraph):
         raise InputError("the graph must be directed, so that it says who holds whose claims")
@@ -71,5 +90,5 @@ def from_graph(graph: "nx.DiGraph[Any]", /, **settings: Any) -> Economy:
             ends = dict(zip(_ENDS[kind], (str(start), str(end)), strict=True))
             cls = Holding if kind == "holding" else Guarantee
             links[kind].append(entry.get("link") or fields.build(cls, entry, **ends))
-    settings = dict(schema.check_format(nested(graph.graph) | settings, SETTINGS))
-    return Economy(sectors, links["holding"], links["guarantee"], **settings)
+    given = dict(schema.check_format(nested(graph.graph) | settings, SETTINGS))
+    return Economy(sectors, links["holding"], links["guarantee"], **given)

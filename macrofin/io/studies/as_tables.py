@@ -54,12 +54,20 @@ _KEYWORDS = {"type"} | {
 _NUMERIC_SETTINGS = ("format", "rate", "horizon", "correlation")
 
 
-def from_tables(tables: Mapping[str, pd.DataFrame], /, **settings: Any) -> Study:
+def from_tables(tables: Mapping[str, pd.DataFrame], /, **settings: schema.Setting) -> Study:
     """A study from DataFrames laid out as `to_tables` gives them. NaN leaves a default.
 
     Args:
         tables: By name. Only "sectors" is needed.
         settings: Any of `Economy`'s, such as `rate`, in place of a "settings" table.
+
+    Returns:
+        A `Study`, with its `economy` and any `scenarios`.
+
+    Example:
+        >>> sectors = pd.DataFrame([{"sector": "a", "kind": "bank", "assets": 9, "volatility": 0}])
+        >>> mf.from_tables({"sectors": sectors}, rate=0.02).economy.rate
+        0.02
     """
     sheets = {}
     for name, frame in fields.table(tables, "tables").items():
@@ -234,7 +242,17 @@ def _one_or_several(cell: Any) -> Any:
 
 
 def to_tables(study: Study | Economy) -> dict[str, pd.DataFrame]:
-    """A study, or an economy alone, as the tables that a workbook holds."""
+    """A study, or an economy alone, as the tables that a workbook holds.
+
+    Returns:
+        DataFrames by name: "settings", "sectors", "assets", "debts", "holdings", "guarantees",
+        "currencies", "scenarios", and any "correlation" or "loadings". A row starts with the names
+        that pick it out, such as `sector` and `debt`, and has a column for each field of its class.
+
+    Example:
+        >>> mf.to_tables(mf.load("three-sector"))["debts"]["debt"].tolist()[:2]
+        ['loans', 'deposits']
+    """
     study = schema.as_study(study)
     document, economy = schema.document_of(study), study.economy
 

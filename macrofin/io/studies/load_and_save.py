@@ -28,6 +28,13 @@ def load(source: PathLike, *, decimal: str | None = None, encoding: str | None =
         decimal: "." or ",", for tables whose cells do not show it. Default: what they show.
         encoding: The code page of text that is not Unicode, such as "cp1251". Default: Windows'
             Western one, if the text reads as that.
+
+    Returns:
+        A `Study`, with its `economy`, its `scenarios` by name and its `description`.
+
+    Example:
+        >>> mf.load("three-sector").economy.sectors["firms"].volatility
+        0.3
     """
     path, conventions = locate(source), Conventions(decimal=decimal, encoding=encoding)
     with located(str(source)):
@@ -84,6 +91,12 @@ def save(study: Study | Economy, path: PathLike) -> None:
     Args:
         study: What to write. Its shocks and rules must be built-in ones.
         path: Ends in .toml, .json or .xlsx. With no extension, it is a folder of CSV files.
+
+    Returns:
+        Nothing.
+
+    Example:
+        >>> mf.save(mf.load("three-sector"), "mine.xlsx")
     """
     study, target = schema.as_study(study), as_path(path)
     document = schema.document_of(study)

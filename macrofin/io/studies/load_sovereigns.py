@@ -36,6 +36,14 @@ def load_sustainability(source: PathLike, *, encoding: str | None = None) -> dic
     Args:
         source: A TOML or JSON file, or the name of a shipped one.
         encoding: As in `load`.
+
+    Returns:
+        A dictionary with the `sovereign` and its `policies`, and whichever of `shock`,
+        `macro_risk`, `spread_map`, `threshold`, `price_of_risk` and `description` the file gives.
+
+    Example:
+        >>> mf.load_sustainability("emerging-market")["sovereign"].seniority
+        'foreign'
     """
     path = locate(source)
     with located(str(source)):

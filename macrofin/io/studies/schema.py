@@ -1,9 +1,10 @@
 """Between a study and the nested data of a scenario file. The keys are the classes' fields."""
 
 from collections.abc import Callable, Mapping
-from typing import Any, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 import attrs
+import pandas as pd
 
 from macrofin.errors import InputError, located, unknown
 from macrofin.model import fields, guarantee_shocks, shocks
@@ -11,12 +12,14 @@ from macrofin.model.consistency import check_size
 from macrofin.model.declarations import declarations
 from macrofin.model.economy import SETTINGS, Economy
 from macrofin.model.links import Guarantee, Holding
+from macrofin.model.risks import Correlation, Currency
 from macrofin.model.sectors import KINDS, SOLE_ASSET, Asset, Debt, Sector, sector_kind
 from macrofin.model.study import Scenario, Study, flattened
 from macrofin.policy import policies
 from macrofin.stress import rules
 
 T = TypeVar("T")
+Setting: TypeAlias = str | float | Correlation | pd.DataFrame | Mapping[str, float | Currency]
 
 FORMAT = 1
 

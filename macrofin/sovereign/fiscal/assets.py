@@ -10,10 +10,10 @@ import pandas as pd
 from macrofin.arrays import Array, Mask, first_true
 from macrofin.errors import InputError, listing, located
 from macrofin.model import fields
-from macrofin.model.broadcasting import as_floats
+from macrofin.model.broadcasting import BySector, as_floats
 from macrofin.model.economy import Economy
 from macrofin.model.fields import AMOUNT, FRACTION, RATE
-from macrofin.model.risks import FactorLoadings
+from macrofin.model.risks import Currency, FactorLoadings
 from macrofin.model.sectors import Public
 
 _FEWEST_YEARS = 6
@@ -40,9 +40,9 @@ def fiscal_assets(
     market_returns: pd.Series,
     rate: float,
     equity_premium: float = 0.05,
-    revenue_growth: Any = None,
-    spending_growth: Any = None,
-    current_assets: Any = 0.0,
+    revenue_growth: BySector | None = None,
+    spending_growth: BySector | None = None,
+    current_assets: BySector = 0.0,
     lag: int = 1,
     pooled: bool = False,
 ) -> pd.DataFrame:
@@ -63,8 +63,16 @@ def fiscal_assets(
             valuation one volatility of revenue. Default no.
 
     Returns:
-        A row for each sovereign, with its `assets`, `volatility` and `market_correlation`, the
-        steps towards them, and a `problem` if it has no value. One sovereign alone raises instead.
+        A row for each `sovereign`, with its `assets`, their `volatility` and `market_correlation`,
+        and the steps towards them: `correlation_beta`, `valuation_beta`, `discount_rate`,
+        `revenue_value`, `spending_value`, `revenue_growth`, `spending_growth`, `revenue_beta` and
+        `spending_beta`. `problem` says why a row has no value. One sovereign alone raises instead.
+
+    Example:
+        >>> market = pd.Series([0.2, -0.1, 0.3, 0.0] * 3, range(2000, 2012))
+        >>> table = mf.sovereign.fiscal_assets(
+        ...     revenue=100 + 9 * market, spending=50 - market, market_returns=market, rate=0.05
+        ... )
     """
     flows = {
         name: _by_year(x, name) for name, x in {"revenue": revenue, "spending": spending}.items()
@@ -237,13 +245,24 @@ def _risk(
     }
 
 
-def fiscal_economy(assets: pd.DataFrame, barrier: Any, **settings: Any) -> Economy:
+def fiscal_economy(
+    assets: pd.DataFrame,
+    barrier: BySector,
+    **settings: float | str | Mapping[str, float | Currency],
+) -> Economy:
     """Public sectors from `fiscal_assets`, loaded on one factor, "market". Add banks to taste.
 
     Args:
         assets: The table, with no row that has a problem.
         barrier: The debt due at the horizon: one number or one for each sovereign.
         settings: Any of `Economy`'s, such as `rate` and `horizon`.
+
+    Returns:
+        An `Economy`, in which each sovereign has one debt, called "debt", and nets its guarantees.
+
+    Example:
+        >>> italy = {"assets": 3610, "volatility": 0.33, "market_correlation": 0.5}
+        >>> economy = mf.sovereign.fiscal_economy(pd.DataFrame(italy, ["Italy"]), 1921, horizon=8)
     """
     table = fields.instance_of(pd.DataFrame)(assets, "assets")
     if not set(_COLUMNS[:3]) <= set(table.columns) or not table.index.is_unique:

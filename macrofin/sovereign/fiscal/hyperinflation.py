@@ -1,11 +1,10 @@
 """Prices in a hyperinflation."""
 
-from typing import Any
-
 import numpy as np
 from attrs import frozen
 
-from macrofin.model.broadcasting import as_floats, broadcast_with_gaps, refuse_rows
+from macrofin.arrays import Array
+from macrofin.model.broadcasting import Numbers, as_floats, broadcast_with_gaps, refuse_rows
 from macrofin.model.declarations import checked
 from macrofin.model.fields import POSITIVE, Number
 from macrofin.sovereign.regression import log_regression
@@ -25,13 +24,29 @@ class Hyperinflation:
     r_squared: Number | None = None
 
     @classmethod
-    def fit(cls, years: Any, prices: Any) -> "Hyperinflation":
-        """Fit it to prices, as multiples of their level at year 0."""
+    def fit(cls, years: Numbers, prices: Numbers) -> "Hyperinflation":
+        """Fit it to prices, as multiples of their level at year 0.
+
+        Returns:
+            The fitted `Hyperinflation`, with its `r_squared`.
+
+        Example:
+            >>> round(mf.sovereign.Hyperinflation.fit([1, 2, 3], np.exp([2, 4, 6])).slope, 6)
+            2.0
+        """
         index, given = broadcast_with_gaps(years=years, prices=prices)
         refuse_rows(POSITIVE, given["prices"], "prices", index)
         line = log_regression(given["years"], given["prices"])
         return cls(intercept=line.intercept, slope=line.slope, r_squared=line.r_squared)
 
-    def loss(self, years: Any) -> Any:
-        """The fraction of money's value that is gone after so many years."""
+    def loss(self, years: Numbers) -> float | Array:
+        """The fraction of money's value that is gone after so many years.
+
+        Returns:
+            A number from 0 to 1, or an array of them.
+
+        Example:
+            >>> print(mf.sovereign.Hyperinflation(intercept=0, slope=np.log(2)).loss(2).round(6))
+            0.75
+        """
         return -np.expm1(-np.maximum(self.intercept + self.slope * as_floats(years, "years"), 0))

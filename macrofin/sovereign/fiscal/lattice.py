@@ -136,6 +136,15 @@ def value_on_lattice(
             the additions pass this fraction of the debt, it hyperinflates.
         hyperinflation: Default: the paper's curve.
         steps: Default 40. The error falls about as their inverse.
+
+    Returns:
+        A `LatticeValue`, with the `put`, `spread`, `default_probability`, `rogue_probability` and
+        `bank_support`.
+
+    Example:
+        >>> debt = mf.sovereign.value_on_lattice(assets=100, volatility=0.4, barrier=75, rate=0.05)
+        >>> round(debt.put, 1)
+        3.7
     """
     fields.one_of("maturity", "any_step")(default, "default")
     steps, horizon = fields.whole(1, MOST_STEPS)(steps, "steps"), HORIZON(horizon, "horizon")

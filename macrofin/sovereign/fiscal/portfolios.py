@@ -21,7 +21,12 @@ def debt_betas(solution: Solution) -> pd.DataFrame:
     """Each debt's return, before guarantees, per unit of return on its issuer's claims.
 
     Returns:
-        By sector and debt: `to_equity`, the paper's equation 1, and `to_assets`, its equation 2.
+        By `sector` and `debt`: `to_equity`, the paper's equation 1, and `to_assets`, its equation
+        2.
+
+    Example:
+        >>> solution = mf.solve(mf.load("three-sector").economy)
+        >>> betas = mf.sovereign.debt_betas(solution)
     """
     options, debts = greeks(solution)["delta"], solution.debts
     issuer = solution.sectors.loc[debts.index.get_level_values("sector")]
@@ -49,6 +54,10 @@ def factor_exposures(solution: Solution, portfolio: Mapping[tuple[str, str], flo
     Returns:
         By factor, and then "(specific)": the deviation of all that the factors leave. The root of
         the sum of squares is the portfolio's yearly standard deviation.
+
+    Example:
+        >>> solution = mf.solve(mf.load("three-sector").economy)
+        >>> gains = mf.sovereign.factor_exposures(solution, {("firms", "loans"): 0.1})
     """
     correlation = as_solution(solution, "solution").economy.correlation
     columns = columns_in(solution.economy)

@@ -1,6 +1,6 @@
 """The default put of a fiscal, a monetary or a rogue sovereign (DiBartolomeo and Belev, 2013)."""
 
-from typing import Any, Literal
+from typing import Literal
 
 import attrs
 import numpy as np
@@ -13,7 +13,7 @@ from macrofin.display.frames import grid
 from macrofin.display.result import Result
 from macrofin.errors import InputError
 from macrofin.model import fields
-from macrofin.model.broadcasting import as_table, broadcast_complete
+from macrofin.model.broadcasting import Numbers, as_table, broadcast_complete
 from macrofin.model.fields import AMOUNT, HORIZON, POSITIVE, RATE, VOLATILITY
 from macrofin.pricing import options
 from macrofin.sovereign.fiscal.hyperinflation import Hyperinflation
@@ -33,14 +33,14 @@ class SovereignValue(Result):
         credit_volatility: Of the debt's value per year, from that of the assets.
     """
 
-    put: Any
-    delta: Any
-    spread: Any
-    yield_to_maturity: Any
-    annual_yield: Any
-    default_probability: Any
-    salvage_default_probability: Any
-    credit_volatility: Any
+    put: Numbers
+    delta: Numbers
+    spread: Numbers
+    yield_to_maturity: Numbers
+    annual_yield: Numbers
+    default_probability: Numbers
+    salvage_default_probability: Numbers
+    credit_volatility: Numbers
 
     def tables(self) -> dict[str, pd.DataFrame]:
         return {"sovereigns": as_table(attrs.asdict(self))}
@@ -51,14 +51,14 @@ class SovereignValue(Result):
 
 def value_sovereign(
     *,
-    assets: Any,
-    volatility: Any,
-    barrier: Any,
-    rate: Any = 0.0,
-    horizon: Any = 1.0,
+    assets: Numbers,
+    volatility: Numbers,
+    barrier: Numbers,
+    rate: Numbers = 0.0,
+    horizon: Numbers = 1.0,
     regime: Literal["fiscal", "monetary", "rogue"] = "fiscal",
-    bank_support: Any = 0.0,
-    money_supply: Any = None,
+    bank_support: Numbers = 0.0,
+    money_supply: Numbers | None = None,
     hyperinflation: Hyperinflation | None = None,
 ) -> SovereignValue:
     """Value a sovereign's debt from its net fiscal asset. Each number may be an array.
@@ -74,6 +74,18 @@ def value_sovereign(
             before any printing. Default 0.
         money_supply: Broad money, which the last two regimes need. It does not choose the regime.
         hyperinflation: For a rogue. Default: the paper's curve.
+
+    Returns:
+        A `SovereignValue`, with the `put`, `delta`, `spread`, `yield_to_maturity`, `annual_yield`,
+        `default_probability`, `salvage_default_probability` and `credit_volatility`. Each is a
+        number, an array or a Series, as the arguments were.
+
+    Example:
+        >>> italy = mf.value_sovereign(
+        ...     assets=3610, volatility=0.33, barrier=1921, rate=0.02, horizon=8, bank_support=100
+        ... )
+        >>> round(italy.put, 2)
+        334.92
     """
     fields.one_of("fiscal", "monetary", "rogue")(regime, "regime")
     if hyperinflation is not None and regime != "rogue":

@@ -62,6 +62,15 @@ def sustainability(
         macro_risk: If given, its surprises are drawn. Default: no draws.
         paths, rng: How many draws, 10,000 by default, and their seed or generator.
         description: A sentence for reports.
+
+    Returns:
+        A `Sustainability`, with the verdict `sustainable`, and the tables `assets`, `indicators`,
+        `policies`, `debt_ratio`, `spreads` and `probability_sustainable`.
+
+    Example:
+        >>> inputs = mf.load_sustainability("emerging-market")
+        >>> mf.sovereign.sustainability(**inputs, paths=100, rng=0).sustainable
+        True
     """
     sheet = BalanceSheet(fields.instance_of(Sovereign)(sovereign, "sovereign"))
     threshold = fields.FRACTION(threshold, "threshold")

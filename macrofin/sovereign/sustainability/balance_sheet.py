@@ -198,6 +198,14 @@ def economy_of(sovereign: Sovereign, *adjustments: Adjustment, horizon: int = 1)
         sovereign: Its accounts and debt schedules.
         adjustments: Shocks and policies, in order.
         horizon: Whole years, which set its barriers. Default 1.
+
+    Returns:
+        An `Economy` in the foreign unit, in which the sovereign has its implied assets, and the
+        debts "foreign" and "local".
+
+    Example:
+        >>> country = mf.load_sustainability("emerging-market")["sovereign"]
+        >>> solution = mf.solve(mf.sovereign.economy_of(country, horizon=5))
     """
     sheet = BalanceSheet(fields.instance_of(Sovereign)(sovereign, "sovereign"))
     changes = fields.list_of(Adjustment)(adjustments, "adjustments")

@@ -57,6 +57,14 @@ class MacroRisk:
         Args:
             history: A row a year, with any of the five inputs as columns: the log changes in the
                 exchange rate, GDP and reserves, and the levels of the interest rate and surplus.
+
+        Returns:
+            The `MacroRisk` with the history's standard deviations and correlations.
+
+        Example:
+            >>> history = pd.DataFrame({"growth": [0.01, 0.01, 0.03, 0.05, 0.05]})
+            >>> round(mf.sovereign.MacroRisk.from_history(history).growth, 6)
+            0.02
         """
         fields.instance_of(pd.DataFrame)(history, "history")
         table = pd.DataFrame(as_floats(history, "history"), columns=history.columns).dropna()

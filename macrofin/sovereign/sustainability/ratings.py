@@ -23,6 +23,13 @@ def implied_rating(default_probability: float, horizon: float = 1.0) -> str:
     Args:
         default_probability: Over the horizon, as a fraction. The table's are real-world ones.
         horizon: From 1 to 7 years, interpolated between the table's. Default 1.
+
+    Returns:
+        "AAA", "AA", "A", "BBB", "BB", "B", "CCC/CC" or "below CCC/CC".
+
+    Example:
+        >>> mf.sovereign.implied_rating(0.02, horizon=5)
+        'BBB'
     """
     percent = 100 * FRACTION(default_probability, "default_probability")
     horizon = Range(_YEARS[0], _YEARS[-1], "from 1 to 7 years")(horizon, "horizon")

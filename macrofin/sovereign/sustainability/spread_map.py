@@ -1,6 +1,6 @@
 """A line from the model's indicators to the market's spreads."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 import pandas as pd
@@ -9,7 +9,7 @@ from attrs import frozen
 from macrofin.arrays import Array
 from macrofin.errors import InputError
 from macrofin.model import fields
-from macrofin.model.broadcasting import as_floats, broadcast_with_gaps, refuse_rows
+from macrofin.model.broadcasting import Numbers, as_floats, broadcast_with_gaps, refuse_rows
 from macrofin.model.declarations import checked
 from macrofin.model.fields import Number, Range
 from macrofin.sovereign.regression import log_regression
@@ -39,9 +39,23 @@ class SpreadMap:
 
     @classmethod
     def fit(
-        cls, model: Any, market: Any, *, indicator: str = "distance_to_distress"
+        cls, model: Numbers, market: Numbers, *, indicator: str = "distance_to_distress"
     ) -> "SpreadMap":
-        """Fit market spreads, as fractions, to the model's indicator. Series match by label."""
+        """Fit market spreads, as fractions, to the model's indicator. Series match by label.
+
+        Args:
+            model: The indicator on each date, or for each sovereign.
+            market: The spreads there, per year.
+            indicator: "distance_to_distress", the default, "spread" or "default_probability".
+
+        Returns:
+            The fitted `SpreadMap`, with its measures of fit.
+
+        Example:
+            >>> line = mf.sovereign.SpreadMap.fit([1, 2, 3], [0.04, 0.02, 0.01])
+            >>> print(line(4).round(6))
+            0.005
+        """
         index, given = broadcast_with_gaps(model=model, market=market)
         refuse_rows(_MARKET_SPREAD, given["market"], "market", index)
         line = log_regression(
@@ -49,7 +63,7 @@ class SpreadMap:
         )
         return cls(indicator=indicator, **line._asdict())
 
-    def __call__(self, model: Any) -> Any:
+    def __call__(self, model: Numbers) -> Array | pd.Series:
         """The market spread, as a fraction, that these values of the indicator go with."""
         with np.errstate(over="ignore"):
             spreads = np.exp(
