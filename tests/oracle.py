@@ -32,20 +32,33 @@ def call(assets, strike, deviation):
 
 
 class Stack:
-    """Claims that sum to `claims`, on lognormal assets."""
+    """Claims that sum to `claims`, on lognormal assets that default below `barrier`."""
 
-    def __init__(self, assets, claims, deviation, cost):
+    def __init__(self, assets, claims, deviation, cost, barrier=None):
         self.assets, self.claims, self.deviation, self.cost = assets, claims, deviation, cost
-        if deviation == 0 and assets >= claims * (1 - 1e-10):
+        self.barrier = claims if barrier is None else barrier
+        if deviation == 0 and assets >= self.barrier * (1 - 1e-10):
             self.cost = 0
 
-    def reach(self, height):
-        level = self.claims if self.cost == 1 else min(self.claims, height / (1 - self.cost))
+    def _in_default(self, height):
+        level = self.barrier if self.cost == 1 else min(self.barrier, height / (1 - self.cost))
         return below(self.assets, level, self.deviation)
 
+    def _is_deferred(self, height):
+        return self.barrier < min(height, self.claims)
+
+    def reach(self, height):
+        if self._is_deferred(height):
+            return below(self.assets, height, self.deviation)
+        return self._in_default(height)
+
     def shortfall(self, height):
-        chance, value = self.reach(height)
-        return height * chance - (1 - self.cost) * value
+        chance, value = self._in_default(height)
+        total = height * chance - (1 - self.cost) * value
+        if self._is_deferred(height):
+            more_chance, more_value = below(self.assets, height, self.deviation)
+            total += height * (more_chance - chance) - (more_value - value)
+        return total
 
     def lost(self, low, high):
         if high - low <= (0 if isinstance(high, mpmath.mpf) else 1e-8 * high):
@@ -66,23 +79,28 @@ def plain_iteration(economy, equilibrium="best", rounds=3000):
         n: sum(a.value * price[a.currency] for a in s.assets.values()) for n, s in sectors.items()
     }
     debts = {(n, key): debt for n, s in sectors.items() for key, debt in s.debts.items()}
-    barrier = {key: d.barrier * price[d.currency] * discount for key, d in debts.items()}
-    cap = {g: math.inf if g.cap is None else g.cap * discount for g in economy.guarantees}
+    face = {
+        key: d.barrier if d.duration is None else d.short_term + d.interest + d.long_term
+        for key, d in debts.items()
+    }
+    today = {key: discount if d.duration is None else 1 for key, d in debts.items()}
+    safe = {key: face[key] * price[d.currency] * today[key] for key, d in debts.items()}
+    due = {key: d.barrier * price[d.currency] * today[key] for key, d in debts.items()}
+    cap = {
+        g: math.inf if g.cap is None else g.cap * today[g.debtor, g.debt]
+        for g in economy.guarantees
+    }
 
     def gather(value):
         total = dict(own)
         for link in economy.holdings:
             claim = link.issuer, link.claim
-            share = (
-                link.share
-                if link.amount is None
-                else link.amount and link.amount / debts[claim].barrier
-            )
+            share = link.share if link.amount is None else link.amount and link.amount / face[claim]
             total[link.holder] += share * value[claim]
         return total
 
     def one_round(assets, promised):
-        claims = [(key[0], debts[key].rank, key, size) for key, size in barrier.items()]
+        claims = [(key[0], debts[key].rank, key, size) for key, size in safe.items()]
         claims += [(g.guarantor, g.rank, g, size) for g, size in promised.items()]
         value, lost, layer = {}, {}, {}
         for name, sector in sectors.items():
@@ -90,21 +108,24 @@ def plain_iteration(economy, equilibrium="best", rounds=3000):
             if sector.guarantee_treatment == "netted":
                 owed = sum(size for _, key, size in mine if key in promised)
                 lost |= {k: owed and max(1 - left / owed, 0) for _, k, _ in mine if k in promised}
-                mine, left = [claim for claim in mine if claim[1] in barrier], max(left - owed, 0)
-            deviation = sector.volatility * math.sqrt(economy.horizon)
-            stack = Stack(left, sum(claim[2] for claim in mine), deviation, sector.default_cost)
+                mine, left = [claim for claim in mine if claim[1] in safe], max(left - owed, 0)
+            deviation = math.sqrt(sector.volatility**2 * economy.horizon + sector.dispersion**2)
+            barrier = sum(due.get(key, size) for _, key, size in mine)
+            stack = Stack(
+                left, sum(claim[2] for claim in mine), deviation, sector.default_cost, barrier
+            )
             value[name, "equity"] = stack.equity()
             for rank, key, _ in mine:
                 low = sum(size for other, _, size in mine if other < rank)
                 high = sum(size for other, _, size in mine if other <= rank)
                 lost[key], layer[key] = stack.lost(low, high), (stack, low, high)
-        value |= {key: size * (1 - lost[key]) for key, size in barrier.items()}
+        value |= {key: size * (1 - lost[key]) for key, size in safe.items()}
         fresh = defaultdict(float)
         for link in economy.guarantees:
             debt = link.debtor, link.debt
             stack, low, high = layer[debt]
-            if link.coverage * barrier[debt] > 0:
-                part = link.coverage * barrier[debt] / (high - low)
+            if link.coverage * safe[debt] > 0:
+                part = link.coverage * safe[debt] / (high - low)
                 start = high - min(high - low, cap[link] / part)
                 fresh[link] = part * (stack.shortfall(high) - stack.shortfall(max(start, 0)))
             value[link] = fresh[link] * (1 - lost[link])
@@ -112,12 +133,12 @@ def plain_iteration(economy, equilibrium="best", rounds=3000):
         return value, fresh
 
     assets = own
-    promised = {g: min(cap[g], g.coverage * barrier[g.debtor, g.debt]) for g in economy.guarantees}
+    promised = {g: min(cap[g], g.coverage * safe[g.debtor, g.debt]) for g in economy.guarantees}
     if equilibrium == "best":
         promised = dict.fromkeys(promised, 0)
         for _ in range(800):
-            assets = gather(barrier | {(name, "equity"): assets[name] for name in sectors})
-    size = max([*assets.values(), *barrier.values()])
+            assets = gather(safe | {(name, "equity"): assets[name] for name in sectors})
+    size = max([*assets.values(), *safe.values()])
     for _ in range(rounds):
         value, fresh = one_round(assets, promised)
         before, after = [*assets.values(), *promised.values()], gather(value)

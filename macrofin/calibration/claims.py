@@ -190,7 +190,7 @@ def _same_amount(link: Holding, economy: Economy, issuer: Sector) -> Holding:
     """A share of a debt that netting has cut is a larger share of what is left."""
     if not link.share or link.claim == EQUITY:
         return link
-    old, new = (each.debts[link.claim].barrier for each in (economy.sectors[link.issuer], issuer))
+    old, new = (each.debts[link.claim].claim for each in (economy.sectors[link.issuer], issuer))
     if link.share * old > new * (1 + SUM_ROUNDING):
         raise InputError(
             f"{link.holder!r} holds more of debt {link.claim!r} than {link.issuer!r} owes to others"
@@ -236,12 +236,12 @@ def _extended(
     for name in sector.debts.keys() & (issued.keys() | netted.keys()):
         debt, own = debts[name], netted.get(name, 0.0)
         listed = issued.get(name, 0.0) + own
-        if listed > debt.barrier * (1 + SUM_ROUNDING):
+        if listed > debt.claim * (1 + SUM_ROUNDING):
             raise InputError(
                 f"the claims listed on debt {name!r} of {sector.name!r} sum to {listed:.12g}, past "
-                f"its barrier of {debt.barrier:.12g}; check who lends, and its long_term_weight"
+                f"its claim of {debt.claim:.12g}; check who lends, and its long_term_weight"
             )
         if own:
-            debts[name] = scaled(debt, max(1 - own / debt.barrier, 0))
+            debts[name] = scaled(debt, max(1 - own / debt.claim, 0))
     new = {name: Debt(short_term=total) for name, total in issued.items() if name != EQUITY}
     return evolve(sector, assets=assets, debts=debts | {n: new[n] for n in new if n not in debts})

@@ -59,8 +59,8 @@ def real_world_default_probability(
     ((name, value),) = premium_of(drift, price_of_risk, required=True).items()
     values = by_sector(columns_in(economy).layout, value, RATE if name == "drift" else NUMBER, name)
     terms = {name: values, "rate": economy.rate, "horizon": economy.horizon}
-    chance = options.normal_cdf(-real_world_distance(*at.junior_option, terms))[:, 0]
-    failed = (at.junior_option[0][:, 0] == 0) & (solution.sectors["default_probability"] == 1)
+    chance = options.normal_cdf(-real_world_distance(*at.default_option, terms))[:, 0]
+    failed = (at.default_option[0][:, 0] == 0) & (solution.sectors["default_probability"] == 1)
     return pd.Series(
         np.where(failed, 1.0, chance), solution.sectors.index, name="real_world_default_probability"
     )

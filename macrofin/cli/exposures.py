@@ -24,7 +24,7 @@ from macrofin.sensitivity.exposures import exposures as exposure_table
 )
 @click.option(
     "--to",
-    type=click.Choice(["own_assets", "volatility", "barrier", "rate"]),
+    type=click.Choice(["own_assets", "volatility", "barrier", "rate", "dispersion"]),
     default="own_assets",
     show_default=True,
     help="The input that moves.",

@@ -15,6 +15,8 @@ _FORMAT_BY_WORD: Mapping[str, Format] = {
     "probability": numbers.percent,
     "volatility": numbers.percent,
     "recovery": numbers.percent,
+    "dispersion": numbers.percent,
+    "leverage": numbers.percent,
     "given": numbers.percent,
     "yield": numbers.percent,
     "premium": numbers.basis_points,

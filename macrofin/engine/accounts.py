@@ -33,14 +33,15 @@ _MOST_LINES_OF_A_SORT = 6
 
 
 def holding_values(
-    links: HoldingLinks, equity: Array, barrier: Array, face_price: Array, debt_price: Array
+    links: HoldingLinks, equity: Array, default_free: Array, face_price: Array, debt_price: Array
 ) -> Array:
     """What each holding is worth at these prices."""
     values = links.share[:, None] * equity[links.issuer]
     is_debt = links.debt != NO_DEBT
     debt = links.debt[is_debt]
     safe = (
-        links.share[is_debt, None] * barrier[debt] + links.amount[is_debt, None] * face_price[debt]
+        links.share[is_debt, None] * default_free[debt]
+        + links.amount[is_debt, None] * face_price[debt]
     )
     values[is_debt] = safe * debt_price[debt]
     return values
@@ -60,7 +61,7 @@ def balance_sheets(at: Valuation, layout: Layout, asset_worth: Array) -> pd.Data
             sectors[holdings.issuer],
             claims[holdings.debt],
             holding_values(
-                holdings, at.equity, at.inputs.barrier, at.inputs.face_price, at.debt_price
+                holdings, at.equity, at.inputs.default_free, at.inputs.face_price, at.debt_price
             ),
         ),
         "guarantee_received": (

@@ -4,11 +4,12 @@ from typing import Self
 
 import numpy as np
 from attrs import evolve, frozen
+from scipy import sparse
 
 from macrofin.arrays import SPECK, Array, Index, Sparse, ratio
 from macrofin.engine.fixed_point import LEAST_LEAK, TOLERANCE, Box, adrift, iterate
 from macrofin.engine.inputs import Inputs, inputs_of
-from macrofin.engine.jacobians import claim_slopes, gathering
+from macrofin.engine.jacobians import gathering, price_slopes, price_slopes_by_part
 from macrofin.engine.valuation import Valuation, state_of, total_assets
 from macrofin.engine.volatility import Derivation
 from macrofin.errors import ConvergenceError, listing
@@ -54,11 +55,18 @@ class _Round:
             after[self.empty] = 0
         return after
 
+    @property
+    def _has_two_slopes(self) -> bool:
+        """Whether a debt's slope can dip below the barrier and rise again above it."""
+        return self.inputs.defers and bool(self.inputs.default_cost.any())
+
     def gathering(self, batch: int) -> Sparse:
-        return gathering(self.inputs, batch)
+        matrix = gathering(self.inputs, batch)
+        return sparse.hstack([matrix, matrix], format="csr") if self._has_two_slopes else matrix
 
     def slopes(self, state: Array) -> Sparse:
-        return claim_slopes(Valuation(self.inputs, state))
+        slopes_of = price_slopes_by_part if self._has_two_slopes else price_slopes
+        return slopes_of(Valuation(self.inputs, state))
 
     def take(self, batch: Index) -> Self:
         return evolve(self, inputs=self.inputs.take(batch))

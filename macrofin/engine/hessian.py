@@ -9,7 +9,7 @@ import numpy as np
 from attrs import evolve, frozen
 from scipy import sparse
 
-from macrofin.arrays import Array, Index, Sparse, ratio
+from macrofin.arrays import Array, Index, Mask, Sparse, column, ratio
 from macrofin.engine.jacobians import Jacobians, jacobians_in_state, receiving
 from macrofin.engine.valuation import Valuation
 
@@ -35,7 +35,7 @@ def hessian_of(jacobians: Jacobians) -> Hessian:
     """The Hessian of a single economy's round, in the state and in these directions."""
     at, slopes = jacobians.at, jacobians_in_state(jacobians.at)
     # A debt of nothing has a value with no slope, so its price says what it depends on.
-    depends = sparse.vstack([slopes.debt_price, slopes.claims], format="csr") != 0
+    depends = sparse.vstack([slopes.debt_price, slopes.prices], format="csr") != 0
     claim, unknown = depends.nonzero()
     group = _groups_apart(depends)
     step = _STEP * np.abs(at.state) * at.inputs.deviation[at.network.state_sector].clip(1e-3, 1)
@@ -56,6 +56,19 @@ def hessian_of(jacobians: Jacobians) -> Hessian:
     return Hessian(
         receiving(at.network)[:, claim], unknown, step[unknown], sparse.vstack(differences)
     )
+
+
+def currency_hessian(jacobians: Jacobians, is_owed_in_it: Mask) -> Sparse:
+    """The change in `jacobians.next_state` with one currency's log price, through its debts."""
+    at = jacobians.at
+    step = _STEP * at.inputs.deviation.clip(1e-3, 1).min()
+
+    def passed_on(move: float) -> Sparse:
+        inputs = at.inputs.with_debts_scaled(np.exp(move * column(is_owed_in_it)))
+        return evolve(jacobians, at=Valuation(inputs, at.state)).passed_on
+
+    ahead, behind = passed_on(step) - jacobians.passed_on, jacobians.passed_on - passed_on(-step)
+    return receiving(at.network) @ _without_jumps(ahead, behind) / step
 
 
 def _groups_apart(depends: Sparse) -> Index:

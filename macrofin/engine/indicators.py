@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from attrs import evolve
 
-from macrofin.arrays import Array, Index
+from macrofin.arrays import Array, Index, ratio
 from macrofin.engine.jacobians import passes_on
 from macrofin.engine.valuation import Valuation
 from macrofin.errors import unknown
@@ -21,7 +21,7 @@ def _distance(formula: Callable[[Array, Array, Array], Array]) -> Formula:
     """A distance to distress. A guarantor that cannot cover what it nets has already failed."""
 
     def distances(at: Valuation) -> Array:
-        distance, sectors = formula(*at.junior_option), at.network.sectors
+        distance, sectors = formula(*at.default_option), at.network.sectors
         netting = at.pool_assets[sectors:], at.pool_claims[sectors:], np.zeros((1, 1))
         netted = at.network.netted
         distance[netted] = np.minimum(distance[netted], options.distance_to_distress(*netting))
@@ -36,22 +36,22 @@ _distance_to_distress = _distance(options.distance_to_distress)
 def _default_loss(at: Valuation) -> Array:
     if not at.inputs.default_cost.any():
         return at.inputs.default_cost
-    return at.inputs.default_cost * options.assets_in_default(*at.junior_option)
+    return at.inputs.default_cost * options.assets_in_default(*at.default_option)
 
 
-def by_pool_owner(at: Valuation, by_layer: Array) -> Array:
+def _by_pool_owner(at: Valuation, by_layer: Array) -> Array:
     """An amount of the layers, summed into their sectors."""
     return np.asarray(at.network.sector_layers @ by_layer)
 
 
 def _by_debtor(at: Valuation, by_debt: Array) -> Array:
-    return by_pool_owner(at, at.network.layer_debts @ by_debt)
+    return _by_pool_owner(at, at.network.layer_debts @ by_debt)
 
 
 def _guarantees_written(at: Valuation) -> Array:
     network = at.network
     by_layer = network.layer_promises @ (network.promise_guarantees @ at.guarantee_value)
-    return by_pool_owner(at, by_layer)
+    return _by_pool_owner(at, by_layer)
 
 
 def _debt_guarantee(at: Valuation) -> Array:
@@ -64,11 +64,16 @@ def _spread(at: Valuation) -> Array:
     whole, share = at.layers.pick(at.guaranteed_layer), inputs.capped_share
     past_cap = (1 - share) * evolve(whole, width=(1 - share) * whole.width).lost
     dishonoured = share * at.called * at.layers.lost[network.guarantee_layer]
-    coverage = inputs.coverage * (inputs.barrier[network.guarantee_debt] > 0)
+    coverage = inputs.coverage * (inputs.default_free[network.guarantee_debt] > 0)
     uncovered = np.maximum(1 - network.debt_guarantees @ coverage, 0)
     loss = uncovered * at.layers.lost[network.debt_layer]
     loss = loss + network.debt_guarantees @ (coverage * (past_cap + dishonoured))
-    return options.credit_spread(loss, at.debt_price, inputs.horizon)
+    return options.credit_spread(loss, at.debt_price, inputs.maturity)
+
+
+def leverage_ratio(assets: Array, claims: Array) -> Array:
+    """Net worth over total assets. With no assets: 0, or minus infinity if anything is owed."""
+    return ratio(assets - claims, assets, np.where(claims > 0, -np.inf, 0))
 
 
 def _guarantee_delta(at: Valuation) -> Array:
@@ -81,7 +86,7 @@ INDICATORS: Mapping[str, Mapping[str, Formula]] = {
         "own_assets": lambda at: at.inputs.own_assets,
         "total_assets": lambda at: at.assets,
         "volatility": lambda at: at.inputs.volatility,
-        "discounted_barrier": lambda at: by_pool_owner(at, at.widths),
+        "discounted_barrier": lambda at: at.barriers,
         "guarantees_received": lambda at: _by_debtor(at, _debt_guarantee(at)),
         "debt_value": lambda at: _by_debtor(at, at.debt_value),
         "guarantees_written": _guarantees_written,
@@ -90,10 +95,13 @@ INDICATORS: Mapping[str, Mapping[str, Formula]] = {
         "default_probability": lambda at: options.normal_cdf(-_distance_to_distress(at)),
         "distance_to_distress": _distance_to_distress,
         "linear_distance_to_distress": _distance(options.linear_distance_to_distress),
+        "dispersion": lambda at: at.inputs.dispersion,
+        "net_worth": lambda at: at.assets - at.claims,
+        "leverage_ratio": lambda at: leverage_ratio(at.assets, at.claims),
     },
     "debts": {
-        "default_free": lambda at: at.inputs.barrier,
-        "put": lambda at: at.inputs.barrier * at.layers.lost[at.network.layer_of_debts],
+        "default_free": lambda at: at.inputs.default_free,
+        "put": lambda at: at.inputs.default_free * at.layers.lost[at.network.layer_of_debts],
         "guarantee": _debt_guarantee,
         "value": lambda at: at.debt_value,
         "spread": _spread,

@@ -18,32 +18,61 @@ class Inputs:
     network: Network
     own_assets: Array
     volatility: Array
+    dispersion: Array
     horizon: Array
     default_cost: Array
-    barrier: Array
-    face_price: Array  # today's safe value of one unit of each debt
+    default_free: Array  # what each debt's creditors own, if it is safe
+    barrier: Array  # the part of that which triggers default
+    face_price: Array  # today's safe value of one unit of each debt that is held as an amount
+    maturity: Array  # the years over which each debt's spread is earned
     coverage: Array
-    capped_share: Array  # how much of its debt's loss a guarantee meets before the cap stops it
+    cap: Array
 
     @cached_property
     def deviation(self) -> Array:
-        """Volatility over the whole horizon."""
-        return self.volatility * np.sqrt(self.horizon)
+        """Of log assets at the horizon."""
+        market = self.volatility * np.sqrt(self.horizon)
+        return np.hypot(market, self.dispersion) if self.dispersion.any() else market
+
+    @property
+    def deviation_per_volatility(self) -> Array:
+        """The slope of the deviation in the volatility."""
+        root = np.sqrt(self.horizon)
+        return ratio(self.volatility * root, self.deviation, 1.0) * root
+
+    @cached_property
+    def capped_share(self) -> Array:
+        """How much of its debt's loss each guarantee meets before the cap stops it."""
+        if np.isinf(self.cap).all():
+            return np.ones(self.coverage.shape)
+        covered = self.coverage * self.default_free[self.network.guarantee_debt]
+        return np.minimum(ratio(self.cap, covered, 1.0), 1)
 
     @cached_property
     def cover(self) -> Array:
         """The most that each guarantee can promise, per unit of its debt."""
-        return self.coverage * self.capped_share * (self.barrier[self.network.guarantee_debt] > 0)
+        is_owed = self.default_free[self.network.guarantee_debt] > 0
+        return self.coverage * self.capped_share * is_owed
 
     @cached_property
     def limit(self) -> Array:
         """The most that each guarantee can promise."""
-        return self.cover * self.barrier[self.network.guarantee_debt]
+        return self.cover * self.default_free[self.network.guarantee_debt]
+
+    @cached_property
+    def defers(self) -> bool:
+        """Whether any debt is more than its barrier."""
+        return bool((self.barrier < self.default_free).any())
+
+    @cached_property
+    def barrier_widths(self) -> Array:
+        """The debts' barriers in each layer."""
+        return np.asarray(self.network.layer_debts @ self.barrier)
 
     @cached_property
     def debt_widths(self) -> Array:
         """The debts in each layer."""
-        return np.asarray(self.network.layer_debts @ self.barrier)
+        return np.asarray(self.network.layer_debts @ self.default_free)
 
     @cached_property
     def debt_floors(self) -> Array:
@@ -83,6 +112,17 @@ class Inputs:
         vars(same).update(vars(self), **changed)
         return same
 
+    def with_debts_scaled(self, factor: Array, cap_factor: Array | None = None) -> "Inputs":
+        """A copy in which each debt is worth `factor` times as much, and any caps move too."""
+        default_free = self.default_free * factor
+        return evolve(
+            self,
+            default_free=default_free,
+            barrier=self.barrier * factor if self.defers else default_free,
+            face_price=self.face_price * factor,
+            cap=self.cap if cap_factor is None else self.cap * cap_factor,
+        )
+
     @property
     def _arrays(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in fields_dict(Inputs) if name != "network"}
@@ -91,17 +131,20 @@ class Inputs:
 def inputs_of(columns: Columns) -> Inputs:
     """Convert and discount an economy's numbers."""
     guarantees = columns.layout.guarantees
-    face_price = columns.debt_price * np.exp(-columns.rate * columns.horizon)
-    coverage = column(guarantees.coverage)
-    covered = coverage * (columns.barrier * columns.debt_price)[guarantees.debt]
+    # A marked debt's amounts, and any cap on its guarantees, are present values already.
+    discount = np.where(columns.is_marked, 1.0, np.exp(-columns.rate * columns.horizon))
+    price = columns.debt_price * discount
     return Inputs(
         network=network_of(columns.layout),
         own_assets=columns.own_assets,
         volatility=columns.volatility,
+        dispersion=columns.dispersion,
         horizon=columns.horizon,
         default_cost=columns.default_cost,
-        barrier=columns.barrier * face_price,
-        face_price=face_price,
-        coverage=coverage,
-        capped_share=np.minimum(ratio(column(guarantees.cap), covered, 1.0), 1),
+        default_free=columns.claim * price,
+        barrier=columns.barrier * price,
+        face_price=price * columns.repricing,
+        maturity=np.fmax(columns.debt_duration, columns.horizon),
+        coverage=column(guarantees.coverage),
+        cap=column(guarantees.cap) * discount[guarantees.debt],
     )

@@ -4,10 +4,11 @@ Each matrix has a column for each direction of change. Its rows are those of the
 in the valuation, flattened together with the batch.
 """
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
-from attrs import frozen
+from attrs import evolve, frozen
 from scipy import sparse
 
 from macrofin.arrays import Array, Index, Sparse, ratio
@@ -16,7 +17,13 @@ from macrofin.engine.linear import scale_columns, scale_rows
 from macrofin.engine.network import Network
 from macrofin.engine.valuation import Valuation
 from macrofin.pricing.layers import Layers
-from macrofin.pricing.slopes import OptionSlopes, call_slopes, layer_slopes
+from macrofin.pricing.slopes import (
+    LayerSlopes,
+    OptionSlopes,
+    call_slopes,
+    layer_slopes,
+    slopes_below_barrier,
+)
 
 
 @frozen(eq=False, slots=False)
@@ -27,8 +34,9 @@ class Jacobians:
         at: The valuation.
         directions: The number of columns.
         state, own_assets, deviation: Changes in the arrays of the same names.
-        face: Changes in the debts' barriers, as present values.
-        discount: Relative changes in the discount factor, in one row.
+        face, due: Changes in the debts' claims and in their barriers, each in its own currency.
+        face_price, cap: Relative changes in what a unit of each debt is worth, and in each cap.
+        layer_slopes: The slopes of the layers' losses, or of a part of them.
     """
 
     at: Valuation
@@ -37,7 +45,10 @@ class Jacobians:
     own_assets: Sparse = None
     deviation: Sparse = None
     face: Sparse = None
-    discount: Sparse = None
+    due: Sparse = None
+    face_price: Sparse = None
+    cap: Sparse = None
+    layer_slopes: Callable[[Layers], LayerSlopes] = layer_slopes
 
     @property
     def _batch(self) -> int:
@@ -70,20 +81,41 @@ class Jacobians:
         return self.pick(self.state, self._sectors)
 
     @cached_property
-    def _discounting(self) -> Sparse:
-        return self.pick(self.discount, np.zeros_like(self.at.network.debt_layer))
+    def _debts(self) -> Index:
+        return np.arange(len(self.at.network.debt_layer))
 
     @cached_property
-    def barrier(self) -> Sparse:
-        face = self.pick(self.face, np.arange(len(self.at.network.debt_layer)))
-        return face + self.times(self.at.inputs.barrier, self._discounting)
+    def _face_price(self) -> Sparse:
+        return self.pick(self.face_price, self._debts)
+
+    def _present_value(self, value: Array, amounts: Sparse) -> Sparse:
+        more = self.times(self.at.inputs.face_price, self.pick(amounts, self._debts))
+        return more + self.times(value, self._face_price)
+
+    @cached_property
+    def default_free(self) -> Sparse:
+        return self._present_value(self.at.inputs.default_free, self.face)
+
+    def _with_promises(self, debts: Sparse) -> Sparse:
+        network = self.at.network
+        minus_promises = self.pick(self.state, np.arange(network.sectors, len(self.at.state)))
+        by_layer = self.through(network.layer_debts, debts)
+        return by_layer - self.through(network.layer_promises, minus_promises)
 
     @cached_property
     def _widths(self) -> Sparse:
-        network = self.at.network
-        minus_promises = self.pick(self.state, np.arange(network.sectors, len(self.at.state)))
-        debts = self.through(network.layer_debts, self.barrier)
-        return debts - self.through(network.layer_promises, minus_promises)
+        return self._with_promises(self.default_free)
+
+    @cached_property
+    def claims(self) -> Sparse:
+        return self.through(self.at.network.sector_layers, self._widths)
+
+    @cached_property
+    def _pool_barriers(self) -> Sparse:
+        if not self.at.inputs.defers:
+            return self._pool_claims
+        barriers = self._present_value(self.at.inputs.barrier, self.due)
+        return self.through(self.at.network.pool_layers, self._with_promises(barriers))
 
     @cached_property
     def _floors(self) -> Sparse:
@@ -109,14 +141,14 @@ class Jacobians:
         return self.times(passes_on(self.at), left)
 
     def _lost(self, layers: Layers, pool: Index, floor: Sparse, width: Sparse) -> Sparse:
-        slopes = layer_slopes(layers)
+        slopes = self.layer_slopes(layers)
         uncertain = (pool < self.at.network.sectors)[:, None]
         deviation = self.pick(self.deviation, self._pool_sector[pool])
         return (
             self.times(slopes.assets, self.pick(self._pool_assets, pool))
             + self.times(slopes.floor, floor)
             + self.times(slopes.width, width)
-            + self.times(slopes.claims, self.pick(self._pool_claims, pool))
+            + self.times(slopes.barrier, self.pick(self._pool_barriers, pool))
             + self.times(slopes.deviation * uncertain, deviation)
         )
 
@@ -127,8 +159,9 @@ class Jacobians:
     @cached_property
     def _capped_share(self) -> Sparse:
         share, debt = self.at.inputs.capped_share, self.at.network.guarantee_debt
-        slope = -ratio(share * (share < 1), self.at.inputs.barrier[debt])
-        return self.times(slope, self.pick(self.face, debt))
+        per_unit = ratio(1, self.at.inputs.default_free[debt])
+        growth = self.times(per_unit, self.pick(self.default_free, debt))
+        return self.times(share * (share < 1), self.pick(self.cap, np.arange(len(debt))) - growth)
 
     @cached_property
     def _called(self) -> Sparse:
@@ -153,8 +186,8 @@ class Jacobians:
     @cached_property
     def promised(self) -> Sparse:
         at, debt = self.at, self.at.network.guarantee_debt
-        by_size = self.times(at.inputs.cover * at.called, self.pick(self.barrier, debt))
-        return self.times(at.inputs.barrier[debt], self._promised_per_unit) + by_size
+        by_size = self.times(at.inputs.cover * at.called, self.pick(self.default_free, debt))
+        return self.times(at.inputs.default_free[debt], self._promised_per_unit) + by_size
 
     @cached_property
     def guarantee_value(self) -> Sparse:
@@ -171,20 +204,23 @@ class Jacobians:
 
     @cached_property
     def debt_value(self) -> Sparse:
-        by_size = self.times(self.at.debt_price, self.barrier)
-        return self.times(self.at.inputs.barrier, self.debt_price) + by_size
+        by_size = self.times(self.at.debt_price, self.default_free)
+        return self.times(self.at.inputs.default_free, self.debt_price) + by_size
 
-    def of_junior_option(self, slopes: OptionSlopes) -> Sparse:
-        """The change in a value of each sector's equity option, from that value's slopes."""
+    def _of_option(self, slopes: OptionSlopes, strike: Sparse) -> Sparse:
         return (
             self.times(slopes.assets, self.pick(self._pool_assets, self._sectors))
-            + self.times(slopes.strike, self.pick(self._pool_claims, self._sectors))
+            + self.times(slopes.strike, self.pick(strike, self._sectors))
             + self.times(slopes.deviation, self.pick(self.deviation, self._sectors))
         )
 
+    def at_barrier(self, slopes_of: Callable[[Array, Array, Array], OptionSlopes]) -> Sparse:
+        """The change in a function of each sector's `default_option`, given its slopes."""
+        return self._of_option(slopes_of(*self.at.default_option), self._pool_barriers)
+
     @cached_property
     def equity(self) -> Sparse:
-        return self.of_junior_option(call_slopes(*self.at.junior_option))
+        return self._of_option(call_slopes(*self.at.junior_option), self._pool_claims)
 
     @cached_property
     def _equity_and_promises(self) -> list[Sparse]:
@@ -192,14 +228,14 @@ class Jacobians:
         return [self.equity if is_held else self.pick(None, self._sectors), -self.promised]
 
     @cached_property
-    def claims(self) -> Sparse:
+    def prices(self) -> Sparse:
         """Changes in all that a round values: debts' prices, equity, and minus the promises."""
         return sparse.vstack([self.debt_price, *self._equity_and_promises], format="csr")
 
     @cached_property
     def passed_on(self) -> Sparse:
         """The same in money, with debts both whole and per unit, as `receiving` takes them."""
-        price = self.debt_price + self.times(self.at.debt_price, self._discounting)
+        price = self.debt_price + self.times(self.at.debt_price, self._face_price)
         debts = self.debt_value, self.times(self.at.inputs.face_price, price)
         return sparse.vstack([*debts, *self._equity_and_promises], format="csr")
 
@@ -243,7 +279,7 @@ def gathering(inputs: Inputs, batch: int) -> Sparse:
         sizes = np.broadcast_to(size, (len(size), batch)).ravel()
         return scale_columns(_for_each_member(held, batch), sizes)
 
-    prices = debts(network.debt_shares, inputs.barrier) + debts(
+    prices = debts(network.debt_shares, inputs.default_free) + debts(
         network.debt_amounts, inputs.face_price
     )
     assets = sparse.hstack([prices, _for_each_member(network.equity_shares, batch)], format="csr")
@@ -251,9 +287,19 @@ def gathering(inputs: Inputs, batch: int) -> Sparse:
     return sparse.block_diag([assets, promises], format="csr")
 
 
-def claim_slopes(valuation: Valuation) -> Sparse:
-    """The derivative of the claims in the state. No entry is negative."""
-    matrix = jacobians_in_state(valuation).claims
+def price_slopes(valuation: Valuation) -> Sparse:
+    """The derivative of all that a round values, in the state. No entry is negative."""
+    return _not_negative(jacobians_in_state(valuation).prices)
+
+
+def price_slopes_by_part(valuation: Valuation) -> Sparse:
+    """The same as a sum of two: from below the barriers, stacked on that from above them."""
+    whole = jacobians_in_state(valuation)
+    below = _not_negative(evolve(whole, layer_slopes=slopes_below_barrier).prices)
+    return sparse.vstack([below, _not_negative(whole.prices - below)], format="csr")
+
+
+def _not_negative(matrix: Sparse) -> Sparse:
     matrix.data = np.maximum(matrix.data, 0)  # what cancels exactly can round below zero
     matrix.eliminate_zeros()
     return matrix
@@ -261,4 +307,4 @@ def claim_slopes(valuation: Valuation) -> Sparse:
 
 def jacobian(valuation: Valuation) -> Sparse:
     """The derivative of the next state in the state."""
-    return gathering(valuation.inputs, valuation.state.shape[1]) @ claim_slopes(valuation)
+    return gathering(valuation.inputs, valuation.state.shape[1]) @ price_slopes(valuation)

@@ -6,6 +6,7 @@ The step taken uses, claim by claim, the smaller of the slopes at the two ends o
 A claim's slope rises and then falls with assets, so that is its least slope in between, and the
 step lags the true iteration. Near the solution the two ends agree, and it is Newton's method.
 The Jacobian's own entries would not do: senior debt and equity held together dip in between.
+So can a debt that reaches past its issuer's barrier, and its two parts count as two claims.
 
 Where a loop's gain is 1 or more the sum diverges. So slopes are shrunk by 1 - 1/reach, which
 cuts the sum off after about `reach` rounds. Each loop's reach grows while its trials hold.

@@ -16,6 +16,8 @@ _SHOWN = {
     "sectors": [
         "total_assets",
         "discounted_barrier",
+        "net_worth",
+        "leverage_ratio",
         "volatility",
         "distance_to_distress",
         "default_probability",
@@ -63,5 +65,7 @@ def statements(
         )
         order = np.lexsort(np.where(parties < 0, len(shown), parties))
         order = order[parties.max(axis=0)[order] >= 0]
+        if name == "sectors" and tables[name]["dispersion"].any():
+            columns = [*columns[:-2], "dispersion", *columns[-2:]]
         blocks += grid(name.capitalize(), tables[name].iloc[order][columns])
     return blocks

@@ -39,12 +39,13 @@ class Valuation:
     @cached_property
     def widths(self) -> Array:
         """The claims in each layer."""
-        network, debts = self.network, self.inputs.debt_widths
-        return (
-            debts - network.layer_promises @ self.state[network.sectors :]
-            if self._has_promises
-            else debts
-        )
+        return self._with_promises(self.inputs.debt_widths)
+
+    def _with_promises(self, by_layer: Array) -> Array:
+        network = self.network
+        if not self._has_promises:
+            return by_layer
+        return np.asarray(by_layer - network.layer_promises @ self.state[network.sectors :])
 
     @cached_property
     def pool_claims(self) -> Array:
@@ -52,6 +53,26 @@ class Valuation:
         return (
             self.network.pool_layers @ self.widths if self._has_promises else self.inputs.pool_debts
         )
+
+    @cached_property
+    def pool_barriers(self) -> Array:
+        """The assets below which each pool defaults. Promises count whole."""
+        if not self.inputs.defers:
+            return self.pool_claims
+        return np.asarray(
+            self.network.pool_layers @ self._with_promises(self.inputs.barrier_widths)
+        )
+
+    @cached_property
+    def claims(self) -> Array:
+        """Each sector's debts, if they are safe, and its promises."""
+        return np.asarray(self.network.sector_layers @ self.widths)
+
+    @cached_property
+    def barriers(self) -> Array:
+        """Each sector's barriers and promises."""
+        widths = self._with_promises(self.inputs.barrier_widths)
+        return np.asarray(self.network.sector_layers @ widths)
 
     @cached_property
     def pool_assets(self) -> Array:
@@ -68,8 +89,10 @@ class Valuation:
         """Every layer of claims."""
         network, pool = self.network, self.network.pool_of_layers
         floors = network.senior @ self.widths if self._has_promises else self.inputs.debt_floors
-        stack = self.pool_assets[pool], floors, self.widths, self.pool_claims[pool]
-        return Layers(*stack, *self.inputs.layer_terms)
+        barriers = self.pool_barriers[pool]
+        claims = self.pool_claims[pool] if self.inputs.defers else barriers
+        stack = self.pool_assets[pool], floors, self.widths, barriers
+        return Layers(*stack, *self.inputs.layer_terms, claims)
 
     @cached_property
     def guaranteed_layer(self) -> Index:
@@ -119,13 +142,19 @@ class Valuation:
     @cached_property
     def debt_value(self) -> Array:
         """What each debt is worth, with its guarantees."""
-        return self.inputs.barrier * self.debt_price
+        return self.inputs.default_free * self.debt_price
 
     @property
     def junior_option(self) -> tuple[Array, Array, Array]:
         """The assets, strike and deviation of each sector's equity."""
         sectors = self.network.sectors
         return self.pool_assets[:sectors], self.pool_claims[:sectors], self.inputs.deviation
+
+    @property
+    def default_option(self) -> tuple[Array, Array, Array]:
+        """The same, struck at the barrier below which each sector defaults."""
+        sectors = self.network.sectors
+        return self.pool_assets[:sectors], self.pool_barriers[:sectors], self.inputs.deviation
 
     @cached_property
     def equity(self) -> Array:
@@ -135,7 +164,7 @@ class Valuation:
     @cached_property
     def defaults(self) -> Mask:
         """Which sectors default, if the assets are certain."""
-        short = options.falls_short(self.pool_assets, self.pool_claims)
+        short = options.falls_short(self.pool_assets, self.pool_barriers)
         short[self.network.netted] |= short[self.network.sectors :]
         return short[: self.network.sectors]
 
@@ -158,7 +187,7 @@ def total_assets(inputs: Inputs, debt_price: Array, equity: Array | None) -> Arr
     """Own assets plus holdings at these prices. With no `equity`, holdings of it are left out."""
     network, assets = inputs.network, inputs.own_assets
     for held, size in (
-        (network.debt_shares, inputs.barrier),
+        (network.debt_shares, inputs.default_free),
         (network.debt_amounts, inputs.face_price),
     ):
         if held.nnz:

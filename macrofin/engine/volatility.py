@@ -1,4 +1,7 @@
-"""Volatility that a sector inherits, through the network, from every own asset."""
+"""Volatility that a sector inherits, through the network, from every own asset and currency.
+
+It is the volatility of the sector's assets over its claims, with its promises held still.
+"""
 
 from collections.abc import Iterator
 from functools import cached_property
@@ -7,12 +10,13 @@ import numpy as np
 from attrs import frozen
 
 from macrofin.arrays import Array, Index, Sparse, ratio
-from macrofin.engine.hessian import Hessian, hessian_of
+from macrofin.engine.foreign_debts import ForeignDebts
+from macrofin.engine.hessian import Hessian, currency_hessian, hessian_of
 from macrofin.engine.jacobians import Jacobians, jacobian, jacobians_in_state
 from macrofin.engine.linear import Resolvent
 from macrofin.engine.valuation import Valuation
 from macrofin.model.columns import Columns
-from macrofin.model.factors import Factors, asset_moves, factors_of, risk_exposure
+from macrofin.model.factors import Factors, asset_moves, currency_moves, factors_of, risk_exposure
 from macrofin.model.risks import Correlation
 
 _MOST_CELLS = 2**19  # in one block of sensitivities
@@ -38,8 +42,9 @@ class Derivation:
         """Every sector's volatility: as given, or as this valuation implies it."""
         volatility = np.array(np.broadcast_to(self.columns.volatility, at.assets.shape))
         if self.derived.size:
+            owed = ForeignDebts(self.columns, at)
             for sectors, response in self._responses(at, _rounds(jacobian(at).T)):
-                variance = self._factors.variance(self._exposure(response))
+                variance = self._factors.variance(self._exposure(response, sectors, owed))
                 volatility[sectors] = np.sqrt(variance).reshape(-1, len(sectors)).T
         return volatility
 
@@ -57,11 +62,16 @@ class Derivation:
             response = look_back(picks.reshape(-1, len(sectors))).reshape(picks.shape)
             yield sectors, ratio(response, at.assets[sectors].T)
 
-    def _exposure(self, response: Array) -> Array:
+    def _exposure(self, response: Array, sectors: Index, owed: ForeignDebts) -> Array:
         """Those sectors' relative exposure to each risk."""
         columns = self.columns
         elasticity = response[columns.layout.assets.owner] * columns.asset_worth[..., None]
-        return risk_exposure(columns, self._factors, elasticity)
+        exposure = risk_exposure(columns, self._factors, elasticity)
+        if owed.currencies.size:
+            exposure[self._factors.currency_risk[owed.currencies]] += owed.exposure(
+                response, sectors
+            )
+        return exposure
 
 
 @frozen(eq=False, slots=False)
@@ -77,6 +87,17 @@ class VolatilitySlopes:
         slopes = jacobian(self.at)
         return _rounds(slopes), _rounds(slopes.T), hessian_of(jacobians_in_state(self.at))
 
+    @cached_property
+    def _owed(self) -> ForeignDebts:
+        return ForeignDebts(self.derivation.columns, self.at)
+
+    @cached_property
+    def _state_by_currency(self) -> list[Sparse]:
+        return self._by_currency(jacobians_in_state(self.at))
+
+    def _by_currency(self, jacobians: Jacobians) -> list[Sparse]:
+        return [currency_hessian(jacobians, debts) for debts in self._owed.debts.T]
+
     def __call__(
         self, seed: Jacobians, asset_worth: Sparse, asset_volatility: Sparse
     ) -> Iterator[tuple[Index, Array]]:
@@ -85,6 +106,7 @@ class VolatilitySlopes:
         A variance is r'Cr, where r is how the sector's assets respond to all own assets, and C is
         their covariance. The response moves with the Jacobian, by the Hessian along Cr. Working
         back from each sector gives its slopes in all directions with three sparse solves.
+        Debts in a volatile currency add their own inflow, and their share of the sector's claims.
 
         Args:
             seed: The direct effect of each direction on the round.
@@ -93,26 +115,33 @@ class VolatilitySlopes:
         at, derivation, seed_hessian = self.at, self.derivation, hessian_of(seed)
         columns, factors = derivation.columns, derivation._factors
         lines, (look_ahead, look_back, state_hessian) = columns.layout.assets, self._fixed_parts
+        owed, seed_by_currency = self._owed, self._by_currency(seed)
         for sectors, batched in derivation._responses(at, look_back):
-            response, exposure = batched[:, 0], derivation._exposure(batched)
+            response, exposure = batched[:, 0], derivation._exposure(batched, sectors, owed)
             volatility = np.sqrt(factors.variance(exposure))
-            # Covariances with the sector's assets, per deviation of those.
+            # Covariances with the sector's assets over its claims, per deviation of those.
             of_risks = ratio(factors.correlated(factors.on_draws(exposure)), volatility)
-            of_assets = asset_moves(columns, factors, of_risks) / np.sqrt(columns.horizon)
-            moves = np.zeros_like(response)
-            moves[: lines.sectors] = lines.by_owner @ (columns.asset_worth * of_assets)
+            per_year = of_risks / np.sqrt(columns.horizon)
+            of_assets = asset_moves(columns, factors, per_year)
+            of_currencies = currency_moves(columns, factors, per_year)[owed.currencies]
+            moves = owed.inflow[:, 0] @ of_currencies
+            moves[: lines.sectors] += lines.by_owner @ (columns.asset_worth * of_assets)
             moves = look_ahead(moves)
 
+            from_assets = volatility + (owed.shares[sectors, 0].T * of_currencies).sum(axis=0)
             via_state = state_hessian(response, moves)
-            via_state[sectors, np.arange(len(sectors))] -= ratio(volatility, at.assets[sectors, 0])
+            via_state[sectors, np.arange(len(sectors))] -= ratio(from_assets, at.assets[sectors, 0])
             held = response[lines.owner]
-            total = (
-                seed.next_state.T @ look_back(via_state)
-                + seed_hessian(response, moves)
+            direct = (
+                seed_hessian(response, moves)
                 + asset_worth.T @ (held * of_assets)
                 + asset_volatility.T @ (held * columns.asset_worth * of_risks[factors.asset_risk])
             )
-            yield sectors, total.T
+            if owed.currencies.size:
+                terms = response, sectors, of_currencies
+                via_state += owed.slopes(jacobians_in_state(at), self._state_by_currency, *terms)
+                direct += owed.slopes(seed, seed_by_currency, *terms)
+            yield sectors, (seed.next_state.T @ look_back(via_state) + direct).T
 
 
 def _rounds(slopes: Sparse) -> Resolvent:

@@ -122,9 +122,7 @@ def _conservation(books: _Books) -> Array:
     holdings, sectors = books.layout.holdings, books.sectors
     is_debt = holdings.debt != NO_DEBT
     debt = holdings.debt[is_debt]
-    share = holdings.share[is_debt] + ratio(
-        holdings.amount[is_debt], books.columns.barrier[debt, 0]
-    )
+    share = holdings.share[is_debt] + ratio(holdings.amount[is_debt], books.columns.claim[debt, 0])
     debt_outside = 1 - np.bincount(debt, share, len(books.debtor))
     equity_outside = 1 - books.sum(holdings.issuer[~is_debt], holdings.share[~is_debt])
     outside = books.sum(books.debtor, debt_outside * books.debts["value"])
@@ -150,7 +148,7 @@ def _invariance(books: _Books) -> Array:
     gaps = np.abs(other[money].to_numpy() / scale - books.solution.sectors[money].to_numpy())
     chance = np.abs(other["default_probability"].to_numpy() - books.sectors["default_probability"])
     # Where a deviation is tiny, the rounding of assets moves the probability by its inverse.
-    deviation = books.sectors["volatility"] * np.sqrt(books.solution.economy.horizon)
+    deviation = valuation_of(books.solution).inputs.deviation[:, 0]
     errors = books.relative(gaps.sum(axis=1))
     errors += chance * np.where(deviation > 0, np.minimum(deviation, 1), 1)
     return np.asarray(np.maximum(errors - books.rounding, 0))
@@ -192,7 +190,8 @@ def _bounds(books: _Books) -> Array:
 
 
 def _certainty(books: _Books) -> Array:
-    safe = (books.sectors["volatility"] == 0) & (books.sectors["total_assets"] >= books.claims)
+    is_certain = (books.sectors["volatility"] == 0) & (books.sectors["dispersion"] == 0)
+    safe = is_certain & (books.sectors["total_assets"] >= books.claims)
     gap = np.abs(books.debts["put"]) + np.abs(books.debts["value"] - books.debts["default_free"])
     return books.relative(safe * books.sum(books.debtor, gap))
 

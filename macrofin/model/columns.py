@@ -31,16 +31,20 @@ class Columns:
     # The columns that code reads by name, for the type checker. A new field needs no line here.
     volatility: Array
     default_cost: Array
+    dispersion: Array
     asset_value: Array
     asset_volatility: Array
+    asset_duration: Array
     debt_short_term: Array
     debt_long_term: Array
     debt_interest: Array
     debt_long_term_weight: Array
+    debt_duration: Array
     currency_price: Array
     currency_volatility: Array
     rate: Array
     horizon: Array
+    repricing: Array  # by debt: what a change of rate has multiplied each `amount` held by
 
     def __init__(
         self, layout: Layout, numbers: Mapping[str, Array], labels: Mapping[str, tuple[Any, ...]]
@@ -73,6 +77,25 @@ class Columns:
         """Each debt's barrier, in its own currency and not discounted."""
         parts = self.debt_short_term, self.debt_long_term, self.debt_interest
         return np.asarray(barrier(*parts, self.debt_long_term_weight))
+
+    @cached_property
+    def is_marked(self) -> Mask:
+        """Which debts have a duration."""
+        return ~np.isnan(self.debt_duration[:, :1])
+
+    @cached_property
+    def claim(self) -> Array:
+        """What each debt's creditors own, likewise. With no marked debt, it is `barrier` itself."""
+        if not self.is_marked.any():
+            return self.barrier
+        parts = self.debt_short_term, self.debt_long_term, self.debt_interest
+        return np.where(self.is_marked, barrier(*parts, 1), self.barrier)
+
+    @cached_property
+    def has_volatile_debt(self) -> Mask:
+        """Which currencies are volatile, and have a debt in them."""
+        is_owed = np.isin(np.arange(len(self.currency_price)), self.layout.debts.currency)
+        return np.asarray(is_owed & self.currency_volatility.any(axis=1))
 
     @property
     def asset_price(self) -> Array:
@@ -131,7 +154,7 @@ def read_columns(
                 numbers[prefix + name] = column(values)
             else:
                 labels[prefix + name] = values
-    return Columns(layout, numbers, labels)
+    return Columns(layout, numbers | {"repricing": np.ones((len(objects[Debt]), 1))}, labels)
 
 
 def fields_in(columns: Columns, cls: type, row: int) -> dict[str, Any]:

@@ -52,7 +52,7 @@ def check_links(layout: Layout) -> None:
 
 
 def check_numbers(columns: Columns) -> None:
-    """Refuse numbers that a shock has moved out of range, and amounts held past a barrier."""
+    """Refuse numbers that a shock has moved out of range, and amounts held past a whole debt."""
     layout = columns.layout
 
     def sector(at: int) -> str:
@@ -92,20 +92,18 @@ def _check_amounts_held(columns: Columns) -> None:
         column(_totals(holdings.debt[debt], sizes[debt], len(layout.debts.names)))
         for sizes in (holdings.share, holdings.amount)
     )
-    held = amounts + shares * columns.barrier
-    if fault := first_where(held > columns.barrier * (1 + SUM_ROUNDING)):
-        at, member = fault
-        discounts_long_term = (
+    held = amounts * columns.repricing + shares * columns.claim
+    if fault := first_where(held > columns.claim * (1 + SUM_ROUNDING)):
+        at, claim = fault[0], np.broadcast_to(columns.claim, held.shape)[fault]
+        is_marked = columns.is_marked[at, 0]
+        is_partial = (
             columns.debt_long_term[at].any() and columns.debt_long_term_weight[at].min() < 1
         )
+        remedy = "; to value all of the debt, set long_term_weight = 1, or give it a duration"
         raise InputError(
-            f"the holdings of {layout.debt_name(at)} sum to {held[at, member]:.15g}, past its "
-            f"barrier of {columns.barrier[at, member]:.15g}"
-            + (
-                "; to value all of the debt, set long_term_weight = 1"
-                if discounts_long_term
-                else ""
-            )
+            f"the holdings of {layout.debt_name(at)} sum to {held[fault]:.15g}, past its "
+            f"{'claim' if is_marked else 'barrier'} of {claim:.15g}"
+            + (remedy if is_partial and not is_marked else "")
         )
 
 

@@ -8,12 +8,15 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import attrs
 import networkx as nx
+import numpy as np
 from attrs import field, frozen
 
 from macrofin.errors import InputError, unknown
 from macrofin.model import fields, risks
+from macrofin.model.cautions import cautions
 from macrofin.model.columns import Columns, Sectors, fields_in, read_columns
 from macrofin.model.consistency import check_links, check_numbers, check_size
+from macrofin.model.declarations import scaled
 from macrofin.model.factors import factors_of
 from macrofin.model.fields import HORIZON, RATE
 from macrofin.model.layout import lay_out
@@ -58,6 +61,7 @@ class Economy:
     name: str
     unit: str
     _columns: Columns = field(init=False, eq=False)
+    _notes: tuple[str, ...] = field(init=False, eq=False)
 
     def __init__(
         self,
@@ -90,7 +94,7 @@ class Economy:
         check_links(layout)
         columns = read_columns(layout, listed, self.currencies, self.rate, self.horizon)
         _check(columns, self.correlation)
-        vars(self).update(sectors=Sectors(columns, listed), _columns=columns)
+        vars(self).update(sectors=Sectors(columns, listed), _columns=columns, _notes=())
 
     def apply(self, *shocks: Shock) -> Economy:
         """The economy after these shocks, in order. Any function of an economy can be one."""
@@ -104,7 +108,7 @@ class Economy:
             economy = shock(economy)
             if not isinstance(economy, Economy):
                 raise InputError(f"a shock must return an Economy, not {fields.shown(economy)}")
-        return economy
+        return with_notes(economy, *self._notes, *cautions(self._columns, economy._columns))
 
     def with_sector(self, name: str, /, **changes: Any) -> Economy:
         """The economy with some fields of one sector replaced."""
@@ -168,22 +172,45 @@ def columns_in(economy: Economy) -> Columns:
 
 
 def with_columns(economy: Economy, columns: Columns) -> Economy:
-    """The economy with other numbers in the same layout. Its links are not resolved again."""
+    """The economy with other numbers. Its links are resolved again only if amounts are repriced."""
     _check(columns, economy.correlation)
     currencies = {
         name: Currency(**fields_in(columns, Currency, row))
         for row, name in enumerate(economy.currencies, start=1)
     }
-    changed = object.__new__(Economy)
-    vars(changed).update(
-        economy.__getstate__(),
+    changed = _copied(
+        economy,
         sectors=Sectors(columns),
         rate=columns.rate.item(),
         horizon=columns.horizon.item(),
         currencies=fields.FrozenMap(currencies),
-        _columns=columns,
+        _columns=columns.replace(repricing=np.ones_like(columns.repricing)),
     )
-    return changed
+    links = columns.layout.holdings
+    if not links.amount.any() or (columns.repricing == 1).all():
+        return changed
+    repriced = [
+        scaled(link, columns.repricing.item(debt)) if link.amount else link
+        for link, debt in zip(economy.holdings, links.debt, strict=True)
+    ]
+    return with_notes(attrs.evolve(changed, holdings=repriced), *economy._notes)
+
+
+def notes_on(economy: Economy) -> tuple[str, ...]:
+    """What the shocks that led to this economy give a reader of its results to beware of."""
+    return economy._notes
+
+
+def with_notes(economy: Economy, *notes: str) -> Economy:
+    """The economy with more such notes."""
+    every = tuple(dict.fromkeys([*economy._notes, *notes]))
+    return economy if every == economy._notes else _copied(economy, _notes=every)
+
+
+def _copied(economy: Economy, **changes: object) -> Economy:
+    copy = object.__new__(Economy)
+    vars(copy).update(economy.__getstate__(), **changes)
+    return copy
 
 
 def _check(columns: Columns, correlation: Correlation) -> None:

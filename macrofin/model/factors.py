@@ -151,12 +151,18 @@ def asset_moves(columns: Columns, factors: Factors, risks: Array) -> Array:
     root, currency = np.sqrt(columns.horizon), columns.layout.assets.currency
     moves = columns.volatility_of_assets * root * risks[as_rows(factors.asset_risk)]
     if columns.currency_volatility[currency].any():
-        moves += (columns.currency_volatility * root * risks[factors.currency_risk])[currency]
+        moves += currency_moves(columns, factors, risks)[currency]
     return np.asarray(moves)
 
 
+def currency_moves(columns: Columns, factors: Factors, risks: Array) -> Array:
+    """Each currency's log change, likewise."""
+    deviation = columns.currency_volatility * np.sqrt(columns.horizon)
+    return np.asarray(deviation * risks[factors.currency_risk])
+
+
 def asset_variances(columns: Columns, factors: Factors) -> Array:
-    """The variance of each of those moves."""
+    """The variance of each own asset's move."""
     currency = columns.layout.assets.currency
     own, exchange = columns.volatility_of_assets, columns.currency_volatility[currency]
     both = factors.loadings[factors.asset_risk] * factors.loadings[factors.currency_risk[currency]]

@@ -28,8 +28,8 @@ class Holding:
         issuer: The sector whose claim it is.
         claim: The name of one of the issuer's debts, or "equity".
         share: A fraction of the whole claim.
-        amount: A part of a debt's barrier, in the debt's currency. It stays the same when the
-            barrier moves.
+        amount: A part of a debt's `claim`, in the debt's currency. It stays the same when the
+            debt grows or runs, and moves with a marked debt's price when the rate changes.
     """
 
     holder: Name
@@ -55,7 +55,8 @@ class Guarantee:
         debtor: The sector whose debt is guaranteed.
         debt: The name of that debt.
         coverage: The fraction of the debt's loss that is covered. Default 1.
-        cap: The most that is paid at the horizon, in the economy's unit. Default: no limit.
+        cap: The most that is paid, in the economy's unit: at the horizon, or for a marked debt in
+            today's money. Default: no limit.
         rank: Its place among the guarantor's claims. Default 0, ahead of debts.
     """
 

@@ -8,7 +8,7 @@ from attrs import field, frozen
 from macrofin.errors import InputError
 from macrofin.model import fields
 from macrofin.model.declarations import attributes_of, checked, naming_errors
-from macrofin.model.fields import AMOUNT, Amount, Fraction, Name, Rank, Volatility, label
+from macrofin.model.fields import AMOUNT, Amount, Duration, Fraction, Name, Rank, Volatility, label
 
 EQUITY = "equity"
 DEBT_PARTS = ("short_term", "long_term", "interest")
@@ -25,17 +25,23 @@ class Asset:
         volatility: Per year, as a fraction, in its currency. Default: its sector's.
         risk: "sector" moves it in step with its sector's other assets, and "own" apart from them.
             Default: "own" if it has a volatility and the correlation does not name its sector.
+        duration: Years. A rise in the rate multiplies its value by exp(-duration x rise).
+            Default: the rate does not move it.
     """
 
     value: Amount
     currency: Name | None = field(default=None, kw_only=True)
     volatility: Volatility | None = field(default=None, kw_only=True)
     risk: Annotated[str, fields.one_of("sector", "own")] | None = field(default=None, kw_only=True)
+    duration: Duration | None = field(default=None, kw_only=True)
 
 
 @frozen(kw_only=True, field_transformer=checked)
 class Debt:
-    """A debt. The model values its barrier, so the rest of `long_term` counts with equity.
+    """A debt. With a `duration` it is marked to market, and creditors own all of it.
+
+    With none it has the papers' form: its amounts are due at the horizon, and only its barrier is
+    valued, so the rest of `long_term` counts with equity.
 
     Attributes:
         short_term: Principal due within the horizon, in its currency. Default 0.
@@ -44,6 +50,9 @@ class Debt:
         long_term_weight: The fraction of `long_term` that enters the barrier. Default 0.5.
         rank: Lower ranks are paid first. Default 1, behind guarantees written.
         currency: One of the economy's currencies. Default: the economy's unit.
+        duration: Years: 0 for demand deposits and floating-rate loans. The amounts are then
+            today's safe values, and a rise in the rate multiplies them by exp(-duration x rise).
+            Default: none.
     """
 
     short_term: Amount = 0.0
@@ -52,11 +61,19 @@ class Debt:
     long_term_weight: Fraction = 0.5
     rank: Rank = 1
     currency: Name | None = None
+    duration: Duration | None = None
 
     @property
     def barrier(self) -> float:
         """What must be paid at the horizon to avoid default, in the debt's currency."""
         return float(barrier(self.short_term, self.long_term, self.interest, self.long_term_weight))
+
+    @property
+    def claim(self) -> float:
+        """What creditors own, in the debt's currency: all of a marked debt, or else the barrier."""
+        if self.duration is None:
+            return self.barrier
+        return float(barrier(self.short_term, self.long_term, self.interest, 1))
 
 
 def barrier(short_term: Any, long_term: Any, interest: Any, long_term_weight: Any) -> Any:
@@ -99,6 +116,9 @@ class Sector:
         default_cost: The fraction of assets that default destroys. Default 0.
         guarantee_treatment: "claim", the default, ranks guarantees written among the debts.
             "netted" takes them out of assets first.
+        dispersion: The deviation of log assets around the stated figure that is not market
+            movement: how much an aggregate's members differ in leverage, or what outsiders cannot
+            see in one balance sheet. It does not grow with the horizon. Default 0.
     """
 
     kind: ClassVar[str]
@@ -111,6 +131,7 @@ class Sector:
     guarantee_treatment: Annotated[str, fields.one_of("claim", "netted")] = field(
         default="claim", kw_only=True
     )
+    dispersion: Volatility = field(default=0.0, kw_only=True)
 
     def __init_subclass__(cls) -> None:
         cls.__doc__ = f"{cls.__doc__}\n\n{attributes_of(Sector)}"

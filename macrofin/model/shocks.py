@@ -315,8 +315,9 @@ class DebtChange(SectorShock):
 class RateChange(SizedShock):
     """The risk-free rate changes. Give `to` or `by`, per year, as a fraction.
 
-    A higher rate shrinks the present value of barriers, so by itself it lowers spreads. For a
-    borrower's dearer funding, raise its interest with `DebtChange`.
+    Assets and debts with a `duration` are multiplied by exp(-duration x change), and holders keep
+    their shares. Other debts are discounted more, so where nothing has a duration a higher rate
+    only lowers spreads. For a borrower's dearer funding, raise its interest with `DebtChange`.
     """
 
     type = "rate_change"
@@ -326,7 +327,16 @@ class RateChange(SizedShock):
     by: Rate | None = None
 
     def _change(self, columns: Columns, size: Array) -> Columns:
-        return columns.replace(rate=_moved(columns.rate, measure_of(self), size))
+        rate = _moved(columns.rate, measure_of(self), size)
+        changed = {"rate": rate}
+        for duration, amounts in [
+            (columns.asset_duration, {"asset_value": columns.asset_value}),
+            (columns.debt_duration, {**columns.debt_parts, "repricing": columns.repricing}),
+        ]:
+            if (duration > 0).any():
+                price = np.exp(np.nan_to_num(duration) * (columns.rate - rate))
+                changed |= {name: amount * price for name, amount in amounts.items()}
+        return columns.replace(**changed)
 
 
 @frozen(kw_only=True, field_transformer=checked)

@@ -84,7 +84,7 @@ def cheapest_capital(
     pays = column(layout.assets.owner == (layout.find(paid_by) if paid_by else -1))
     purse = float((pays * columns.asset_worth).sum()) if paid_by else np.inf
     table = solve(ready).sectors
-    sizes = column(table[["total_assets", "discounted_barrier"]].max(axis=1)[names])
+    sizes = column((table["total_assets"] - table["net_worth"].clip(upper=0))[names])
     sizes = np.where(sizes > 0, sizes, table["total_assets"].max() or 1)
     unit = float(sizes.sum())  # the search is in shares of this, whatever the money
 

@@ -111,7 +111,7 @@ def _summed(links: list[Holding], economy: Economy) -> Holding:
 def _share(link: Holding, economy: Economy) -> float:
     if not link.amount:
         return link.share or 0.0
-    return link.amount / economy.sectors[link.issuer].debts[link.claim].barrier
+    return link.amount / economy.sectors[link.issuer].debts[link.claim].claim
 
 
 def _line_names(members: list[Sector], side: str) -> dict[tuple[str, str], str]:

@@ -32,7 +32,7 @@ def guarantee_premiums(
     horizons = [HorizonChange(to=years) for years in fields.items(intervals, "audit_intervals")]
     table = sweep(economy, {"audit_interval": horizons}, table="guarantees")[["value"]]
     years = table.index.get_level_values("audit_interval").to_numpy(float)
-    covered = links.coverage * (columns.barrier * columns.debt_price)[links.debt, 0]
+    covered = links.coverage * (columns.claim * columns.debt_price)[links.debt, 0]
     premium = table["value"] / (years * exprel(-economy.rate * years))
     rate = ratio(premium.to_numpy(), np.tile(covered, len(horizons)))
     return table.assign(annual_premium=premium, premium_rate=rate)

@@ -1,4 +1,4 @@
 """Formulas over arrays. Nothing here knows what a sector is.
 
-Amounts are present values, and `deviation` is volatility times the square root of the horizon.
+Amounts are present values, and `deviation` is that of log assets at the horizon.
 """

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from macrofin.arrays import SPECK, Array, patch, ratio
-from macrofin.pricing.layers import Band, Layers
+from macrofin.pricing.bands import Band
+from macrofin.pricing.layers import Layers
 from macrofin.pricing.options import (
     GAUSS_NODES,
     GAUSS_WEIGHTS,
@@ -30,7 +31,7 @@ class LayerSlopes(NamedTuple):
     assets: Array
     floor: Array
     width: Array
-    claims: Array
+    barrier: Array
     deviation: Array
 
 
@@ -74,20 +75,35 @@ def gamma(by_deviation: Array, assets: Array, deviation: Array) -> Array:
 
 def layer_slopes(layers: Layers) -> LayerSlopes:
     """Slopes of `layers.lost`. Where settlement jumps, the jump is left out."""
-    by_assets, by_floor, by_width, by_deviation = _band_slopes(layers.band)
-    gradual, sudden = layers.gradual_share, 1 - layers.gradual_share
-    default = chance_slopes(layers.assets, layers.claims, layers.deviation)
+    slopes = slopes_below_barrier(layers)
+    if layers.deferred is None:
+        return slopes
+    share = layers.deferred_share
+    by_assets, by_floor, by_width, by_deviation = share * _band_slopes(layers.deferred)
+    return slopes._replace(
+        assets=slopes.assets + by_assets,
+        floor=slopes.floor + by_floor,
+        width=slopes.width + (1 - share) * by_floor + share * by_width,
+        deviation=slopes.deviation + by_deviation,
+    )
+
+
+def slopes_below_barrier(layers: Layers) -> LayerSlopes:
+    """What the gradual and the sudden part add to those slopes."""
+    by_assets, by_floor, by_width, by_deviation = _band_slopes(layers.gradual)
+    gradual, sudden = layers.gradual_share, layers.sudden_share
+    default = chance_slopes(layers.assets, layers.barrier, layers.deviation)
     return LayerSlopes(
         assets=gradual * by_assets + sudden * default.assets,
         floor=_per(gradual * by_floor, layers.kept),
         width=_per(gradual**2 * by_width, layers.kept),
-        claims=sudden * default.strike,
+        barrier=sudden * default.strike,
         deviation=gradual * by_deviation + sudden * default.deviation,
     )
 
 
 def _band_slopes(band: Band) -> Array:
-    assets, floor, width, deviation = np.broadcast_arrays(*band)
+    assets, floor, width, deviation = np.broadcast_arrays(*band.terms)
     at_floor, at_top = distance(assets, floor, deviation), distance(assets, band.top, deviation)
     by_assets = -_per(mass_between(at_top + deviation, at_floor + deviation), width)
     by_floor = _per(mass_between(at_top, at_floor), width)
@@ -95,7 +111,7 @@ def _band_slopes(band: Band) -> Array:
     by_width = np.maximum(_per(-assets * by_assets - floor * by_floor, width), 0)
     density_gap = normal_density(at_top + deviation) - normal_density(at_floor + deviation)
     slopes = np.stack([by_assets, by_floor, by_width, _per(assets * density_gap, width)])
-    return patch(slopes, band.is_thin(), _thin_slopes, *band)
+    return patch(slopes, band.is_thin, _thin_slopes, *band.terms)
 
 
 def _thin_slopes(assets: Array, floor: Array, width: Array, deviation: Array) -> Array:

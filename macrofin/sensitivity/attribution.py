@@ -137,7 +137,7 @@ def _outside_shares(at: Valuation) -> tuple[Array, Array]:
     """The share of each debt, and of each equity, that no sector holds."""
     network, inputs = at.network, at.inputs
     amounts = column(network.debt_amounts.sum(axis=0)) * inputs.face_price
-    debts = 1 - column(network.debt_shares.sum(axis=0)) - ratio(amounts, inputs.barrier)
+    debts = 1 - column(network.debt_shares.sum(axis=0)) - ratio(amounts, inputs.default_free)
     equity = 1 - column(network.equity_shares.sum(axis=0))
     return np.where(debts > 1e-12, debts, 0), np.where(equity > 1e-12, equity, 0)
 
@@ -163,7 +163,7 @@ def _bearers(solution: Solution, base: Solution) -> pd.DataFrame:
     passed_on = after.inputs.cover * (after.called - spared.called) * after.honoured
     paid = paid - after.network.debt_guarantees @ passed_on
     as_guarantor = _held_outside(
-        solution, after.inputs.barrier * paid, spared.equity - after.equity
+        solution, after.inputs.default_free * paid, spared.equity - after.equity
     )
     # A default loss comes on top of the shock, so it is set against the holders' losses.
     fall = base.sectors["default_loss"] - solution.sectors["default_loss"]

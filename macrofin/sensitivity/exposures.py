@@ -25,11 +25,16 @@ def _on_debts(d: Jacobians, _: Layout) -> Sparse:
 
 
 def _put(d: Jacobians, layout: Layout) -> Sparse:
-    return d.barrier + _on_debts(d, layout) - d.debt_value
+    return d.default_free + _on_debts(d, layout) - d.debt_value
 
 
 def _written(d: Jacobians, layout: Layout) -> Sparse:
     return d.through(summing(layout.guarantees.guarantor, len(layout.names)), d.guarantee_value)
+
+
+def _leverage_ratio(d: Jacobians, _: Layout) -> Sparse:
+    assets = d.at.assets
+    return d.times(ratio(1, assets), d.times(ratio(d.at.claims, assets), d.assets) - d.claims)
 
 
 _CHANGES: Mapping[str, Mapping[str, Callable[[Jacobians, Layout], Sparse]]] = {
@@ -41,15 +46,15 @@ _CHANGES: Mapping[str, Mapping[str, Callable[[Jacobians, Layout], Sparse]]] = {
             layout.debts.by_owner, _on_debts(d, layout)
         ),
         "guarantees_written": _written,
-        "default_probability": lambda d, _: d.of_junior_option(chance_slopes(*d.at.junior_option)),
-        "distance_to_distress": lambda d, _: d.of_junior_option(
-            distance_slopes(*d.at.junior_option)
-        ),
+        "default_probability": lambda d, _: d.at_barrier(chance_slopes),
+        "distance_to_distress": lambda d, _: d.at_barrier(distance_slopes),
+        "net_worth": lambda d, _: d.assets - d.claims,
+        "leverage_ratio": _leverage_ratio,
     },
     "debts": {
         "value": lambda d, _: d.debt_value,
         "spread": lambda d, _: d.times(
-            -ratio(1, d.at.debt_price * d.at.inputs.horizon), d.debt_price
+            -ratio(1, d.at.debt_price * d.at.inputs.maturity), d.debt_price
         ),
         "put": _put,
         "guarantee": _on_debts,
@@ -62,7 +67,7 @@ def exposures(
     solution: Solution,
     *,
     of: str = "equity",
-    to: Literal["own_assets", "volatility", "barrier", "rate"] = "own_assets",
+    to: Literal["own_assets", "volatility", "barrier", "rate", "dispersion"] = "own_assets",
     rows: Sequence[str] | None = None,
     columns: Sequence[str] | None = None,
 ) -> pd.DataFrame:
@@ -71,11 +76,12 @@ def exposures(
     Args:
         solution: From `solve`.
         of: "equity", the default, "total_assets", "debt_value", "guarantees_received",
-            "guarantees_written", "default_probability" or "distance_to_distress"; by debt,
-            "debts.value", "spread", "put" or "guarantee"; by guarantee, "guarantees.value" or
-            "promised".
-        to: "own_assets", the default; "volatility", per 1.00; "barrier", per unit due at the
-            horizon, over the sector's debts pro rata; or "rate", per 1.00, in one column.
+            "guarantees_written", "net_worth", "leverage_ratio", "default_probability" or
+            "distance_to_distress"; by debt, "debts.value", "spread", "put" or "guarantee"; by
+            guarantee, "guarantees.value" or "promised".
+        to: "own_assets", the default; "volatility" or "dispersion", per 1.00; "barrier", per unit
+            due at the horizon, as all the sector's debts grow pro rata; or "rate", per 1.00, in
+            one column.
         rows: Only these sectors' rows. A guarantee is its guarantor's. Default: all.
         columns: Only these sectors' columns. Default: all. One row or column costs a few solves.
     """
@@ -86,7 +92,7 @@ def exposures(
             f"there are no exposures of {of!r}; of the {table} table, choose from "
             f"{listing(_CHANGES[table])}"
         )
-    fields.one_of("own_assets", "volatility", "barrier", "rate")(to, "`to`")
+    fields.one_of("own_assets", "volatility", "barrier", "rate", "dispersion")(to, "`to`")
     rows, columns = (fields.optional(fields.labels)(x, "sector") for x in (rows, columns))
     if to == "rate" and columns is not None:
         raise InputError("the rate is one column for all sectors, so leave out columns")

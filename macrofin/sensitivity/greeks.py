@@ -31,13 +31,14 @@ def greeks(solution: Solution) -> pd.DataFrame:
             "value": value,
             "delta": delta * passes_on(at)[sector],
             "gamma": gamma(by_deviation, at.pool_assets[sector], inputs.deviation[sector]),
-            "vega": by_deviation * np.sqrt(inputs.horizon),
+            "vega": by_deviation * inputs.deviation_per_volatility[sector],
         }
         return pd.DataFrame({name: x[:, 0] + 0.0 for name, x in greeks.items()}, index=sector)
 
     calls = rows(np.arange(len(sectors)), at.equity, call.assets, call.deviation)
     puts = rows(
-        debts.owner, *(inputs.barrier * x for x in (own_layers.lost, lost.assets, lost.deviation))
+        debts.owner,
+        *(inputs.default_free * x for x in (own_layers.lost, lost.assets, lost.deviation)),
     )
     promises = rows(
         debts.owner[links.debt],

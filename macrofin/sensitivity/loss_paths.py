@@ -23,11 +23,11 @@ def _links(at: Valuation, solution: Solution, base: Solution) -> pd.Series:
     carried = partial(carried_over, valued(base), valued(solution))
     old_prices = (
         carried("sectors", before.equity, 0.0),
-        carried("debts", before.inputs.barrier, 0.0),
+        carried("debts", before.inputs.default_free, 0.0),
         carried("debts", before.inputs.face_price, 0.0),
         carried("debts", before.debt_price, 1.0),
     )
-    new_prices = at.equity, at.inputs.barrier, at.inputs.face_price, at.debt_price
+    new_prices = at.equity, at.inputs.default_free, at.inputs.face_price, at.debt_price
     held = holding_values(holdings, *old_prices) - holding_values(holdings, *new_prices)
     promised = carried("guarantees", before.promised, 0.0)
     honoured = carried("guarantees", before.honoured, 1.0)

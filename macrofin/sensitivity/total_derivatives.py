@@ -8,7 +8,7 @@ from attrs import evolve, frozen
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, gmres
 
-from macrofin.arrays import Array, Index, Sparse, column
+from macrofin.arrays import Array, Index, Sparse, column, ratio
 from macrofin.engine.jacobians import Jacobians, jacobian, jacobians_in_state
 from macrofin.engine.linear import Resolvent, scale_rows
 from macrofin.engine.solution import Solution, valuation_of
@@ -29,7 +29,8 @@ Change = Callable[[Jacobians], Sparse]
 def total_slopes(solution: Solution, change: Change, to: str, sectors: Index) -> Array:
     """The slopes of some figures in these sectors' input `to`, with derived volatilities free.
 
-    With `to="asset"`, the positions are those of single own assets.
+    With `to="asset"`, the positions are those of single own assets. With `to="debt_currency"` they
+    are those of currencies, whose log prices move the debts in them and nothing else.
     """
     columns = columns_in(solution.economy)
     derivation = Derivation(columns, solution.economy.correlation)
@@ -76,13 +77,33 @@ class _Linearised:
             return Jacobians(at, count, own_assets=self._units(sectors))
         if to == "asset":
             return Jacobians(at, count, own_assets=columns.layout.assets.by_owner[:, sectors])
-        if to == "volatility":
-            root = np.sqrt(columns.horizon.item())
-            return Jacobians(at, count, deviation=root * self._units(sectors))
+        if to in ("volatility", "dispersion"):
+            slope = at.inputs.deviation_per_volatility
+            if to == "dispersion":
+                slope = ratio(at.inputs.dispersion, at.inputs.deviation, 1.0)
+            return Jacobians(at, count, deviation=scale_rows(slope[:, 0], self._units(sectors)))
+        if to == "debt_currency":
+            owed_in = columns.layout.debts.currency[:, None] == sectors
+            return Jacobians(at, count, face_price=sparse.csr_array(owed_in * 1.0))
         if to == "rate":
-            return Jacobians(at, 1, discount=sparse.csr_array(-columns.horizon))
+            years = np.where(columns.is_marked, columns.debt_duration, columns.horizon)
+            discounted = (~columns.is_marked * columns.horizon)[at.network.guarantee_debt]
+            return Jacobians(
+                at,
+                1,
+                own_assets=columns.layout.assets.by_owner @ self._worth_per_rate,
+                face_price=sparse.csr_array(-years),
+                cap=sparse.csr_array(-discounted),
+            )
         more = self._pro_rata(columns.layout.debts, columns.barrier * columns.debt_price, sectors)
-        return Jacobians(at, count, face=more * np.exp(-columns.rate * columns.horizon).item())
+        due = scale_rows(1 / columns.debt_price[:, 0], more)
+        face = scale_rows(ratio(columns.claim, columns.barrier, 1.0)[:, 0], due)
+        return Jacobians(at, count, face=face, due=due)
+
+    @property
+    def _worth_per_rate(self) -> Sparse:
+        columns = self.columns
+        return sparse.csr_array(-np.nan_to_num(columns.asset_duration) * columns.asset_worth)
 
     def at_fixed_volatility(self, change: Change, seed: Jacobians) -> Array:
         """The change in each direction, once the balance sheets have answered each other."""
@@ -101,6 +122,8 @@ class _Linearised:
             worth = self._pro_rata(lines, columns.asset_worth, sectors)
         elif to == "asset":
             worth = sparse.eye_array(len(lines.owner), format="csc")[:, sectors].tocsr()
+        elif to == "rate":
+            worth = self._worth_per_rate
         elif to == "volatility":
             is_given = ~np.isnan(columns.volatility[lines.owner])
             follows = is_given & np.isnan(columns.asset_volatility)

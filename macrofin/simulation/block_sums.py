@@ -86,7 +86,7 @@ class BlockSums:
             "equity": total(at.equity),
             "default_loss": total(INDICATORS["sectors"]["default_loss"](at)),
             "sector_defaults": total(defaults),
-            "default_free": total(at.inputs.barrier),
+            "default_free": total(at.inputs.default_free),
             "put": total(puts),
             "debt_value": total(at.debt_value),
             "debt_defaults": total(at.layers.falls_short)[at.network.debt_layer],

@@ -52,12 +52,15 @@ class Portfolio:
     equity_today: Array
 
     def parts(self, at: Valuation) -> Array:
-        parts = self.debt_shares @ (at.inputs.barrier * (1 - at.debt_price))
+        parts = self.debt_shares @ (at.inputs.default_free * (1 - at.debt_price))
         return np.asarray(parts + self.equity_shares @ (self.equity_today - at.equity))
 
     def largest(self, today: Valuation) -> float:
         return float(
-            (self.debt_shares @ today.inputs.barrier + self.equity_shares @ self.equity_today).sum()
+            (
+                self.debt_shares @ today.inputs.default_free
+                + self.equity_shares @ self.equity_today
+            ).sum()
         )
 
 

@@ -59,7 +59,7 @@ class PathGenerator:
             )
             scale = discount / np.exp(-self.columns.rate * horizon)
             inputs = evolve(
-                inputs, barrier=inputs.barrier * scale, face_price=inputs.face_price * scale
+                inputs, barrier=inputs.default_free * scale, face_price=inputs.face_price * scale
             )
         return at_given_volatility(inputs, self.columns.layout, self.search).valuation
 

@@ -8,7 +8,7 @@ from macrofin.pricing.layers import Layers
 from macrofin.pricing.slopes import layer_slopes
 from tests.oracle import Stack
 
-FIELDS = ("assets", "floor", "width", "claims", "deviation", "default_cost")
+FIELDS = ("assets", "floor", "width", "barrier", "deviation", "default_cost")
 SHAPES = [(0, 100), (0, 1e-9), (40, 30), (90, 10), (60, 1e-3), (99, 1e-12), (50, 2)]
 
 
@@ -25,7 +25,7 @@ def layers_of(rows):
 
 def exact(row):
     x = {name: mpmath.mpf(value) for name, value in row.items()}
-    stack = Stack(x["assets"], x["claims"], x["deviation"], x["default_cost"])
+    stack = Stack(x["assets"], x["barrier"], x["deviation"], x["default_cost"])
     top = x["floor"] + x["width"]
     return stack.lost(x["floor"], top), stack.reach(top)[0]
 
@@ -52,8 +52,8 @@ def test_slopes_match_exact_differences(name):
     rows = [row for row in cases([20, 97, 160], [0.05, 0.4]) if row[name] > 0]
     with mpmath.workdps(90):
         step = mpmath.mpf(10) ** -30
-        # Claims move up and the rest down, so that the top layer stays inside the structure.
-        step *= 1 if name == "claims" else -1
+        # The barrier moves up and the rest down, so that the top layer stays inside the structure.
+        step *= 1 if name == "barrier" else -1
         moved = [exact(row | {name: row[name] + step})[0] - exact(row)[0] for row in rows]
         expected = np.array([change / step for change in moved], float)
     found = getattr(layer_slopes(layers_of(rows)), name)

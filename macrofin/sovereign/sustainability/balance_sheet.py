@@ -168,7 +168,7 @@ class BalanceSheet:
             at = solved(columns.take(part), economy)
             assets, _, deviation = (x[0] for x in at.junior_option)
             top, spread = (
-                at.layers.band.top[at.network.debt_layer[_FOREIGN]],
+                at.layers.first_loss[at.network.debt_layer[_FOREIGN]],
                 indicator(at, "debts", "spread"),
             )
             distance = options.distance_to_distress(assets, top, deviation)

@@ -1,0 +1,54 @@
+"""Where the papers' stylised balance sheet makes a shock mislead, and what to do about it."""
+
+import numpy as np
+import pandas as pd
+
+from macrofin.arrays import Array
+from macrofin.errors import listing
+from macrofin.model.columns import Columns
+from macrofin.model.layout import NO_DEBT
+
+
+def cautions(before: Columns, after: Columns) -> tuple[str, ...]:
+    """A note for each way in which this change misleads."""
+    notes = []
+    durations = after.asset_duration, after.debt_duration
+    if (after.rate != before.rate).any() and all(np.isnan(each).all() for each in durations):
+        notes.append(
+            "Nothing has a duration, so the change in the rate only rediscounts debts, and a rise "
+            "helps every borrower; give bonds, loans and deposits a duration."
+        )
+    if issuers := _rescheduled(before, after):
+        notes.append(
+            f"Moving the maturity of the debt of {listing(issuers)} changes its value to the "
+            "sectors that hold it, as only its barrier is valued; give that debt a duration."
+        )
+    return tuple(notes)
+
+
+def _rescheduled(before: Columns, after: Columns) -> list[str]:
+    """The issuers of debts in the papers' form, held inside, that have run or been extended."""
+    layout = after.layout
+    if after.debt_long_term is before.debt_long_term:
+        return []
+    old_short, old_long = _principal_as_listed_in(after, before)
+    short, long = after.debt_short_term, after.debt_long_term
+    is_moved = (long < old_long) | ((long > old_long) & (short < old_short))
+    is_moved &= ~np.isclose(long * old_short, short * old_long, rtol=1e-9, atol=0)
+    is_moved &= ~after.is_marked & (after.debt_long_term_weight < 1)
+    held = layout.holdings.debt[layout.holdings.debt != NO_DEBT]
+    debts = np.intersect1d(np.flatnonzero(is_moved.any(axis=1)), held)
+    return [layout.names[at] for at in np.unique(layout.debts.owner[debts])]
+
+
+def _principal_as_listed_in(after: Columns, before: Columns) -> tuple[Array, Array]:
+    """The earlier short-term and long-term amounts of each later debt. NaN for a new one."""
+    if before.layout is after.layout:
+        return before.debt_short_term, before.debt_long_term
+    old, new = (
+        pd.MultiIndex.from_arrays([x.layout.index[x.layout.debts.owner], x.layout.debts.names])
+        for x in (before, after)
+    )
+    row = old.get_indexer(new)
+    short, long = (np.append(x, np.nan) for x in (before.debt_short_term, before.debt_long_term))
+    return short[row, None], long[row, None]
