@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from macrofin.errors import InputError
+from macrofin.io.code_pages import western_code_page
 from macrofin.model.fields import shown
 
 MOST_BYTES = 256 * 2**20
@@ -70,16 +71,8 @@ def _unmarked_encoding(content: bytes) -> str:
     """UTF-8, or else Windows' Western code page where the text reads as a Western language."""
     try:
         content.decode("utf-8")
-    except UnicodeDecodeError as error:
-        from macrofin.io.code_pages import reads_as_western
-
-        if reads_as_western(content):
-            return "cp1252"
-        line = content.count(b"\n", 0, error.start) + 1
-        raise InputError(
-            f"line {line} is not UTF-8, and its code page cannot be told; save the file as UTF-8, "
-            "or give its encoding, such as cp1250 or cp1251"
-        ) from None
+    except UnicodeDecodeError:
+        return western_code_page(content)
     return "utf-8"
 
 

@@ -10,7 +10,8 @@ import pandas as pd
 
 from macrofin.errors import InputError, located, unknown
 from macrofin.io.studies import schema
-from macrofin.io.tables.read_columns import Conventions, Sheet, grid_of, key_of, sheet_of
+from macrofin.io.tables.read_columns import Conventions, Sheet, grid_of, key_of
+from macrofin.io.tables.read_layout import sheet_of
 from macrofin.model import fields
 from macrofin.model.consistency import check_size
 from macrofin.model.declarations import declarations

@@ -11,9 +11,10 @@ from macrofin.io.studies import schema
 from macrofin.io.studies.as_tables import COLUMNS, study_from_sheets, to_tables
 from macrofin.io.studies.shipped import locate
 from macrofin.io.studies.toml_and_json import read_document, write_document
-from macrofin.io.tables.read_cells import TEXT_SUFFIXES, WORKBOOK_SUFFIXES, read_csv, read_workbook
-from macrofin.io.tables.read_columns import Conventions, key_of, sheet_of
-from macrofin.io.tables.read_table import refuse_other_spreadsheets
+from macrofin.io.tables.read_cells import TEXT_SUFFIXES, read_csv
+from macrofin.io.tables.read_columns import Conventions, key_of
+from macrofin.io.tables.read_layout import sheet_of
+from macrofin.io.tables.read_workbooks import is_workbook, read_workbook
 from macrofin.io.tables.write_spreadsheets import csv_bytes, write_workbook
 from macrofin.model.economy import Economy
 from macrofin.model.study import Study
@@ -23,7 +24,7 @@ def load(source: PathLike, *, decimal: str | None = None, encoding: str | None =
     """Read an economy and its scenarios. Loading never runs code.
 
     Args:
-        source: A TOML or JSON file, an .xlsx workbook, a folder of CSV files, or the name of a
+        source: A TOML or JSON file, a workbook, a folder of CSV files, or the name of a
             shipped file.
         decimal: "." or ",", for tables whose cells do not show it. Default: what they show.
         encoding: The code page of text that is not Unicode, such as "cp1251". Default: Windows'
@@ -38,15 +39,14 @@ def load(source: PathLike, *, decimal: str | None = None, encoding: str | None =
     """
     path, conventions = locate(source), Conventions(decimal=decimal, encoding=encoding)
     with located(str(source)):
-        refuse_other_spreadsheets(path.suffix)
         if path.is_dir():
             grids = {}
             for name, file in table_files(path).items():
                 with located(file.name):
                     grids[name] = read_csv(file, encoding)
-        elif path.suffix.lower() in WORKBOOK_SUFFIXES:
-            grids = {key_of(n): grid for n, grid in read_workbook(path, _table_names).items()}
-        elif path.suffix.lower() in (".csv", ".tsv"):
+        elif is_workbook(path):
+            grids = {key_of(n): x for n, x in read_workbook(path, _table_names, COLUMNS).items()}
+        elif path.suffix.lower() in (".csv", ".tsv", ".xls"):
             raise InputError("an economy has several tables; give the folder that holds them")
         else:
             return schema.study_from(read_document(path, encoding))

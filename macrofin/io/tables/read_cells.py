@@ -1,27 +1,26 @@
-"""The raw cells of a CSV file or a workbook."""
+"""Raw cells, and those of a CSV file."""
 
 import csv
 import io
 import re
-import warnings
-import zipfile
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Sequence
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 from attrs import frozen
 
 from macrofin.errors import InputError
-from macrofin.io.disk import read_bytes, read_text
+from macrofin.io.disk import read_text
 
-WORKBOOK_SUFFIXES = (".xlsx", ".xlsm")
 TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
-_END = "end of file"  # a last row of our own, which an open quote would swallow
-MOST_UNPACKED_BYTES = 512 * 2**20
+DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 MOST_CELLS = 20_000_000
 UNCALCULATED = "#UNCALCULATED!"  # stands for a formula whose result the file does not hold
+_END = "end_of_file"  # a last row of our own, which an open quote would swallow
+
+Block: TypeAlias = tuple[range, range]  # rows and columns, from 0
 
 
 @frozen
@@ -30,24 +29,50 @@ class RawGrid:
 
     rows: list[list[Any]]
     delimiter: str | None = None
+    merged: Sequence[Block] = ()
+
+
+def column_letters(column: int) -> str:
+    """A spreadsheet's name for a column that is counted from 0."""
+    return (column_letters(column // 26 - 1) if column >= 26 else "") + chr(ord("A") + column % 26)
+
+
+def check_cells(count: int) -> None:
+    """Refuse a table that would fill the memory."""
+    if count > MOST_CELLS:
+        raise InputError(f"it has more cells than the limit of {MOST_CELLS:,}")
 
 
 def read_csv(path: Path, encoding: str | None) -> RawGrid:
     """A text file's cells, whichever of the usual delimiters it has."""
     text = read_text(path, encoding)
+    if re.match(r"(?i)\s*<(\?xml|!doctype|html|table|head|meta|style|div)\b(?!>[,;\t])", text):
+        raise InputError("it is a web page or XML; open it in a spreadsheet, and save it as .xlsx")
     if declared := re.match(r'"?sep=(.)"?[,;\t]*(?=\n)', text):
         delimiter, text = declared[1], text[declared.end() :]
     else:
-        delimiter = max("\t;|,", key=lambda mark: _regularity(text, mark))
-        delimiter = delimiter if _regularity(text, delimiter) else ","
+        delimiter = _delimiter_of(text[:500_000])
+    lines = text.count("\n")
+    check_cells(max(text.count(delimiter) + lines, 10 * lines))  # a row takes the room of ten
     reader = _reader(f"{text}\n{_END}", delimiter)
     try:
-        *rows, last = _limited(reader)
+        *rows, last = reader
     except csv.Error as error:
         raise InputError(f"line {reader.line_num}: {error}; look for a stray quote") from None
     if last != [_END]:
-        raise InputError(f"row {len(rows) + 1} opens a quote that is never closed")
+        raise InputError(f"row {len(rows) + 1} opens a quote that is never closed; close it")
     return RawGrid(rows, delimiter)
+
+
+def _delimiter_of(text: str) -> str:
+    best = max("\t;|,", key=lambda mark: _regularity(text, mark))
+    if _regularity(text, best):
+        return best
+    # Spaces split columns only if they split every row alike, and not a list of names or dates.
+    lines = [line for line in text.splitlines()[:100] if line.strip()]
+    is_aligned = len({len(line.split()) for line in lines}) == 1
+    has_numbers = all(re.search(r"[^\s\d]\S* +-?[\d.]+ *$", line) for line in lines[1:])
+    return " " if len(lines) > 2 and is_aligned and has_numbers else ","
 
 
 def _reader(text: str, delimiter: str) -> Any:
@@ -57,55 +82,7 @@ def _reader(text: str, delimiter: str) -> Any:
 def _regularity(text: str, delimiter: str) -> int:
     """How many of the first rows this delimiter splits into the same number of cells."""
     try:
-        widths = Counter(len(row) for row in islice(_reader(text[:500_000], delimiter), 100))
+        widths = Counter(len(row) for row in islice(_reader(text, delimiter), 100))
     except csv.Error:
         return 0
     return max((rows for width, rows in widths.items() if width > 1), default=0)
-
-
-def _limited(rows: Iterable[Iterable[Any]]) -> list[list[Any]]:
-    kept, cells = [], 0
-    for row in rows:
-        kept.append(list(row))
-        cells += max(len(kept[-1]), 10)
-        if cells > MOST_CELLS:
-            raise InputError(f"it has more cells than the limit of {MOST_CELLS:,}")
-    return kept
-
-
-def read_workbook(path: Path, choose: Callable[[list[str]], Iterable[str]]) -> dict[str, RawGrid]:
-    """The sheets that `choose` picks from the names, with each formula's saved result."""
-    import openpyxl
-
-    content = read_bytes(path)
-    try:
-        with zipfile.ZipFile(io.BytesIO(content)) as archive, warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about styles and extensions, which are not read
-            if sum(entry.file_size for entry in archive.infolist()) > MOST_UNPACKED_BYTES:
-                raise InputError(f"it unpacks past the limit of {MOST_UNPACKED_BYTES >> 20} MB")
-            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-            names = choose([sheet.title for sheet in book.worksheets])
-            return {name: RawGrid(_limited(_cells(book[name], archive))) for name in names}
-    except InputError:
-        raise
-    except Exception as error:  # a damaged file can fail anywhere inside the library
-        raise InputError(
-            f"it cannot be read as an .xlsx workbook ({error}); save it again in that format"
-        ) from None
-
-
-def _cells(sheet: Any, archive: zipfile.ZipFile) -> Iterator[list[Any]]:
-    """A formula that was never calculated reads as blank, so find those and mark them."""
-    from openpyxl.utils.cell import coordinate_to_tuple
-
-    pattern = rb'<c r="([A-Z]+\d+)"(?![^>]*t="str")[^>]*><f[^<]*(?:</f>)?(?:<v ?/>|<v></v>)?</c>'
-    blanks: dict[int, list[int]] = {}
-    for address in re.findall(pattern, archive.read(sheet._worksheet_path)):
-        row, column = coordinate_to_tuple(address.decode())
-        blanks.setdefault(row, []).append(column)
-    sheet.reset_dimensions()  # the size that a file declares may be wrong
-    for number, values in enumerate(sheet.iter_rows(values_only=True), start=1):
-        cells = list(values)
-        for column in blanks.get(number, ()):
-            cells[column - 1] = UNCALCULATED
-        yield cells

@@ -63,7 +63,7 @@ def read_firms(
         for at in others:
             kind = table.kind_of(at)
             if kind != "numbers" or at == 0 or keys[at] in ("id", "year", "date"):
-                cells = table.dates(at) if kind == "dates" else table.names(at)
+                cells = table.dates(at) if kind == "dates" else table.labels(at)
                 labels[keys[at] or "firm"] = ["" if cell is None else str(cell) for cell in cells]
             else:
                 unused.append(table.header[at])

@@ -1,27 +1,30 @@
 """Numbers as people and spreadsheets write them."""
 
+import math
 import re
+from decimal import Decimal
+from numbers import Real
 from typing import NamedTuple
 
 _MISSING = {
-    "na",
-    "n/a",
-    "n.a.",
-    "n.a",
-    "nan",
-    "null",
-    "none",
-    "nd",
-    ".",
-    "..",
-    "...",
-    "-",
-    "--",
-    ":",
+    *("na", "n/a", "n.a.", "n.a", "<na>", "@na", "nan", "nat", "null", "none", "no data", "\\n"),
+    *("nd", "n.d.", "n/d", "nm", "n.m.", "n/m", "[x]", "[c]", "[z]", "(na)", "(d)"),
+    *(".", "..", "...", "\u2026", "-", "--", "---", ":", "\u2013", "\u2014"),
 }
-_MISSING |= {"\u2013", "\u2014"}
 _SPREADSHEET_ERROR = re.compile(r"#(N/?[AVD]|[^\s#]+[!?]|N/A N/A)")
-_PLAIN = re.compile(r"-?(\d+|0\.\d+|\d+\.(\d{1,2}|\d{4,}))")
+# Bloomberg, Datastream, Refinitiv and LibreOffice add a reason.
+_VENDORS_GAP = re.compile(
+    r"#N/A\b.*|#ERROR|#\u041d/\u0414|\$\$ER: .*"
+    r"|Unable to (collect|resolve) .*|Retrieving\.+|Err:\d+"
+)
+# A statistical office's mark on a figure, such as "p" for provisional or "b" for a break.
+_FLAGGED = re.compile(
+    r"(?P<figure>:|.*\d)(?: (?P<bare>[bcdefnprsuz]{1,3}|[EPR])"
+    r"| ?[(\[](?P<bracketed>[bcdefnprsuzEPR]{1,3})[)\]]| ?\*{1,3})|: [a-z@C]{1,4}"
+)
+FLAGS_LIKE_UNITS = frozenset(("b", "bn", "bp", "bps", "c", "pc", "pp", "eur", "usd", "d", "s"))
+PLAIN = re.compile(r"-?(?:\d+(?:\.(?:\d{4,}|\d{1,2}))?|0\.\d+|\d{4,}\.\d+)")
+_SUM = re.compile(r"=.+|[\d.,]+(?: ?[+*] ?[\d.,]+)+")
 _DRESSED = re.compile(
     r"(?P<open>\()?\s*(?P<sign>[-+])?\s*(?:US\$|R\$|[$€£¥])?\s*(?P<late_sign>[-+])?"
     r"(?P<digits>[\d.,](?:[\d.,' ]*[\d.,])?)(?P<exponent>[eE][-+]?\d+)?"
@@ -45,6 +48,11 @@ class Readings(NamedTuple):
     comma: float | None
 
     @property
+    def either(self) -> float | None:
+        """The number, with a decimal point if the text allows it."""
+        return self.comma if self.point is None else self.point
+
+    @property
     def mark(self) -> str | None:
         """The decimal mark, if the text allows only one."""
         if (self.point is None) == (self.comma is None):
@@ -57,14 +65,42 @@ def is_error(text: str) -> bool:
     return bool(_SPREADSHEET_ERROR.fullmatch(text))
 
 
+def is_gap(text: str) -> bool:
+    """Whether this is an error value or a vendor's excuse, which is not even a name."""
+    return is_error(text) or bool(_VENDORS_GAP.fullmatch(text))
+
+
 def is_missing(text: str) -> bool:
     """Whether this stands for a number that is not available."""
-    return text.casefold() in _MISSING or is_error(text)
+    return text.casefold() in _MISSING or is_gap(text) or (text[:1] == ":" and bool(flag_of(text)))
 
 
-def readings(text: str) -> Readings:
+def is_arithmetic(text: str) -> bool:
+    """Whether this is a sum that was typed where its result belongs, such as 13+270."""
+    return bool(_SUM.fullmatch(text))
+
+
+def flag_of(text: str) -> str:
+    """The statistical flag after a figure, if it has one."""
+    if not (parts := _FLAGGED.fullmatch(text)):
+        return ""
+    return parts["bare"] or parts["bracketed"] or text.removeprefix(parts["figure"] or ":").strip()
+
+
+def readings_of(cell: object) -> Readings:
+    """Read any cell as a number."""
+    if isinstance(cell, str):
+        flagged = _FLAGGED.fullmatch(cell)
+        return _readings((flagged and flagged["figure"]) or cell)
+    if isinstance(cell, float | Real | Decimal) and not isinstance(cell, bool):
+        number = math.inf if isinstance(cell, int) and cell.bit_length() > 1000 else float(cell)
+        return Readings(number, number)
+    return Readings(None, None)
+
+
+def _readings(text: str) -> Readings:
     """Read a number with its sign, separators, currency symbol or percent sign."""
-    if _PLAIN.fullmatch(text):
+    if PLAIN.fullmatch(text):
         return Readings(float(text), None if "." in text else float(text))
     parts = _DRESSED.fullmatch(text.translate(_LOOK_ALIKES).removeprefix("'"))
     if not parts or bool(parts["open"]) != bool(parts["close"]):

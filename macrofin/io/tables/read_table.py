@@ -1,69 +1,121 @@
 """One table from a CSV file or a workbook, as people save them."""
 
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from itertools import islice
+from pathlib import Path
+from typing import Any, Literal
 
+import numpy as np
 import pandas as pd
 
+from macrofin.display.blocks import row_label
 from macrofin.errors import InputError, listing, located, unknown
 from macrofin.io.disk import PathLike, as_path
-from macrofin.io.tables.read_cells import WORKBOOK_SUFFIXES, read_csv, read_workbook
-from macrofin.io.tables.read_columns import Conventions, Sheet, key_of, sheet_of
+from macrofin.io.tables.read_cells import RawGrid, read_csv
+from macrofin.io.tables.read_columns import Conventions, Sheet, key_of
+from macrofin.io.tables.read_layout import table_of
+from macrofin.io.tables.read_workbooks import is_workbook, open_workbook
 from macrofin.model import fields
+from macrofin.model.names import reads_as_total
 
-_OTHER_SPREADSHEETS = (".xls", ".xlsb", ".ods", ".numbers")
+# A column's name, or its position from 0.
+Columns = str | int | Sequence[str | int]
+
+_ABOUT_THE_DATA = re.compile(r"(?i)read ?me|meta ?data.*|notes?")
 
 
 def read_table(
     path: PathLike,
     *,
     sheet: str | None = None,
-    index: str | Sequence[str] = (),
-    dates: str | Sequence[str] = (),
+    index: Columns = (),
+    dates: Columns = (),
     decimal: str | None = None,
     day_first: bool | None = None,
     encoding: str | None = None,
+    header: int | Sequence[int] | Literal["auto"] | None = "auto",
+    skip: int | Sequence[int] = (),
+    text: Columns = (),
 ) -> pd.DataFrame:
     """Read a table however it was saved. Where a cell is ambiguous, stop and name it.
 
     Each column becomes numbers, dates or text, as most of its cells are. A quarter or a month is
-    dated at its last day.
+    dated at its last day. Give a column by its name, or by its position from 0. Give a row by the
+    number that a spreadsheet shows for it, from 1.
 
     Args:
-        path: A CSV file or an .xlsx workbook.
-        sheet: The workbook's sheet. Default: its only one.
+        path: A CSV file, or an .xlsx, .xls or .ods workbook.
+        sheet: The workbook's sheet. Default: the only one that shows a table.
         index: Columns that name each row, and may not repeat. Default: none.
         dates: Columns of dates that look like numbers, such as 20080912. Default: none.
         decimal: "." or ",". Default: what the other cells show.
         day_first: Whether 03/04/2008 is in April. Default: what the other cells show.
         encoding: The code page of text that is not Unicode. Default: as in `load`.
+        header: The row that names the columns, or several whose names are joined. With None,
+            they are called A, B and so on. Default "auto", which finds it.
+        skip: Rows to leave out. Default: none.
+        text: Columns to keep as text, such as firms' numbers. Default: none.
 
     Returns:
-        A table with the file's own columns, less those of `index`. A gap is NaN.
+        A table with the file's own columns, less those of `index`. A gap is NaN. Its
+        `attrs["notes"]` say what was judged or left out, if anything was.
 
     Example:
         >>> pd.DataFrame({"firm": ["Elm"], "debt": ["1.234,5"]}).to_csv("debts.csv", sep=";")
         >>> mf.read_table("debts.csv", index="firm")["debt"].to_dict()
         {'Elm': 1234.5}
     """
-    conventions = Conventions(encoding=encoding, decimal=decimal, day_first=day_first)
+    conventions = Conventions(
+        encoding=encoding, decimal=decimal, day_first=day_first, header=header, skip=skip
+    )
     with open_table(path, sheet, conventions) as table:
-        keys, dated = (
-            [find_column(table, name) for name in fields.labels(names, "column")]
-            for names in (index, dates)
+        keys, dated, texts = (_positions(table, given) for given in (index, dates, text))
+        if both := set(dated) & set(texts):
+            raise InputError(f"{table.header[min(both)]!r} cannot be both dates and text")
+        kinds = dict.fromkeys(dated, "dates") | dict.fromkeys(texts, "names")
+        frame = pd.DataFrame(
+            {
+                name: _column(table, at, kinds.get(at), is_key=at in keys)
+                for at, name in enumerate(table.header)
+            }
         )
-        columns = {}
-        for at, name in enumerate(table.header):
-            kind = "dates" if at in dated else table.kind_of(at)
-            columns[name] = pd.Series(getattr(table, kind)(at), dtype=_TYPES[kind])
-        frame = pd.DataFrame(columns)
+        judged = [at for at in range(len(table.header)) if at not in kinds and at not in keys]
+        if notes := (*table.notes, *table.remarks(judged), *_totals_in(table)):
+            frame.attrs["notes"] = notes
         if keys:
             frame = frame.set_index([table.header[at] for at in keys])
             refuse_repeated_rows(table, keys[0], frame.index)
         return frame
 
 
-_TYPES = {"numbers": float, "dates": "datetime64[s]", "names": None}
+def _positions(table: Sheet, given: Any) -> list[int]:
+    several = isinstance(given, Iterable) and not isinstance(given, str)
+    positions = [find_column(table, each) for each in (given if several else [given])]
+    fields.refuse_repeats((table.header[at] for at in positions), "column")
+    return positions
+
+
+def _column(table: Sheet, at: int, kind: str | None, is_key: bool) -> pd.Series:
+    kind = kind or table.kind_of(at)
+    if kind == "dates":
+        return pd.Series(table.dates(at), dtype="datetime64[s]")
+    if kind == "names" or (is_key and table.has_words(at)):
+        return pd.Series(table.labels(at))
+    values = np.array(table.numbers(at), dtype=float)
+    if is_key and (values == values.round()).all():
+        # Beyond this a float drops digits, and two keys could become one.
+        return pd.Series(values.astype(int) if np.abs(values).max() < 2**53 else table.labels(at))
+    return pd.Series(values)
+
+
+def _totals_in(table: Sheet) -> list[str]:
+    last = table.columns[0][-1]
+    if len(table.row_numbers) > 2 and isinstance(last, str) and reads_as_total(last):
+        row = table.row_numbers[-1]
+        return [f"Row {row}, {last!r}, may be a total. To leave it out, give skip={row}."]
+    return []
 
 
 @contextmanager
@@ -71,52 +123,59 @@ def open_table(
     path: PathLike, sheet: str | None, conventions: Conventions, expected: Iterable[str] = ()
 ) -> Iterator[Sheet]:
     """A file's table. Any error inside names the file."""
-
-    def choose(names: list[str]) -> list[str]:
-        if sheet is None and len(names) != 1:
-            raise InputError(f"say which sheet to read: {listing(names)}")
-        matches = [name for name in names if sheet is None or key_of(name) == key_of(sheet)]
-        if not matches:
-            raise unknown("sheet", sheet, names)
-        return matches[:1]
-
     file = as_path(path)
     with located(f"{path}, sheet {sheet!r}" if sheet else str(path)):
-        refuse_other_spreadsheets(file.suffix)
-        if file.suffix.lower() in WORKBOOK_SUFFIXES:
-            (grid,) = read_workbook(file, choose).values()
+        if is_workbook(file):
+            grid = _only_sheet(file) if sheet is None else _named_sheet(file, sheet)
         elif sheet is not None:
             raise InputError("only a workbook has sheets")
         else:
             grid = read_csv(file, conventions.encoding)
-        table = sheet_of(grid, conventions, expected)
-        if not table.row_numbers:
-            raise InputError("it has no rows under a header")
-        yield table
+        yield table_of(grid, conventions, expected)
 
 
-def refuse_other_spreadsheets(suffix: str) -> None:
-    """Raise for a format that would otherwise be taken for text."""
-    if suffix.lower() in _OTHER_SPREADSHEETS:
-        raise InputError(f"{suffix} files are not read; save it as .xlsx or .csv")
+def _named_sheet(file: Path, sheet: str) -> RawGrid:
+    with open_workbook(file) as book:
+        matches = [name for name in book.is_visible if key_of(name) == key_of(sheet)]
+        if not matches:
+            raise unknown("sheet", sheet, book.is_visible)
+        return book.grid(sheet if sheet in matches else matches[0])
 
 
-def find_column(table: Sheet, name: str) -> int:
+def _only_sheet(file: Path) -> RawGrid:
+    """Sheets that are hidden, empty or about the data do not count."""
+    with open_workbook(file) as book:
+        shown = [name for name, is_visible in book.is_visible.items() if is_visible]
+        names = [name for name in shown if not _ABOUT_THE_DATA.fullmatch(name)] or shown
+        grids = list(islice((grid for grid in map(book.grid, names) if grid.rows), 2))
+        if len(grids) > 1:
+            raise InputError(f"say which sheet to read: {listing(shown)}")
+        return grids[0] if grids else RawGrid([])
+
+
+def find_column(table: Sheet, name: str | int) -> int:
     """The position of a column, whatever its letter case and spacing."""
-    matches = [at for at, header in enumerate(table.header) if key_of(header) == key_of(name)]
+    if isinstance(name, int) and not isinstance(name, bool) and 0 <= name < len(table.header):
+        return name
+    key = "" if name == "Unnamed: 0" else key_of(name)  # as pandas calls a blank corner
+    matches = [at for at, header in enumerate(table.header) if key_of(header) == key]
     if not matches:
         raise unknown("column", name, table.header)
     if len(matches) > 1:
         raise InputError(
-            f"the columns {listing(table.header[at] for at in matches)} are both {name!r}"
+            f"the columns {listing(table.header[at] for at in matches)} are both {name!r}; "
+            "rename one"
         )
     return matches[0]
 
 
-def refuse_repeated_rows(table: Sheet, column: int, keys: Iterable[object]) -> None:
-    """Raise at the first row whose key an earlier row has."""
-    first: dict[object, int] = {}
-    for row, key in enumerate(keys):
-        if first.setdefault(key, row) != row:
-            earlier = table.row_numbers[first[key]]
-            raise InputError(f"{table.place(column, row)}: {key} is already in row {earlier}")
+def refuse_repeated_rows(table: Sheet, column: int, keys: pd.Index) -> None:
+    """Raise if any row has the key of an earlier one."""
+    if len(repeats := np.flatnonzero(keys.duplicated())):
+        row, codes = repeats[0], keys.factorize(use_na_sentinel=False)[0]
+        earlier = table.row_numbers[np.argmax(codes == codes[row])]
+        more = f", and {len(repeats) - 1:,} more rows repeat others" if repeats[1:].size else ""
+        raise InputError(
+            f"{table.place(column, row)}: {row_label(keys[row])} is already in row {earlier}"
+            f"{more}; remove the repeats, or name the rows by more columns"
+        )

@@ -2,21 +2,39 @@
 
 import calendar
 import re
-from datetime import date, timedelta
+from collections.abc import Collection
+from datetime import date, datetime, timedelta
 from typing import NamedTuple
 
-_MONTHS = "january february march april may june july august september october november december"
+# In English, German, French, Spanish, Portuguese and Italian. The start of a name is enough.
+_MONTHS = (
+    "january januar janvier enero janeiro gennaio",
+    "february februar février fevrier febrero fevereiro febbraio",
+    "march märz mrz mars marzo março",
+    "april avril abril aprile",
+    "mayo maio maggio",
+    "june juni juin junio junho giugno",
+    "july juli juillet julio julho luglio",
+    "august août aout agosto",
+    "september septembre septiembre setembro settembre",
+    "october oktober octobre octubre outubro ottobre",
+    "november novembre noviembre novembro",
+    "december dezember décembre diciembre dezembro dicembre",
+)
+_DIGITS = re.compile(r"(1[7-9]|2[01])\d{4}(\d\d)?")
+_ISO = re.compile(r"(\d{4})-(\d\d)-(\d\d)")
 _TIME = re.compile(r"[ t]\d{1,2}:\d\d(:\d\d(\.\d+)?)?( ?[ap]m)?( ?(z|utc|[-+]\d\d:?\d\d))?$")
 _YEAR, _SHORT_YEAR, _GAP = r"(?P<year>\d{4})", r"'?(?P<year>\d{4}|\d\d)", r"[-/.,: ]*"
 _DAY, _MONTH, _NAME = (
     r"(?P<day>\d\d?)(?:st|nd|rd|th)?",
     r"(?P<month>\d\d?)",
-    r"(?P<name>[a-z]{3,9})",
+    r"(?P<name>[a-zäçéû]{3,10})",
 )
 _FORMS = [
     re.compile(form)
     for form in (
-        rf"{_YEAR}[-/.]{_MONTH}[-/.]{_DAY}",
+        rf"{_YEAR}[-/.] ?{_MONTH}[-/.] ?{_DAY}\.?",
+        rf"{_YEAR}年{_MONTH}月(?:{_DAY}日)?",
         rf"{_DAY}\. ?{_MONTH}\. ?{_SHORT_YEAR}",  # with dots, the day comes first everywhere
         rf"{_YEAR}(?:[-/]| ?m){_MONTH}",
         rf"{_MONTH}[-/]{_YEAR}",
@@ -42,6 +60,8 @@ class DateReadings(NamedTuple):
 
 def date_readings(text: str) -> DateReadings:
     """Read a date, month or quarter."""
+    if plain := _ISO.fullmatch(text):
+        return DateReadings(*[_date(plain[1], int(plain[2]), plain[3])] * 2)
     text = _TIME.sub("", " ".join(text.casefold().split()))
     if either := _EITHER_WAY.fullmatch(text):
         first, second, year = either.groups()
@@ -50,21 +70,45 @@ def date_readings(text: str) -> DateReadings:
         if match := form.fullmatch(text):
             parts = match.groupdict()
             month = int(parts.get("month") or 3 * int(parts.get("quarter") or 0))
-            for number, name in enumerate(_MONTHS.split(), start=1):
-                month = number if name.startswith(parts.get("name", "?")) else month
+            month = _month_named(parts["name"]) if "name" in parts else month
             found = _date(parts["year"], month, parts.get("day"))
             return DateReadings(found, found)
     return DateReadings(None, None)
 
 
+def _month_named(start: str) -> int:
+    months = [at for at, names in enumerate(_MONTHS, start=1) if f" {start}" in f" {names}"]
+    return months[0] if len(months) == 1 else 0
+
+
+def day_of(moment: date) -> date:
+    """A date, without any time of day."""
+    return moment.date() if isinstance(moment, datetime) else moment
+
+
+def possible_orders(readings: Collection[DateReadings], day_first: bool | None) -> list[int]:
+    """Which fields of `DateReadings` fit all these dates. Two are left only if they differ.
+
+    Any date that can be read only one way settles the rest. So does a run of more than twelve
+    that all fall on one day of the month.
+    """
+    orders = [0, 1] if day_first is None else [int(not day_first)]
+    orders = [order for order in orders if all(each[order] for each in readings)]
+    if len(orders) < 2 or all(each.day_first == each.month_first for each in readings):
+        return orders[:1]
+    days = [{day.day for day in column if day} for column in zip(*readings, strict=True)]
+    monthly = [order for order in orders if len(days[order]) == 1 and len(readings) > 12]
+    return monthly or orders
+
+
 def date_from_number(number: float) -> date | None:
-    """A year, a date such as 20080912, or a spreadsheet's count of days."""
+    """A year, a month such as 200809, a date such as 20080912, or a spreadsheet's count of days."""
     if 1700 <= number <= 2200 and number.is_integer():
         return date(int(number), 12, 31)
     if 10_000 <= number <= 110_000:
         return date(1899, 12, 30) + timedelta(days=int(number))
     digits = f"{number:.0f}"
-    return _date(digits[:4], int(digits[4:6]), digits[6:]) if len(digits) == 8 else None
+    return _date(digits[:4], int(digits[4:6]), digits[6:]) if _DIGITS.fullmatch(digits) else None
 
 
 def _date(year: str, month: int, day: str | None) -> date | None:

@@ -1,0 +1,83 @@
+"""What the cells of one column hold. Each distinct cell is read only once."""
+
+import re
+from collections.abc import Sequence
+from datetime import date, datetime, time
+from typing import Any
+
+from macrofin.io.tables.read_cells import UNCALCULATED
+from macrofin.io.tables.read_numbers import PLAIN, flag_of, is_missing, readings_of
+from macrofin.model.dates import DateReadings, date_from_number, date_readings, day_of
+from macrofin.model.fields import tidy
+
+# Invisible marks go. Control characters come from Windows text that was once read as Latin-1.
+_REPAIRS = {0x200B: "", 0xFEFF: ""} | {
+    code: bytes([code]).decode("cp1252", "ignore") for code in range(0x80, 0xA0)
+}
+
+
+def cleaned(cells: Sequence[Any]) -> list[Any]:
+    """Cells without outer spaces or invisible marks, and None for each that is blank."""
+    types = set(map(type, cells))
+    if bool in types:  # or True would pass for 1
+        cells = [str(cell) if type(cell) is bool else cell for cell in cells]
+    if not types & {str, datetime}:
+        return list(cells)
+    # Equal cells become one object, which makes every later pass over the column faster.
+    clean = {cell: _cleaned(cell) for cell in set(cells)}
+    return list(map(clean.__getitem__, cells))
+
+
+def _cleaned(cell: Any) -> Any:
+    if isinstance(cell, str):
+        return (cell.strip() if cell.isascii() else tidy(cell.translate(_REPAIRS))) or None
+    return cell.date() if type(cell) is datetime and cell.time() == time() else cell
+
+
+def kind_of_cell(cell: Any) -> str | None:
+    """Whether one cell is among "numbers", "dates" or "names". None if it is blank or missing."""
+    if isinstance(cell, str) and PLAIN.fullmatch(cell):
+        return "numbers"
+    if cell is None or (isinstance(cell, str) and is_missing(cell)):
+        return None
+    if type(cell) is float or readings_of(cell).either is not None:
+        return "numbers"
+    return "dates" if any(dates_of(cell)) else "names"
+
+
+def dates_of(cell: Any) -> DateReadings:
+    """Read any cell as a date."""
+    if isinstance(cell, date):
+        return DateReadings(day_of(cell), day_of(cell))
+    if (number := readings_of(cell).point) is not None:
+        return DateReadings(*[date_from_number(number)] * 2)
+    return date_readings(str(cell))
+
+
+class Distinct:
+    """A column's distinct cells.
+
+    Attributes:
+        plain: Those that are numbers in the one way that most are, with their values.
+        gaps: Those that say that a number is not available.
+        others: The rest, as they would read with each decimal mark.
+    """
+
+    def __init__(self, cells: Sequence[Any]) -> None:
+        distinct = dict.fromkeys(cells)
+        distinct.pop(None, None)
+        plain_texts = list(filter(PLAIN.fullmatch, [x for x in distinct if type(x) is str]))
+        plain = plain_texts + [cell for cell in distinct if type(cell) is float]
+        self.plain: dict[Any, float] = dict(zip(plain, map(float, plain), strict=True))
+        rest = distinct.keys() - plain if len(plain) < len(distinct) else set()
+        texts = {cell for cell in rest if isinstance(cell, str)} - {UNCALCULATED}
+        self.gaps = set(filter(is_missing, texts))
+        self.others = {cell: readings_of(cell) for cell in rest - self.gaps}
+        self.marks = {mark for each in self.others.values() if (mark := each.mark)}
+        lines = "\n" + "\n".join(plain_texts)
+        self.marks |= {"."} if "." in lines else set()
+        self.has_codes = bool(re.search(r"\n0\d+(?!\S)", lines))  # whose leading zeros matter
+        self.flags = {flag_of(cell) for cell in texts if self._is_figure(cell)} - {""}
+
+    def _is_figure(self, cell: str) -> bool:
+        return cell in self.gaps or self.others[cell].either is not None
