@@ -12,8 +12,9 @@ from .identities.checks import IdentityCheck, check_identities
 from .identities.flow_of_funds import flow_of_funds
 from .io.studies.as_graph import from_graph, to_graph
 from .io.studies.as_tables import from_tables, to_tables
-from .io.studies.load_and_save import load, save
 from .io.studies.load_sovereigns import load_sustainability
+from .io.studies.load_study import load
+from .io.studies.save_study import save
 from .io.tables.read_table import read_table
 from .model.economy import Economy
 from .model.guarantee_shocks import GiveGuarantee, WithdrawGuarantee

@@ -2,8 +2,11 @@
 
 import gc
 import io
+import os
 import pkgutil
+import signal
 import sys
+import threading
 from typing import Any
 
 import click
@@ -38,6 +41,12 @@ def _imported(name: str) -> Any:
         gc.enable()
 
 
+def _stop(number: int, _: object) -> None:
+    """Unwind as after Ctrl-C, so that workers stop and no scratch file is left."""
+    click.echo("Stopped.", err=True)
+    sys.exit(128 + number)
+
+
 class _Commands(click.Group):
     """Imports only the command that is called, and turns errors into one line."""
 
@@ -48,6 +57,20 @@ class _Commands(click.Group):
         if cmd_name not in _COMMANDS:
             raise click.UsageError(str(unknown("command", cmd_name, _COMMANDS)), ctx)
         return _imported(f"macrofin.cli.{_COMMANDS[cmd_name]}")
+
+    def main(self, *args: Any, **kwargs: Any) -> Any:
+        hears_signals = threading.current_thread() is threading.main_thread()
+        usual = signal.signal(signal.SIGTERM, _stop) if hears_signals else None
+        try:
+            return super().main(*args, **kwargs)
+        except OSError as error:  # such as output sent to a full disk
+            if (screen := sys.__stdout__) and sys.stdout is screen:  # or it fails again at exit
+                os.dup2(os.open(os.devnull, os.O_WRONLY), screen.fileno())
+            click.echo(f"Error: {visible(str(error.strerror or error))}", err=True)
+            sys.exit(1)
+        finally:
+            if usual is not None:
+                signal.signal(signal.SIGTERM, usual)
 
     def invoke(self, ctx: click.Context) -> Any:
         if isinstance(sys.stdout, io.TextIOWrapper):

@@ -7,7 +7,7 @@ import click
 from macrofin.cli import shared
 from macrofin.display.result import Result
 from macrofin.engine.solution import solve
-from macrofin.io.studies.load_and_save import load
+from macrofin.io.studies.load_study import load
 from macrofin.report.tables import table_briefing
 from macrofin.sensitivity.exposures import exposures as exposure_table
 

@@ -5,8 +5,9 @@ import click
 from macrofin.display.blocks import Grid, Paragraph, visible
 from macrofin.display.text import to_text
 from macrofin.errors import InputError
-from macrofin.io.disk import as_path, read_bytes, replacing
-from macrofin.io.studies.load_and_save import load, save
+from macrofin.io.disk import as_path, read_bytes, write_bytes
+from macrofin.io.studies.load_study import load
+from macrofin.io.studies.save_study import save
 from macrofin.io.studies.schema import command_for
 from macrofin.io.studies.shipped import locate, shipped_files
 from macrofin.io.studies.toml_and_json import read_document
@@ -37,8 +38,7 @@ def copy(source: str, destination: str | None) -> None:
     if target.exists():
         raise InputError(f"{target} already exists; choose another name")
     if path.is_file() and target.suffix.lower() == path.suffix.lower():
-        with replacing(target) as scratch:
-            scratch.write_bytes(read_bytes(path))  # byte for byte, to keep the comments
+        write_bytes(target, read_bytes(path))  # byte for byte, to keep the comments
     else:
         save(load(source), target)
     click.echo(f"Wrote {visible(str(target))}")

@@ -8,7 +8,7 @@ from attrs import evolve
 from macrofin.cli import shared
 from macrofin.display.result import Result
 from macrofin.errors import InputError
-from macrofin.io.studies.load_and_save import load
+from macrofin.io.studies.load_study import load
 from macrofin.model.study import BASE
 from macrofin.report.briefing import with_notes
 from macrofin.stress import scenarios

@@ -2,9 +2,7 @@
 
 import functools
 import os
-import signal
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -12,10 +10,10 @@ import click
 
 from macrofin.display.blocks import visible
 from macrofin.display.result import Result, data_of
-from macrofin.errors import InputError, WorkerError
-from macrofin.io.disk import as_path
+from macrofin.errors import InputError
+from macrofin.io.disk import as_path, writing
 from macrofin.io.studies.as_tables import COLUMNS
-from macrofin.io.studies.load_and_save import table_files
+from macrofin.io.studies.sheets import holds_a_study, table_files
 from macrofin.io.tables.read_columns import key_of
 from macrofin.io.tables.write_json import to_json
 from macrofin.model.economy import Economy
@@ -44,7 +42,7 @@ def gives_results(command: Callable[..., Result]) -> Command:
     @functools.wraps(command)
     def with_output(as_json: bool, output: str | None, **arguments: Any) -> None:
         if output is not None:
-            _refuse_overwriting(report_path(output), arguments.get("file"))
+            _refuse_overwriting(report_path(output), arguments.values())
         result = command(**arguments)
         if output is not None:
             write_report(result, output)
@@ -57,14 +55,17 @@ def gives_results(command: Callable[..., Result]) -> Command:
     return with_output
 
 
-def _refuse_overwriting(output: Path, file: str | None) -> None:
-    if file is None or not os.path.exists(as_path(file)):  # noqa: PTH110 (as in `locate`)
-        return
-    source = as_path(file)
-    inputs = table_files(source).values() if source.is_dir() else [source]
-    joins_them = output.parent.samefile(source) and key_of(output.stem) in COLUMNS
-    if joins_them or (output.exists() and any(map(output.samefile, inputs))):
-        raise InputError(f"{output} would overwrite the input; choose another name")
+def _refuse_overwriting(output: Path, arguments: Iterable[object]) -> None:
+    """Results never take the place of a file that the command reads, or of any study."""
+    named = [as_path(x) for x in arguments if isinstance(x, str) and x and "\0" not in x]
+    with writing(output):
+        for source in filter(os.path.exists, named):
+            inputs = table_files(source).values() if source.is_dir() else [source]
+            joins_them = output.parent.samefile(source) and key_of(output.stem) in COLUMNS
+            if joins_them or (output.exists() and any(map(output.samefile, inputs))):
+                raise InputError(f"{output} would overwrite the input; choose another name")
+    if holds_a_study(output):
+        raise InputError(f"{output} would overwrite a study, or part of one; choose another name")
 
 
 def draws(paths: int) -> Callable[[Command], Command]:
@@ -84,54 +85,6 @@ def reads_files(command: Command) -> Command:
         "--decimal", type=click.Choice([".", ","]), help="The decimal mark in tables."
     )
     return decimal(encoding(command))
-
-
-def shares_work(command: Command) -> Command:
-    """Add the options that give the command its `executor`."""
-
-    @click.option(
-        "--workers", type=click.IntRange(1, 256), default=1, metavar="N", help="Use N processes."
-    )
-    @click.option("--scheduler", metavar="ADDRESS", help="Use the Dask cluster at this address.")
-    @functools.wraps(command)
-    def with_executor(workers: int, scheduler: str | None, **arguments: Any) -> Any:
-        if scheduler and workers > 1:
-            raise InputError("give --workers or --scheduler, not both")
-        with _cluster(scheduler) if scheduler else _processes(workers) as executor:
-            return command(executor=executor, **arguments)
-
-    return with_executor
-
-
-@contextmanager
-def _processes(workers: int) -> Iterator[Any]:
-    if workers == 1:
-        yield None
-        return
-    from concurrent.futures import ProcessPoolExecutor
-
-    # Ctrl-C reaches every process. Only this one should act on it.
-    pool = ProcessPoolExecutor(
-        workers, initializer=signal.signal, initargs=(signal.SIGINT, signal.SIG_IGN)
-    )
-    try:
-        yield pool
-    finally:
-        pool.shutdown(cancel_futures=True)
-
-
-@contextmanager
-def _cluster(address: str) -> Iterator[Any]:
-    try:
-        from distributed import Client
-    except ImportError:
-        raise InputError("--scheduler needs Dask; install macrofin with its dask extra") from None
-    try:
-        client = Client(address, timeout=10, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise WorkerError(f"cannot reach a Dask scheduler at {address}: {error}") from None
-    with client:
-        yield client
 
 
 def economy_after(study: Study, name: str | None, equilibrium: Any) -> Economy:

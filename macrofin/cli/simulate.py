@@ -4,9 +4,9 @@ from typing import Any
 
 import click
 
-from macrofin.cli import rates, shared
+from macrofin.cli import rates, shared, workers
 from macrofin.display.result import Result
-from macrofin.io.studies.load_and_save import load
+from macrofin.io.studies.load_study import load
 from macrofin.model import fields
 from macrofin.model.study import BASE
 from macrofin.simulation import run
@@ -35,7 +35,7 @@ from macrofin.simulation.scenarios import Simulations
 @shared.equilibrium
 @shared.reads_files
 @shared.gives_results
-@shared.shares_work
+@workers.shares_work
 def simulate(
     file: str,
     names: tuple[str, ...],

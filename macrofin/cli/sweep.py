@@ -8,12 +8,12 @@ import click
 import numpy as np
 import pandas as pd
 
-from macrofin.cli import shared
+from macrofin.cli import shared, workers
 from macrofin.display.result import Result
 from macrofin.engine.indicators import find_indicator
 from macrofin.errors import InputError, located
 from macrofin.io.studies import schema
-from macrofin.io.studies.load_and_save import load
+from macrofin.io.studies.load_study import load
 from macrofin.model import fields
 from macrofin.model.declarations import declarations
 from macrofin.model.economy import Economy
@@ -49,7 +49,7 @@ _MOST_STEPS = 1_000_000
 @shared.equilibrium
 @shared.reads_files
 @shared.gives_results
-@shared.shares_work
+@workers.shares_work
 def sweep(
     file: str,
     specs: tuple[str, ...],

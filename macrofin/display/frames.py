@@ -1,12 +1,16 @@
 """A pandas table as a grid, each column in the format that its name calls for."""
 
 from collections.abc import Iterable, Mapping
+from typing import TypeVar
 
+import numpy as np
 import pandas as pd
 
 from macrofin.display import numbers
-from macrofin.display.blocks import Block, Grid, Paragraph
+from macrofin.display.blocks import Block, Grid, Paragraph, row_label
 from macrofin.display.numbers import Format
+
+Labels = TypeVar("Labels", pd.Series, pd.Index)
 
 MOST_ROWS = 25
 
@@ -17,8 +21,9 @@ _FORMAT_BY_WORD: Mapping[str, Format] = {
     "recovery": numbers.percent,
     "dispersion": numbers.percent,
     "leverage": numbers.percent,
-    "given": numbers.percent,
-    "yield": numbers.percent,
+    "loss_given_default": numbers.percent,
+    "annual_yield": numbers.percent,
+    "yield_to_maturity": numbers.percent,
     "premium": numbers.basis_points,
     "spread": numbers.basis_points,
     "distance": numbers.distance,
@@ -27,8 +32,34 @@ _FORMAT_BY_WORD: Mapping[str, Format] = {
 
 def format_of(column: object) -> Format:
     """How a column of this name is shown."""
-    words = str(column).split("_")
-    return next((form for word, form in _FORMAT_BY_WORD.items() if word in words), numbers.number)
+    forms = (form for word, form in _FORMAT_BY_WORD.items() if f"_{word}_" in f"_{column}_")
+    return next(forms, numbers.number)
+
+
+def names_figures(frame: pd.DataFrame) -> bool:
+    """Whether the headers say what their columns measure. Those of a matrix name its parties."""
+    is_matrix = frame.index.nlevels == 1 and set(frame.columns) <= set(frame.index)
+    return frame.columns.names == [None] and not is_matrix
+
+
+def has_labels(frame: pd.DataFrame) -> bool:
+    """Whether the index says more than where each row stands, as years or firms' numbers do."""
+    is_numbered = frame.index.names == [None] and frame.index.dtype.kind in "iu"
+    return not (is_numbered and frame.index.equals(pd.RangeIndex(len(frame))))
+
+
+def without_midnights(values: Labels) -> Labels:
+    """Times as plain dates, if none of them has a time of day or a zone."""
+    if values.dtype.kind != "M":
+        return values
+    times = pd.DatetimeIndex(values)
+    if times.tz is not None or not times.dropna().is_normalized:
+        return values
+    return (
+        pd.Series(times.date, values.index)
+        if isinstance(values, pd.Series)
+        else pd.Index(times.date)
+    )
 
 
 def heading_of(column: object) -> str:
@@ -57,22 +88,24 @@ def grid(
     if frame.empty:
         return []
     shown = frame.head(most_rows)
+    if formats is None and not names_figures(frame):
+        formats = numbers.number
     header, columns, align = [], [], ""
-    for level, name in enumerate(shown.index.names):
-        if name is not None or shown.index.dtype.kind not in "iu":
-            labels = shown.index.get_level_values(level)
-            header.append(heading_of(name or ""))
-            columns.append([f"{x:.6g}" if isinstance(x, float) else str(x) for x in labels])
-            align += "l"
-    for name, values in shown.items():
-        header.append(str(name) if callable(formats) else heading_of(name))
+    for level, name in enumerate(shown.index.names if has_labels(frame) else ()):
+        labels = without_midnights(shown.index.get_level_values(level))
+        header.append(heading_of(name or ""))
+        columns.append(["" if pd.isna(x) is True else row_label(x) for x in labels])
+        align += "l"
+    for name, (_, values) in zip(without_midnights(shown.columns), shown.items(), strict=True):
+        text = row_label(name)
+        header.append(text if callable(formats) else heading_of(text))
         if values.dtype.kind in "fiu":
             usual = format_of(name) if values.dtype.kind == "f" else numbers.count
             form = formats if callable(formats) else (formats or {}).get(str(name), usual)
-            columns.append([form(value) for value in values])
+            columns.append(["" if pd.isna(value) else form(value) for value in values])
             align += "r"
         else:
-            columns.append([_word(value) for value in values])
+            columns.append([_word(value) for value in without_midnights(values)])
             align += "l"
     blocks: list[Block] = [Grid(title, header, list(zip(*columns, strict=True)), align)]
     if len(frame) > len(shown):
@@ -81,6 +114,6 @@ def grid(
 
 
 def _word(value: object) -> str:
-    if isinstance(value, bool):
+    if isinstance(value, bool | np.bool_):
         return "yes" if value else "no"
-    return "" if value is None or value != value else str(value)
+    return "" if pd.isna(value) is True else str(value)

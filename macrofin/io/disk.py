@@ -1,13 +1,16 @@
 """Bytes and text from disk, however they were saved, and writes that cannot lose a file."""
 
 import codecs
+import logging
 import os
 import shutil
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from itertools import count
 from pathlib import Path
 
+from macrofin.display.blocks import visible
 from macrofin.errors import InputError
 from macrofin.io.code_pages import western_code_page
 from macrofin.model.fields import shown
@@ -77,24 +80,52 @@ def _unmarked_encoding(content: bytes) -> str:
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """A scratch file that takes the place of `path` only once it is whole."""
-    target = path.resolve()
-    scratch = target.with_name(f".{uuid.uuid4().hex}{target.suffix}")
+def writing(path: Path) -> Iterator[None]:
+    """Turn a failure of the disk, such as a full one, into an error that names the path."""
     try:
-        scratch.touch()
-        yield scratch
-        if target.exists():
-            shutil.copymode(target, scratch)
-        scratch.replace(target)
+        yield
     except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror}") from None
-    finally:
-        if scratch.parent.is_dir():
-            scratch.unlink(missing_ok=True)
+        raise InputError(f"cannot write {path}: {error.strerror or error}") from None
 
 
-def write_text(path: Path, text: str) -> None:
-    """Write a whole file, or leave the earlier one as it was."""
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A scratch file that takes the place of `path` only once it is whole, and on the disk."""
+    with writing(path):
+        target = path.resolve()
+        scratch = target.with_name(f".{uuid.uuid4().hex}{target.suffix}")
+        try:
+            yield scratch
+            with scratch.open("r+b") as file:
+                os.fsync(file)
+            if target.exists():
+                shutil.copymode(target, scratch)
+            scratch.replace(target)
+        finally:
+            with suppress(OSError):
+                scratch.unlink()
+
+
+def write_bytes(path: Path, content: bytes, *, keep_backup: bool = False) -> Path | None:
+    """Write a whole file, or leave the earlier one as it was. Gives the path of any backup."""
     with replacing(path) as scratch:
-        scratch.write_bytes(text.encode())
+        scratch.write_bytes(content)
+        if not keep_backup:
+            return None
+        backup = unused_path(path.parent, f"{path.stem}.backup", path.suffix)
+        with replacing(backup) as copy:
+            shutil.copy2(path, copy)
+    return announce_backup(path, backup)
+
+
+def unused_path(folder: Path, stem: str, suffix: str) -> Path:
+    """The first of STEM-1, STEM-2 and so on that is not taken."""
+    paths = (folder / f"{stem}-{number}{suffix}" for number in count(1))
+    return next(path for path in paths if not os.path.lexists(path))
+
+
+def announce_backup(path: Path, backup: Path) -> Path:
+    """Say where a backup is. Unlike a Python warning, a logged one never stops a program."""
+    told = f"{path} held things that it no longer does. What it was is kept in {backup}."
+    logging.getLogger("macrofin").warning(visible(told))
+    return backup

@@ -124,10 +124,11 @@ class Economy:
         """A frozen graph. Edges run from holder to issuer, and from guarantor to debtor.
 
         Nodes carry `sector` and `kind`. Edges carry `link`, and a `kind` of "holding" or
-        "guarantee". So a loss travels against the arrows.
+        "guarantee". So a loss travels against the arrows. The graph's `links` keep their order.
         """
         graph: nx.MultiDiGraph[str] = nx.MultiDiGraph()
         graph.graph.update({name: getattr(self, name) for name in SETTINGS})
+        graph.graph["links"] = (*self.holdings, *self.guarantees)
         graph.add_nodes_from((s.name, {"sector": s, "kind": s.kind}) for s in self.sectors)
         for holding in self.holdings:
             graph.add_edge(holding.holder, holding.issuer, link=holding, kind="holding")

@@ -3,7 +3,6 @@
 import math
 import os
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -12,9 +11,11 @@ from macrofin.display.frames import format_of
 from macrofin.display.result import Result, data_of
 from macrofin.engine.solution import Solution
 from macrofin.errors import InputError
-from macrofin.io.disk import PathLike, as_path, replacing, write_text
-from macrofin.io.tables.write_json import flat, to_json
-from macrofin.io.tables.write_spreadsheets import csv_bytes, write_workbook
+from macrofin.io.disk import PathLike, as_path, write_bytes, writing
+from macrofin.io.studies.sheets import holds_a_study
+from macrofin.io.tables.write_cells import labelled
+from macrofin.io.tables.write_json import to_json
+from macrofin.io.tables.write_spreadsheets import csv_bytes, workbook_bytes
 from macrofin.model import fields
 from macrofin.model.economy import Economy
 from macrofin.report.briefing import Briefing
@@ -29,6 +30,8 @@ def write_report(
     made_from: Economy | Solution | None = None,
 ) -> None:
     """Write any result or table. If that fails, an earlier file stays whole.
+
+    An earlier file that holds a study is first copied to a backup, as by `save`.
 
     Args:
         result: Such as a solution, a comparison, a run or a simulation. A table from `calibrate`,
@@ -55,17 +58,22 @@ def write_report(
     if made_from is not None and (suffix != ".html" or isinstance(result, Result)):
         raise InputError("made_from is only for the .html page of a table; leave it out")
     if suffix == ".html":
-        write_text(target, _page(result, made_from))
-        return
+        content = _page(result, made_from).encode("utf-8", "backslashreplace")
+    else:
+        content = _data_file(result, suffix)
+    with writing(target):
+        is_study = target.is_file() and holds_a_study(target)
+    write_bytes(target, content, keep_backup=is_study)
+
+
+def _data_file(result: Result | pd.DataFrame, suffix: str) -> bytes:
     if isinstance(result, pd.DataFrame):
         result = Briefing("", [], [], {"results": result})
     if suffix == ".json":
-        write_text(target, to_json(data_of(result)))
-    elif suffix == ".xlsx":
-        write_workbook(result.tables(), target, _number_format)
-    else:
-        with replacing(target) as scratch:
-            scratch.write_bytes(csv_bytes(_one_table(result.tables())))
+        return to_json(data_of(result)).encode()
+    if suffix == ".xlsx":
+        return workbook_bytes(result.tables(), _number_format)
+    return csv_bytes(_one_table(result.tables()))
 
 
 def _page(result: Result | pd.DataFrame, made_from: Economy | Solution | None) -> str:
@@ -90,15 +98,15 @@ def report_path(path: PathLike) -> Path:
 def _one_table(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
     if len(tables) == 1:
         return next(iter(tables.values()))
-    parts = {name: flat(table).astype(object) for name, table in tables.items()}
+    parts = {name: labelled(table).astype(object) for name, table in tables.items()}
     stacked = pd.concat(parts, names=["table"]).droplevel(1)
     labels = [name for table in tables.values() for name in table.index.names if name is not None]
     return stacked[list(dict.fromkeys([*labels, *stacked.columns]))]
 
 
-def _number_format(name: str, values: list[Any]) -> str:
+def _number_format(name: object, values: list[float]) -> str:
     """Cells hold fractions. A number too small for its column's decimals is shown in full."""
-    sizes = [abs(x) for x in values if isinstance(x, float) and math.isfinite(x) and x]
+    sizes = [abs(x) for x in values if math.isfinite(x) and x]
     if format_of(name) in (numbers.percent, numbers.basis_points):
         return (
             "[=0]0.00%;[<0.00005]0.0E+00;0.00%"

@@ -3,6 +3,7 @@
 import compileall
 import subprocess
 import sys
+import tempfile
 import timeit
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
@@ -175,6 +176,19 @@ def series():
         yield f"Series of 250 days, {method}", seconds(ours, 30), seconds(theirs, 3), FASTER, 100
 
 
+def workbook():
+    falls = [mf.AssetFall("state", amount=x) for x in np.linspace(0, 60, 15_000)]
+    table = mf.sweep(mf.load("sovereign-bank-loop").economy, {"fall": falls})
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "results.xlsx")
+        ours, plain = in_turns(
+            partial(mf.write_report, table, path),
+            partial(table.reset_index().to_excel, path, engine="xlsxwriter", index=False),
+            repeat=2,
+        )
+    yield "A workbook of 45,000 rows", ours, plain, AT_MOST, 1.5
+
+
 def startup():
     compileall.compile_dir(Path(mf.__file__).parent, quiet=1)  # as pip has done for the baseline
     python = partial(subprocess.run, check=True, capture_output=True)
@@ -188,5 +202,6 @@ def startup():
 
 
 JOBS = {
-    job.__name__: job for job in (network, sweep, simulate, exposures, calibrate, series, startup)
+    job.__name__: job
+    for job in (network, sweep, simulate, exposures, calibrate, series, workbook, startup)
 }

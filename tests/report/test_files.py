@@ -4,6 +4,7 @@ import json
 import os
 import re
 import shutil
+from pathlib import Path
 
 import openpyxl
 import pandas as pd
@@ -102,12 +103,12 @@ def test_any_economy_makes_a_page(tmp_path_factory, economy, data):
 
 
 def test_a_failed_write_leaves_the_earlier_file(awkward, tmp_path, monkeypatch):
-    def half_written(book, path):
-        path.write_bytes(b"half")
+    def half_written(path, content):
+        path.write_text("half")
         raise OSError(28, "No space left on device")
 
     (tmp_path / "a.xlsx").write_text("earlier")
-    monkeypatch.setattr(openpyxl.Workbook, "save", half_written)
+    monkeypatch.setattr(Path, "write_bytes", half_written)
     with refused("cannot write", "No space left"):
         mf.write_report(awkward, tmp_path / "a.xlsx")
     assert [(each.name, each.read_text()) for each in tmp_path.iterdir()] == [("a.xlsx", "earlier")]

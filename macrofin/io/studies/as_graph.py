@@ -1,7 +1,9 @@
 """Economies from and to networkx graphs."""
 
 import json
+import math
 from collections.abc import Hashable
+from operator import itemgetter
 from typing import Any, TypeVar
 
 import networkx as nx
@@ -27,7 +29,7 @@ def to_graph(economy: Economy) -> "nx.MultiDiGraph[str]":
 
     Returns:
         A `networkx.MultiDiGraph`, with a node for each sector and an edge for each link. An edge's
-        `kind` is "holding" or "guarantee".
+        `kind` is "holding" or "guarantee", and its `position` keeps the links' order.
 
     Example:
         >>> list(mf.to_graph(mf.load("three-sector").economy).edges(data="kind"))
@@ -42,8 +44,8 @@ def to_graph(economy: Economy) -> "nx.MultiDiGraph[str]":
     graph.graph.update(flat({key: document[key] for key in SETTINGS if key in document}))
     graph.add_nodes_from((name, flat(entry)) for name, entry in document["sectors"].items())
     for kind, (start, end) in _ENDS.items():
-        for link in document.get(f"{kind}s", []):
-            graph.add_edge(link.pop(start), link.pop(end), kind=kind, **link)
+        for position, link in enumerate(document.get(f"{kind}s", [])):
+            graph.add_edge(link.pop(start), link.pop(end), kind=kind, position=position, **link)
     return graph
 
 
@@ -53,7 +55,8 @@ def from_graph(graph: "nx.DiGraph[Node]", /, **settings: schema.Setting) -> Econ
     Args:
         graph: Each node has a `sector`, or the keys of one in a scenario file. Each edge runs
             from holder to issuer or from guarantor to debtor, and has a `link`, or the other
-            keys of one and a `kind`: "holding", the default, or "guarantee".
+            keys of one and a `kind`: "holding", the default, or "guarantee". Links keep their
+            order, by any `position`, and new ones come last.
         settings: Any of `Economy`'s, such as `rate`. Default: the graph's own attributes.
 
     Returns:
@@ -81,7 +84,9 @@ def from_graph(graph: "nx.DiGraph[Node]", /, **settings: schema.Setting) -> Econ
         data["sector"] if "sector" in data else schema.sector_from(str(name), nested(data))
         for name, data in graph.nodes(data=True)
     ]
-    links: dict[str, list[Any]] = {kind: [] for kind in _ENDS}
+    own = nested(graph.graph)
+    positions = {link: at for at, link in enumerate(own.pop("links", ()))}
+    links: dict[str, list[tuple[float, Any]]] = {kind: [] for kind in _ENDS}
     for start, end, data in graph.edges(data=True):
         with located(f"the edge from {start!r} to {end!r}"):
             entry = nested(data)
@@ -89,6 +94,13 @@ def from_graph(graph: "nx.DiGraph[Node]", /, **settings: schema.Setting) -> Econ
             kind = fields.one_of(*_ENDS)(entry.pop("kind", default), "kind")
             ends = dict(zip(_ENDS[kind], (str(start), str(end)), strict=True))
             cls = Holding if kind == "holding" else Guarantee
-            links[kind].append(entry.get("link") or fields.build(cls, entry, **ends))
-    given = dict(schema.check_format(nested(graph.graph) | settings, SETTINGS))
-    return Economy(sectors, links["holding"], links["guarantee"], **given)
+            position = fields.optional(fields.NUMBER)(entry.pop("position", None), "position")
+            link = entry.get("link") or fields.build(cls, entry, **ends)
+            links[kind].append(
+                (positions.get(link, math.inf) if position is None else position, link)
+            )
+    holdings, guarantees = (
+        [x for _, x in sorted(links[kind], key=itemgetter(0))] for kind in _ENDS
+    )
+    given = dict(schema.check_format(own | settings, SETTINGS))
+    return Economy(sectors, holdings, guarantees, **given)

@@ -10,8 +10,10 @@ import pandas as pd
 
 from macrofin.errors import InputError, located, unknown
 from macrofin.io.studies import schema
+from macrofin.io.tables.read_cells import UNCALCULATED
 from macrofin.io.tables.read_columns import Conventions, Sheet, grid_of, key_of
 from macrofin.io.tables.read_layout import sheet_of
+from macrofin.io.tables.read_numbers import is_error
 from macrofin.model import fields
 from macrofin.model.consistency import check_size
 from macrofin.model.declarations import declarations
@@ -23,7 +25,8 @@ from macrofin.model.study import Study
 
 T = TypeVar("T")
 
-_REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks", "source", "sources")
+REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks", "source", "sources")
+FREE_TEXT = ("name", "description", "unit")
 
 
 def _columns(*classes: type) -> dict[str, bool]:
@@ -163,7 +166,10 @@ def _each_row(
     """Pass each row's filled cells to `take`. The `keys` must be filled, and name the row."""
     position = _positions(sheet, known)
     cells = {
-        name: sheet.numbers(at) if known[name] else sheet.names(at) for name, at in position.items()
+        name: sheet.numbers(at)
+        if known[name]
+        else (_texts if name in FREE_TEXT else Sheet.names)(sheet, at)
+        for name, at in position.items()
     }
     first: dict[tuple[Any, ...], int] = {}
     for at, number in enumerate(sheet.row_numbers):
@@ -190,6 +196,15 @@ def _each_row(
             yield take(row)
 
 
+def _texts(sheet: Sheet, column: int) -> list[str | None]:
+    """A column of free text, in which "#N/A" is as good as any other words."""
+    cells, others = sheet.columns[column], list(sheet.columns)
+    marks = [x if isinstance(x, str) and is_error(x) and x != UNCALCULATED else None for x in cells]
+    others[column] = [None if mark else cell for mark, cell in zip(marks, cells, strict=True)]
+    names = attrs.evolve(sheet, columns=others).names(column)
+    return [mark or name for mark, name in zip(marks, names, strict=True)]
+
+
 def _positions(sheet: Sheet, known: Mapping[str, bool]) -> dict[str, int]:
     keys = [key_of(name) for name in sheet.header]
     if keys and keys[0] in ("name", "index") and next(iter(known)) not in keys:
@@ -197,7 +212,7 @@ def _positions(sheet: Sheet, known: Mapping[str, bool]) -> dict[str, int]:
     fields.refuse_repeats(keys, "the column")
     for at, key in enumerate(keys):
         # An unnamed first column is the row numbers that pandas and R write.
-        if key not in known and key not in _REMARKS and key:
+        if key not in known and key not in REMARKS and key:
             raise unknown("column", sheet.header[at], known)
     return {key: at for at, key in enumerate(keys) if key in known}
 
@@ -211,7 +226,7 @@ def _settings(sheet: Sheet | None) -> dict[str, Any]:
             raise InputError("it needs the columns setting and value")
         keys = [key_of(name) for name in sheet.names(position["setting"])]
         fields.refuse_repeats(keys, "the setting")
-        texts = sheet.names(position["value"])
+        texts = _texts(sheet, position["value"])
         return {
             key: sheet.number(position["value"], row) if key in _NUMERIC_SETTINGS else texts[row]
             for row, key in enumerate(keys)

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from macrofin.errors import InputError
-from macrofin.io.disk import read_text, write_text
+from macrofin.io.disk import read_text
 from macrofin.model.fields import refuse_repeats
 
 MOST_NESTING = 20
@@ -53,11 +53,10 @@ def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return entries
 
 
-def write_document(document: dict[str, Any], path: Path) -> None:
-    """Write JSON or TOML, as the extension says."""
-    if path.suffix.lower() == ".json":
-        write_text(path, json.dumps(document, indent=2, ensure_ascii=False, allow_nan=False) + "\n")
-    else:
-        import tomli_w
+def document_bytes(document: dict[str, Any], suffix: str) -> bytes:
+    """JSON or TOML, as the extension says."""
+    if suffix == ".json":
+        return (json.dumps(document, indent=2, ensure_ascii=False, allow_nan=False) + "\n").encode()
+    import tomli_w
 
-        write_text(path, tomli_w.dumps(document))
+    return tomli_w.dumps(document).encode()

@@ -2,16 +2,17 @@
 
 import json
 import math
+from datetime import date
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
+from macrofin.io.tables.write_cells import labelled, plain_cells, plain_value
 from macrofin.model import fields
 
 
 def flat(table: pd.DataFrame) -> pd.DataFrame:
-    """The table with its labels among its columns."""
+    """A table of inputs with its labels among its columns. Unnamed numbers only count rows."""
     unnamed = table.index.names == [None] and table.index.dtype.kind in "iu"
     return table.reset_index(drop=unnamed, allow_duplicates=True)
 
@@ -23,15 +24,15 @@ def to_json(data: Any) -> str:
 
 def _strict(value: Any) -> Any:
     if isinstance(value, pd.DataFrame):
-        table = flat(value)
+        table = labelled(value)
         fields.refuse_repeats(table.columns, "JSON cannot hold this table: the column")
-        value = table.to_dict("records")
-    if isinstance(value, np.generic):
-        value = value.item()
+        rows = zip(*(plain_cells(column) for _, column in table.items()), strict=True)
+        value = [dict(zip(table.columns, row, strict=True)) for row in rows]
     if isinstance(value, dict):
         return {str(key): _strict(entry) for key, entry in value.items()}
     if isinstance(value, list | tuple):
         return [_strict(entry) for entry in value]
-    if isinstance(value, pd.Timestamp):
-        return value.date().isoformat()
+    value = plain_value(value)
+    if isinstance(value, date):
+        return value.isoformat()
     return None if isinstance(value, float) and not math.isfinite(value) else value
