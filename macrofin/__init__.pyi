@@ -1,8 +1,9 @@
 from . import plot, sovereign
 from .calibration.claims import LinkedEconomy, holdings_from_list, holdings_from_matrix
 from .calibration.fit import fit_economy
+from .calibration.panel import calibrate_panel
 from .calibration.real_world import real_world_default_probability
-from .calibration.series import SeriesFit, calibrate_panel, calibrate_series
+from .calibration.series import SeriesFit, calibrate_series
 from .calibration.snapshot import calibrate
 from .calibration.totals import rebuild_matrix
 from .engine.solution import Comparison, Solution, solve

@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 from attrs import evolve, frozen
 
+from macrofin.calibration.parties import names_in, party_names, refuse_false_parties
 from macrofin.display import numbers
 from macrofin.display.blocks import Block, Paragraph
 from macrofin.display.frames import grid
 from macrofin.display.result import Result
 from macrofin.engine.indicators import row_index
-from macrofin.errors import InputError, listing, located, unknown
+from macrofin.errors import InputError, listing, unknown
 from macrofin.model import fields
 from macrofin.model.broadcasting import as_floats
 from macrofin.model.consistency import SUM_ROUNDING
@@ -83,15 +84,29 @@ def holdings_from_matrix(
     """
     fields.one_of("lend", "owe")(rows, "rows")
     fields.instance_of(pd.DataFrame)(matrix, "matrix")
+    if texts := [name for name, x in matrix.items() if pd.api.types.infer_dtype(x) == "string"]:
+        raise InputError(
+            f"the matrix has text in column {texts[0]!r}; if that names the rows, make it the "
+            "index, with set_index or with index= in read_table"
+        )
     matrix = matrix if rows == "lend" else matrix.T
-    holders, issuers = (
-        np.array(fields.labels(axis, "party"), dtype=object) for axis in matrix.axes
-    )
+    holders, issuers = (_axis_names(economy, axis) for axis in matrix.axes)
     amounts = as_floats(matrix, "matrix")
     amounts[(holders[:, None] == issuers) & np.isnan(amounts)] = 0
     row, column = np.nonzero(amounts)
     table = {"holder": holders[row], "issuer": issuers[column], "amount": amounts[row, column]}
     return _link(economy, pd.DataFrame(table).assign(claim=fields.label(claim, "claim")))
+
+
+def _axis_names(economy: Economy, axis: pd.Index) -> np.ndarray:
+    names = party_names(economy, axis, "party")
+    fields.refuse_repeats(names, "party")
+    if list(axis) == list(range(len(axis))) and set(names) - {s.name for s in economy.sectors}:
+        raise InputError(
+            "the matrix is numbered by position; give both its axes the parties' names, or give "
+            "rebuild_matrix its totals by name"
+        )
+    return np.array(names, dtype=object)
 
 
 def holdings_from_list(
@@ -129,31 +144,22 @@ def holdings_from_list(
         ('abroad',)
     """
     fields.instance_of(pd.DataFrame)(table, "table")
-    claims = {"claim": ["debt"] * len(table)}
-    for role, name in {
-        "holder": holder,
-        "issuer": issuer,
-        "amount": amount,
-        "claim": claim,
-    }.items():
-        if name is not None and name not in table.columns:
-            raise unknown("column", name, map(str, table.columns))
-        if name is not None and role != "amount":
-            claims[role] = [fields.label(cell, f"each {role}") for cell in table[name]]
+    if absent := [x for x in (holder, issuer, amount, claim) if x is not None and x not in table]:
+        raise unknown("column", absent[0], map(str, table.columns))
+    claims = {
+        "holder": party_names(economy, table[holder], "holder"),
+        "issuer": party_names(economy, table[issuer], "issuer"),
+        "claim": ["debt"] * len(table) if claim is None else names_in(table[claim], "claim"),
+    }
     return _link(economy, pd.DataFrame(claims).assign(amount=as_floats(table[amount], "amount")))
 
 
 def _link(economy: Economy, claims: pd.DataFrame) -> LinkedEconomy:
     names = row_index(columns_in(economy).layout, "sectors")
-    faulty = AMOUNT.excludes(claims["amount"]) | claims["amount"].isna() | claims.duplicated(_KEYS)
-    if faulty.any():
-        row = next(claims[faulty].itertuples())
-        with located(f"{row.claim!r} owed by {row.issuer!r} to {row.holder!r}"):
-            AMOUNT(row.amount, "the amount")
-            raise InputError("it is listed twice; sum the rows first if both count")
+    _refuse_faulty(claims)
     parties = dict.fromkeys([*claims["holder"], *claims["issuer"]])
     outside = tuple(party for party in parties if party not in names)
-    _refuse_misspelt(economy, outside, claims)
+    refuse_false_parties(economy, outside, claims)
 
     holds, owes = claims["holder"].isin(names), claims["issuer"].isin(names)
     itself = claims["holder"] == claims["issuer"]
@@ -186,6 +192,26 @@ def _link(economy: Economy, claims: pd.DataFrame) -> LinkedEconomy:
     return LinkedEconomy(linked, summary, outside, float(claims["amount"][~holds & ~owes].sum()))
 
 
+def _refuse_faulty(claims: pd.DataFrame) -> None:
+    amounts = claims["amount"]
+    remedies = {
+        "drop them, or use fillna(0) if a gap means no claim": amounts.isna(),
+        "drop them, or swap the parties if a minus sign means owing": AMOUNT.excludes(amounts),
+        "sum the rows first if both count": claims.duplicated(_KEYS),
+    }
+    if not (faults := [remedy for remedy, rows in remedies.items() if rows.any()]):
+        return
+    faulty = claims[remedies[faults[0]]]
+    row = faulty.iloc[0]
+    fault = "it is listed twice"
+    if not AMOUNT.low <= row["amount"] <= AMOUNT.high:
+        fault = f"the amount must be {AMOUNT.wording}, not {row['amount']:.15g}"
+    raise InputError(
+        f"{row['claim']!r} owed by {row['issuer']!r} to {row['holder']!r}: {fault}. That goes for "
+        f"{len(faulty):,} of {numbers.counted(len(claims), 'claim')}; {faults[0]}"
+    )
+
+
 def _same_amount(link: Holding, economy: Economy, issuer: Sector) -> Holding:
     """A share of a debt that netting has cut is a larger share of what is left."""
     if not link.share or link.claim == EQUITY:
@@ -196,25 +222,6 @@ def _same_amount(link: Holding, economy: Economy, issuer: Sector) -> Holding:
             f"{link.holder!r} holds more of debt {link.claim!r} than {link.issuer!r} owes to others"
         )
     return link if new == old else evolve(link, share=min(link.share * old / new, 1))
-
-
-def _refuse_misspelt(economy: Economy, outside: tuple[str, ...], claims: pd.DataFrame) -> None:
-    """Without a word, these would become a new outside party, or a new debt."""
-
-    def letters(name: str) -> str:
-        return "".join(filter(str.isalnum, name.casefold()))
-
-    sectors = {letters(sector.name): sector.name for sector in economy.sectors}
-    for party in outside:
-        if letters(party) in sectors:
-            raise unknown("sector", party, [sectors[letters(party)]])
-        if letters(party) in ("total", "totals", "grandtotal", "sum", "all"):
-            raise InputError(f"{party!r} looks like a sum of the other parties; drop it first")
-    for issuer, claim in claims[["issuer", "claim"]].drop_duplicates().to_numpy():
-        known = [] if issuer in outside else [EQUITY, *economy.sectors[issuer].debts]
-        alike = [name for name in known if letters(name) == letters(claim)]
-        if alike and claim not in alike:
-            raise unknown("claim", claim, alike)
 
 
 def _by_issuer(claims: pd.DataFrame) -> dict[str, dict[str, float]]:

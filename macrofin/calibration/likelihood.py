@@ -10,6 +10,7 @@ from macrofin.arrays import Array, Mask, ratio
 from macrofin.pricing import options
 from macrofin.pricing.implied import implied_assets
 
+FEWEST_RETURNS = 20
 _MOST_STEPS = 100
 
 
@@ -35,13 +36,14 @@ class _Trial(NamedTuple):
 
 @frozen(eq=False, slots=False)
 class Windows:
-    """Equity, the barrier and its present value, day by day."""
+    """Equity, the barrier and its present value, day by day, and the years between days."""
 
     equity: Array
     barrier: Array
     strike: Array
+    years: Array
     horizon: float
-    periods_per_year: float
+    dispersion: Array
 
     @cached_property
     def _weights(self) -> Array:
@@ -51,19 +53,30 @@ class Windows:
         A step that equity moves against is a real loss or gain, and stays.
         """
         step, move = np.diff(self.barrier, axis=0), np.diff(self.equity, axis=0)
-        is_occasional = np.count_nonzero(step, axis=0) <= len(step) / 10
+        quarterly = np.minimum(4 * self.years.sum(axis=0) + 1, len(step) / 2)
+        is_occasional = np.count_nonzero(step, axis=0) <= np.maximum(len(step) / 10, quarterly)
         kept = ~(is_occasional & (np.abs(move + step) > np.abs(move)))
         return np.asarray(kept / kept.sum(axis=0))
 
+    @cached_property
+    def _mean_step(self) -> Array:
+        return self._mean(self.years)
+
     def _mean(self, by_return: Array) -> Array:
         return np.asarray((self._weights * by_return).sum(axis=0))
+
+    def equity_volatility(self) -> Array:
+        """Per year. With even steps, it comes from the sample deviation of log returns."""
+        returns = np.diff(np.log(self.equity), axis=0)
+        surprise = returns - self.years * returns.sum(axis=0) / self.years.sum(axis=0)
+        return np.asarray(np.sqrt((surprise**2 / self.years).sum(axis=0) / (len(returns) - 1)))
 
     def estimate(self, method: str) -> Estimate:
         """Find the root of the method's equation in log volatility, by secants in a bracket."""
         returns = np.count_nonzero(self._weights, axis=0)
         # Treating the debt as safe gives a start that is exact for a safe firm.
-        safe = np.sqrt(self._mean(np.diff(np.log(self.equity + self.strike), axis=0) ** 2))
-        at = np.log(np.maximum(safe, 1e-12) * np.sqrt(self.periods_per_year))
+        safe = np.diff(np.log(self.equity + self.strike), axis=0)
+        at = np.log(np.maximum(self._mean(safe**2 / self.years), 1e-22)) / 2
         trial = self._trial(at, method, None)
         low, high = np.full_like(at, -np.inf), np.full_like(at, np.inf)
         slope, drift_slope = -np.ones_like(at), np.exp(2 * at)
@@ -88,7 +101,7 @@ class Windows:
         log_error = (
             1 / np.sqrt(2 * returns) / (np.sqrt(steepness) if method == "mle" else steepness)
         )
-        noise = volatility * np.sqrt(self.periods_per_year / returns)
+        noise = volatility / np.sqrt(self._mean_step * returns)
         return Estimate(
             volatility,
             volatility * log_error,
@@ -100,21 +113,24 @@ class Windows:
 
     def _trial(self, log_volatility: Array, method: str, start: Array | None) -> _Trial:
         volatility = np.exp(log_volatility)
-        deviation = volatility * np.sqrt(self.horizon)
+        moving = volatility * np.sqrt(self.horizon)
+        deviation = np.hypot(moving, self.dispersion) if self.dispersion.any() else moving
+        share = (moving / deviation) ** 2  # the slope of log deviation in log volatility
         assets = implied_assets(self.equity, self.strike, deviation, start)
         d1 = np.minimum(options.distance(assets, self.strike, deviation) + deviation, 35)
         hazard = 1 / options.mills(-d1)
-        sensitivity = -deviation * hazard
+        sensitivity = -deviation * share * hazard
 
         returns = np.diff(np.log(assets), axis=0)
-        mean = self._mean(returns)
-        surprise, variance = returns - mean, volatility**2 / self.periods_per_year
-        realised = np.maximum(self._mean(surprise**2) / variance, 1e-300)
+        growth = self._mean(returns) / self._mean_step
+        surprise = returns - growth * self.years
+        scaled = surprise / self.years / volatility**2
+        realised = np.maximum(self._mean(surprise * scaled), 1e-300)
         if method == "iterative":
             gap = np.log(realised) / 2
         else:
             # Duan's score in log volatility, for each return, with the drift at its best.
-            by_returns = self._mean(surprise * np.diff(sensitivity, axis=0)) / variance
-            by_change_of_variable = self._mean((hazard * (hazard + d1))[1:])
+            by_returns = self._mean(scaled * np.diff(sensitivity, axis=0))
+            by_change_of_variable = self._mean((share * hazard * (hazard + d1))[1:])
             gap = (realised - 1 - by_returns + by_change_of_variable) / 2
-        return _Trial(gap, mean * self.periods_per_year + volatility**2 / 2, assets, sensitivity)
+        return _Trial(gap, growth + volatility**2 / 2, assets, sensitivity)

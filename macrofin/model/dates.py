@@ -23,7 +23,10 @@ _MONTHS = (
 )
 _DIGITS = re.compile(r"(1[7-9]|2[01])\d{4}(\d\d)?")
 _ISO = re.compile(r"(\d{4})-(\d\d)-(\d\d)")
-_TIME = re.compile(r"[ t]\d{1,2}:\d\d(:\d\d(\.\d+)?)?( ?[ap]m)?( ?(z|utc|[-+]\d\d:?\d\d))?$")
+_TIME = re.compile(
+    r"[ t](?P<hours>\d\d?):(?P<minutes>\d\d)(:(?P<seconds>\d\d(\.\d+)?))?( ?(?P<half>[ap])m)?"
+    r"( ?(z|utc|[-+]\d\d:?\d\d))?$"
+)
 _YEAR, _SHORT_YEAR, _GAP = r"(?P<year>\d{4})", r"'?(?P<year>\d{4}|\d\d)", r"[-/.,: ]*"
 _DAY, _MONTH, _NAME = (
     r"(?P<day>\d\d?)(?:st|nd|rd|th)?",
@@ -74,6 +77,15 @@ def date_readings(text: str) -> DateReadings:
             found = _date(parts["year"], month, parts.get("day"))
             return DateReadings(found, found)
     return DateReadings(None, None)
+
+
+def time_of_day(text: str) -> timedelta:
+    """The time that follows a date, or else midnight."""
+    if not (time := _TIME.search(text.casefold().strip())):
+        return timedelta()
+    hours = int(time["hours"])
+    hours = hours % 12 + 12 * (time["half"] == "p") if time["half"] else hours
+    return timedelta(hours=hours, minutes=int(time["minutes"]), seconds=float(time["seconds"] or 0))
 
 
 def _month_named(start: str) -> int:

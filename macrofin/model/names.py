@@ -6,7 +6,7 @@ from numbers import Integral, Real
 _TOTAL = re.compile(
     r"(?:\w{1,4} ?: ?)?(?:(?:grand|sub)[ -]?)?"
     r"(?:tota(?:ls?|le|al|ux)|sum(?:me|a|ma)?|all|(?:ins)?gesamt|razem|итого|всего|合计|总计|合計)"
-    r"(?:[ :,(].*)?|.+ (?:sub)?total"
+    r"(?:[ :,(](?!others?\b).*)?|.+ (?:sub)?total"
 )
 _AVERAGE = re.compile(r"(?:\w+ )?(?:average|avg\.?|mean|median)")
 

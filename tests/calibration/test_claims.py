@@ -72,3 +72,57 @@ def test_netting_leaves_other_holders_what_they_held():
     assert mf.solve(netted(40)).sectors["total_assets"]["B"] == pytest.approx(50)
     with refused("'B' holds more of debt 'debt' than 'A' owes to others"):
         netted(60)
+
+
+NUMBERED = mf.Economy(
+    [
+        mf.Bank(name, assets=own, volatility=0, debts={"deposits": 8})
+        for name, own in (("1", 6), ("2", 9), ("3", 5))
+    ]
+)
+
+
+def listed(economy, rows, form=object):
+    table = pd.DataFrame(rows, columns=["h", "i", "x"]).astype({"h": form, "i": form})
+    return mf.holdings_from_list(economy, table, holder="h", issuer="i", amount="x")
+
+
+@pytest.mark.parametrize("form", [int, float, str])
+def test_numbered_banks(form):
+    linked = listed(NUMBERED, [(1.0, 2.0, 4), (2.0, 3.0, 5)], form)
+    pays = (9 + 5 * 5 / 13) / 12
+    assert mf.solve(linked.economy).sectors["equity"].tolist() == pytest.approx(
+        [4 * pays - 2, 0, 0]
+    )
+    matrix = pd.DataFrame([[4, 0], [0, 5]], [1, 2], ["2", "3"])
+    assert mf.holdings_from_matrix(NUMBERED, matrix, rows="lend").economy == linked.economy
+
+
+def test_what_matches_no_sector_is_refused():
+    with refused("none of the parties 'X', 'Y' is a sector", "'A', 'B'"):
+        listed(BANKS, [("X", "Y", 1)])
+    with refused("numbered by position"):  # or each row would go to the bank before its own
+        mf.holdings_from_matrix(
+            NUMBERED, mf.rebuild_matrix(lent=[4, 5, 3], owed=[5, 3, 4]), rows="lend"
+        )
+
+
+@pytest.mark.parametrize(
+    ("name", "sums"), [("3P:All countries", (30, 12)), ("5J", (30, 12)), ("All sectors", (45, 20))]
+)
+def test_a_party_that_is_a_total(name, sums):
+    rows = [("A", "B", 10), ("A", "X", 20), ("B", "A", 5), ("B", "X", 7)]
+    assert listed(BANKS, [*rows, ("A", "Total SA", 3)]).sectors["lent_outside"]["A"] == 23
+    rows += [("A", name, sums[0]), ("B", name, sums[1])]
+    for each in (rows, [(issuer, holder, x) for holder, issuer, x in rows]):
+        with refused(f"{name!r} looks like a sum"):
+            listed(BANKS, each)
+
+
+def test_messages_count_the_faults_and_give_a_remedy():
+    with refused("not -1", "2 of 2 claims", "swap the parties"):
+        listed(BANKS, [("A", "B", -1), ("B", "A", -2)])
+    with refused("holder is blank in 1 row", "ffill"):
+        listed(BANKS, [("A", "B", 1), (None, "A", 2)])
+    with refused("text in column 'country'", "index="):
+        mf.holdings_from_matrix(BANKS, LENDS.reset_index(names="country"), rows="lend")

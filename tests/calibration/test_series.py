@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.optimize import brentq
+from scipy.optimize import brentq, minimize_scalar
 from scipy.stats import norm
 
 import macrofin as mf
@@ -140,11 +140,52 @@ def test_bad_histories():
     equity = history(40)["f0"]
     with refused("20 values of equity are too few"):
         mf.calibrate_series(equity=equity[:20], barrier=85)
-    with refused("equity is missing at 2007-01-03"):
-        mf.calibrate_series(equity=equity.mask(equity.index == "2007-01-03"), barrier=85)
+    with refused("equity is missing at 2"):
+        mf.calibrate_series(equity=equity.mask(equity.index == "2007-01-03").to_numpy(), barrier=85)
+    with refused("barrier is missing at 2007-01-01, and 4 more"):
+        mf.calibrate_series(equity=equity, barrier=pd.Series({"2007-01-08": 85}))
     with refused("never changes"):
         mf.calibrate_series(equity=np.ones(40), barrier=85)
     with refused("date 2007-01-01 twice"):
         mf.calibrate_series(equity=pd.concat([equity, equity]), barrier=85)
     with refused("barrier has nothing for 'f0'"):
         mf.calibrate_panel(equity=equity.to_frame(), barrier={"other": 1}, window=20)
+
+
+def test_with_dispersion_only_the_volatility_moves_prices():
+    equity = history(40)["f0"]
+
+    def assets_at(volatility):
+        return implied(equity, np.hypot(volatility, 0.15))
+
+    fit = mf.calibrate_series(equity=equity, barrier=85, dispersion=0.15)
+    assets, whole = assets_at(fit.volatility), np.hypot(fit.volatility, 0.15)
+    assert fit.volatility == pytest.approx(np.diff(np.log(assets)).std() * 252**0.5, rel=1e-8)
+    np.testing.assert_allclose(fit.default_probability, norm.cdf(whole - d1(assets, 85, whole)))
+
+    def minus_log_likelihood(volatility):
+        assets = assets_at(volatility)
+        returns = np.diff(np.log(assets))
+        density = norm.logpdf(returns, returns.mean(), volatility / 252**0.5)
+        slope = assets * norm.cdf(d1(assets, 85, np.hypot(volatility, 0.15)))
+        return -(density - np.log(slope[1:])).sum()
+
+    best = minimize_scalar(minus_log_likelihood, bounds=(0.1, 0.4), options={"xatol": 1e-7}).x
+    fit = mf.calibrate_series(equity=equity, barrier=85, dispersion=0.15, method="mle")
+    assert fit.volatility == pytest.approx(best, rel=1e-5)
+
+
+def test_a_panel_takes_a_dispersion_for_each_firm():
+    equity, terms = history(41, firms=2), {"barrier": 85, "horizon": 5}
+    by_firm = {"f1": 0.1, "f0": 0.0}
+    rolled = mf.calibrate_panel(equity=equity, window=40, dispersion=by_firm, **terms)
+    volatility = np.log(equity).diff().std() * 252**0.5
+    alone = mf.calibrate(
+        equity=equity.iloc[-1], equity_volatility=volatility, dispersion=by_firm, **terms
+    )
+    np.testing.assert_allclose(*(x[["spread", "dispersion"]] for x in (rolled, alone)))
+    rolled = mf.calibrate_panel(equity=equity, window=40, dispersion=by_firm, method="mle", **terms)
+    alone = mf.calibrate_series(equity=equity["f1"], dispersion=0.1, method="mle", **terms)
+    assert rolled["spread"].iloc[-1] == pytest.approx(alone.spread.iloc[-1])
+    with refused("dispersion must be", "write 0.1"):
+        mf.calibrate_panel(equity=equity, window=40, dispersion=10, **terms)

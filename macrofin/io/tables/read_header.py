@@ -51,7 +51,7 @@ def first_full_row(rows: Sequence[Cells], expected: Collection[str]) -> int:
 
 
 def _is_expected(row: Cells, expected: Collection[str]) -> bool:
-    return sum(key_of(cell) in expected for cell in row if cell is not None) >= 2
+    return sum(key_of(cell) in expected for cell in set(row) - {None}) >= 2
 
 
 def find_header(
@@ -80,7 +80,7 @@ def find_header(
     if given:
         return Header([*given, *range(first + 1, body)], given, body)
     run = _run_above(rows, numbers, body)
-    if is_named:
+    if is_named and is_whole:
         return Header(range(first, body), [first], body)
     # The row that was taken first may be a title, or the lowest row of a taller header.
     whole = [at for at in run if at >= first and _names_all(rows[at], kinds)]

@@ -200,15 +200,15 @@ def _with_names_apart(sheet: Sheet, number: int) -> Sheet:
         return sheet
     if len(set(sheet.header)) == 1:
         _refuse_repeated_names(sheet, number)
-    first: dict[object, int] = {}
-    for at, column in enumerate(
-        zip(sheet.header, sheet.levels, map(tuple, sheet.columns), strict=True)
-    ):
-        first.setdefault(column, at)
+    alike: dict[str, set[object]] = {}
+    for name, labels, cells in zip(sheet.header, sheet.levels, sheet.columns, strict=True):
+        alike.setdefault(name, set()).add((labels, tuple(cells)))
+    first = {name: at for at, name in reversed(list(enumerate(sheet.header)))}
+    copies = {at: x for at, x in enumerate(sheet.header) if len(alike[x]) == 1 and at > first[x]}
     notes = list(sheet.notes)
-    if copies := [name for at, name in enumerate(sheet.header) if at not in first.values()]:
-        notes.append(f"Left out as exact copies of earlier columns: {listing(copies)}.")
-    sheet = sheet.only(list(first.values()))
+    if copies:
+        notes.append(f"Left out as exact copies of earlier columns: {listing(copies.values())}.")
+    sheet = sheet.only([at for at in range(len(sheet.header)) if at not in copies])
     uses = Counter(sheet.header)
     names = [
         f"{name} ({letter})" if uses[name] > 1 else name
