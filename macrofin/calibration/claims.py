@@ -244,9 +244,10 @@ def _extended(
         debt, own = debts[name], netted.get(name, 0.0)
         listed = issued.get(name, 0.0) + own
         if listed > debt.claim * (1 + SUM_ROUNDING):
+            whole = "barrier" if debt.duration is None else "value"
             raise InputError(
                 f"the claims listed on debt {name!r} of {sector.name!r} sum to {listed:.12g}, past "
-                f"its claim of {debt.claim:.12g}; check who lends, and its long_term_weight"
+                f"its {whole} of {debt.claim:.12g}; check who lends, and its long_term_weight"
             )
         if own:
             debts[name] = scaled(debt, max(1 - own / debt.claim, 0))

@@ -100,7 +100,7 @@ def test_firms_with_their_own_holidays_and_spacing():
     assert (south["problem"] == "").sum() == 597 - 250
     assert fit(values["south"]).volatility == fit(values["south"].dropna()).volatility
     assert "Passed over 3 dates" in fit(values["south"]).notes[0]
-    values["north"] = values["north"].where(days.weekday == 4)
+    values["north"] = values["north"].where(days.day_of_week == 4)
     whole = mf.calibrate_panel(equity=values, barrier=80, window=None, method="iterative")
     for firm in values:
         found = whole["distance_to_distress"].xs(firm, level="firm").dropna()
