@@ -15,9 +15,8 @@ def labelled(table: pd.DataFrame) -> pd.DataFrame:
     """The table under one row of text headers, with any labels as its first columns."""
     names = without_midnights(table.columns)
     headers = [row_label(name) if isinstance(name, tuple) else str(name) for name in names]
-    return table.set_axis(headers, axis=1).reset_index(
-        drop=not has_labels(table), allow_duplicates=True
-    )
+    rows = table.set_axis(headers, axis=1)
+    return rows.reset_index(drop=not has_labels(table), allow_duplicates=True).rename(columns=str)
 
 
 def plain_cells(column: pd.Series) -> list[Any]:

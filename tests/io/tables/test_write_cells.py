@@ -90,9 +90,9 @@ def test_dates_as_labels_and_as_headers(written, form, shown):
 
 
 @pytest.mark.parametrize("form", FORMS)
-def test_headers_of_two_rows(written, form):
-    table = pd.DataFrame({("a", "x"): [1], ("a", "y"): [2]}, ["r"])
-    assert [cell.lower() for cell in written(table, form)[0][1:]] == ["a: x", "a: y"]
+def test_headers_that_are_not_one_text(written, form):
+    table = pd.DataFrame({("a", "x"): [1], ("a", "y"): [2]}, pd.Index(["r"], name=3))
+    assert [cell.lower() for cell in written(table, form)[0]] == ["3", "a: x", "a: y"]
 
 
 @pytest.mark.parametrize("name", ["yield", "spread", "high_volatility"])
