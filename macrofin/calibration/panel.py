@@ -1,5 +1,6 @@
 """Calibration from the histories of many firms, in rolling windows."""
 
+from collections.abc import Mapping
 from typing import Any, Literal
 
 import numpy as np
@@ -14,7 +15,7 @@ from macrofin.calibration.snapshot import (
     marked_table,
     problems_in,
 )
-from macrofin.calibration.time_steps import Steps, time_steps
+from macrofin.calibration.time_steps import TRADING_DAYS, Steps, time_steps
 from macrofin.errors import InputError, listing
 from macrofin.model import fields
 from macrofin.model.broadcasting import Numbers, as_floats, broadcast_with_gaps, refuse_rows
@@ -22,6 +23,7 @@ from macrofin.model.fields import HORIZON, POSITIVE, RATE, VOLATILITY
 from macrofin.model.names import name_of
 
 _MOST_NOTES = 4
+_CELLS_IN_SECONDS = 3_000_000  # windows times their length that the series methods solve quickly
 _METHODS = {
     "snapshot": "the volatility of equity",
     "iterative": "KMV's iteration",
@@ -124,6 +126,24 @@ def calibrate_panel(
         table.attrs["notes"] += ("lag_days has no effect, since the barrier has no dates.",)
     table.attrs["method"] = _method_in_words(method, window, steps, horizon, at_ends["rate"])
     return table
+
+
+def usual_windows(terms: Mapping[str, Any]) -> dict[str, Any]:
+    """The `window` and `every` that suit these other arguments of `calibrate_panel`.
+
+    A window is a year. Two years or less are too short to roll one over, and are taken whole.
+    """
+    days, given = _inputs(terms["equity"], terms["barrier"], 0.0, 0.0, terms.get("lag_days", 0))
+    is_sound = (given["equity"] > 0) & (given["barrier"] >= 0)
+    longest = days[is_sound[:, is_sound.sum(axis=0).argmax()]] if is_sound.size else days[:0]
+    window = None
+    if len(longest) > FEWEST_RETURNS:
+        periods = time_steps(longest, terms.get("periods_per_year")).periods_per_year
+        year = max(250 if periods == TRADING_DAYS else round(periods), FEWEST_RETURNS)
+        window = year if len(longest) > 2.05 * year else None
+    window = terms.get("window", window)
+    cells = 0 if terms["method"] == "snapshot" else is_sound.sum() * (window or 0)
+    return {"window": window, "every": 1 + int(cells // _CELLS_IN_SECONDS)}
 
 
 def _inputs(

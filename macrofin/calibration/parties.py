@@ -10,11 +10,10 @@ from macrofin.display.numbers import counted
 from macrofin.errors import InputError, listing, unknown
 from macrofin.model import fields
 from macrofin.model.economy import Economy
-from macrofin.model.names import letters_of, name_of, reads_as_total
+from macrofin.model.names import PUBLISHERS_ROUNDING, letters_of, name_of, reads_as_total
 from macrofin.model.sectors import EQUITY
 
 _WHOLE_NUMBER = re.compile(r"0*(\d+)(?:\.0)?")
-_PUBLISHERS_ROUNDING = 1e-3
 
 
 def names_in(cells: Iterable[object], role: str) -> list[str]:
@@ -74,7 +73,7 @@ def _totals(claims: pd.DataFrame, side: str, other: str, outside: tuple[str, ...
     claims = claims[claims["amount"] > 0]
     amount, beside = claims["amount"], claims.groupby([other, "claim"])["amount"]
     others = beside.transform("count") - 1
-    is_sum = (2 * amount - beside.transform("sum")).abs() <= _PUBLISHERS_ROUNDING * amount
+    is_sum = (2 * amount - beside.transform("sum")).abs() <= PUBLISHERS_ROUNDING * amount
     by_party = pd.DataFrame(
         {
             "is_sum": is_sum,

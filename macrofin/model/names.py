@@ -3,6 +3,7 @@
 import re
 from numbers import Integral, Real
 
+PUBLISHERS_ROUNDING = 1e-3  # by which a printed total may differ from the sum of its parts
 _TOTAL = re.compile(
     r"(?:\w{1,4} ?: ?)?(?:(?:grand|sub)[ -]?)?"
     r"(?:tota(?:ls?|le|al|ux)|sum(?:me|a|ma)?|all|(?:ins)?gesamt|razem|итого|всего|合计|总计|合計)"

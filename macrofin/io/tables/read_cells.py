@@ -27,7 +27,7 @@ Block: TypeAlias = tuple[range, range]  # rows and columns, from 0
 class RawGrid:
     """Rows of text, numbers, dates and None. `delimiter` is None unless it came from text."""
 
-    rows: list[list[Any]]
+    rows: Sequence[Sequence[Any]]
     delimiter: str | None = None
     merged: Sequence[Block] = ()
 
@@ -55,11 +55,13 @@ def read_csv(path: Path, encoding: str | None) -> RawGrid:
     lines = text.count("\n")
     check_cells(max(text.count(delimiter) + lines, 10 * lines))  # a row takes the room of ten
     reader = _reader(f"{text}\n{_END}", delimiter)
+    seen: dict[str, str] = {}
     try:
-        *rows, last = reader
+        # Equal cells become one object, which makes every later pass over them faster.
+        *rows, last = (tuple(map(seen.setdefault, row, row)) for row in reader)
     except csv.Error as error:
         raise InputError(f"line {reader.line_num}: {error}; look for a stray quote") from None
-    if last != [_END]:
+    if last != (_END,):
         raise InputError(f"row {len(rows) + 1} opens a quote that is never closed; close it")
     return RawGrid(rows, delimiter)
 

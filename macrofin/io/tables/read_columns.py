@@ -201,6 +201,11 @@ class Sheet:
         dated = sum(any(dates_of(cell)) for cell in first if cell in words)
         return "dates" if dated > len(first) / 2 else "names"
 
+    def has_numbers(self, column: int) -> bool:
+        """Whether a column is of numbers, and not all blank."""
+        found = self._distinct[column]
+        return bool(found.plain or found.others) and self.kind_of(column) == "numbers"
+
     def has_words(self, column: int) -> bool:
         """Whether any cell is neither a number nor a gap."""
         return any(each.either is None for each in self._distinct[column].others.values())

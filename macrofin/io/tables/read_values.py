@@ -18,14 +18,11 @@ _REPAIRS = {0x200B: "", 0xFEFF: ""} | {
 
 def cleaned(cells: Sequence[Any]) -> list[Any]:
     """Cells without outer spaces or invisible marks, and None for each that is blank."""
-    types = set(map(type, cells))
-    if bool in types:  # or True would pass for 1
-        cells = [str(cell) if type(cell) is bool else cell for cell in cells]
-    if not types & {str, datetime}:
-        return list(cells)
-    # Equal cells become one object, which makes every later pass over the column faster.
-    clean = {cell: _cleaned(cell) for cell in set(cells)}
-    return list(map(clean.__getitem__, cells))
+    distinct = set(cells)
+    if distinct & {0, 1} and bool in set(map(type, cells)):  # or True would pass for 1
+        return cleaned([str(cell) if type(cell) is bool else cell for cell in cells])
+    changes = {x: y for x in distinct if type(x) is not float and (y := _cleaned(x)) != x}
+    return list(map(changes.get, cells, cells)) if changes else list(cells)
 
 
 def _cleaned(cell: Any) -> Any:
