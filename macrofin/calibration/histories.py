@@ -75,7 +75,7 @@ class Histories:
         equity, strike, dispersion = (
             x[name][days].ravel() for name in ("equity", "strike", "dispersion")
         )
-        root, extra = np.sqrt(self.horizon), {}
+        root, extra = np.sqrt(self.horizon), {"has_jump": windows.has_jump() * 1.0}
         if method == "snapshot":
             measured = np.broadcast_to(windows.equity_volatility() * root, equity.shape)
             assets, deviation, settled = implied_and_checked(equity, measured, strike, dispersion)
@@ -83,7 +83,7 @@ class Histories:
             found = windows.estimate(method)
             assets, settled = found.assets[days].ravel(), found.settled
             deviation = np.broadcast_to(found.volatility * root, assets.shape)
-            extra = {
+            extra |= {
                 "volatility_standard_error": found.volatility_error,
                 "drift": found.drift,
                 "drift_standard_error": found.drift_error,

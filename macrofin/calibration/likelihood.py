@@ -71,6 +71,13 @@ class Windows:
         surprise = returns - self.years * returns.sum(axis=0) / self.years.sum(axis=0)
         return np.asarray(np.sqrt((surprise**2 / self.years).sum(axis=0) / (len(returns) - 1)))
 
+    def has_jump(self) -> Mask:
+        """Whether one move, by a factor of 1.4 or more, outweighs all the others together."""
+        returns = np.diff(np.log(self.equity), axis=0)
+        variances = returns**2 / self.years
+        is_most = variances > variances.sum(axis=0) / 2
+        return np.asarray((is_most & (np.abs(returns) > np.log(1.4))).any(axis=0))
+
     def estimate(self, method: str) -> Estimate:
         """Find the root of the method's equation in log volatility, by secants in a bracket."""
         returns = np.count_nonzero(self._weights, axis=0)

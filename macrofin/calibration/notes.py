@@ -9,6 +9,10 @@ from macrofin.arrays import Array, Mask
 # Figures past these do occur, but far less often than a slip in the unit.
 _HIGHEST_RATE, _LOWEST_VOLATILITY, _HIGHEST_SPREAD, _HIGHEST_PERCENTAGE = 0.25, 0.08, 0.25, 10
 _WIDEST_RATIO, _STALE_RUN = 1000, 20
+JUMP = (
+    "one jump in equity makes up most of the volatility: if it is a split or an issue of shares, "
+    "adjust the values before it"
+)
 STALE = (
     f"equity has not moved for {_STALE_RUN} dates, which makes the firm look safe: if it was not "
     "traded, leave those dates blank"

@@ -12,6 +12,7 @@ from macrofin.display import numbers
 from macrofin.display.blocks import FIGURE_SIZE
 from macrofin.errors import InputError, unknown
 from macrofin.model import fields
+from macrofin.model.names import name_of
 from macrofin.plot import style
 
 if TYPE_CHECKING:
@@ -213,7 +214,7 @@ def risk_over_time(
     panel: pd.DataFrame,
     of: str = "distance_to_distress",
     *,
-    firms: Sequence[str] | None = None,
+    firms: Sequence[str | int] | None = None,
     unit: str = "",
     ax: Axes | None = None,
 ) -> Axes:
@@ -238,21 +239,25 @@ def risk_over_time(
     values, label = _figure(fields.instance_of(pd.DataFrame)(panel, "panel"), of, unit)
     if list(panel.index.names) != ["date", "firm"]:
         raise InputError("the table does not come from calibrate_panel")
-    paths = values.unstack("firm")
-    nearest = panel["distance_to_distress"].groupby("firm").min().nsmallest(4).index
-    named = list(nearest if firms is None else fields.labels(firms, "firm"))
+    # A line runs on over a firm's holidays, and breaks only where a date could not be solved.
+    is_blank = panel["equity"].isna() if "equity" in panel else np.zeros(len(panel), bool)
+    by_firm = values[~is_blank].groupby("firm", sort=False)
+    paths = {name_of(firm): path.droplevel("firm") for firm, path in by_firm}
+    nearest = panel["distance_to_distress"].groupby("firm").min().dropna().nsmallest(4).index
+    asked = [firms] if isinstance(firms, str | int) else firms
+    named = list(map(name_of, nearest if asked is None else fields.items(asked, "firms")))
+    fields.refuse_repeats(named, "firm")
     if missing := [firm for firm in named if firm not in paths]:
-        raise unknown("firm", missing[0], map(str, paths.columns))
-    ax, rest = style.axes(ax), paths.drop(columns=named).iloc[:, :200]
-    others = (
-        ax.plot(rest.index, rest.to_numpy(), color="#D5D5D5", linewidth=0.6)[:1]
-        if rest.size
-        else []
-    )
-    lines = [
-        ax.plot(paths.index, paths[firm].to_numpy(), **style.line_style(at))[0]
-        for at, firm in enumerate(named)
-    ]
+        raise unknown("firm", missing[0], paths)
+    ax = style.axes(ax)
+
+    def draw(firm: str, **look: Any) -> Any:
+        marker = "o" if paths[firm].count() == 1 else None
+        return ax.plot(paths[firm].index, paths[firm].to_numpy(), marker=marker, **look)[0]
+
+    rest = [firm for firm in paths if firm not in named][:200]
+    others = [draw(firm, color="#D5D5D5", linewidth=0.6) for firm in rest][:1]
+    lines = [draw(firm, **style.line_style(at)) for at, firm in enumerate(named)]
     ax.xaxis.set_major_formatter(ConciseDateFormatter(AutoDateLocator()))  # type: ignore[no-untyped-call]
     ax.set_ylabel(label)
     style.legend(

@@ -81,10 +81,11 @@ def _panel_briefing(panel: pd.DataFrame) -> Briefing:
     is_solved = panel["problem"].isin([""])
     solved = panel[is_solved].reset_index().sort_values("date", kind="stable")
     solved["date"] = solved["date"].astype(str)
-    latest = solved.groupby("firm", sort=False).tail(1).sort_values("distance_to_distress")
+    latest = solved.groupby("firm", sort=False).tail(1)
+    latest = latest.sort_values(["date", "distance_to_distress"], ascending=[False, True])
     start, end = solved["date"].iloc[[0, -1]]
     now, lowest = (
-        latest[latest["date"] == end].iloc[0],
+        latest.iloc[0],
         solved.sort_values("distance_to_distress").iloc[0],
     )
     verdict = (

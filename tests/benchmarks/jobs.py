@@ -11,11 +11,13 @@ from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from attrs import evolve
 from scipy import sparse
 from scipy.special import ndtr
 
 import macrofin as mf
+from tests.support import REAL_DATA
 
 AT_MOST, FASTER = "at most", "faster, at least"
 
@@ -189,6 +191,21 @@ def workbook():
     yield "A workbook of 45,000 rows", ours, plain, AT_MOST, 1.5
 
 
+def tables():
+    if not REAL_DATA.is_dir():
+        print("The publishers' files are not beside this checkout, so read_table is not timed.")
+        return
+    text, book = REAL_DATA / "eba-2016-results.csv", REAL_DATA / "us-financials.xlsx"
+    ours, theirs = in_turns(partial(mf.read_table, text), partial(pd.read_csv, text), repeat=9)
+    yield "read_table, 32,000 rows of CSV", ours, theirs, AT_MOST, 15
+    ours, theirs = in_turns(
+        partial(mf.read_table, book, sheet="CDS"),
+        partial(pd.read_excel, book, sheet_name="CDS", engine="calamine"),
+        repeat=9,
+    )
+    yield "read_table, a sheet of 100,000 cells", ours, theirs, AT_MOST, 4
+
+
 def startup():
     compileall.compile_dir(Path(mf.__file__).parent, quiet=1)  # as pip has done for the baseline
     python = partial(subprocess.run, check=True, capture_output=True)
@@ -203,5 +220,5 @@ def startup():
 
 JOBS = {
     job.__name__: job
-    for job in (network, sweep, simulate, exposures, calibrate, series, workbook, startup)
+    for job in (network, sweep, simulate, exposures, calibrate, series, tables, workbook, startup)
 }

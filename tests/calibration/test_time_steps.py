@@ -132,11 +132,15 @@ def test_quarterly_borrowing_is_no_return_in_monthly_prices():
     assert found.volatility == pytest.approx(safe, rel=0.2)
 
 
-def test_stale_prices_and_unlike_units_draw_a_note():
+def test_stale_prices_splits_and_unlike_units_draw_a_note():
     equity = walk(pd.bdate_range("2020", periods=60))
     equity.iloc[35:] = equity.iloc[35]
     assert "has not moved" in fit(equity).notes[0]
     notes = mf.calibrate_panel(equity=equity.to_frame(), barrier=80, window=40)["note"]
     assert notes.str.contains("has not moved").tolist() == [False] * 15 + [True] * 5
+    split = walk(equity.index) / np.repeat([1, 2], 30)
+    assert "a split" in fit(split).notes[0]
+    notes = mf.calibrate_panel(equity=split.to_frame(), barrier=80, window=20)["note"]
+    assert notes.str.contains("a split").tolist() == [False] * 10 + [True] * 20 + [False] * 10
     assert "in one unit" in fit(WEEKLY * 1e6).notes[0]
     assert "percentage" in fit(WEEKLY, rate=0.9).notes[0]

@@ -117,3 +117,12 @@ def test_the_fan_and_the_spreads(assessment):
     )
     steps = plot.spread_distribution(assessment, ax=axes[1]).patches
     assert steps[0].get_data().values.sum() == pytest.approx(100)
+
+
+def test_risk_over_time_joins_a_weekly_firms_dates_among_daily_ones():
+    days = pd.bdate_range("2020", periods=150)
+    equity = pd.DataFrame({7: np.resize([3, 3.1], 150), 8: np.resize([3, 3.2], 150)}, days)
+    equity[8] = equity[8].where(days.day_of_week == 4)
+    panel = mf.calibrate_panel(equity=equity, barrier=10, window=None)
+    weekly = mf.plot.risk_over_time(panel, firms=[8]).lines[-1].get_ydata()
+    assert (len(weekly), np.isfinite(weekly).all()) == (30, True)

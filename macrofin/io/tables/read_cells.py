@@ -1,7 +1,6 @@
 """Raw cells, and those of a CSV file."""
 
 import csv
-import io
 import re
 from collections import Counter
 from collections.abc import Sequence
@@ -51,7 +50,7 @@ def read_csv(path: Path, encoding: str | None) -> RawGrid:
     if declared := re.match(r'"?sep=(.)"?[,;\t]*(?=\n)', text):
         delimiter, text = declared[1], text[declared.end() :]
     else:
-        delimiter = _delimiter_of(text[:500_000])
+        delimiter = _delimiter_of("\n".join(text[:500_000].split("\n", 200)[:200]))
     lines = text.count("\n")
     check_cells(max(text.count(delimiter) + lines, 10 * lines))  # a row takes the room of ten
     reader = _reader(f"{text}\n{_END}", delimiter)
@@ -78,7 +77,8 @@ def _delimiter_of(text: str) -> str:
 
 
 def _reader(text: str, delimiter: str) -> Any:
-    return csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    lines = (f"{line}\n" for line in text.split("\n"))
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
 
 
 def _regularity(text: str, delimiter: str) -> int:

@@ -107,8 +107,9 @@ class Sheet:
 
     def labels(self, column: int) -> list[str | None]:
         """A column as text, with None for an error value or a vendor's gap."""
-        self._refuse(column, {UNCALCULATED}, "a name")
-        return self._as_text(column, _texts(self.columns[column], read_numbers.is_gap))
+        found = self._distinct[column]
+        self._refuse(column, found.others.keys() & {UNCALCULATED}, "a name")
+        return self._as_text(column, _texts(found.gaps, read_numbers.is_gap))
 
     def _as_text(self, column: int, gaps: set[Any]) -> list[str | None]:
         cells = self.columns[column]
@@ -134,7 +135,7 @@ class Sheet:
         if decimal and found.marks - {decimal}:
             wrong = {x for x in cells if readings_of(x).mark not in (None, decimal)}
             self._refuse(column, wrong, f"a number with the decimal mark {decimal!r}")
-        values = found.plain | dict.fromkeys(found.gaps, math.nan)
+        values = dict.fromkeys(found.gaps, math.nan)
         values |= {cell: self._settled(column, cell, each) for cell, each in others.items()}
         if unsettled := {cell for cell in others if values[cell] is None}:
             row = self._rows_with(column, unsettled)[0]
@@ -143,7 +144,7 @@ class Sheet:
                 f"{self.place(column, row)}: {cell!r} could be {others[cell].point:g} or "
                 f"{others[cell].comma:g}; say whether the decimal mark is '.' or ','"
             )
-        return list(map(values.get, cells))
+        return list(map((found.plain | values if values else found.plain).get, cells))
 
     def _settled(self, column: int, cell: Any, readings: Readings) -> Any:
         """The number, or None if nothing shows which decimal mark it has."""

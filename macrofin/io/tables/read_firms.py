@@ -96,7 +96,7 @@ def _refuse_misspelt(table: Sheet, spare: list[int], settled: set[str]) -> None:
     """A misspelt column must not quietly give way to a default."""
     absent = [role for role in _ESTABLISHED if role not in settled and role not in _NEEDED]
     for name in (table.header[at] for at in spare):
-        close = [x for x in ("short_term", "long_term") if x in absent and x in key_of(name)]
+        close = [x for x in absent if x.endswith("_term") and x in key_of(name)]
         close = close or difflib.get_close_matches(key_of(name), absent, n=1, cutoff=0.8)
         if close and not (close[0] in DEBT_ROLES and "barrier" not in absent):
             raise InputError(

@@ -1,9 +1,9 @@
 """What only a workbook's XML tells: errors, formulas with no result, merged cells and size."""
 
 import posixpath
+import re
 import string
 from functools import reduce
-from typing import IO
 from xml.etree import ElementTree
 from xml.parsers import expat
 from zipfile import ZipFile
@@ -13,6 +13,7 @@ from macrofin.io.tables.read_numbers import is_error
 
 Attributes = dict[str, str]
 
+_SIGNS_OF_MORE = (b"<f", b":f", b'"e"', b"'e'", b"mergeCell", b"<c>")
 _NO_LETTERS, _NO_DIGITS = (str.maketrans("", "", x) for x in (string.ascii_letters, string.digits))
 
 
@@ -41,8 +42,17 @@ def scan_xlsx(archive: ZipFile, sheet: str) -> Scan:
     asks_for_calculation = any(
         each.get("fullCalcOnLoad") in ("1", "true") for each in book.iterfind("{*}calcPr")
     )
-    with archive.open(posixpath.normpath(posixpath.join("/xl", target))[1:]) as file:
-        return _XlsxScan(file, zero_is_a_placeholder=asks_for_calculation)
+    markup = archive.read(posixpath.normpath(posixpath.join("/xl", target))[1:])
+    return Scan() if _is_plain(markup) else _XlsxScan(markup, asks_for_calculation)
+
+
+def _is_plain(markup: bytes) -> bool:
+    """Whether a sheet surely has nothing to find. That saves parsing most large ones twice."""
+    cells = markup.count(b'<c r="')
+    if not cells or cells != markup.count(b"<c ") or any(x in markup for x in _SIGNS_OF_MORE):
+        return False
+    is_wide, is_long = (re.search(x, markup) for x in (rb' r="[A-Z]{2}', rb' r="[A-Z]+\d{5}'))
+    return not (is_wide and is_long) and not re.search(rb' r="(?:[A-Z]{3}|[A-Z]+\d{6})', markup)
 
 
 def _position(address: str) -> tuple[int, int]:
@@ -54,7 +64,7 @@ def _position(address: str) -> tuple[int, int]:
 class _XlsxScan(Scan):
     """Text and closing tags cost time, so they are heard only inside a formula or an error."""
 
-    def __init__(self, file: IO[bytes], zero_is_a_placeholder: bool) -> None:
+    def __init__(self, markup: bytes, zero_is_a_placeholder: bool) -> None:
         super().__init__()
         self._placeholders = ("", "0") if zero_is_a_placeholder else ("",)
         self._row, self._address, self._type = 0, "", ""
@@ -62,7 +72,7 @@ class _XlsxScan(Scan):
         self._text: list[str] = []
         self._parser = expat.ParserCreate()
         self._parser.StartElementHandler = self._start
-        self._parser.ParseFile(file)
+        self._parser.Parse(markup, True)
         if self._filled:
             addresses = " ".join(self._filled)
             rows, columns = (set(addresses.translate(x).split()) for x in (_NO_LETTERS, _NO_DIGITS))

@@ -181,7 +181,7 @@ def _equity(
     if role == "equity" and (role in columns or not has_shares):
         if "shares" in options:
             raise InputError(f"--shares is for prices, and {source} holds market values")
-        notes.append(f"Equity is {source}, taken as the market value of all the shares.")
+        notes.append(f"The figures in {source} were taken for the market value of all the shares.")
         return values
     if not has_shares:
         raise InputError(
@@ -190,7 +190,7 @@ def _equity(
             "--shares, or by a column shares. If it is a market value, add --column "
             + shlex.quote(f"equity={columns[role]}")
         )
-    notes.append(f"Equity is {source}, taken as a price, times the number of shares.")
+    notes.append(f"Equity is the price in {source} times the number of shares.")
     if "shares" in options:
         return values * POSITIVE(options["shares"], "--shares")
     shares = _by_date_or_firm(by_role["shares"], "shares", [])

@@ -1,7 +1,7 @@
 """A grid's cells, cleaned, with merged ones spread out and no empty row or column."""
 
 from collections.abc import Iterable, Sequence
-from itertools import zip_longest
+from operator import itemgetter
 from typing import Any
 
 from attrs import frozen
@@ -46,8 +46,6 @@ class Rows:
 
     def find(self, row: Cells) -> set[int]:
         """The positions of the rows that are just like this one."""
-        if row[0] not in self.columns[0]:
-            return set()
         found = [at for at, cell in enumerate(self.columns[0]) if cell == row[0]]
         for cells, cell in zip(self.columns, row, strict=True):
             found = [at for at in found if cells[at] == cell]
@@ -74,9 +72,10 @@ class Rows:
 
 def rows_of(grid: RawGrid, skip: Sequence[int] = ()) -> Rows:
     """The rows that have cells, but for those whose numbers are to `skip`."""
-    height = len(grid.rows)
-    check_cells(height * max(map(len, grid.rows), default=0))
-    columns = [cleaned(cells) for cells in zip_longest(*grid.rows)]
+    height, width = len(grid.rows), max(map(len, grid.rows), default=0)
+    check_cells(height * width)
+    padded = [x if len(x) == width else [*x, *[None] * (width - len(x))] for x in grid.rows]
+    columns = [cleaned(list(map(itemgetter(at), padded))) for at in range(width)]
     _spread_merged(grid, columns)
     used = {column_letters(at): cells for at, cells in enumerate(columns) if has_cells(cells)}
     if not used:

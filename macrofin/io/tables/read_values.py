@@ -21,7 +21,10 @@ def cleaned(cells: Sequence[Any]) -> list[Any]:
     distinct = set(cells)
     if distinct & {0, 1} and bool in set(map(type, cells)):  # or True would pass for 1
         return cleaned([str(cell) if type(cell) is bool else cell for cell in cells])
-    changes = {x: y for x in distinct if type(x) is not float and (y := _cleaned(x)) != x}
+    texts = [cell for cell in distinct if type(cell) is str]
+    is_trimmed = all(texts) and list(map(str.strip, texts)) == texts and "".join(texts).isascii()
+    suspects = distinct.difference(texts) if is_trimmed else distinct
+    changes = {x: y for x in suspects if type(x) is not float and (y := _cleaned(x)) != x}
     return list(map(changes.get, cells, cells)) if changes else list(cells)
 
 
@@ -64,9 +67,10 @@ class Distinct:
         distinct = dict.fromkeys(cells)
         distinct.pop(None, None)
         plain_texts = list(filter(PLAIN.fullmatch, [x for x in distinct if type(x) is str]))
-        plain = plain_texts + [cell for cell in distinct if type(cell) is float]
-        self.plain: dict[Any, float] = dict(zip(plain, map(float, plain), strict=True))
-        rest = distinct.keys() - plain if len(plain) < len(distinct) else set()
+        self.plain: dict[Any, float] = dict(zip(plain_texts, map(float, plain_texts), strict=True))
+        if len(self.plain) < len(distinct):
+            self.plain |= {cell: cell for cell in distinct if type(cell) is float}
+        rest = distinct.keys() - self.plain if len(self.plain) < len(distinct) else set()
         texts = {cell for cell in rest if isinstance(cell, str)} - {UNCALCULATED}
         self.gaps = set(filter(is_missing, texts))
         self.others = {cell: readings_of(cell) for cell in rest - self.gaps}
