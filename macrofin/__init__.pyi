@@ -17,6 +17,7 @@ from .io.studies.load_sovereigns import load_sustainability
 from .io.studies.load_study import load
 from .io.studies.save_study import save
 from .io.tables.read_table import read_table
+from .model.correlation_change import CorrelationChange
 from .model.economy import Economy
 from .model.guarantee_shocks import GiveGuarantee, WithdrawGuarantee
 from .model.links import Guarantee, Holding
@@ -26,7 +27,6 @@ from .model.sectors import Asset, Bank, Corporate, Debt, Household, Pension, Pub
 from .model.shocks import (
     AssetFall,
     AssetRise,
-    CorrelationChange,
     DebtChange,
     DepositRun,
     Depreciation,
@@ -63,6 +63,7 @@ from .stress.rules import CurrencySpiral, DepositFlight, FireSale, Rollover
 from .stress.scenarios import StudyRun, run
 from .stress.sweeps import sweep
 from .stress.thresholds import Threshold
+from .stress.withdrawal import Withdrawal
 
 __version__: str
 
@@ -126,6 +127,7 @@ __all__ = [
     "VolatilityChange",
     "VolatilityLimit",
     "WithdrawGuarantee",
+    "Withdrawal",
     "attribute",
     "calibrate",
     "calibrate_panel",

@@ -26,6 +26,7 @@ def _numbers(low: float, high: float, *corners: float) -> st.SearchStrategy[floa
 _amounts = _numbers(1, 100, 0, 50, 100)
 _volatilities = _numbers(0.01, 0.8, 0, 0, 1e-4, 2)
 _fractions = _numbers(0.01, 1, 0, 0.5, 1)
+_durations = st.none() | _numbers(0.1, 15, 0, 0)
 _currencies = st.sampled_from([None, None, None, _CURRENCY])
 
 
@@ -34,17 +35,27 @@ def economies(draw: st.DrawFn, *, max_sectors: int = 5, derived: bool = False) -
     """Valid economies, hard ones included.
 
     They have loops, ranks, caps, guarantors that fail or net, default costs, a second currency,
-    zeros, and money scales from 1e-6 to 1e15, at times within one economy.
+    durations, dispersions, zeros, and money scales from 1e-6 to 1e15, at times within one economy.
 
     Args:
         max_sectors: The most sectors. Default 5.
         derived: Whether some sectors may leave their volatility to be derived. Default no.
+
+    Returns:
+        A strategy of `Economy` objects.
+
+    Example:
+        >>> from hypothesis import find
+        >>> from macrofin.testing import economies
+        >>> len(find(economies(max_sectors=1), lambda economy: True).sectors)
+        1
     """
     powers = st.integers(-6, 15).map(lambda power: 10.0**power)
     scales = powers if draw(st.integers(0, 3)) == 3 else st.just(draw(powers))
     volatilities = st.just(0.0) if draw(st.integers(0, 3)) == 3 else _volatilities
+    is_real = draw(st.booleans())  # or else in the papers' form
     sectors = [
-        draw(_sectors(f"s{at}", draw(scales), volatilities, derived))
+        draw(_sectors(f"s{at}", draw(scales), volatilities, derived, is_real))
         for at in range(max_sectors - draw(st.integers(0, max_sectors - 1)))
     ]
     pairs = list(permutations(sectors, 2))
@@ -61,7 +72,17 @@ def economies(draw: st.DrawFn, *, max_sectors: int = 5, derived: bool = False) -
 
 @st.composite
 def shocks(draw: st.DrawFn, economy: Economy) -> Shock:
-    """Built-in shocks that can be applied to this economy."""
+    """Built-in shocks that can be applied to this economy.
+
+    Returns:
+        A strategy of shocks.
+
+    Example:
+        >>> economy = mf.load("three-sector").economy
+        >>> from hypothesis import find
+        >>> from macrofin.testing import shocks
+        >>> shocked = economy.apply(find(shocks(economy), lambda shock: True))
+    """
     sector = draw(st.sampled_from(list(economy.sectors)))
     choices: list[Shock] = [
         RateChange(to=draw(_numbers(-0.03, 0.15, 0))),
@@ -76,12 +97,22 @@ def shocks(draw: st.DrawFn, economy: Economy) -> Shock:
 
 @st.composite
 def _sectors(
-    draw: st.DrawFn, name: str, scale: float, volatilities: st.SearchStrategy[float], derived: bool
+    draw: st.DrawFn,
+    name: str,
+    scale: float,
+    volatilities: st.SearchStrategy[float],
+    derived: bool,
+    is_real: bool,
 ) -> Sector:
     amounts = _amounts.map(lambda amount: amount * scale)
     derives, nets = derived and draw(st.booleans()), draw(st.integers(0, 3)) == 3
+    durations = _durations if is_real else st.none()
     asset = st.builds(
-        Asset, amounts, currency=_currencies, volatility=volatilities if derives else st.none()
+        Asset,
+        amounts,
+        currency=_currencies,
+        volatility=volatilities if derives else st.none(),
+        duration=durations,
     )
     debt = st.builds(
         Debt,
@@ -91,6 +122,7 @@ def _sectors(
         long_term_weight=st.sampled_from([0.5, 0, 1]),
         rank=st.integers(int(nets), 3),
         currency=_currencies,
+        duration=durations,
     )
     return KINDS[draw(st.sampled_from(list(KINDS)))](
         name,
@@ -99,6 +131,7 @@ def _sectors(
         volatility=None if derives else draw(volatilities),
         default_cost=draw(st.just(0) | _fractions),
         guarantee_treatment="netted" if nets else "claim",
+        dispersion=draw(st.just(0) | _volatilities) if is_real else 0,
     )
 
 
@@ -121,7 +154,7 @@ def _holdings(draw: st.DrawFn, pairs: Sequence[tuple[Sector, Sector]]) -> list[H
     return [
         Holding(holder.name, issuer.name, claim, share=share)
         if claim == EQUITY or draw(st.booleans())
-        else Holding(holder.name, issuer.name, claim, amount=share * issuer.debts[claim].barrier)
+        else Holding(holder.name, issuer.name, claim, amount=share * issuer.debts[claim].claim)
         for holder, issuer, claim, share in _portions(draw, claims)
     ]
 
@@ -135,7 +168,7 @@ def _guarantees(draw: st.DrawFn, pairs: Sequence[tuple[Sector, Sector]]) -> list
             debtor.name,
             debt,
             coverage=coverage,
-            cap=draw(_fractions) * debtor.debts[debt].barrier if draw(st.booleans()) else None,
+            cap=draw(_fractions) * debtor.debts[debt].claim if draw(st.booleans()) else None,
             rank=0 if guarantor.guarantee_treatment == "netted" else draw(st.integers(0, 3)),
         )
         for guarantor, debtor, debt, coverage in _portions(draw, debts)

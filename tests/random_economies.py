@@ -4,6 +4,7 @@ import random
 from itertools import permutations
 
 import numpy as np
+from attrs import evolve
 
 import macrofin as mf
 from macrofin.engine.equilibrium import box_of
@@ -11,6 +12,8 @@ from macrofin.engine.solution import valuation_of
 from macrofin.engine.valuation import Valuation
 from macrofin.model.economy import columns_in
 from macrofin.model.layout import connected_parts
+
+MARKED_SEEDS = 10**6  # from this seed on, economies have marked debts and dispersions
 
 
 def random_economy(seed):
@@ -26,6 +29,18 @@ def random_economy(seed):
             1 - 10 ** rng.uniform(-3, -1) if tight and rng.random() < 0.8 else pick(0, 1, 0, 0.5, 1)
         )
 
+    # A stream of their own leaves the rest of each seed's economy as it is.
+    more = random.Random(f"marked {seed}")
+    is_marked = seed >= MARKED_SEEDS
+
+    def in_its_form(debt):
+        if not is_marked or more.random() < 0.25:
+            return debt
+        later = debt.short_term * more.choice([0, 1, more.random(), more.random()])
+        weight = more.choice([0, 0, 0.5, 1])
+        parts = {"short_term": debt.short_term - later, "long_term": later}
+        return evolve(debt, **parts, long_term_weight=weight, duration=more.choice([0, 7]))
+
     scale, sectors = 10.0 ** rng.randint(-6, 15), []
     for at in range(rng.randint(2, 6)):
         scale = 10.0 ** rng.randint(-6, 15) if mixed_scales else scale
@@ -38,7 +53,10 @@ def random_economy(seed):
             mf.Bank(
                 f"{seed}/{at}",
                 assets=scale * pick(1, 100, 0, 50) * (10 ** rng.uniform(-3, 0) if tight else 1),
-                debts=debts,
+                debts={name: in_its_form(debt) for name, debt in debts.items()},
+                dispersion=more.choice([0, 0, 0, 1e-4, 0.05, 0.8])
+                if is_marked and not certain
+                else 0,
                 volatility=0 if certain else pick(0, 0.1 if tight else 0.8, 0, 1e-4, 2),
                 default_cost=0 if rng.random() < 0.5 else pick(0, 0.05 if tight else 1, 0.5, 1),
                 guarantee_treatment="netted" if nets else "claim",
@@ -57,7 +75,7 @@ def random_economy(seed):
             if claim != "equity" and rng.random() < 0.2:
                 coverage = uncovered.setdefault(key, 1) * portion()
                 uncovered[key] -= coverage
-                cap = issuer.debts[claim].barrier * pick(0, 1, 0) if rng.random() < 0.3 else None
+                cap = issuer.debts[claim].claim * pick(0, 1, 0) if rng.random() < 0.3 else None
                 rank = 0 if party.guarantee_treatment == "netted" else rng.randint(0, 2)
                 guarantees.append(
                     mf.Guarantee(party.name, *key, coverage=coverage, cap=cap, rank=rank)

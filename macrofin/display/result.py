@@ -1,11 +1,12 @@
 """The base of every result: it prints its verdict first, and then its tables."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import attrs
 import pandas as pd
 
-from macrofin.display.blocks import Block
+from macrofin.display.blocks import Block, Paragraph
 
 
 class Result:
@@ -22,7 +23,9 @@ class Result:
         """What JSON holds: the attributes that are plain values, and the tables."""
         names = (field.name for field in attrs.fields(type(self)) if field.name[0] != "_")  # type: ignore[arg-type]
         values = {name: getattr(self, name) for name in names}
-        return {n: x for n, x in values.items() if isinstance(x, str | int | float)} | self.tables()
+        data: dict[str, Any] = {n: x for n, x in values.items() if isinstance(x, str | int | float)}
+        notes = getattr(self, "notes", ())
+        return data | ({"notes": notes} if notes else {}) | self.tables()
 
     def __repr__(self) -> str:
         from macrofin.display.text import to_text  # rich is slow to import
@@ -33,6 +36,18 @@ class Result:
         from macrofin.display.html import to_html
 
         return to_html(self._blocks())
+
+
+def noted(notes: Iterable[str]) -> list[Block]:
+    """A result's notes, as it shows them after its verdict."""
+    return [Paragraph(note) for note in notes]
+
+
+def table_with_notes(table: pd.DataFrame, notes: Iterable[str]) -> pd.DataFrame:
+    """The table, with any notes added to its `attrs["notes"]`."""
+    if every := tuple(dict.fromkeys([*table.attrs.get("notes", ()), *notes])):
+        table.attrs["notes"] = every
+    return table
 
 
 def blocks_of(result: Result) -> list[Block]:

@@ -126,10 +126,15 @@ def find_indicator(name: str, among: Mapping[str, Collection[str]] = INDICATORS)
     return known[name]
 
 
-def rows_of(layout: Layout, table: str, sectors: Sequence[str] | None) -> Index:
-    """The rows of these sectors, or all. A guarantee's row is its guarantor's."""
+def owners_of(layout: Layout, table: str) -> Index:
+    """The sector of each row. A guarantee's row is its guarantor's."""
     owner = {"debts": layout.debts.owner, "guarantees": layout.guarantees.guarantor}
-    rows = owner.get(table, np.arange(len(layout.names)))
+    return owner.get(table, np.arange(len(layout.names)))
+
+
+def rows_of(layout: Layout, table: str, sectors: Sequence[str] | None) -> Index:
+    """The rows of these sectors, or all."""
+    rows = owners_of(layout, table)
     if sectors is None:
         return np.arange(len(rows))
     place = np.full(len(layout.names), -1)

@@ -11,7 +11,7 @@ from attrs import frozen
 
 from macrofin.display import numbers
 from macrofin.display.blocks import Block, Paragraph
-from macrofin.display.result import Result
+from macrofin.display.result import Result, noted
 from macrofin.engine import accounts, statements
 from macrofin.engine.comparison import changed_lines, changes_in_words, ranked_by_change
 from macrofin.engine.equilibrium import Search, find_equilibrium
@@ -20,7 +20,8 @@ from macrofin.engine.trace import Trace, ValuedEconomy, trace
 from macrofin.engine.valuation import Valuation
 from macrofin.errors import InputError, unknown
 from macrofin.model import fields
-from macrofin.model.economy import Economy, columns_in
+from macrofin.model.cautions import cautions
+from macrofin.model.economy import Economy, columns_in, notes_on
 
 _VISIBLE_CHANGE = 1e-9  # relative to the balance sheet
 
@@ -40,8 +41,16 @@ def solve(
         max_iterations: The most evaluations of the balance sheets, at one set of volatilities.
             Default: 5,000, and two more for each unknown.
 
+    Returns:
+        A `Solution`, whose tables are `sectors`, `debts` and `guarantees`.
+
     Raises:
         ConvergenceError: The balance sheets did not settle.
+
+    Example:
+        >>> economy = mf.load("three-sector").economy
+        >>> print(mf.solve(economy).sectors["equity"].round(2).to_dict())
+        {'firms': 32.79, 'banks': 13.27, 'state': 50.42}
     """
     search = Search(equilibrium=equilibrium, max_iterations=max_iterations)
     found = find_equilibrium(columns_in(economy), economy.correlation, search)
@@ -67,17 +76,27 @@ class Solution(Result):
 
     @cached_property
     def sectors(self) -> pd.DataFrame:
-        """A row for each sector."""
+        """A row for each sector.
+
+        Its balance sheet is `own_assets`, `total_assets`, `guarantees_received`, `debt_value`,
+        `guarantees_written`, `equity` and `default_loss`. Its capital is `net_worth` and
+        `leverage_ratio`. Its risk is `volatility`, `dispersion`, `discounted_barrier`,
+        `default_probability`, `distance_to_distress` and `linear_distance_to_distress`.
+        """
         return self._table("sectors")
 
     @cached_property
     def debts(self) -> pd.DataFrame:
-        """A row for each debt, indexed by sector and debt."""
+        """A row for each debt, indexed by sector and debt.
+
+        Its `value` is `default_free`, less `put`, plus `guarantee`. Its risk is `spread`,
+        `default_probability` and `loss_given_default`.
+        """
         return self._table("debts")
 
     @cached_property
     def guarantees(self) -> pd.DataFrame:
-        """A row for each guarantee, indexed by guarantor, debtor and debt."""
+        """Each guarantee's `promised`, `value` and `delta`, by guarantor, debtor and debt."""
         return self._table("guarantees")
 
     @cached_property
@@ -85,6 +104,11 @@ class Solution(Result):
         """The `value` of every line, indexed by sector, side, line, counterparty and name."""
         columns = columns_in(self.economy)
         return accounts.balance_sheets(self._valuation, columns.layout, columns.asset_worth)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Where the shocks that led here mislead, each with its remedy."""
+        return notes_on(self.economy)
 
     def tables(self) -> dict[str, pd.DataFrame]:
         return {name: getattr(self, name) for name in INDICATORS}
@@ -95,6 +119,15 @@ class Solution(Result):
         Args:
             base: The solution before the shock.
             sectors: Whose accounts to print. Default: all, or the eight most affected.
+
+        Returns:
+            A `Comparison`, whose `balance_sheets` have each line's `base`, `value` and `change`.
+
+        Example:
+            >>> economy = mf.load("three-sector").economy
+            >>> shocked = mf.solve(economy.apply(mf.AssetFall("firms", amount=40)))
+            >>> shocked.compare(mf.solve(economy)).affected.index[0]
+            'firms'
         """
         chosen = fields.optional(fields.labels)(sectors, "sectors")
         return Comparison(self, as_solution(base, "base"), chosen)
@@ -105,6 +138,15 @@ class Solution(Result):
         Args:
             base: The solution before the shock.
             max_rounds: Where to stop if it has not arrived by then. Default 100.
+
+        Returns:
+            A `Trace`, with this solution's three tables for each round.
+
+        Example:
+            >>> economy = mf.load("three-sector").economy
+            >>> shocked = mf.solve(economy.apply(mf.AssetFall("firms", amount=40)))
+            >>> shocked.trace(mf.solve(economy)).arrived
+            True
         """
         return trace(valued(self), valued(as_solution(base, "base")), max_rounds)
 
@@ -115,6 +157,7 @@ class Solution(Result):
         riskiest = self.sectors.sort_values("distance_to_distress", kind="stable").index
         return [
             Paragraph(f"{verdict(self)} {diagnostics(self)}"),
+            *noted(self.notes),
             *statements.statements(
                 self.economy, self.balance_sheets, self.tables(), riskiest, "nearest to distress"
             ),
@@ -152,12 +195,20 @@ class Comparison(Result):
         """How far each sector's lines moved, as a fraction of its balance sheet, largest first."""
         return ranked_by_change(self.balance_sheets)
 
+    @cached_property
+    def notes(self) -> tuple[str, ...]:
+        """Where this change misleads, each with its remedy."""
+        found = cautions(columns_in(self.base.economy), columns_in(self.solution.economy))
+        carried = (note for note in self.solution.notes if note not in self.base.notes)
+        return tuple(dict.fromkeys([*carried, *found]))
+
     def tables(self) -> dict[str, pd.DataFrame]:
         return self.solution.tables() | {"balance_sheets": self.balance_sheets}
 
     def _blocks(self) -> list[Block]:
         return [
             Paragraph(f"{findings(self)} {diagnostics(self.solution)}"),
+            *noted(self.notes),
             *statements.statements(
                 self.solution.economy,
                 self.balance_sheets,

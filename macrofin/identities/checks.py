@@ -18,6 +18,7 @@ from macrofin.engine.linear import Resolvent
 from macrofin.engine.solution import Solution, as_solution, solve, valuation_of
 from macrofin.identities.equivalents import equivalent_economy
 from macrofin.model import fields
+from macrofin.model.columns import Columns
 from macrofin.model.economy import columns_in, with_columns
 from macrofin.model.layout import NO_DEBT, connected_parts
 from macrofin.simulation.result import Simulation
@@ -47,18 +48,32 @@ class IdentityCheck(Result):
 
 
 def check_identities(solution: Solution | Simulation, *, tolerance: float = 1e-8) -> IdentityCheck:
-    """Test the model's eight identities on a solution. Two of them solve a changed economy.
+    """Test the model's eight identities on a solution, and a ninth if a marked debt can run.
+
+    Three of them solve a changed economy.
 
     Args:
         solution: From `solve`. For one from `simulate`, the four that averages keep are tested.
         tolerance: The largest error allowed, as a fraction of the balance sheet that it is on.
             Default 1e-8.
+
+    Returns:
+        An `IdentityCheck`, which is true if all hold. Its table `identities` has each one's
+        `error`, `sector` and whether it `holds`.
+
+    Example:
+        >>> economy = mf.load("three-sector").economy
+        >>> bool(mf.check_identities(mf.solve(economy)))
+        True
     """
     tolerance = fields.AMOUNT(tolerance, "tolerance")
     is_average = isinstance(solution, Simulation)
     books = _Books(solution if is_average else as_solution(solution, "solution"))
     rows = []
-    for name, errors_of in list(_IDENTITIES.items())[: 4 if is_average else None]:
+    identities = list(_IDENTITIES.items())[: 4 if is_average else None]
+    if not is_average and books.can_run.any():
+        identities.append(("run", _run))
+    for name, errors_of in identities:
         errors = np.nan_to_num(np.abs(errors_of(books)), nan=np.inf, posinf=np.inf)
         worst = int(errors.argmax())
         sector = books.layout.names[worst] if errors[worst] else ""
@@ -96,6 +111,11 @@ class _Books:
         spread = np.abs(Resolvent(jacobian(at) * (1 - 1e-10))(np.abs(at.state)))[:, 0]
         owner = at.network.state_sector
         return np.asarray(self.relative(self.sum(owner, spread)) * 16 * np.finfo(float).eps)
+
+    @property
+    def can_run(self) -> Array:
+        """The long-term part of each marked debt."""
+        return np.asarray(self.columns.is_marked * self.columns.debt_long_term)
 
     def excess(self, sector: Index, lower: ArrayLike, upper: ArrayLike) -> Array:
         """By how much `lower <= upper` fails, summed by sector."""
@@ -155,15 +175,25 @@ def _invariance(books: _Books) -> Array:
 
 
 def _monotonicity(books: _Books) -> Array:
-    volatility: Array = books.sectors["volatility"]
+    return _gains_from(books, books.columns.replace(asset_value=0.9 * books.columns.asset_value))
+
+
+def _run(books: _Books) -> Array:
+    columns, moved = books.columns, books.can_run
+    short, long = columns.debt_short_term + moved, columns.debt_long_term - moved
+    return _gains_from(books, columns.replace(debt_short_term=short, debt_long_term=long))
+
+
+def _gains_from(books: _Books, harmed: Columns) -> Array:
+    """How far a harmful change raises any claim's value, or lowers any promise."""
+    everyone = np.arange(len(books.size))
     if np.isnan(books.columns.volatility).any():
-        return np.zeros_like(volatility)  # the model promises it for given volatilities only
-    poorer = books.columns.replace(asset_value=0.9 * books.columns.asset_value)
-    economy = with_columns(books.solution.economy, poorer)
+        return np.zeros(len(everyone))  # the model promises it for given volatilities only
+    economy = with_columns(books.solution.economy, harmed)
     after = solve(economy, equilibrium=books.solution.equilibrium)
     debtor = books.debtor[books.guaranteed]
     errors = (
-        books.excess(np.arange(len(volatility)), after.sectors["equity"], books.sectors["equity"])
+        books.excess(everyone, after.sectors["equity"], books.sectors["equity"])
         + books.excess(books.debtor, after.debts["value"], books.debts["value"])
         + books.excess(debtor, books.guarantees["promised"], after.guarantees["promised"])
     )

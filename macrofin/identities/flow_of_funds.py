@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from macrofin.display.result import table_with_notes
 from macrofin.engine.solution import Solution, as_solution
 from macrofin.errors import unknown
 from macrofin.model.economy import columns_in
@@ -20,6 +21,16 @@ def flow_of_funds(
         solution: The later one.
         base: The earlier one.
         reserves: The name of the own asset to show apart as reserves. Default: none.
+
+    Returns:
+        By sector, the changes in `other_assets`, `reserves`, `holdings`, `default_free`, `equity`,
+        `put`, `guarantees_written` and `default_loss`.
+
+    Example:
+        >>> economy = mf.load("three-sector").economy
+        >>> shocked = mf.solve(economy.apply(mf.AssetFall("firms", amount=40)))
+        >>> print(mf.flow_of_funds(shocked, mf.solve(economy))["other_assets"]["firms"])
+        -40.0
     """
 
     def stocks(each: Solution) -> pd.DataFrame:
@@ -45,4 +56,5 @@ def flow_of_funds(
     if reserves is not None and reserves not in assets:
         raise unknown("asset", reserves, dict.fromkeys(assets))
     later, earlier = map(stocks, both)
-    return later.sub(earlier, fill_value=0).reindex(later.index.union(earlier.index, sort=False))
+    flows = later.sub(earlier, fill_value=0).reindex(later.index.union(earlier.index, sort=False))
+    return table_with_notes(flows, solution.notes)

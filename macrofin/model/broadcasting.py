@@ -13,6 +13,7 @@ from macrofin.model.layout import Layout
 
 # One number, or one for each case: by position, or by label.
 Numbers: TypeAlias = float | Sequence[float] | Array | pd.Series | Mapping[Hashable, float]
+Results: TypeAlias = float | Array | pd.Series
 BySector: TypeAlias = float | Mapping[str, float] | pd.Series
 
 
@@ -53,7 +54,7 @@ class Broadcast(dict[str, Array]):
     def stretch(self, shape: tuple[int, ...]) -> None:
         self.update({name: np.broadcast_to(x, shape) for name, x in self.items()})
 
-    def result(self, values: Any) -> Numbers:
+    def result(self, values: Any) -> Results:
         """A number, an array or a Series, as the arguments were."""
         if self.labels is not None and np.shape(values) == self.labels.shape:
             return pd.Series(values, self.labels)

@@ -8,16 +8,17 @@ from macrofin.errors import listing
 from macrofin.model.columns import Columns
 from macrofin.model.layout import NO_DEBT
 
+NO_DURATION = (
+    "Nothing has a duration, so a change in the rate only rediscounts debts, and a rise helps "
+    "every borrower; give bonds, loans and deposits a duration."
+)
+
 
 def cautions(before: Columns, after: Columns) -> tuple[str, ...]:
     """A note for each way in which this change misleads."""
     notes = []
-    durations = after.asset_duration, after.debt_duration
-    if (after.rate != before.rate).any() and all(np.isnan(each).all() for each in durations):
-        notes.append(
-            "Nothing has a duration, so the change in the rate only rediscounts debts, and a rise "
-            "helps every borrower; give bonds, loans and deposits a duration."
-        )
+    if (after.rate != before.rate).any() and not after.has_durations:
+        notes.append(NO_DURATION)
     if issuers := _rescheduled(before, after):
         notes.append(
             f"Moving the maturity of the debt of {listing(issuers)} changes its value to the "

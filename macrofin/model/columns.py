@@ -58,6 +58,10 @@ class Columns:
             raise TypeError(f"not all of {list(numbers)} are columns")
         return Columns(self.layout, {**self.numbers, **numbers}, self.labels)
 
+    def relabel(self, **labels: tuple[Any, ...]) -> "Columns":
+        """A copy with some other labels, of those that the layout does not depend on."""
+        return Columns(self.layout, self.numbers, {**self.labels, **labels})
+
     @property
     def batch(self) -> int:
         """How many economies the columns hold."""
@@ -82,6 +86,11 @@ class Columns:
     def is_marked(self) -> Mask:
         """Which debts have a duration."""
         return ~np.isnan(self.debt_duration[:, :1])
+
+    @property
+    def has_durations(self) -> bool:
+        """Whether any asset or debt has one."""
+        return not (np.isnan(self.asset_duration).all() and np.isnan(self.debt_duration).all())
 
     @cached_property
     def claim(self) -> Array:
@@ -119,7 +128,7 @@ class Columns:
         risks = zip(self.labels["asset_risk"], follows, strict=True)
         risk = tuple(given or ("sector" if follow else None) for given, follow in risks)
         changed = self.replace(asset_volatility=np.where(chosen, volatility, self.asset_volatility))
-        return Columns(self.layout, changed.numbers, {**self.labels, "asset_risk": risk})
+        return changed.relabel(asset_risk=risk)
 
     @cached_property
     def asset_worth(self) -> Array:

@@ -97,7 +97,17 @@ class Economy:
         vars(self).update(sectors=Sectors(columns, listed), _columns=columns, _notes=())
 
     def apply(self, *shocks: Shock) -> Economy:
-        """The economy after these shocks, in order. Any function of an economy can be one."""
+        """The economy after these shocks, in order. Any function of an economy can be one.
+
+        Returns:
+            A new `Economy`.
+
+        Example:
+            >>> economy = mf.load("three-sector").economy
+            >>> crash = economy.apply(mf.AssetFall("firms", amount=40))
+            >>> crash.sectors["firms"].assets["assets"].value
+            80.0
+        """
         economy = self
         for shock in shocks:
             if not fields.takes(shock, 1):
@@ -110,13 +120,22 @@ class Economy:
                 raise InputError(f"a shock must return an Economy, not {fields.shown(economy)}")
         return with_notes(economy, *self._notes, *cautions(self._columns, economy._columns))
 
-    def with_sector(self, name: str, /, **changes: Any) -> Economy:
-        """The economy with some fields of one sector replaced."""
+    def with_sector(self, name: str, /, **changes: object) -> Economy:
+        """The economy with some fields of one sector replaced.
+
+        Returns:
+            A new `Economy`.
+
+        Example:
+            >>> economy = mf.load("three-sector").economy
+            >>> economy.with_sector("firms", dispersion=0.2).sectors["firms"].dispersion
+            0.2
+        """
         old = self.sectors[name]
         for key in changes:
             if key not in attrs.fields_dict(Sector):
                 raise unknown("field", key, attrs.fields_dict(Sector))
-        new = attrs.evolve(old, **changes)
+        new = attrs.evolve(old, **changes)  # type: ignore[arg-type]
         return attrs.evolve(self, sectors=[new if each is old else each for each in self.sectors])
 
     @cached_property

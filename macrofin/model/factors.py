@@ -8,7 +8,7 @@ import numpy as np
 from attrs import frozen
 from scipy import sparse
 
-from macrofin.arrays import Array, Index, Sparse, as_rows, column, summing
+from macrofin.arrays import Array, Index, Mask, Sparse, as_rows, column, summing
 from macrofin.errors import InputError, located, unknown
 from macrofin.model.columns import Columns
 from macrofin.model.risks import Correlation, CorrelationMatrix, FactorLoadings, refuse_indefinite
@@ -24,6 +24,7 @@ class Factors:
 
     asset_risk: Index
     currency_risk: Index
+    is_own_risk: Mask  # by asset: whether its risk is not its sector's
     loadings: Array
     specific: Array
     centring: float = 0.0
@@ -89,14 +90,16 @@ def factors_of(columns: Columns, correlation: Correlation) -> Factors:
         slots = np.unique(np.concatenate([asset_slot, currency_slot, named]))
         positions = np.searchsorted(slots, asset_slot), np.searchsorted(slots, currency_slot)
         if isinstance(correlation, int | float):
-            factors = _equicorrelated(*positions, correlation, len(slots) - len(currency_slot))
+            factors = _equicorrelated(
+                *positions, apart, correlation, len(slots) - len(currency_slot)
+            )
         else:
             rows = loading_rows(correlation)
             loadings = np.zeros((len(slots), rows.shape[1]))
             loadings[np.searchsorted(slots, named)] = rows
             unexplained = 1 - (loadings**2).sum(axis=1)
             factors = Factors(
-                *positions, loadings, column(np.sqrt(unexplained * (unexplained > 1e-12)))
+                *positions, apart, loadings, column(np.sqrt(unexplained * (unexplained > 1e-12)))
             )
     factors.specific[factors.currency_risk[0]] = 0  # the economy's own unit cannot move
     return factors
@@ -133,17 +136,17 @@ def loading_rows(correlation: CorrelationMatrix | FactorLoadings) -> Array:
 
 
 def _equicorrelated(
-    asset_risk: Index, currency_risk: Index, correlation: float, count: int
+    asset_risk: Index, currency_risk: Index, apart: Mask, correlation: float, count: int
 ) -> Factors:
     """One correlation between the first `count` risks. The currencies stay independent."""
     joins = column(np.arange(count + len(currency_risk)) < count)
     specific = np.sqrt(1 - correlation * joins)
     if correlation > 0:
-        return Factors(asset_risk, currency_risk, np.sqrt(correlation) * joins, specific)
+        return Factors(asset_risk, currency_risk, apart, np.sqrt(correlation) * joins, specific)
     smallest_eigenvalue = 1 + (count - 1) * correlation
     refuse_indefinite(smallest_eigenvalue)
     centring = 1 - np.sqrt(max(smallest_eigenvalue, 0) / (1 - correlation)) if count else 0.0
-    return Factors(asset_risk, currency_risk, joins[:, :0], specific, centring, count)
+    return Factors(asset_risk, currency_risk, apart, joins[:, :0], specific, centring, count)
 
 
 def asset_moves(columns: Columns, factors: Factors, risks: Array) -> Array:

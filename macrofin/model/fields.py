@@ -92,6 +92,14 @@ def text(value: Any, name: str) -> str:
     return str(value)
 
 
+def flag(value: Any, name: str) -> bool:
+    """Check true or false, as Python or a table's cell gives it."""
+    words = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
+    if str(value).lower() not in words:
+        raise InputError(f"{name} must be true or false, not {shown(value)}")
+    return words[str(value).lower()]
+
+
 def label(value: Any, name: str) -> str:
     """Check the name of a sector, asset, debt, currency or scenario."""
     if not isinstance(value, str) or not value.strip() or _UNPRINTABLE.search(value):
@@ -143,6 +151,7 @@ Rate = Annotated[float, RATE]
 Horizon = Annotated[float, HORIZON]
 Duration = Annotated[float, DURATION]
 Rank = Annotated[int, whole(0, 1000)]
+Flag = Annotated[bool, flag]
 Text = Annotated[str, text]
 Name = Annotated[str, label]
 Names = Annotated[Sequence[str], labels]

@@ -1,7 +1,7 @@
 """Random short rates."""
 
 import math
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 from attrs import frozen
@@ -9,7 +9,7 @@ from scipy.special import exprel, log_ndtr
 
 from macrofin.arrays import Array, ratio
 from macrofin.errors import InputError
-from macrofin.model.broadcasting import broadcast_complete
+from macrofin.model.broadcasting import Numbers, Results, broadcast_complete
 from macrofin.model.declarations import checked
 from macrofin.model.fields import AMOUNT, FRACTION, RATE, Fraction, Range, Rate
 
@@ -33,8 +33,16 @@ class GaussianRate:
     def _mean_integral(self, horizon: Array | float) -> Array:
         return np.asarray(self.level * horizon + self.drift * horizon**2 / 2)
 
-    def bond_price(self, horizon: Any) -> Any:
-        """Today's price of 1 that is paid for certain after `horizon` years."""
+    def bond_price(self, horizon: Numbers) -> Results:
+        """Today's price of 1 that is paid for certain after `horizon` years.
+
+        Returns:
+            A number, an array or a Series, as `horizon` was.
+
+        Example:
+            >>> round(mf.GaussianRate(level=0.067, drift=0.0055, volatility=0.02).bond_price(3), 6)
+            0.799355
+        """
         given = broadcast_complete(horizon=(AMOUNT, horizon))
         return given.result(np.exp(self._log_bond_price(given["horizon"])))
 

@@ -10,7 +10,7 @@ from macrofin.arrays import first_where
 from macrofin.errors import InputError, located
 from macrofin.model import fields
 from macrofin.model.declarations import checked
-from macrofin.model.fields import CORRELATION, FrozenMap, Names, Positive, Volatility
+from macrofin.model.fields import CORRELATION, Flag, FrozenMap, Names, Positive, Volatility
 
 ROUNDING = 1e-9  # what typed decimals may be off by, in sums that should not pass 1
 
@@ -22,10 +22,13 @@ class Currency:
     Attributes:
         price: What one unit of it costs in the economy's unit.
         volatility: Of that price, per year, as a fraction. Default 0.
+        index: Whether it is an index, such as GDP or a commodity's price, which stays where it is
+            when the economy's unit depreciates. Default no.
     """
 
     price: Positive
     volatility: Volatility = field(default=0.0, kw_only=True)
+    index: Flag = field(default=False, kw_only=True)
 
 
 def _rows(value: Any, name: str) -> tuple[tuple[float, ...], ...]:

@@ -13,7 +13,6 @@ from macrofin.model.consistency import SUM_ROUNDING, check_numbers
 from macrofin.model.declarations import checked
 from macrofin.model.economy import Economy, columns_in, with_columns
 from macrofin.model.fields import (
-    CORRELATION,
     PROPER_FRACTION,
     Amount,
     Fraction,
@@ -28,12 +27,15 @@ from macrofin.model.layout import Layout, Lines
 from macrofin.model.sectors import DEBT_PARTS, Kind
 from macrofin.model.targets import choose_lines, choose_sectors
 
+_LOSS_OR_GAIN = evolve(PROPER_FRACTION, low=-1e100, wording="below 1")
+
 
 class BuiltInShock:
     """A shock that a scenario file can hold, under its `type`."""
 
     __slots__ = ()
     type: ClassVar[str]
+    _measures: ClassVar[tuple[str, ...]] = ()  # the fields that can give its size
 
     def __call__(self, economy: Economy) -> Economy:
         with located(self.type):
@@ -46,8 +48,6 @@ class BuiltInShock:
 @frozen
 class SizedShock(BuiltInShock):
     """A shock that moves numbers by one size, so that many sizes can be applied as a batch."""
-
-    _measures: ClassVar[tuple[str, ...]]  # the fields that can give the size
 
     def __attrs_post_init__(self) -> None:
         if len(self._measures) > 1:
@@ -62,7 +62,7 @@ class SizedShock(BuiltInShock):
         raise NotImplementedError
 
 
-def measure_of(shock: SizedShock) -> str:
+def measure_of(shock: BuiltInShock) -> str:
     """The field that holds a shock's size."""
     return next(name for name in shock._measures if getattr(shock, name) is not None)
 
@@ -86,7 +86,7 @@ def _moved(old: Array, measure: str, size: Array) -> Array:
 
 
 @frozen(field_transformer=checked)
-class SectorShock(SizedShock):
+class Addressed(BuiltInShock):
     """A shock to one sector, to each of several, or to each of a kind."""
 
     sector: Names | None = None
@@ -94,13 +94,24 @@ class SectorShock(SizedShock):
 
     def __attrs_post_init__(self) -> None:
         fields.exactly_one(self, "sector", "kind")
-        SizedShock.__attrs_post_init__(self)
+
+    def _sectors(self, layout: Layout) -> Mask:
+        return choose_sectors(layout, self.sector, self.kind)
 
     def _lines(self, layout: Layout, lines: Lines, name: str | None) -> Mask:
         return choose_lines(layout, lines, self.sector, self.kind, name)[:, None]
 
 
-def _fraction_taken(
+@frozen
+class SectorShock(Addressed, SizedShock):
+    """A shock that moves some sectors' numbers by one size."""
+
+    def __attrs_post_init__(self) -> None:
+        Addressed.__attrs_post_init__(self)
+        SizedShock.__attrs_post_init__(self)
+
+
+def fraction_taken(
     layout: Layout, lines: Lines, chosen: Mask, worth: Array, amount: Array, what: str
 ) -> Array:
     """The fraction of each chosen line that takes `amount` from its sector, pro rata."""
@@ -142,7 +153,7 @@ class AssetFall(SectorShock):
             fall = size * columns.asset_value
         else:
             what = "own assets" if self.asset is None else f"asset {self.asset!r}"
-            taken = _fraction_taken(layout, assets, chosen, columns.asset_worth, size, what)
+            taken = fraction_taken(layout, assets, chosen, columns.asset_worth, size, what)
             # Subtracting the amount itself keeps round numbers round.
             spread = (
                 shares_of_sector(assets, chosen, columns.asset_worth) * size / columns.asset_price
@@ -184,6 +195,8 @@ class AssetRise(SectorShock):
 class DepositRun(SectorShock):
     """Long-term deposits become short-term. Give `sector` or `kind`, and `amount` or `fraction`.
 
+    No cash leaves. For a run that is paid out, see `Withdrawal`.
+
     Attributes:
         sector: One name or several.
         kind: Every sector of this kind.
@@ -204,7 +217,7 @@ class DepositRun(SectorShock):
         chosen = deposits(layout, self._lines(layout, layout.debts, self.debt)[:, 0])[:, None]
         if self.amount is not None:
             worth = columns.debt_long_term * columns.debt_price
-            size = _fraction_taken(layout, layout.debts, chosen, worth, size, "long_term deposits")
+            size = fraction_taken(layout, layout.debts, chosen, worth, size, "long_term deposits")
         moved = chosen * size * columns.debt_long_term
         return columns.replace(
             debt_short_term=columns.debt_short_term + moved,
@@ -252,7 +265,7 @@ class VolatilityChange(SectorShock):
             chosen = self._lines(layout, layout.assets, self.asset)
             new = _moved(columns.volatility_of_assets, measure, size)
             return columns.with_asset_volatility(chosen, new)
-        chosen = choose_sectors(layout, self.sector, self.kind)[:, None]
+        chosen = self._sectors(layout)[:, None]
         new = _moved(columns.volatility, measure, size)
         if fault := first_where(chosen & np.isnan(new)):
             at, _ = fault
@@ -352,39 +365,30 @@ class HorizonChange(SizedShock):
         return columns.replace(horizon=size)
 
 
-@frozen(kw_only=True, field_transformer=checked)
-class CorrelationChange(BuiltInShock):
-    """The correlation between own assets becomes the one number `to`."""
-
-    type = "correlation_change"
-
-    to: Annotated[float, CORRELATION]
-
-    def _apply(self, economy: Economy) -> Economy:
-        return evolve(economy, correlation=self.to)
-
-
 @frozen(field_transformer=checked)
 class Depreciation(SizedShock):
     """A currency loses value.
 
     Attributes:
-        currency: The one that falls. Default: the economy's own unit, against all others.
-        fraction: The fraction of its value that it loses.
+        currency: The one that falls. Default: the economy's own unit, against all but indices.
+        fraction: The fraction of its value that it loses. A negative one is a gain.
     """
 
     type = "depreciation"
     _measures = ("fraction",)
 
     currency: Name | None = None
-    fraction: Annotated[float, PROPER_FRACTION] = field(kw_only=True)
+    fraction: Annotated[float, _LOSS_OR_GAIN] = field(kw_only=True)
 
     def _change(self, columns: Columns, size: Array) -> Columns:
         currencies = columns.layout.currencies
         if self.currency not in currencies:
             raise unknown("currency", self.currency, filter(None, currencies))
-        if len(currencies) == 1:
+        is_index = column(columns.labels["currency_index"])
+        if self.currency is None and is_index[1:].all():
             raise InputError("the economy has no other currency for its unit to fall against")
         falls = column([name == self.currency for name in currencies])
+        if self.currency is None:
+            falls = falls + is_index  # an index is measured in the unit, and so falls with it
         price = columns.currency_price * (1 - falls * size)
         return columns.replace(currency_price=price / price[0])

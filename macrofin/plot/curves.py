@@ -68,7 +68,7 @@ def guarantee_curve(
     ]
     if not rows.size:
         raise InputError(f"no debt of {debtor!r} is guaranteed")
-    barrier, today = solution.sectors["discounted_barrier"].iloc[sector], at.assets[sector, 0]
+    barrier, today = at.claims[sector, 0], at.assets[sector, 0]
     width = np.clip(3 * at.inputs.deviation[sector, 0], 0.15, 1)
     assets = np.linspace(
         min(barrier * (1 - width), 0.95 * today), max(barrier * (1 + width), 1.05 * today), _POINTS
@@ -92,12 +92,12 @@ def guarantee_curve(
 
 
 def _uncertain(solution: Solution, sector: str) -> tuple[int, float, float, float]:
-    """A sector's position, and the assets, claims and deviation of its options."""
+    """A sector's position, and the assets, barrier and deviation that decide its default."""
     at, row = valuation_of(solution), columns_in(solution.economy).layout.find(sector)
-    assets, claims, deviation = (float(x[row, 0]) for x in at.junior_option)
-    if not (assets and claims and deviation):
-        raise InputError(f"{sector!r} needs assets, debts and volatility for this plot")
-    return row, assets, claims, deviation
+    assets, barrier, deviation = (float(x[row, 0]) for x in at.default_option)
+    if not (assets and barrier and deviation):
+        raise InputError(f"{sector!r} needs assets, a barrier and volatility for this plot")
+    return row, assets, barrier, deviation
 
 
 def spread_curve(solution: Solution, sector: str, *, ax: Axes | None = None) -> Axes:
@@ -115,12 +115,12 @@ def spread_curve(solution: Solution, sector: str, *, ax: Axes | None = None) -> 
         >>> solution = mf.solve(mf.load("three-sector").economy)
         >>> ax = mf.plot.spread_curve(solution, "firms")
     """
-    row, assets, claims, deviation = _uncertain(solution, sector)
+    row, assets, barrier, deviation = _uncertain(solution, sector)
     today = solution.sectors["distance_to_distress"].iloc[row]
     distance = np.linspace(min(-1, today - 0.5), max(4, today + 0.5), _POINTS)
     netted = solution.sectors["total_assets"].iloc[row] - assets
     varied = _varied(
-        solution, row, netted + claims * np.exp(deviation * distance + deviation**2 / 2)
+        solution, row, netted + barrier * np.exp(deviation * distance + deviation**2 / 2)
     )
     debts, spreads = (
         columns_in(solution.economy).layout.debts,
@@ -152,11 +152,12 @@ def asset_distribution(solution: Solution, sector: str, *, ax: Axes | None = Non
         >>> solution = mf.solve(mf.load("three-sector").economy)
         >>> ax = mf.plot.asset_distribution(solution, "firms")
     """
-    row, assets, claims, deviation = _uncertain(solution, sector)
+    row, assets, barrier, deviation = _uncertain(solution, sector)
     at, debts = valuation_of(solution), columns_in(solution.economy).layout.debts
+    claims = at.pool_claims[row, 0]
     low, high = assets * np.exp(np.array([-3.5, 2.8]) * deviation - deviation**2 / 2)
     levels = np.union1d(
-        np.linspace(min(low, 0.9 * claims), max(high, 1.1 * claims), 2 * _POINTS), [claims]
+        np.linspace(min(low, 0.9 * barrier), max(high, 1.1 * claims), 2 * _POINTS), [barrier]
     )
     d2 = options.distance(np.array(assets), levels, np.array(deviation))
     density = options.normal_density(d2) / (levels * deviation)
@@ -165,13 +166,14 @@ def asset_distribution(solution: Solution, sector: str, *, ax: Axes | None = Non
     chance = numbers.percent(solution.sectors["default_probability"].iloc[row])
     keys = {
         f"default: {chance}": ax.fill_between(
-            levels, density, where=levels <= claims, color=style.SKY, alpha=0.5
+            levels, density, where=levels <= barrier, color=style.SKY, alpha=0.5
         )
     }
+    level = "top" if barrier < claims else "barrier"
     for order, layer in enumerate(np.flatnonzero(at.network.layer_pool == row)[-5:], start=1):
         owed = [debts.names[r] for r in debts.of(row) if at.network.debt_layer[r] == layer]
         top = (at.layers.floor + at.layers.width)[layer, 0]
-        keys[style.literal(f"barrier of {', '.join(owed) or 'guarantees'}", 40)] = ax.axvline(
+        keys[style.literal(f"{level} of {', '.join(owed) or 'guarantees'}", 40)] = ax.axvline(
             top, **style.line_style(order)
         )  # type: ignore[assignment]
     ax.set_ylim(bottom=0)

@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from macrofin.display.result import table_with_notes
 from macrofin.engine.solution import solve
 from macrofin.errors import InputError, located
 from macrofin.model import fields
@@ -34,16 +35,24 @@ def compare_policies(
         A row for each policy and for "none", lowest `put` first. That is summed over all debts,
         and splits into their `guarantee` and the `creditors_loss`. Beside them are all sectors'
         `default_loss` and `equity`, the `highest_default_probability` and its `riskiest_sector`.
+
+    Example:
+        >>> economy = mf.load("three-sector").economy
+        >>> policies = {"capital": mf.Recapitalisation("banks", amount=10)}
+        >>> mf.compare_policies(economy, policies).index.tolist()
+        ['capital', 'none']
     """
     columns_in(economy)
     if NO_POLICY in fields.table(policies, "policies"):
         raise InputError(f"no policy may be called {NO_POLICY!r}, the name of doing nothing")
     rows: dict[str, dict[str, Any]] = {}
+    notes: list[str] = []
     for name, policy in {NO_POLICY: (), **policies}.items():
         with located(f"policy {name!r}"):
             steps = callables(policy, "it")
             limits = [step for step in flattened(steps) if isinstance(step, VolatilityLimit)]
             solution = solve(economy.apply(*steps, *callables(stress, "stress"), *limits))
+        notes += solution.notes
         debts = solution.debts[["put", "guarantee"]].sum()
         rows[name] = {
             **debts,
@@ -53,4 +62,4 @@ def compare_policies(
             "riskiest_sector": solution.sectors["default_probability"].idxmax(),
         }
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("policy")
-    return table.sort_values("put", kind="stable")
+    return table_with_notes(table.sort_values("put", kind="stable"), notes)

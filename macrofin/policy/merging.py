@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from attrs import evolve
 
@@ -15,7 +16,7 @@ from macrofin.model.economy import Economy, columns_in
 from macrofin.model.links import Guarantee, Holding
 from macrofin.model.risks import Correlation, CorrelationMatrix, FactorLoadings
 from macrofin.model.sectors import EQUITY, Sector
-from macrofin.policy.policies import holdings_at_value
+from macrofin.stress.trades import holdings_at_value
 
 
 def merge_sectors(
@@ -32,7 +33,16 @@ def merge_sectors(
             the first that the correlation names gives its correlations.
         into: The new sector's name.
         volatility: Its volatility. Default: theirs, weighted by the assets that each brings, or
-            derived if any is.
+            derived if any is. Their dispersions are weighted in the same way.
+
+    Returns:
+        A new `Economy`.
+
+    Example:
+        >>> economy = mf.load("public-sector").economy
+        >>> merged = mf.merge_sectors(economy, ["government", "monetary authority"], into="state")
+        >>> [sector.name for sector in merged.sectors]
+        ['firms', 'banks', 'state']
     """
     columns_in(economy)
     members = [economy.sectors[name] for name in fields.labels(sectors, "sector")]
@@ -129,9 +139,9 @@ def _merged_sector(
     brought: pd.Series,
     left: dict[tuple[str, str], float],
 ) -> Sector:
-    given = pd.Series([member.volatility for member in members], brought.index, dtype=float)
-    if volatility is None and given.notna().all():
-        volatility = given @ brought / brought.sum() if brought.any() else given.mean()
+    given = [member.volatility for member in members if member.volatility is not None]
+    if volatility is None and len(given) == len(members):
+        volatility = _weighted(given, brought)
     asset_name, debt_name = _line_names(members, "assets"), _line_names(members, "debts")
     assets, debts = {}, {}
     for member in members:
@@ -146,9 +156,14 @@ def _merged_sector(
     totals: dict[str, Any] = {
         str(key): None if pd.isna(total) else total for key, total in amounts.items()
     }
+    totals["dispersion"] = _weighted([member.dispersion for member in members], brought)
     return evolve(
         members[0], name=name, assets=assets, debts=debts, volatility=volatility, **totals
     )
+
+
+def _weighted(values: list[float], brought: pd.Series) -> float:
+    return float(np.average(values, weights=brought if brought.any() else None))
 
 
 def _merged_guarantees(

@@ -1,64 +1,34 @@
 """Policies, as shocks. Those that trade at today's prices solve the economy first."""
 
-from typing import Any
-
 import pandas as pd
 from attrs import evolve, field, frozen
 
-from macrofin.engine.solution import Solution, solve
+from macrofin.arrays import column
+from macrofin.engine.solution import solve
 from macrofin.errors import InputError, located
-from macrofin.model import fields
 from macrofin.model.declarations import checked, scaled
 from macrofin.model.economy import Economy, columns_in
-from macrofin.model.fields import Amount, Fraction, Name, Names, Volatility
+from macrofin.model.fields import Amount, Fraction, Name, Volatility
 from macrofin.model.links import Holding, holding_name
-from macrofin.model.sectors import EQUITY, Asset, Kind, Sector
-from macrofin.model.shocks import AssetFall, BuiltInShock, VolatilityChange
-from macrofin.model.targets import choose_sectors
+from macrofin.model.sectors import EQUITY, Asset, Sector
+from macrofin.model.shocks import Addressed, AssetFall, BuiltInShock, VolatilityChange
+from macrofin.stress.trades import (
+    REPAID,
+    crediting,
+    gaining,
+    holdings_at_value,
+    raising_cash,
+    scaled_holding,
+)
 
-CAPITAL, REPAID = "new capital", "repaid"
+CAPITAL = "new capital"
 
 
-@frozen(field_transformer=checked)
-class _Policy(BuiltInShock):
-    sector: Names | None = None
-    kind: Kind | None = field(default=None, kw_only=True)
-
-    def __attrs_post_init__(self) -> None:
-        fields.exactly_one(self, "sector", "kind")
-
+@frozen
+class _Policy(Addressed):
     def _names(self, economy: Economy) -> list[str]:
         layout = columns_in(economy).layout
-        chosen = choose_sectors(layout, self.sector, self.kind)
-        return [name for name, is_chosen in zip(layout.names, chosen, strict=True) if is_chosen]
-
-
-def _gaining(sector: Sector, name: str, amount: float, volatility: float = 0.0) -> Sector:
-    """The sector with more of an own asset in the economy's unit."""
-    earlier = sector.assets[name] if name in sector.assets else Asset(0, volatility=volatility)
-    if earlier != Asset(earlier.value, volatility=volatility):
-        raise InputError(f"sector {sector.name!r} already has a different asset called {name!r}")
-    return evolve(
-        sector, assets={**sector.assets, name: evolve(earlier, value=earlier.value + amount)}
-    )
-
-
-def crediting(economy: Economy, name: str, amounts: Any, **changes: Any) -> Economy:
-    """The economy with a safe asset added to some sectors."""
-    sectors = changes.pop("sectors", economy.sectors)
-    credited = [_gaining(s, name, amounts[s.name]) if s.name in amounts else s for s in sectors]
-    return evolve(economy, sectors=credited, **changes)
-
-
-def holdings_at_value(solution: Solution) -> pd.Series:
-    """By holder, issuer and claim."""
-    lines = solution.balance_sheets["value"]
-    return lines[lines.index.get_level_values("line") == "holding"].droplevel(["side", "line"])
-
-
-def _scaled(holding: Holding, factor: float) -> Holding:
-    size = "share" if holding.amount is None else "amount"
-    return evolve(holding, **{size: getattr(holding, size) * factor})
+        return list(layout.index[self._sectors(layout)])
 
 
 @frozen(kw_only=True, field_transformer=checked)
@@ -86,7 +56,7 @@ class Recapitalisation(_Policy):
         if self.share:
             diluted = {(name, EQUITY) for name in names}
             links = {
-                (h.holder, h.issuer, h.claim): _scaled(h, 1 - self.share)
+                (h.holder, h.issuer, h.claim): scaled_holding(h, 1 - self.share)
                 if (h.issuer, h.claim) in diluted
                 else h
                 for h in holdings
@@ -139,8 +109,9 @@ class VolatilityLimit(_Policy):
 class Shrink(_Policy):
     """A sector's assets, holdings and debts all shrink by `fraction`. Give `sector` or `kind`.
 
-    Sectors that hold its claims are paid what the lost part was worth, in a safe asset, "repaid".
-    Caps on the guarantees of its debts shrink too.
+    All that it sells is paid out: to creditors, what the lost part of their claim was worth, and
+    the rest to its owners. Sectors get their part as a safe asset, "repaid". Its guarantors settle
+    that part of their guarantees, by selling their own assets and holdings, and caps shrink too.
     """
 
     type = "shrink"
@@ -155,15 +126,31 @@ class Shrink(_Policy):
             debts = {name: scaled(debt, left) for name, debt in sector.debts.items()}
             return scaled(sector, left, assets=assets, debts=debts)
 
-        values, repaid, holdings = holdings_at_value(solve(economy)), dict[str, float](), []
+        solution, everyone = solve(economy), columns_in(economy).layout.index
+        backing = solution.guarantees["value"]
+        is_settled = backing.index.isin(names, level="debtor")
+        settled, standing = (
+            backing[chosen].groupby("guarantor").sum().reindex(everyone, fill_value=0.0)
+            for chosen in (is_settled, ~is_settled)
+        )
+        # A guarantor that shrinks too pays from what it sells.
+        owed = self.fraction * settled.where(~everyone.isin(names), 0.0)
+        economy, sold = raising_cash(economy, column(owed))
+        unsold = pd.Series(1 - sold[:, 0], everyone)
+        spare = solution.sectors["default_loss"] + standing
+        values, repaid, holdings = holdings_at_value(solution), dict[str, float](), []
         for link in economy.holdings:
             # A share of a smaller claim is smaller already.
             follows = link.issuer in names and link.amount is None
             shrinks = not follows and bool({link.holder, link.issuer} & names)
-            holdings.append(_scaled(link, left) if shrinks else link)
-            if link.issuer in names and link.holder not in names:
-                paid = self.fraction * values[link.holder, link.issuer, link.claim]
-                repaid[link.holder] = repaid.get(link.holder, 0) + paid
+            holdings.append(scaled_holding(link, left) if shrinks else link)
+            if link.issuer in names:
+                worth = values[link.holder, link.issuer, link.claim] * unsold[link.holder]
+                beyond = (link.share or 0) * spare[link.issuer] * (link.claim == EQUITY)
+                # A holder that shrinks too has paid the worth out in turn.
+                paid = self.fraction * (beyond + worth * (link.holder not in names))
+                if paid:
+                    repaid[link.holder] = repaid.get(link.holder, 0) + paid
         sectors = [smaller(s) if s.name in names else s for s in economy.sectors]
         guarantees = [
             scaled(link, left) if link.debtor in names else link for link in economy.guarantees
@@ -180,7 +167,8 @@ class SwapHolding(BuiltInShock):
         holder, issuer, claim: The holding.
         fraction: The part of it that is swapped. Default 1.
         asset: The new asset's name. Default "swapped".
-        volatility: The new asset's. Default 0. A holder whose own is given keeps that.
+        volatility: The new asset's, whose risk is its own. Default 0. A holder whose own is
+            given keeps that.
     """
 
     type = "swap_holding"
@@ -199,11 +187,14 @@ class SwapHolding(BuiltInShock):
             if key not in values.index:
                 raise InputError("there is no such holding")
         holdings = [
-            _scaled(link, 1 - self.fraction)
+            scaled_holding(link, 1 - self.fraction)
             if (link.holder, link.issuer, link.claim) == key
             else link
             for link in economy.holdings
         ]
-        richer = _gaining(holder, self.asset, self.fraction * values[key], self.volatility)
+        # It is a new risk, even where the correlation names its holder.
+        risk = "own" if self.volatility else None
+        bought = Asset(self.fraction * values[key], volatility=self.volatility, risk=risk)
+        richer = gaining(holder, self.asset, bought)
         sectors = [richer if sector is holder else sector for sector in economy.sectors]
         return evolve(economy, sectors=sectors, holdings=holdings)

@@ -7,10 +7,16 @@ import pandas as pd
 from scipy.special import exprel
 
 from macrofin.arrays import ratio
+from macrofin.display.result import table_with_notes
 from macrofin.model import fields
 from macrofin.model.economy import Economy, columns_in
 from macrofin.model.shocks import HorizonChange
 from macrofin.stress.sweeps import sweep
+
+_DISCOUNTED = (
+    "A debt with no duration earns no interest until the audit, so rarer audits shrink it and can "
+    "make its guarantee look cheaper; give deposits a duration of 0."
+)
 
 
 def guarantee_premiums(
@@ -25,6 +31,11 @@ def guarantee_premiums(
     Returns:
         By audit interval and guarantee: its `value`, the `annual_premium` that is worth as much
         if paid evenly until the audit, and that as a `premium_rate` on the debt covered.
+
+    Example:
+        >>> economy = mf.load("three-sector").economy
+        >>> mf.guarantee_premiums(economy)["annual_premium"].round(2).item()
+        7.36
     """
     columns = columns_in(economy)
     links = columns.layout.guarantees
@@ -35,4 +46,8 @@ def guarantee_premiums(
     covered = links.coverage * (columns.claim * columns.debt_price)[links.debt, 0]
     premium = table["value"] / (years * exprel(-economy.rate * years))
     rate = ratio(premium.to_numpy(), np.tile(covered, len(horizons)))
-    return table.assign(annual_premium=premium, premium_rate=rate)
+    is_discounted = (
+        economy.rate > 0 and len(horizons) > 1 and not columns.is_marked[links.debt].all()
+    )
+    table = table.assign(annual_premium=premium, premium_rate=rate)
+    return table_with_notes(table, [_DISCOUNTED] * is_discounted)

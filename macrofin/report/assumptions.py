@@ -13,7 +13,7 @@ from macrofin.engine.solution import Solution
 from macrofin.identities.checks import check_identities
 from macrofin.io.studies.as_tables import to_tables
 from macrofin.model.declarations import declarations
-from macrofin.model.economy import Economy
+from macrofin.model.economy import Economy, columns_in
 from macrofin.model.fields import Range
 from macrofin.model.links import Guarantee, Holding
 from macrofin.model.risks import Currency
@@ -39,14 +39,18 @@ _FRACTIONS = {
 CLOSED_FORM = (
     "Each sector's total assets are lognormal. Its equity is a call on them, its risky debt is "
     "safe debt less a put, and a guarantee is a put that another sector writes. Default can happen "
-    "only at the horizon. Only a debt's barrier is valued, so the rest of long-term debt counts "
-    "with equity. Probabilities are risk-neutral, and overstate real-world ones."
+    "only at the horizon. Probabilities are risk-neutral, and overstate real-world ones."
 )
 JOINT = (
     "Own assets are lognormal and correlated. On each path all claims are settled at the horizon, "
-    "by rank, and the results are averaged. Only a debt's barrier is valued, so the rest of "
-    "long-term debt counts with equity."
+    "by rank, and the results are averaged."
 )
+_DEBT_FORMS = {
+    False: "Of a debt with no duration only the barrier is valued, so the rest of its long-term "
+    "part counts with equity.",
+    True: "A debt with a duration is marked to market: creditors own all of it, and its barrier "
+    "decides default.",
+}
 
 
 def assumptions_of(economy: Economy, method: str = CLOSED_FORM) -> list[Block]:
@@ -57,6 +61,8 @@ def assumptions_of(economy: Economy, method: str = CLOSED_FORM) -> list[Block]:
         f"{economy.horizon:g} year{'s' * (economy.horizon != 1)}. The correlation between own "
         f"assets is {f'{correlation:g}' if isinstance(correlation, float) else 'as below'}."
     )
+    forms = (_DEBT_FORMS[x] for x in sorted(set(columns_in(economy).is_marked[:, 0].tolist())))
+    method = " ".join([method, *forms])
     return [Paragraph(method), Paragraph(settings), *_inputs(economy)]
 
 

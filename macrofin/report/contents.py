@@ -192,7 +192,7 @@ def _(result: Simulation) -> Briefing:
     sampling = (
         f"{result.paths:,} paths were settled at their {result.equilibrium} equilibrium, under the "
         f"{result.measure} measure. Standard errors come from the scatter of independent blocks of "
-        "paths. A probability after < was never seen, and is a 95% upper bound."
+        "paths. A probability after < was seen too rarely, and is a 95% upper bound."
     )
     return evolve(
         _plain(result, result.economy.name or "Joint valuation", pictures),

@@ -10,7 +10,7 @@ from macrofin.arrays import Array, column, ratio
 from macrofin.display import numbers
 from macrofin.display.blocks import Block, Paragraph
 from macrofin.display.frames import grid
-from macrofin.display.result import Result
+from macrofin.display.result import Result, noted
 from macrofin.engine.batches import chunks, solved
 from macrofin.engine.indicators import indicator, named_rows, row_index
 from macrofin.engine.solution import Solution, as_solution, solve, valuation_of, valued
@@ -47,6 +47,11 @@ class Attribution(Result):
     _solution: Solution
     _base: Solution
 
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Where the shock misleads, each with its remedy."""
+        return self._solution.compare(self._base).notes
+
     def tables(self) -> dict[str, pd.DataFrame]:
         return {"stages": self.stages, "bearers": self.bearers, "paths": self.paths}
 
@@ -67,6 +72,7 @@ class Attribution(Result):
         stages = self.stages.loc[moved.index].where(lambda x: x.abs() > self._rounding, 0)
         return [
             Paragraph(verdict),
+            *noted(self.notes),
             *grid("Who bears the loss", losses.to_frame()),
             *grid("Changes by stage", stages),
             *grid("Largest paths", self.paths[self.paths["loss"].abs() > self._rounding]),
@@ -89,6 +95,15 @@ def attribute(solution: Solution, base: Solution, *, max_paths: int = 10) -> Att
         solution: After the shock.
         base: Before it, with the same sectors.
         max_paths: How many paths to rank. Default 10.
+
+    Returns:
+        An `Attribution`, with the tables `stages`, `bearers` and `paths`.
+
+    Example:
+        >>> economy = mf.load("three-sector").economy
+        >>> shocked = mf.solve(economy.apply(mf.AssetFall("firms", amount=40)))
+        >>> print(mf.attribute(shocked, mf.solve(economy)).bearers["loss"].sum().round(6))
+        40.0
     """
     names = as_solution(solution, "solution").sectors.index
     if set(names) != set(as_solution(base, "base").sectors.index):
@@ -192,6 +207,11 @@ def rank_sectors(economy: Economy, *, fraction: float = 0.1) -> pd.DataFrame:
     Returns:
         For each sector: the `direct_loss`, the `harm_caused` to all others by its cut, and the
         `harm_suffered` from all their cuts. The most harmful comes first.
+
+    Example:
+        >>> economy = mf.load("three-sector").economy
+        >>> mf.rank_sectors(economy).index[0]
+        'firms'
     """
     fraction, columns = fields.FRACTION(fraction, "fraction"), columns_in(economy)
     layout, sectors = columns.layout, len(columns.layout.names)

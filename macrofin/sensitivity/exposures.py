@@ -7,11 +7,13 @@ import numpy as np
 import pandas as pd
 
 from macrofin.arrays import Sparse, ratio, summing
+from macrofin.display.result import table_with_notes
 from macrofin.engine.indicators import find_indicator, row_index, rows_of
 from macrofin.engine.jacobians import Jacobians
 from macrofin.engine.solution import Solution, as_solution
 from macrofin.errors import InputError, listing
 from macrofin.model import fields
+from macrofin.model.cautions import NO_DURATION
 from macrofin.model.economy import columns_in
 from macrofin.model.layout import Layout
 from macrofin.pricing.slopes import chance_slopes, distance_slopes
@@ -84,6 +86,15 @@ def exposures(
             one column.
         rows: Only these sectors' rows. A guarantee is its guarantor's. Default: all.
         columns: Only these sectors' columns. Default: all. One row or column costs a few solves.
+
+    Returns:
+        A table of slopes, with the rows of the table that `of` is in, and a column for each sector,
+        or one called `rate`.
+
+    Example:
+        >>> economy = mf.load("three-sector").economy
+        >>> print(mf.exposures(mf.solve(economy), of="equity").loc["firms", "firms"].round(3))
+        0.866
     """
     layout = columns_in(as_solution(solution, "solution").economy).layout
     table, name = find_indicator(of)
@@ -110,4 +121,5 @@ def exposures(
     header = pd.Index(["rate"]) if to == "rate" else row_index(layout, "sectors")[moved]
     matrix = pd.DataFrame(values + 0.0, row_index(layout, table)[picked], header.rename(to))
     matrix.attrs["of"] = of  # for its page
-    return matrix
+    is_stylised = to == "rate" and not columns_in(solution.economy).has_durations
+    return table_with_notes(matrix, [*solution.notes, *[NO_DURATION] * is_stylised])

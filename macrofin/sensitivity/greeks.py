@@ -13,11 +13,18 @@ from macrofin.pricing.slopes import call_slopes, gamma, layer_slopes
 
 
 def greeks(solution: Solution) -> pd.DataFrame:
-    """Each option's `value`, `delta`, `gamma` and `vega`, with the rest of the network held still.
+    """Each implied option's Greeks, with the rest of the network held still.
 
-    The underlying is the sector's total assets, and vega is per 1.00 of its volatility. Rows are
-    indexed by sector, option ("call", "put" or "promised"), claim and guarantor. The last is a
-    guarantee whose guarantor cannot fail, as in the solution's `promised` column.
+    The underlying is the sector's total assets, and vega is per 1.00 of its volatility.
+
+    Returns:
+        Each option's `value`, `delta`, `gamma` and `vega`, by sector, option ("call", "put" or
+        "promised"), claim and guarantor. "promised" is a guarantee whose guarantor cannot fail.
+
+    Example:
+        >>> economy = mf.load("three-sector").economy
+        >>> print(mf.greeks(mf.solve(economy))["delta"]["banks", "promised"].round(2).item())
+        -0.35
     """
     at, layout = valuation_of(solution), columns_in(solution.economy).layout
     inputs, links, debts = at.inputs, layout.guarantees, layout.debts

@@ -60,7 +60,16 @@ def _abridged(cycle: str) -> str:
 
 
 def loop_gain(solution: Solution) -> LoopGain:
-    """The strength of feedback at a solution, with any derived volatilities held still."""
+    """The strength of feedback at a solution, with any derived volatilities held still.
+
+    Returns:
+        A `LoopGain`, with the `gain` and a table of `loops`.
+
+    Example:
+        >>> economy = mf.load("sovereign-bank-loop").economy
+        >>> round(mf.loop_gain(mf.solve(economy)).gain, 3)
+        0.487
+    """
     at, names = valuation_of(solution), columns_in(solution.economy).layout.names
     slopes = jacobian(at)
     slopes.eliminate_zeros()

@@ -21,10 +21,13 @@ def _links(at: Valuation, solution: Solution, base: Solution) -> pd.Series:
     layout, before = columns_in(solution.economy).layout, valuation_of(base)
     holdings, guarantees = layout.holdings, layout.guarantees
     carried = partial(carried_over, valued(base), valued(solution))
+    # A change in the rate moves a marked debt's amounts, those held too, and not their price.
+    years = np.nan_to_num(columns_in(solution.economy).debt_duration)
+    repricing = np.exp(years * (base.economy.rate - solution.economy.rate))
     old_prices = (
         carried("sectors", before.equity, 0.0),
         carried("debts", before.inputs.default_free, 0.0),
-        carried("debts", before.inputs.face_price, 0.0),
+        carried("debts", before.inputs.face_price, 0.0) / repricing,
         carried("debts", before.debt_price, 1.0),
     )
     new_prices = at.equity, at.inputs.default_free, at.inputs.face_price, at.debt_price

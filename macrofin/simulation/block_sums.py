@@ -1,14 +1,18 @@
 """What is summed over each block of paths."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from attrs import frozen
 
-from macrofin.arrays import Array, Index, Mask, ratio
+from macrofin.arrays import Array, Index, Mask, column, ratio
 from macrofin.engine.indicators import INDICATORS
 from macrofin.engine.linear import Resolvent
 from macrofin.engine.valuation import Valuation
+from macrofin.model.factors import asset_variances
+from macrofin.pricing.options import distance
+from macrofin.simulation.defaults import PathDefaults
 from macrofin.simulation.distribution import bin_edges, binned
 from macrofin.simulation.losses import Payouts, Portfolio
 from macrofin.simulation.path_generator import PathGenerator
@@ -17,6 +21,7 @@ from macrofin.simulation.sampling import Sampler, pilot, stream
 _MOST_TO_LIST_IN_FULL = 10
 _MOST_CONFIGURATIONS = 200
 _MOST_PAIRED = 20
+_LINKS_OF_EQUITY = 8
 
 Loss = Payouts | Portfolio
 
@@ -52,16 +57,18 @@ class BlockSums:
         sums: dict[str, Array] = {}
         bins: dict[str | None, Array] = {}
         weight = 0.0
-        for at, weights in self.sampler.paths(block):
+        for defaults, weights in self.sampler.paths(block):
+            at = defaults.at
             weight += at.state.shape[1] if weights is None else float(weights.sum())
-            for name, total in self._sums(at, weights).items():
+            for name, total in self._sums(defaults, weights).items():
                 sums[name] = sums.get(name, 0) + total
             for key, (loss, edges) in self.losses.items():
                 bins[key] = bins.get(key, 0) + binned(loss.parts(at), weights, edges)
         self._control(sums, weight)
         return sums, bins, weight
 
-    def _sums(self, at: Valuation, weights: Array | None) -> dict[str, Array]:
+    def _sums(self, defaults: PathDefaults, weights: Array | None) -> dict[str, Array]:
+        at = defaults.at
         layout, paths = self.sampler.path_generator.columns.layout, at.state.shape[1]
         weight = np.ones(paths) if weights is None else weights
 
@@ -72,33 +79,33 @@ class BlockSums:
                 return np.asarray(np.einsum("ij,j->i", values, weights))
             return np.asarray(values.sum(axis=1, dtype=np.int32 if values.dtype == bool else None))
 
-        defaults, puts = at.defaults, INDICATORS["debts"]["put"](at)
-        counted = self.configurations.sectors
-        sets, position = (
-            self.configurations.members.shape[1] + 1,
-            self.configurations.positions(defaults),
-        )
-        lost = np.isin(layout.debts.owner, counted) @ puts
-        pairs = defaults[self.paired] * 1.0
-        return {
+        puts, counted = INDICATORS["debts"]["put"](at), self.configurations.sectors
+        sets = self.configurations.members.shape[1] + 1
+        position = self.configurations.positions(defaults.drawn)
+        lost = np.isin(layout.debts.owner, counted) @ defaults.losses(puts)
+        pairs = defaults.of_sectors[self.paired] * 1.0
+        joint = (pairs * weight) @ pairs.T
+        np.fill_diagonal(joint, pairs @ weight)
+        sums: dict[str, Any] = {
             "own_assets": total(at.inputs.own_assets),
             "total_assets": total(at.assets),
             "equity": total(at.equity),
             "default_loss": total(INDICATORS["sectors"]["default_loss"](at)),
-            "sector_defaults": total(defaults),
+            "sector_defaults": total(defaults.of_sectors),
             "default_free": total(at.inputs.default_free),
             "put": total(puts),
             "debt_value": total(at.debt_value),
-            "debt_defaults": total(at.layers.falls_short)[at.network.debt_layer],
+            "debt_defaults": total(defaults.of_layers)[at.network.debt_layer],
             "promised": total(at.promised),
             "guarantee_value": total(at.guarantee_value),
-            "joint": (pairs * weight) @ pairs.T,
+            "joint": joint,
             "count": np.bincount(
-                defaults[counted].sum(axis=0, dtype=np.int32), weight, len(counted) + 1
+                defaults.drawn[counted].sum(axis=0, dtype=np.int32), weight, len(counted) + 1
             ),
             "configuration": np.bincount(position, weight, sets),
             "configuration_loss": np.bincount(position, weight * lost, sets),
         }
+        return sums
 
     def _control(self, sums: dict[str, Array], weight: float) -> None:
         """Own assets have known means. Correct their error, and the equity that it is in."""
@@ -114,26 +121,21 @@ def block_sums_of(
     sampler: Sampler, watched: Index | None, losses: Mapping[str | None, Loss]
 ) -> BlockSums:
     """Plan the counts from a pilot run: which sets of defaulters, which pairs, and which bins."""
-    path_generator = sampler.path_generator
-    layout, today = path_generator.columns.layout, path_generator.today()
-    shifts = [np.zeros(path_generator.dimensions)] + (
-        [] if sampler.shift is None else [sampler.shift]
-    )
-    defaults, own_assets, seen = [], [], {key: list[Array]() for key in losses}
-    for number, shift in enumerate(shifts):
-        for at, _ in pilot(path_generator, stream(sampler.seed, 2, number), shift):
-            defaults.append(at.defaults)
-            own_assets += [] if number else [at.inputs.own_assets]
+    paths = sampler.path_generator
+    layout, today = paths.columns.layout, paths.today()
+    drawn, own_assets, seen = [], [], {key: list[Array]() for key in losses}
+    for number, steering in enumerate(dict.fromkeys([None, sampler.steering])):
+        for defaults, _ in pilot(paths, stream(sampler.seed, 2, number), steering):
+            drawn.append(defaults.drawn)
+            own_assets += [] if number else [defaults.at.inputs.own_assets]
             for key, loss in losses.items():
-                seen[key].append(loss.parts(at).sum(axis=0))
-    failed = np.hstack(defaults)
+                seen[key].append(loss.parts(defaults.at).sum(axis=0))
+    failed = np.hstack(drawn)
     counted = np.arange(len(layout.names)) if watched is None else watched
     likeliest = np.argsort(-failed.sum(axis=1), kind="stable")[:_MOST_PAIRED]
     return BlockSums(
         sampler,
-        _mostly_equity(
-            path_generator, np.hstack(own_assets), np.hstack(defaults[: len(own_assets)])
-        ),
+        _mostly_equity(paths, today, np.hstack(own_assets), np.hstack(drawn[: len(own_assets)])),
         np.sort(likeliest) if watched is None else watched,
         _configurations(counted, failed[counted]),
         {
@@ -143,16 +145,30 @@ def block_sums_of(
     )
 
 
-def _mostly_equity(path_generator: PathGenerator, own_assets: Array, failed: Mask) -> Mask:
-    """Where extra assets mostly end up in equity, so that the control helps.
+def _mostly_equity(paths: PathGenerator, today: Valuation, own_assets: Array, failed: Mask) -> Mask:
+    """Where the variance of own assets mostly ends up in equity, so that the control helps.
 
-    Paths count by their assets, as with a long tail a few solvent ones hold most of the mean.
+    Equity is then assets less what creditors get, which is put-call parity. Paths count by their
+    assets, since a few solvent ones can hold most of the mean. With a longer tail than a pilot can
+    see, they hold most of the variance too, if a lognormal has d2 + 2s above 0.
     """
-    weights = ratio(own_assets, path_generator.expected, 1.0)
-    weak = ((weights * failed).mean(axis=1, keepdims=True) > 0.4) * 1.0
-    return np.asarray(
-        Resolvent(path_generator.certain.network.equity_shares.T.tocsr())(weak)[:, 0] == 0
-    )
+    weights = ratio(own_assets, paths.expected, 1.0)
+    is_weak = (weights * failed).mean(axis=1, keepdims=True) > 0.4
+    deviation = _longest_tails(paths)
+    is_weak &= (deviation < 1) | (distance(today.assets, today.claims, deviation) < -2 * deviation)
+    holders = Resolvent(today.network.equity_shares.T.tocsr())
+    return np.asarray(holders(is_weak * 1.0)[:, 0] == 0)
+
+
+def _longest_tails(paths: PathGenerator) -> Array:
+    """The largest deviation among each sector's own assets, and those behind its shares."""
+    columns, shares = paths.columns, paths.certain.network.equity_shares.tocoo()
+    variance = np.zeros(len(columns.layout.names))
+    own = asset_variances(columns, paths.factors) * (columns.asset_value > 0)
+    np.maximum.at(variance, columns.layout.assets.owner, own[:, 0])
+    for _ in range(_LINKS_OF_EQUITY):
+        np.maximum.at(variance, shares.row, variance[shares.col])
+    return column(np.sqrt(variance))
 
 
 def _configurations(sectors: Index, failed: Mask) -> Configurations:

@@ -99,7 +99,17 @@ class LossDistribution(Result):
         return self._central(power) / variance ** (power / 2) if variance > 1e-28 else math.nan
 
     def value_at_risk(self, level: float = 0.99) -> float:
-        """The loss that is not passed with this probability. Default 0.99."""
+        """The loss that is not passed with this probability. Default 0.99.
+
+        Returns:
+            An amount in the economy's unit.
+
+        Example:
+            >>> economy = mf.load("three-sector").economy
+            >>> payouts = mf.simulate(economy, paths=10_000, rng=0).payouts["state"]
+            >>> round(payouts.value_at_risk(0.99))
+            24
+        """
         table, tail = self.histogram, 1 - PROPER_FRACTION(level, "level")
         at = int((table["exceedance"] <= tail).argmax())
         loss, chance, above = table.iloc[at]
@@ -109,7 +119,17 @@ class LossDistribution(Result):
         return float(loss + width * (0.5 - (tail - above) / chance))
 
     def contributions(self, level: float = 0.99) -> pd.Series:
-        """Each sector's part of the expected shortfall. Default level 0.99."""
+        """Each sector's part of the expected shortfall. Default level 0.99.
+
+        Returns:
+            By sector, amounts that sum to the expected shortfall.
+
+        Example:
+            >>> economy = mf.load("three-sector").economy
+            >>> payouts = mf.simulate(economy, paths=10_000, rng=0).payouts["state"]
+            >>> payouts.contributions(0.99).round().to_dict()
+            {'banks': 30.0}
+        """
         chance, tail = self._bins[:, 0], 1 - PROPER_FRACTION(level, "level")
         above = np.cumsum(chance[::-1])[::-1] - chance
         inside = np.clip(ratio(tail - above, chance), 0, 1)
@@ -118,7 +138,17 @@ class LossDistribution(Result):
         )
 
     def expected_shortfall(self, level: float = 0.99) -> float:
-        """The mean loss in the worst `1 - level` of outcomes. Default 0.99."""
+        """The mean loss in the worst `1 - level` of outcomes. Default 0.99.
+
+        Returns:
+            An amount in the economy's unit.
+
+        Example:
+            >>> economy = mf.load("three-sector").economy
+            >>> payouts = mf.simulate(economy, paths=10_000, rng=0).payouts["state"]
+            >>> round(payouts.expected_shortfall(0.99))
+            30
+        """
         return float(self.contributions(level).sum())
 
     def tables(self) -> dict[str, pd.DataFrame]:

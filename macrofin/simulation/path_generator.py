@@ -10,18 +10,20 @@ from macrofin.arrays import Array, column
 from macrofin.engine.equilibrium import Search, at_given_volatility
 from macrofin.engine.inputs import Inputs, inputs_of
 from macrofin.engine.valuation import Valuation
-from macrofin.errors import InputError
+from macrofin.errors import InputError, listing
 from macrofin.model.broadcasting import by_sector
 from macrofin.model.columns import Columns
 from macrofin.model.economy import Economy, columns_in
-from macrofin.model.factors import Factors, asset_moves, asset_variances, factors_of
+from macrofin.model.factors import Factors, asset_moves, asset_variances, currency_moves, factors_of
 from macrofin.model.fields import CORRELATION, NUMBER, RATE
-from macrofin.model.rates import ShortRate, discounts
+from macrofin.model.rates import GaussianRate, ShortRate, discounts
+
+_LONG_TAIL = 2.0  # a deviation of logs
 
 
 @frozen(eq=False)
 class PathGenerator:
-    """How own assets and the short rate turn out. Amounts are discounted along each path.
+    """How own assets, currencies and the short rate turn out. Amounts are discounted.
 
     Attributes:
         median: Each own asset when its risks are zero.
@@ -45,23 +47,27 @@ class PathGenerator:
 
     def settle(self, normals: Array, generator: np.random.Generator) -> Valuation:
         """The settlement of each column of normals."""
-        draws, lines = self.factors.draws, self.columns.layout.assets
-        worth = asset_moves(self.columns, self.factors, self.factors.correlated(normals[:draws]))
+        columns, draws = self.columns, self.factors.draws
+        risks = self.factors.correlated(normals[:draws])
+        worth = asset_moves(columns, self.factors, risks)
         np.exp(worth, out=worth)
         worth *= self.median
-        inputs = self.certain.replacing(own_assets=lines.summed(worth))
+        inputs = self.certain.replacing(own_assets=columns.layout.assets.summed(worth))
+        if columns.has_volatile_debt.any():
+            variance = columns.currency_volatility**2 * columns.horizon
+            prices = np.exp(currency_moves(columns, self.factors, risks) - variance / 2)
+            inputs = inputs.with_debts_scaled(prices[columns.layout.debts.currency])
         if self.short_rate is not None:
             own_part = np.sqrt(np.maximum(1 - self.rate_loading @ self.rate_loading, 0))
             end = self.rate_loading @ normals[:draws] + own_part * normals[draws]
-            horizon = self.columns.horizon.item()
+            horizon = columns.horizon.item()
             discount = discounts(
                 self.short_rate, horizon, np.stack([end, normals[draws + 1]]), generator
             )
-            scale = discount / np.exp(-self.columns.rate * horizon)
-            inputs = evolve(
-                inputs, barrier=inputs.default_free * scale, face_price=inputs.face_price * scale
-            )
-        return at_given_volatility(inputs, self.columns.layout, self.search).valuation
+            # A marked debt has a duration of 0 here, so it earns the rate that discounts it.
+            scale = np.where(columns.is_marked, 1.0, discount / np.exp(-columns.rate * horizon))
+            inputs = inputs.with_debts_scaled(scale, scale[columns.layout.guarantees.debt])
+        return at_given_volatility(inputs, columns.layout, self.search).valuation
 
     def reinterpreted(self) -> tuple[str, ...]:
         """The sectors whose assets are not one lognormal at the volatility that they give."""
@@ -73,7 +79,27 @@ class PathGenerator:
         differs = np.bincount(runs_risk, minlength=len(layout.names)) > 1
         differs[lines.owner[owned & unlike[:, 0]]] = True
         differs[layout.holdings.holder] = True
+        differs[layout.debts.owner[columns.has_volatile_debt[layout.debts.currency]]] = True
         return tuple(layout.index[differs & ~np.isnan(columns.volatility[:, 0])])
+
+    def notes(self) -> list[str]:
+        """What a reader of the averages should know."""
+        columns, notes = self.columns, []
+        if dispersed := list(columns.layout.index[columns.dispersion[:, 0] > 0]):
+            notes.append(
+                f"On each path, a sector with a dispersion ({listing(dispersed)}) is valued as a "
+                "large pool. For a single firm, that smooths what its holders lose."
+            )
+        horizon = columns.horizon.item()
+        deviations = [*columns.currency_volatility[columns.has_volatile_debt, 0] * horizon**0.5]
+        if isinstance(self.short_rate, GaussianRate):
+            deviations.append(self.short_rate.volatility * (horizon**3 / 3) ** 0.5)
+        if max(deviations, default=0) > _LONG_TAIL:
+            notes.append(
+                "A currency or the rate is so volatile over this horizon that paths miss its tail, "
+                "so default-free values and puts come out too low."
+            )
+        return notes
 
     def today(self) -> Valuation:
         """The settlement if all own assets kept today's values."""
@@ -92,6 +118,13 @@ def path_generator_of(
     layout, factors = columns.layout, factors_of(columns, economy.correlation)
     variance, owner = asset_variances(columns, factors), layout.assets.owner
     growth: Array | float = 0.0
+    if short_rate is not None and (
+        (columns.asset_duration > 0).any() or (columns.debt_duration > 0).any()
+    ):
+        raise InputError(
+            "a random rate cannot reprice assets and debts with a duration above 0; simulate at "
+            "a constant rate after a RateChange"
+        )
     if "drift" in premium:
         if short_rate is not None:
             raise InputError(

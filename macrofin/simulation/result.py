@@ -11,7 +11,7 @@ from macrofin.arrays import ratio
 from macrofin.display import numbers
 from macrofin.display.blocks import Block, Grid, Paragraph
 from macrofin.display.frames import grid
-from macrofin.display.result import Result, blocks_of
+from macrofin.display.result import Result, blocks_of, noted
 from macrofin.engine.indicators import named_rows
 from macrofin.engine.solution import solve
 from macrofin.errors import InputError, listing
@@ -36,7 +36,7 @@ class Simulation(Result):
         equilibrium: "best" or "worst".
         sectors, debts, guarantees: As in `Solution`, with a `standard_error` for equity or value.
         joint_defaults: For each pair, the `probability` that both default, and the
-            `conditional_probability` of the other, given the sector.
+            `conditional_probability` of the other, given the sector, each with its error.
         default_counts: The probability of each number of defaults.
         configurations: For each exact set of defaulters, its `probability`, the counted sectors'
             `loss` on their debts in it, before guarantees, and the product, `expected_loss`.
@@ -44,6 +44,7 @@ class Simulation(Result):
         portfolio: That of the portfolio's loss, or None.
         reinterpreted: The sectors whose given volatility is not that of their simulated assets.
         settings: The other arguments that it was given.
+        notes: What to beware of in reading it.
     """
 
     economy: Economy
@@ -60,6 +61,7 @@ class Simulation(Result):
     portfolio: LossDistribution | None
     reinterpreted: tuple[str, ...]
     settings: Mapping[str, Any]
+    notes: tuple[str, ...] = ()
 
     def compare_closed_form(self) -> pd.DataFrame:
         """Each claim beside `solve`, like for like: with all volatilities derived.
@@ -67,6 +69,12 @@ class Simulation(Result):
         Returns:
             By sector, claim and guarantor: `closed_form`, `simulated`, its `standard_error`, and
             the closed form's `error` and `relative_error`.
+
+        Example:
+            >>> economy = mf.load("three-sector").economy
+            >>> table = mf.simulate(economy, paths=10_000, rng=0).compare_closed_form()
+            >>> print(table["closed_form"]["firms", "equity", ""].round(2))
+            32.79
         """
         if self.measure != RISK_NEUTRAL:
             raise InputError("the closed form gives prices, so compare a risk-neutral simulation")
@@ -134,6 +142,7 @@ class Simulation(Result):
             )
         blocks: list[Block] = [
             Paragraph(verdict),
+            *noted(self.notes),
             *_grid("Sectors", riskiest, "total_assets", "equity", "standard_error", default_column),
             *_grid("Debts", self.debts, "default_free", "put", "value", "standard_error", "spread"),
             *_grid("Guarantees", self.guarantees, "promised", "value", "standard_error"),

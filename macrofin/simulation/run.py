@@ -1,28 +1,33 @@
 """`simulate`."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, Literal
+from concurrent.futures import Executor
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from macrofin.arrays import column
 from macrofin.calibration.real_world import premium_of
 from macrofin.engine.equilibrium import Search
 from macrofin.engine.indicators import rows_of
 from macrofin.engine.parallel import in_order
 from macrofin.engine.solution import solve
 from macrofin.model import fields
-from macrofin.model.economy import Economy, columns_in, with_columns
+from macrofin.model.economy import Economy, columns_in, notes_on
 from macrofin.model.fields import FrozenMap
 from macrofin.model.rates import CIRRate, GaussianRate, bond_yield
+from macrofin.model.shocks import RateChange
 from macrofin.simulation.averages import Averages
 from macrofin.simulation.block_sums import Loss, block_sums_of
 from macrofin.simulation.distribution import LossDistribution
 from macrofin.simulation.losses import payouts_of, portfolio_of
 from macrofin.simulation.path_generator import path_generator_of
 from macrofin.simulation.result import DEFAULT_COLUMN, REAL_WORLD, RISK_NEUTRAL, Simulation
-from macrofin.simulation.sampling import Sampler, block_size, seed_of, shift_towards_default
+from macrofin.simulation.sampling import Sampler, block_size, seed_of
+from macrofin.simulation.steering import steering_towards
 from macrofin.simulation.tables import TableMaker
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 PATHS = fields.whole(128, 10**10)
 _MOST_WATCHED = 200
@@ -34,7 +39,7 @@ def simulate(
     *,
     paths: int = 100_000,
     rng: int | np.random.Generator | None = None,
-    executor: Any = None,
+    executor: "Executor | Client | None" = None,
     watch: Sequence[str] | None = None,
     portfolio: Mapping[tuple[str, str], float] | None = None,
     drift: float | Mapping[str, float] | None = None,
@@ -52,32 +57,43 @@ def simulate(
         paths: Default 100,000, and at least 128.
         rng: A seed or a NumPy generator. A seed gives the same numbers on any executor.
         executor: A `concurrent.futures` executor or a Dask client. Default: work here.
-        watch: The sectors whose defaults are counted together. If all of them defaulting is rare,
-            half the paths are steered there and weighted back. Default: all, with no steering.
+        watch: The sectors whose defaults are counted together. If that is rare, half the paths are
+            steered to their single and joint defaults, and weighted back. Default: all, unsteered.
         portfolio: Shares of claims, by (sector, claim), whose loss distribution is wanted. Debts
             lose against par, and equity against its value in `solve`.
         drift: Own assets' real-world expected return per year, as one number or by sector.
             It needs a constant rate. Default: risk-neutral.
         price_of_risk: Their excess return per unit of volatility, in place of `drift`.
-        rate: A constant, a `GaussianRate` or a `CIRRate`. Default: the economy's.
+        rate: A constant, a `GaussianRate` or a `CIRRate`. It replaces the economy's as a
+            `RateChange` does. A random one needs all durations to be 0. Default: the economy's.
         rate_correlation: Of own assets with a random rate, as one number or by sector. Default 0.
         equilibrium: Of each settlement. Default "best".
+
+    Returns:
+        A `Simulation`, with the tables of a solution and their standard errors, joint defaults, and
+        loss distributions.
+
+    Example:
+        >>> economy = mf.load("three-sector").economy
+        >>> run = mf.simulate(economy, paths=10_000, rng=0)
+        >>> print(run.sectors["equity"]["firms"].round(1))
+        32.8
     """
     paths, premium = PATHS(paths, "paths"), premium_of(drift, price_of_risk, required=False)
     short_rate = rate if isinstance(rate, GaussianRate | CIRRate) else None
     if rate is not None:
-        columns = columns_in(economy)
-        constant = rate if short_rate is None else bond_yield(short_rate, economy.horizon)
-        economy = with_columns(economy, columns.replace(rate=column(fields.RATE(constant, "rate"))))
+        horizon = columns_in(economy).horizon.item()
+        constant = rate if short_rate is None else bond_yield(short_rate, horizon)
+        economy = RateChange(to=fields.RATE(constant, "rate"))(economy)
     path_generator = path_generator_of(
         economy, Search(equilibrium=equilibrium), premium, short_rate, rate_correlation
     )
-    layout, seed, watched, shift = path_generator.columns.layout, seed_of(rng), None, None
+    layout, seed, watched, steering = path_generator.columns.layout, seed_of(rng), None, None
     if watch is not None:
         watch = fields.labels(watch, "watch")
         watched = rows_of(layout, "sectors", watch)
         fields.whole(1, _MOST_WATCHED)(len(watched), "the number of sectors to watch")
-        shift = shift_towards_default(path_generator, watched, seed)
+        steering = steering_towards(path_generator, watched, seed)
 
     guarantors = np.unique(layout.guarantees.guarantor)
     if len(guarantors) > _MOST_GUARANTORS:
@@ -87,10 +103,8 @@ def simulate(
         losses[None] = portfolio_of(solve(economy, equilibrium=equilibrium), portfolio)
 
     size = block_size(paths)
-    blocks, block_sums = (
-        -(-paths // size),
-        block_sums_of(Sampler(path_generator, seed, size, shift), watched, losses),
-    )
+    blocks = -(-paths // size)
+    block_sums = block_sums_of(Sampler(path_generator, seed, size, steering), watched, losses)
     averages, bins, weight = Averages(), dict[str | None, Any](), 0.0
     for sums, binned, block_weight in in_order(
         block_sums, range(blocks), blocks, "Simulating", executor
@@ -103,9 +117,15 @@ def simulate(
         for key, (loss, edges) in block_sums.losses.items()
     }
 
-    plain_paths = blocks * size // (1 if shift is None else 2)
+    plain_paths = blocks * size // (1 if steering is None else 2)
     measure = REAL_WORLD if premium else RISK_NEUTRAL
-    make = TableMaker(layout, economy.horizon, averages, plain_paths, DEFAULT_COLUMN[measure])
+    make = TableMaker(
+        layout,
+        path_generator.certain.maturity[:, 0],
+        averages,
+        plain_paths,
+        DEFAULT_COLUMN[measure],
+    )
     return Simulation(
         economy=economy,
         paths=blocks * size,
@@ -127,4 +147,5 @@ def simulate(
             **premium,
         },
         reinterpreted=path_generator.reinterpreted(),
+        notes=(*notes_on(economy), *path_generator.notes()),
     )

@@ -1,17 +1,19 @@
-"""A simulation's averages as tables. A default that was never seen is given as a bound."""
+"""A simulation's averages as tables. A probability has an honest error, or is a bound."""
 
 import numpy as np
 import pandas as pd
 from attrs import frozen
+from scipy.special import gammaincinv
 
 from macrofin.arrays import Array, Index, ratio
-from macrofin.engine.indicators import named_rows, row_index
+from macrofin.engine.indicators import leverage_ratio, named_rows, row_index
 from macrofin.model.layout import Layout
 from macrofin.pricing import options
 from macrofin.simulation.averages import Averages
 from macrofin.simulation.block_sums import Configurations
 
 NO_DEFAULT, THE_REST = "(none)", "(any other)"
+_ENOUGH_SIGHTINGS = 30  # for the scatter between blocks to be the whole error
 
 
 @frozen(eq=False)
@@ -19,26 +21,37 @@ class TableMaker:
     """The tables, from the averages.
 
     Attributes:
+        maturity: The years over which each debt's spread is earned.
         paths: How many were drawn without steering.
         default_column: The name of the default probability, which tells its measure.
     """
 
     layout: Layout
-    horizon: float
+    maturity: Array
     averages: Averages
     paths: int
     default_column: str
 
     def _chance(self, name: str, label: str, error: str) -> dict[str, Array]:
-        chance = self.averages.mean(name).ravel()
+        chance = np.minimum(self.averages.mean(name).ravel(), 1)
         scatter = self.averages.error(name).ravel()
-        bound = -np.expm1(np.log(0.05) / self.paths)  # at which seeing nothing is still plausible
         # Evenly spread blocks can all count alike. The error is then that of one path, and not 0.
-        is_alike = (chance > 0) & (scatter <= 1e-7 * chance)
+        is_alike = scatter <= 1e-7 * chance
+        rarer = np.minimum(chance, 1 - chance)
+        is_sparse = ~is_alike & (_ENOUGH_SIGHTINGS * scatter**2 > rarer**2)
+        # A few sightings scatter too little, so the error reaches their Poisson upper limit.
+        seen = rarer * self.paths
+        poisson = (gammaincinv(seen + 1, 0.975) - seen) / 1.96 / self.paths
+        scatter = np.select(
+            [is_alike, is_sparse], [1 / self.paths, np.maximum(scatter, poisson)], scatter
+        )
+        # A few light paths say nothing of the likelier ways that no path took.
+        is_bound = (chance == 0) | (is_sparse & (chance * self.paths < 0.25))
+        bound = -np.expm1(np.log(0.05) / self.paths)  # at which seeing nothing is still plausible
         return {
-            label: np.where(chance > 0, np.minimum(chance, 1), bound),
-            error: np.where(is_alike, 1 / self.paths, scatter),
-            "is_bound": chance == 0,
+            label: np.where(is_bound, bound + chance, chance),
+            error: np.where(is_bound, 0.0, scatter),
+            "is_bound": is_bound,
         }
 
     def _sum(self, into: Index, name: str, rows: int) -> Array:
@@ -47,6 +60,8 @@ class TableMaker:
     def sectors(self) -> pd.DataFrame:
         mean, layout, count = self.averages.mean, self.layout, len(self.layout.names)
         debtor = layout.debts.owner[layout.guarantees.debt]
+        claims = self._sum(layout.debts.owner, "default_free", count)
+        claims += self._sum(layout.guarantees.guarantor, "promised", count)
         columns = {
             "own_assets": mean("own_assets"),
             "total_assets": mean("total_assets"),
@@ -57,6 +72,8 @@ class TableMaker:
             "standard_error": self.averages.error("equity"),
             "default_loss": mean("default_loss"),
             **self._chance("sector_defaults", self.default_column, "probability_standard_error"),
+            "net_worth": mean("total_assets") - claims,
+            "leverage_ratio": leverage_ratio(mean("total_assets"), claims),
         }
         return pd.DataFrame(columns, row_index(layout, "sectors"))
 
@@ -72,8 +89,7 @@ class TableMaker:
             "guarantee": guarantee,
             "value": value,
             "standard_error": self.averages.error("debt_value"),
-            "spread": options.credit_spread(lost, ratio(value, safe, 1.0), np.array(self.horizon))
-            + 0.0,
+            "spread": options.credit_spread(lost, ratio(value, safe, 1.0), self.maturity) + 0.0,
             **self._chance("debt_defaults", self.default_column, "probability_standard_error"),
         }
         return pd.DataFrame(columns, row_index(self.layout, "debts"))
@@ -92,10 +108,13 @@ class TableMaker:
         table = pd.DataFrame(
             self._chance("joint", "probability", "standard_error"), named_rows(pairs)
         )
-        single = self.averages.mean("joint").diagonal().repeat(len(names))
-        table["conditional_probability"] = np.minimum(
-            ratio(table["probability"].to_numpy(), single, np.nan), 1
-        )
+        joint, error, is_bound = (table[name].to_numpy() for name in table)
+        own = np.repeat(np.flatnonzero(pairs["sector"] == pairs["other"]), len(names))
+        single = np.where(is_bound[own], np.nan, joint[own])
+        table["conditional_probability"] = conditional = np.minimum(joint / single, 1)
+        # The two errors partly cancel, so this is on the safe side.
+        spread = np.hypot(error, conditional * error[own]) / single
+        table["conditional_standard_error"] = spread * ~is_bound
         return table[pairs["sector"] != pairs["other"]]
 
     def default_counts(self) -> pd.DataFrame:

@@ -13,7 +13,7 @@ from macrofin.display.blocks import Block, Paragraph
 from macrofin.display.frames import grid
 from macrofin.display.result import Result
 from macrofin.errors import InputError
-from macrofin.model.broadcasting import as_table, broadcast_complete
+from macrofin.model.broadcasting import Numbers, as_table, broadcast_complete
 from macrofin.model.economy import Economy
 from macrofin.model.fields import AMOUNT, CORRELATION, HORIZON, RATE, VOLATILITY
 from macrofin.model.links import Guarantee
@@ -68,16 +68,16 @@ class GuaranteeValue(Result):
 
 def value_guarantee(
     *,
-    assets: Any,
-    volatility: Any,
-    barrier: Any,
-    horizon: Any = 1.0,
-    rate: Any = 0.0,
-    guarantor_assets: Any = None,
-    guarantor_volatility: Any = None,
-    correlation: Any = 0.0,
-    rate_correlation: Any = 0.0,
-    guarantor_rate_correlation: Any = 0.0,
+    assets: Numbers,
+    volatility: Numbers,
+    barrier: Numbers,
+    horizon: Numbers = 1.0,
+    rate: Numbers | GaussianRate | CIRRate = 0.0,
+    guarantor_assets: Numbers | None = None,
+    guarantor_volatility: Numbers | None = None,
+    correlation: Numbers = 0.0,
+    rate_correlation: Numbers = 0.0,
+    guarantor_rate_correlation: Numbers = 0.0,
     paths: int = 200_000,
     rng: int | np.random.Generator | None = None,
 ) -> GuaranteeValue:
@@ -93,6 +93,14 @@ def value_guarantee(
         correlation: Between the two parties' assets. Default 0.
         rate_correlation, guarantor_rate_correlation: Of each one's with the short rate. Default 0.
         paths, rng: For a CIR rate, as in `simulate`. Default 200,000 paths.
+
+    Returns:
+        A `GuaranteeValue`, with the `value`, the `riskless_value` and the debt's values.
+
+    Example:
+        >>> found = mf.value_guarantee(assets=100, volatility=0.4, barrier=75, rate=0.05)
+        >>> round(found.value, 4)
+        3.7096
     """
     paths, is_riskless = PATHS(paths, "paths"), guarantor_assets is None
     if is_riskless != (guarantor_volatility is None):
@@ -110,7 +118,7 @@ def value_guarantee(
         rate_correlation=(CORRELATION, rate_correlation),
         guarantor_rate_correlation=(CORRELATION, guarantor_rate_correlation),
     )
-    if is_random and rate.volatility and not is_riskless:
+    if isinstance(rate, GaussianRate | CIRRate) and rate.volatility and not is_riskless:
         one, pair, first, second = (
             np.ones_like(x["rate"]),
             x["correlation"],
@@ -122,7 +130,9 @@ def value_guarantee(
     if isinstance(rate, CIRRate):
         value, riskless, debt, safe, error = _simulated(x, rate, paths, seed_of(rng)[0])
     else:
-        value, riskless, debt, safe = _integrated(x, rate if is_random else None, is_riskless)
+        value, riskless, debt, safe = _integrated(
+            x, rate if isinstance(rate, GaussianRate) else None, is_riskless
+        )
         error = np.zeros_like(value)
     terms: dict[str, Any] = {
         name: "by row" if np.ptp(values) else values.flat[0]

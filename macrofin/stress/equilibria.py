@@ -43,7 +43,16 @@ class Equilibria(Result):
 
 
 def equilibria(economy: Economy) -> Equilibria:
-    """Solve from above and from below, and compare."""
+    """Solve from above and from below, and compare.
+
+    Returns:
+        An `Equilibria`, with the `best` and the `worst` solution, and the `sectors` that `differ`.
+
+    Example:
+        >>> economy = mf.load("three-sector").economy
+        >>> mf.equilibria(economy).differ
+        False
+    """
     both = {"best": solve(economy), "worst": solve(economy, equilibrium="worst")}
     best, worst = (solution.sectors[_MONEY] for solution in both.values())
     differs = (best - worst).abs().max(axis=1) > 1e-6 * np.maximum(best, worst).max(axis=1)

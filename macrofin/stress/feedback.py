@@ -10,7 +10,7 @@ from attrs import frozen
 from macrofin.display import numbers
 from macrofin.display.blocks import Block, Paragraph
 from macrofin.display.frames import grid
-from macrofin.display.result import Result
+from macrofin.display.result import Result, noted
 from macrofin.engine.batches import structure_of
 from macrofin.engine.solution import Solution, solve
 from macrofin.engine.trace import by_round, movers
@@ -26,7 +26,7 @@ _SETTLED = 1e-9
 
 
 class Runaway(InputError):
-    """A rule's answer is past all bounds, which ends the spiral and is no fault of the input."""
+    """A shock is past all bounds. From a rule, that ends the spiral as a finding."""
 
 
 @frozen(eq=False, repr=False)
@@ -48,13 +48,22 @@ class Spiral(Result):
     shocks: tuple[Shock, ...]
     sectors: pd.DataFrame
 
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Those of its solution."""
+        return self.solution.notes
+
     def tables(self) -> dict[str, pd.DataFrame]:
         return {"sectors": self.sectors}
 
     def _blocks(self) -> list[Block]:
         paths = by_round(self.sectors["default_probability"])
         title = "Default probability by round of feedback"
-        return [Paragraph(self.outcome), *grid(title, movers(paths), numbers.percent)]
+        return [
+            Paragraph(self.outcome),
+            *noted(self.notes),
+            *grid(title, movers(paths), numbers.percent),
+        ]
 
 
 def spiral(
@@ -74,6 +83,15 @@ def spiral(
             each round all their shocks are applied afresh, after the first ones.
         equilibrium: Default "best".
         max_rounds: Default 200.
+
+    Returns:
+        A `Spiral`, with the last `solution`, whether it `settled`, and `sectors` round by round.
+
+    Example:
+        >>> economy = mf.load("three-sector").economy
+        >>> flight = mf.DepositFlight("banks", sensitivity=1)
+        >>> mf.spiral(economy, mf.AssetFall("firms", amount=10), flight).settled
+        True
     """
     rules = callables(feedback, "feedback")
     if others := [rule for rule in rules if not fields.takes(rule, 2)]:

@@ -27,6 +27,7 @@ from macrofin.model.shocks import (
 )
 from macrofin.model.targets import choose_lines
 from macrofin.stress.feedback import Runaway
+from macrofin.stress.withdrawal import Withdrawals, check_pay_from
 
 _TOTAL_LOSS = 14  # the log of a fall to a millionth
 
@@ -71,11 +72,15 @@ def _debts(
 
 @frozen(field_transformer=checked)
 class DepositFlight(BuiltInRule):
-    """Long-term deposits run: the fraction is `sensitivity` times the rise in default probability.
+    """Deposits run: the fraction is `sensitivity` times the rise in default probability.
+
+    That fraction of the long-term deposits becomes short-term. With `pay_from` or `discount`, that
+    fraction of all the deposits is withdrawn instead, and one that cannot be paid ends the spiral.
 
     Attributes:
         sector, kind, debt: As in `DepositRun`.
         sensitivity: With 2, a rise of 10 points sets 20% running. It stops at all of them.
+        pay_from, discount: As in `Withdrawal`. Default: nothing is paid out.
     """
 
     type = "deposit_flight"
@@ -84,26 +89,28 @@ class DepositFlight(BuiltInRule):
     kind: Kind | None = field(default=None, kw_only=True)
     debt: Name | None = field(default=None, kw_only=True)
     sensitivity: Amount = field(kw_only=True)
+    pay_from: Names | None = field(default=None, kw_only=True)
+    discount: Fraction | None = field(default=None, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
         fields.exactly_one(self, "sector", "kind")
 
     def _targets(self, layout: Layout) -> Index:
+        check_pay_from(layout, self.sector, self.kind, self.pay_from)
         named = choose_lines(layout, layout.debts, self.sector, self.kind, self.debt)
         return np.flatnonzero(deposits(layout, named))
 
     def _answer(self, base: Solution, current: Solution, targets: Index) -> list[Shock]:
         layout = columns_in(current.economy).layout
         fear = _rise(base, current, "sectors", "default_probability")[layout.debts.owner]
-        return [
-            DepositRun(
-                layout.names[layout.debts.owner[at]],
-                debt=layout.debts.names[at],
-                fraction=min(self.sensitivity * fear[at], 1),
-            )
-            for at in targets
+        running = {
+            (layout.names[layout.debts.owner[at]], layout.debts.names[at]): min(share, 1.0)
+            for at, share in zip(targets, self.sensitivity * fear[targets], strict=True)
             if fear[at]
-        ]
+        }
+        if running and (self.pay_from is not None or self.discount is not None):
+            return [Withdrawals(running, self.pay_from or (), self.discount or 0.0)]
+        return [DepositRun(name, debt=debt, fraction=x) for (name, debt), x in running.items()]
 
 
 @frozen(field_transformer=checked)

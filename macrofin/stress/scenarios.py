@@ -55,7 +55,8 @@ class StudyRun(Result):
         solution, ending = self.solutions[name], {}
         if name in self.spirals:
             ending = {"settled": self.spirals[name].settled, "outcome": self.spirals[name].outcome}
-        return {"iterations": solution.iterations, "residual": solution.residual, **ending}
+        notes = {"notes": " ".join(solution.notes)} if solution.notes else {}
+        return {"iterations": solution.iterations, "residual": solution.residual, **ending, **notes}
 
     def _data(self) -> dict[str, Any]:
         return {"scenarios": {n: self._summary(n) | s.tables() for n, s in self.solutions.items()}}
@@ -70,8 +71,10 @@ class StudyRun(Result):
                 shown = solution.compare(self.solutions[BASE])
             blocks.append(Heading(f"{title}: {name}" if title else name))
             blocks += [Paragraph(told)] if told else []
-            blocks += blocks_of(self.spirals[name]) if name in self.spirals else []
-            blocks += blocks_of(shown)
+            accounts = blocks_of(shown)
+            if name in self.spirals:  # it has the same notes
+                blocks += [x for x in blocks_of(self.spirals[name]) if x not in accounts]
+            blocks += accounts
         return blocks
 
 
@@ -87,6 +90,14 @@ def run(
         study: From `load`, or made by hand.
         scenarios: Only these, beside the base. Default: all.
         equilibrium: Default "best".
+
+    Returns:
+        A `StudyRun`, whose `solutions` are by scenario.
+
+    Example:
+        >>> solutions = mf.run(mf.load("three-sector")).solutions
+        >>> solutions["deposit-run"].guarantees["value"].round(2).item()
+        32.65
     """
     economy = fields.instance_of(Study)(study, "study").economy
     names = study.scenarios if scenarios is None else fields.labels(scenarios, "scenario")

@@ -1,11 +1,12 @@
 """Many shocks, solved as one batch."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from concurrent.futures import Executor
 from functools import partial
 from itertools import groupby
 from operator import attrgetter
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import attrs
 import numpy as np
@@ -13,17 +14,22 @@ import pandas as pd
 from attrs import frozen
 
 from macrofin.arrays import Array, Index
+from macrofin.display.result import table_with_notes
 from macrofin.engine.batches import chunks, structure_of
 from macrofin.engine.equilibrium import Search, find_equilibrium
 from macrofin.engine.indicators import INDICATORS, named_rows, row_index, stacked_table
 from macrofin.engine.parallel import in_order
 from macrofin.errors import InputError
 from macrofin.model import fields
+from macrofin.model.cautions import cautions
 from macrofin.model.columns import Columns
-from macrofin.model.economy import Economy, Shock, columns_in
+from macrofin.model.economy import Economy, Shock, columns_in, notes_on
 from macrofin.model.risks import Correlation
 from macrofin.model.shocks import BuiltInShock, SizedShock, applied_in_batch
 from macrofin.model.study import callables
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 MOST_ROWS = 20_000_000
 
@@ -41,12 +47,12 @@ class _Axis:
 
 def sweep(
     economy: Economy,
-    axes: Mapping[str, Sequence[Shock] | Mapping[Any, Shock] | pd.Series],
+    axes: Mapping[str, Sequence[Shock] | Mapping[Hashable, Shock] | pd.Series],
     *,
     paired: bool = False,
     table: Literal["sectors", "debts", "guarantees"] = "sectors",
     equilibrium: Literal["best", "worst"] = "best",
-    executor: Any = None,
+    executor: "Executor | Client | None" = None,
 ) -> pd.DataFrame:
     """Solve the economy under each combination of shocks.
 
@@ -61,7 +67,14 @@ def sweep(
         executor: A `concurrent.futures` executor or a Dask client. Default: work here.
 
     Returns:
-        That table, with the axes leading its index. A sample is led by `draw`.
+        That table, with all its columns, and the axes leading its index.
+        A sample is led by `draw`.
+
+    Example:
+        >>> economy = mf.load("three-sector").economy
+        >>> falls = [mf.AssetFall("firms", amount=x) for x in (0, 40)]
+        >>> mf.sweep(economy, {"fall": falls}, table="guarantees")["value"].round(2).tolist()
+        [7.36, 13.3]
     """
     layout = columns_in(economy).layout
     fields.one_of(*INDICATORS)(table, "table")
@@ -87,17 +100,15 @@ def sweep(
                 name: named[name].labels[pick] for name, pick in zip(named, picks, strict=True)
             }
             members = pd.DataFrame(({"draw": cell} if paired else {}) | labels)
-            yield _shocked(economy, list(zip(named.values(), picks, strict=True)), members)
+            shocked = _shocked(economy, list(zip(named.values(), picks, strict=True)), members)
+            for columns, _, _ in shocked:
+                notes.update(dict.fromkeys(cautions(columns_in(economy), columns)))
+            yield shocked
 
-    parts = chunks(cells, layout)
+    parts, notes = chunks(cells, layout), dict.fromkeys(notes_on(economy))
     work = partial(_solve, table, Search(equilibrium=equilibrium))
-    return _joined(
-        [
-            each
-            for done in in_order(work, pieces(), len(parts), "Sweeping", executor)
-            for each in done
-        ]
-    )
+    done = in_order(work, pieces(), len(parts), "Sweeping", executor)
+    return table_with_notes(_joined([each for tables in done for each in tables]), notes)
 
 
 def _axis(given: Any, name: str) -> _Axis:

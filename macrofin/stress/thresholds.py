@@ -1,6 +1,7 @@
-"""A line that a figure should not cross, and the search for where it does."""
+"""A line that an indicator should not cross, and the search for where it does."""
 
 from collections.abc import Callable
+from typing import Annotated
 
 import numpy as np
 from attrs import field, frozen
@@ -9,7 +10,7 @@ from macrofin.arrays import Array, Index, Mask, first_true
 from macrofin.display.frames import format_of
 from macrofin.engine.batches import chunks, solved
 from macrofin.engine.equilibrium import Search
-from macrofin.engine.indicators import find_indicator, indicator, row_index, rows_of
+from macrofin.engine.indicators import find_indicator, indicator, owners_of, row_index, rows_of
 from macrofin.errors import InputError, listing, unknown
 from macrofin.model import fields
 from macrofin.model.columns import Columns
@@ -70,36 +71,68 @@ def _rows(threshold: Threshold, layout: Layout, table: str) -> Index:
     return rows
 
 
-def overshoot(
-    threshold: Threshold,
-    economy: Economy,
-    variants: Callable[[Array], Columns],
-    points: Array,
-    search: Search | None = None,
-) -> Array:
-    """How far each row is past the level, in the variant of the economy at each point."""
-    layout = columns_in(economy).layout
-    table, name = find_indicator(fields.instance_of(Threshold)(threshold, "threshold").of)
-    rows = _rows(threshold, layout, table)
-    parts = []
-    for part in chunks(points.shape[1], layout):
-        at = solved(variants(points[:, part]), economy, search)
-        values = np.clip(indicator(at, table, name)[rows], -1e200, 1e200)
-        parts.append(np.broadcast_to(values, (len(rows), part.stop - part.start)))
-    values = np.hstack(parts)
-    values = values.sum(axis=0, keepdims=True) if threshold.total else values
-    return values - threshold.above if threshold.above is not None else threshold.below - values  # type: ignore[operator]
+@frozen(eq=False, field_transformer=checked)
+class Watch:
+    """A threshold on variants of one economy. Each column of `points` stands for a variant."""
+
+    threshold: Annotated[Threshold, fields.instance_of(Threshold)]
+    economy: Economy
+    variants: Callable[[Array], Columns]
+    search: Search | None = None
+
+    def strain(self, points: Array) -> Array:
+        """The watched rows, with the sign that makes a rise go towards the level."""
+        table, name = find_indicator(self.threshold.of)
+        values = self._values(points, table, name, self._rows)
+        return values if self.threshold.above is not None else -values
+
+    def overshoot(self, points: Array) -> Array:
+        """How far each row is past the level."""
+        above, below = self.threshold.above, self.threshold.below
+        return self.strain(points) - (-(below or 0.0) if above is None else above)
+
+    def is_crossed(self, points: Array) -> Mask:
+        return np.asarray(self.overshoot(points).max(axis=0) > 0)
+
+    def net_worth(self, points: Array) -> Array:
+        """Of the sectors whose rows are watched."""
+        layout, table = columns_in(self.economy).layout, find_indicator(self.threshold.of)[0]
+        owners = np.unique(owners_of(layout, table)[self._rows])
+        return self._values(points, "sectors", "net_worth", owners)
+
+    @property
+    def _rows(self) -> Index:
+        layout = columns_in(self.economy).layout
+        return _rows(self.threshold, layout, find_indicator(self.threshold.of)[0])
+
+    def _values(self, points: Array, table: str, name: str, rows: Index) -> Array:
+        parts = []
+        for part in chunks(points.shape[1], columns_in(self.economy).layout):
+            at = solved(self.variants(points[:, part]), self.economy, self.search)
+            values = np.clip(indicator(at, table, name)[rows], -1e200, 1e200)
+            parts.append(np.broadcast_to(values, (len(rows), part.stop - part.start)))
+        values = np.hstack(parts)
+        return values.sum(axis=0, keepdims=True) if self.threshold.total else values
 
 
 def first_crossing(
-    holds: Callable[[Array], Mask], start: Array, end: Array, *, scan: int = 64, bits: int = 36
+    holds: Callable[[Array], Mask],
+    start: Array,
+    end: Array,
+    *,
+    scan: int = 64,
+    bits: int = 36,
+    batch: int = 2048,
 ) -> Array:
-    """How far along each line, a column from 0 at `start` to 1 at `end`, `holds` first does."""
+    """How far along each line, a column from 0 at `start` to 1 at `end`, `holds` first does.
+
+    It is NaN where it never does. A call of `holds` is given about `batch` numbers, if it can be.
+    """
     start, end = np.broadcast_arrays(start, end)
 
     def holds_at(along: Array) -> Mask:
         points = start[:, None] + (end - start)[:, None] * along
         return holds(points.reshape(len(start), -1)).reshape(along.shape)
 
-    cuts = max(2, min(64, 2048 // start.size))
+    cuts = max(2, min(64, batch // start.size))
     return first_true(holds_at, np.zeros(start.shape[1]), 1.0, scan=scan, cuts=cuts, bits=bits)

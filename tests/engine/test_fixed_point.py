@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 import macrofin as mf
 from macrofin.testing import economies
 from tests.oracle import plain_iteration
-from tests.random_economies import faults_of, random_economy
+from tests.random_economies import MARKED_SEEDS, faults_of, random_economy
 from tests.support import ring, side_by_side
 
 
@@ -172,3 +172,23 @@ def test_a_loop_whose_inflow_is_lost_in_rounding_is_refused(economy, equilibrium
 def test_rounding_that_reaches_holders_does_not_keep_them_moving(seed, equilibrium):
     solution = mf.solve(random_economy(seed), equilibrium=equilibrium, max_iterations=1500)
     assert not list(faults_of(solution))
+
+
+@pytest.mark.parametrize("equilibrium", ["best", "worst"])
+def test_marked_debts_near_a_tipping_point(equilibrium):
+    economy = side_by_side(*(random_economy(MARKED_SEEDS + at) for at in range(40)))
+    assert not list(faults_of(mf.solve(economy, equilibrium=equilibrium, max_iterations=1500)))
+
+
+def test_a_newton_step_does_not_cross_a_dip_in_the_slope_below_the_barrier():
+    # Each debt's slope is 0.93, then 0.87 where the guarantee starts, and 0.94 above the barrier.
+    debts = {"debt": mf.Debt(short_term=84, long_term=16, long_term_weight=0, duration=0)}
+    banks = [mf.Bank(n, assets=4.1, volatility=0, default_cost=0.07, debts=debts) for n in "ab"]
+    economy = mf.Economy(
+        [*banks, mf.Public("state", assets=1000, volatility=0)],
+        [mf.Holding(holder, issuer, "debt", share=1) for holder, issuer in ("ab", "ba")],
+        [mf.Guarantee("state", name, "debt", coverage=0.06, cap=0.06 * 44) for name in "ab"],
+    )
+    in_the_dip = (4.1 + 0.06 * 100) / (1 - 0.93 * 0.94)
+    assets = mf.solve(economy, equilibrium="worst").sectors["total_assets"]
+    assert assets["a"] == pytest.approx(in_the_dip, rel=1e-10)

@@ -20,6 +20,7 @@ CHANGES = [
     (mf.AssetFall("a", fraction=0.1), {"value"}),
     (mf.AssetRise("a", amount=1), {"value"}),
     (mf.DepositRun("a", fraction=0.5), {"short_term", "long_term"}),
+    (mf.Withdrawal("a", fraction=0.1, discount=0.1), AMOUNTS - {"interest"}),
     (mf.VolatilityChange("a", by=0.01), {"volatility"}),
     (mf.DebtChange("a", factor=1.1), AMOUNTS - {"value"}),
     (mf.RateChange(by=0.01), AMOUNTS | {"amount"}),
@@ -43,6 +44,8 @@ def unusual(draw, cls, **fixed):
         default = attrs.fields_dict(cls)[name].default
         if isinstance(declared.check, OneOf):
             values[name] = next(word for word in declared.check.choices if word != default)
+        elif declared.type is bool:
+            values[name] = not default
         elif declared.is_money:
             values[name] = draw(st.floats(20, 30))
         elif declared.type is float:

@@ -141,3 +141,10 @@ def test_shocks_that_make_no_sense():
         mf.AssetFall("north", fraction=20)
     with refused("did you mean 'bank'"):
         mf.AssetFall(kind="banks", fraction=0.1)
+
+
+def test_an_index_stays_when_the_unit_falls():
+    currencies = {"dollar": 2, "gdp": mf.Currency(1, index=True)}
+    economy = mf.Economy([mf.Public("state")], currencies=currencies)
+    after = economy.apply(mf.Depreciation(fraction=0.5), mf.Depreciation("gdp", fraction=-0.1))
+    assert [each.price for each in after.currencies.values()] == [4, 1.1]

@@ -13,19 +13,24 @@ SHAPES = [(0, 100), (0, 1e-9), (40, 30), (90, 10), (60, 1e-3), (99, 1e-12), (50,
 
 
 def cases(assets, deviations):
+    """Claims of 100, of which all, most or none is due."""
     return [
-        dict(zip(FIELDS, map(float, (a, floor, width, 100, s, cost)), strict=True))
-        for a, (floor, width), s, cost in product(assets, SHAPES, deviations, [0, 0.35, 1])
+        dict(zip(FIELDS, map(float, (a, floor, width, barrier, s, cost)), strict=True))
+        | {"claims": 100.0}
+        for a, (floor, width), barrier, s, cost in product(
+            assets, SHAPES, [100, 55, 0], deviations, [0, 0.35, 1]
+        )
     ]
 
 
 def layers_of(rows):
-    return Layers(**{name: np.array([row[name] for row in rows]) for name in FIELDS})
+    return Layers(**{name: np.array([row[name] for row in rows]) for name in rows[0]})
 
 
 def exact(row):
     x = {name: mpmath.mpf(value) for name, value in row.items()}
-    stack = Stack(x["assets"], x["barrier"], x["deviation"], x["default_cost"])
+    x["claims"] = max(x["claims"], x["barrier"])
+    stack = Stack(x["assets"], x["claims"], x["deviation"], x["default_cost"], x["barrier"])
     top = x["floor"] + x["width"]
     return stack.lost(x["floor"], top), stack.reach(top)[0]
 

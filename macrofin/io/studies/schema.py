@@ -7,7 +7,7 @@ import attrs
 import pandas as pd
 
 from macrofin.errors import InputError, located, unknown
-from macrofin.model import fields, guarantee_shocks, shocks
+from macrofin.model import correlation_change, fields, guarantee_shocks, shocks
 from macrofin.model.consistency import check_size
 from macrofin.model.declarations import declarations
 from macrofin.model.economy import SETTINGS, Economy
@@ -16,7 +16,7 @@ from macrofin.model.risks import Correlation, Currency
 from macrofin.model.sectors import KINDS, SOLE_ASSET, Asset, Debt, Sector, sector_kind
 from macrofin.model.study import Scenario, Study, flattened
 from macrofin.policy import policies
-from macrofin.stress import rules
+from macrofin.stress import rules, withdrawal
 
 T = TypeVar("T")
 Setting: TypeAlias = str | float | Correlation | pd.DataFrame | Mapping[str, float | Currency]
@@ -33,10 +33,11 @@ SHOCKS: Mapping[str, type] = {
         shocks.DebtChange,
         shocks.RateChange,
         shocks.HorizonChange,
-        shocks.CorrelationChange,
+        correlation_change.CorrelationChange,
         shocks.Depreciation,
         guarantee_shocks.GiveGuarantee,
         guarantee_shocks.WithdrawGuarantee,
+        withdrawal.Withdrawal,
         policies.Recapitalisation,
         policies.VolatilityLimit,
         policies.SwapHolding,

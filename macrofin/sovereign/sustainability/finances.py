@@ -9,8 +9,8 @@ from attrs import evolve, frozen
 from macrofin.arrays import Array, column, ratio
 from macrofin.errors import InputError
 from macrofin.model.economy import Economy, Shock
-from macrofin.policy.policies import REPAID, crediting
 from macrofin.sovereign.sustainability.inputs import Adjustment, Schedule, Sovereign
+from macrofin.stress.trades import REPAID, crediting
 
 
 @frozen(eq=False)

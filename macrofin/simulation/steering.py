@@ -1,0 +1,80 @@
+"""Importance sampling: where to steer paths so that watched sectors' rare defaults are seen."""
+
+from itertools import combinations
+
+import numpy as np
+
+from macrofin.arrays import Array, Index
+from macrofin.simulation.path_generator import PathGenerator
+from macrofin.simulation.sampling import MOST_SOBOL_DIMENSIONS, Steering, pilot, stream
+
+_RARE, _ELITE = 0.01, 0.1
+_MOST_ATTEMPTS = 12
+_MOST_STEERED_ALONE, _MOST_IN_EVERY_COMBINATION = 20, 6
+
+
+def steering_towards(paths: PathGenerator, watched: Index, seed: list[int]) -> Steering | None:
+    """Shifts to all of them defaulting, to each alone, and to some. None if all that is common."""
+    plain = np.hstack([x.margins[watched] for x, _ in pilot(paths, stream(seed, 3), None)])
+    if (plain < 0).all(axis=0).mean() > _RARE:
+        return None
+    nearest = watched[np.argsort(np.quantile(plain, _RARE, axis=1))[:_MOST_STEERED_ALONE]]
+    found = (_shift_towards(paths, sector, seed) for sector in nearest[:, None])
+    alone = [shift for shift in found if shift is not None]
+    together = _shift_towards(paths, watched, seed) if len(watched) > 1 else None
+    groups = [x for x in (alone, _combined(alone), [] if together is None else [together]) if x]
+    if not groups:
+        return None
+    shares = np.concatenate([np.full(len(group), 1 / len(group)) for group in groups])
+    return Steering(np.column_stack([x for group in groups for x in group]), shares / shares.sum())
+
+
+def _shift_towards(paths: PathGenerator, sectors: Index, seed: list[int]) -> Array | None:
+    """The mean of the normals where these sectors all default, by the cross-entropy method.
+
+    None if no shift brings that about.
+    """
+    shift, spread = np.zeros(paths.dimensions), None
+    for attempt in range(_MOST_ATTEMPTS):
+        run = pilot(paths, stream(seed, 1, attempt), Steering(shift[:, None], np.ones(1)))
+        pieces = [(x.margins[sectors], x.at.inputs.own_assets.sum(axis=0), z) for x, z in run]
+        margins, wealth, normals = (
+            np.concatenate(each, axis=-1) for each in zip(*pieces, strict=True)
+        )
+        spread = margins.std(axis=1, keepdims=True) + 1e-12 if spread is None else spread
+        all_default = (margins < 0).all(axis=0)
+        arrived = all_default.mean() >= _ELITE
+        # A lender's margin is flat until a borrower fails, so ties go to the poorer economy.
+        nearest = np.lexsort((wealth, (margins / spread).max(axis=0)))[: int(_ELITE * len(wealth))]
+        elite = normals[:, all_default if arrived else nearest]
+        is_small, weights = len(shift) <= MOST_SOBOL_DIMENSIONS, np.ones(elite.shape[1])
+        if arrived or is_small:
+            log_weights = -shift @ elite
+            weights = np.exp(log_weights - log_weights.max())
+        weights /= weights.sum()
+        shift = elite @ weights
+        if not is_small:  # noise in many directions would scatter the weights
+            shift *= np.abs(shift) > 2.5 * np.linalg.norm(weights)
+        if arrived:
+            return np.asarray(shift)
+    return None
+
+
+def _combined(alone: list[Array]) -> list[Array]:
+    """Shifts for every set of a few sectors, or else for pairs and for ever larger sets."""
+    count = len(alone)
+    largest = count if count <= _MOST_IN_EVERY_COMBINATION else 2
+    sets = [x for size in range(2, largest + 1) for x in combinations(range(count), size)]
+    sets += [tuple(range(size)) for size in range(largest + 1, count + 1)]
+    return [_nearest_past(np.column_stack([alone[at] for at in each])) for each in sets]
+
+
+def _nearest_past(shifts: Array) -> Array:
+    """The shortest shift that goes at least as far as each of these in its own direction."""
+    from scipy.optimize import nnls  # slow to import
+
+    # Lawson and Hanson's reduction of least distance to non-negative least squares.
+    system = np.vstack([shifts, (shifts**2).sum(axis=0)])
+    target = np.eye(len(system))[-1]
+    residual = system @ nnls(system, target)[0] - target
+    return np.asarray(residual[:-1] / -residual[-1] if residual[-1] < -1e-3 else shifts[:, 0])

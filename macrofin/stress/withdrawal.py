@@ -1,0 +1,119 @@
+"""A run that drains cash."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from attrs import evolve, frozen
+
+from macrofin.arrays import Array, column, ratio
+from macrofin.errors import located
+from macrofin.model.declarations import checked
+from macrofin.model.economy import Economy, columns_in, with_columns
+from macrofin.model.fields import Amount, Fraction, Name, Names, exactly_one
+from macrofin.model.layout import NO_DEBT, Layout
+from macrofin.model.shocks import Addressed, deposits, fraction_taken
+from macrofin.model.targets import choose_lines
+from macrofin.stress.trades import REPAID, crediting, raising_cash, scaled_holding
+
+
+@frozen(kw_only=True, field_transformer=checked)
+class Withdrawal(Addressed):
+    """Deposits are repaid at par. Give `sector` or `kind`, and `amount` or `fraction`.
+
+    Short-term deposits go before long-term ones. Depositors inside the economy get their part, as
+    a safe asset called "repaid". If a sector cannot pay, the error says how much it could.
+
+    Attributes:
+        sector: One name or several.
+        kind: Every sector of this kind.
+        amount: What each sector repays, in the economy's unit.
+        fraction: The fraction of the debt's principal that is repaid.
+        debt: The debt that is repaid. Default: "deposits", or else the sector's only debt.
+        pay_from: Own assets that are used first, in order and at their value. Default: none.
+        discount: The rest is met by selling all other assets and holdings in proportion, to
+            buyers outside, for this fraction less than their value. Default 0.
+    """
+
+    type = "withdrawal"
+    _measures = ("amount", "fraction")
+
+    amount: Amount | None = None
+    fraction: Fraction | None = None
+    debt: Name | None = None
+    pay_from: Names | None = None
+    discount: Fraction = 0.0
+
+    def __attrs_post_init__(self) -> None:
+        Addressed.__attrs_post_init__(self)
+        exactly_one(self, *self._measures)
+
+    def _apply(self, economy: Economy) -> Economy:
+        columns = columns_in(economy)
+        layout, debts = columns.layout, columns.layout.debts
+        chosen = deposits(layout, self._lines(layout, debts, self.debt)[:, 0])[:, None]
+        check_pay_from(layout, self.sector, self.kind, self.pay_from)
+        if self.amount is None:
+            fraction = column(self.fraction or 0)
+        else:
+            worth = (columns.debt_short_term + columns.debt_long_term) * columns.debt_price
+            fraction = fraction_taken(layout, debts, chosen, worth, column(self.amount), "deposits")
+        return _repaying(economy, chosen * fraction, self.pay_from or (), self.discount)
+
+
+@frozen
+class Withdrawals:
+    """Withdrawals of different sizes that are met at once, and so all at the same prices."""
+
+    fractions: Mapping[tuple[str, str], float]  # by sector and debt
+    pay_from: Sequence[str]
+    discount: float
+
+    def __call__(self, economy: Economy) -> Economy:
+        layout = columns_in(economy).layout
+        debts = zip(layout.index[layout.debts.owner], layout.debts.names, strict=True)
+        fraction = column([self.fractions.get(debt, 0) for debt in debts])
+        with located(Withdrawal.type):
+            return _repaying(economy, fraction, self.pay_from, self.discount)
+
+
+def check_pay_from(
+    layout: Layout, sectors: Sequence[str] | None, kind: str | None, pay_from: Sequence[str] | None
+) -> None:
+    """Refuse an asset to pay from that the sectors addressed do not have."""
+    with located("pay_from"):
+        for name in pay_from or ():
+            choose_lines(layout, layout.assets, sectors, kind, name)
+
+
+def _repaying(
+    economy: Economy, fraction: Array, pay_from: Sequence[str], discount: float
+) -> Economy:
+    """The economy once this fraction of each debt's principal has been repaid."""
+    before = columns_in(economy)
+    layout, short, long = before.layout, before.debt_short_term, before.debt_long_term
+    repaid = fraction * (short + long)
+    if not repaid.any():
+        return economy
+    cash = repaid * before.debt_price
+    economy, _ = raising_cash(economy, layout.debts.by_owner @ cash, pay_from, discount)
+    left = (1 - fraction) * (short + long)
+    smaller = {
+        "debt_short_term": np.maximum(left - long, 0),
+        "debt_long_term": np.minimum(left, long),
+    }
+    smaller = {name: np.where(repaid > 0, x, before.numbers[name]) for name, x in smaller.items()}
+    shrinkage = ratio(before.replace(**smaller).claim, before.claim, 1.0)
+
+    holdings, received = list(economy.holdings), dict[str, float]()
+    held = layout.holdings.debt
+    for at in np.flatnonzero((held != NO_DEBT) & (repaid[held, 0] > 0)):
+        link, debt = holdings[at], held[at]
+        share = link.share or 0.0
+        if link.amount:
+            share = link.amount / before.claim.item(debt)
+            holdings[at] = scaled_holding(link, shrinkage.item(debt))
+        received[link.holder] = received.get(link.holder, 0) + share * cash.item(debt)
+    # Amounts held shrink first, so that they are never more than the debt.
+    economy = evolve(economy, holdings=holdings) if received else economy
+    economy = with_columns(economy, columns_in(economy).replace(**smaller))
+    return crediting(economy, REPAID, received) if received else economy
