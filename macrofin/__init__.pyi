@@ -5,6 +5,7 @@ from .calibration.panel import calibrate_panel
 from .calibration.real_world import real_world_default_probability
 from .calibration.series import SeriesFit, calibrate_series
 from .calibration.snapshot import calibrate
+from .calibration.spreads.fit import SpreadModel, fit_spreads
 from .calibration.totals import rebuild_matrix
 from .engine.solution import Comparison, Solution, solve
 from .engine.trace import Trace
@@ -119,6 +120,7 @@ __all__ = [
     "Solution",
     "SovereignValue",
     "Spiral",
+    "SpreadModel",
     "Study",
     "StudyRun",
     "SwapHolding",
@@ -138,6 +140,7 @@ __all__ = [
     "equilibria",
     "exposures",
     "fit_economy",
+    "fit_spreads",
     "flow_of_funds",
     "from_graph",
     "from_tables",

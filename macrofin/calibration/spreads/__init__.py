@@ -1,0 +1,1 @@
+"""Spreads for borrowers that have no quote, learnt from those that have one."""
