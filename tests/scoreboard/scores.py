@@ -49,7 +49,8 @@ def levels(fitted, scored, model):
         "Constant": pd.Series(fitted["spread"].median(), scored.index),
         "Own constant": scored["entity"].map(fitted.groupby("entity")["spread"].median()),
     }
-    table = score(pd.DataFrame(spreads).dropna(axis=1, how="all"), scored["spread"])
+    spreads["Own constant"] = spreads["Own constant"].fillna(spreads["Constant"])
+    table = score(pd.DataFrame(spreads), scored["spread"])
     covered = {n: scored["spread"].between(x["low"], x["high"]).mean() for n, x in ranges.items()}
     forms = {"Fitted, with labels": labelled.form, "Fitted": model.form}
     return table.assign(covered=pd.Series(covered), form=pd.Series(forms))

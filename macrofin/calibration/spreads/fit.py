@@ -11,7 +11,15 @@ from macrofin.calibration.notes import note_column, unit_doubts
 from macrofin.calibration.snapshot import checked_rows, problems_in
 from macrofin.calibration.spreads import validation
 from macrofin.calibration.spreads.forms import FORMS, Curve, Form, fit_curve
-from macrofin.calibration.spreads.labels import Labels, as_codes, as_years, carried_gap, entities_in
+from macrofin.calibration.spreads.labels import (
+    FEWEST_ENTITIES,
+    HALF_LIFE,
+    Labels,
+    as_codes,
+    as_years,
+    carried_gap,
+    entities_in,
+)
 from macrofin.calibration.spreads.validation import OTHERS, with_labels
 from macrofin.display import numbers
 from macrofin.display.blocks import Block, Paragraph
@@ -22,7 +30,6 @@ from macrofin.model import fields
 from macrofin.model.broadcasting import Numbers
 
 _LABELS = ("date", "entity")
-_FEWEST_ENTITIES = 5
 _COVERAGE = fields.Range(0.01, 0.99, "from 0.01 to 0.99", is_fraction=True)
 
 
@@ -31,10 +38,11 @@ class SpreadModel(Result):
     """A formula for spreads, fitted to the market's, with its errors on rows that it did not see.
 
     Attributes:
-        form: "dispersion", "floor", "volatility" or "size". Each adds a parameter to the last.
+        form: "dispersion", "floor", "volatility", "size" or "market".
         parameters: By name: the `dispersion`, a `floor` per year for liquidity and risk premia,
-            the `volatility_power` with which that floor rises, and the `size_power` with which
-            spreads fall as equity's value rises.
+            the `volatility_power` and `market_power` with which that floor rises with equity's
+            volatility and the market's leverage, and the `size_power` with which spreads fall as
+            equity's value rises. A form has from one to four of them.
         scores: For each form and for a constant, by what was held out: the share
             `within_factor_2` of the market, the `median_ratio` to it, and the `mean_log_error`.
         notes: Rows that were left out, and reasons for doubt.
@@ -62,7 +70,8 @@ class SpreadModel(Result):
     ) -> pd.Series:
         """A spread for each row. Arguments are those of `fit_spreads`, in the same money unit.
 
-        `rate` and `horizon` default to the fit's, where it had one for all rows.
+        `rate` and `horizon` default to the fit's, where it had one for all rows. In the form
+        "market", the rows of a new month together tell how levered the market then is.
 
         Returns:
             Spreads per year, as fractions, and NaN for a row with a gap or no equity.
@@ -131,6 +140,16 @@ class SpreadModel(Result):
         doubts["horizon is outside those that were fitted"] = (
             (rows["horizon"] < shortest) | (rows["horizon"] > longest)
         ).to_numpy()
+        first, last = self._quoted["date"].agg(["min", "max"])
+        sentence = f"the date is over {HALF_LIFE:g} years from any quote, and the market's level"
+        doubts[f"{sentence} may have moved by more than an interval allows for"] = (
+            (rows["date"] < first - HALF_LIFE) | (rows["date"] > last + HALF_LIFE)
+        ).to_numpy()
+        if self.form == "market":
+            is_unknown = problem == ""
+            is_unknown[problem == ""] = ~self._curve.market.log_ratio(usable)[1]
+            sentence = f"the market's leverage is unknown: give {FEWEST_ENTITIES} fitted entities"
+            doubts[f"{sentence} for each new month, with date and entity"] = is_unknown
         if self.form == "size":
             sentence = "size is far from any that was fitted, and is left out: check the money unit"
             doubts[sentence] = self._curve.is_out_of_scale(rows)
@@ -192,8 +211,8 @@ def fit_spreads(
             market's level in each month. Default: none.
         entity: The borrowers' names. With them, predictions start from a borrower's own nearest
             quote. Default: none.
-        form: "dispersion", "floor", "volatility" or "size". Default: the simplest that does about
-            as well as any on held-out entities and dates among these rows.
+        form: "dispersion", "floor", "volatility", "size" or "market", which needs both labels.
+            Default: the simplest that does about as well as any on held-out entities and dates.
 
     Returns:
         A `SpreadModel`, with `predict`, `intervals`, its `parameters`, and its `scores` out of
@@ -221,7 +240,12 @@ def fit_spreads(
             f"the median spread is {median:g}, but spreads are fractions: for 150 basis points, "
             "or 1.5 percent, write 0.015"
         )
-    forms = (form,) if form else validation.candidates(len(quoted))
+    if form == "market" and form not in validation.candidates(quoted):
+        raise InputError(
+            f"the form 'market' needs date and entity, with {FEWEST_ENTITIES} entities in each of "
+            "8 months or more"
+        )
+    forms = [form] if form else validation.candidates(quoted)
     errors = validation.held_out_errors(quoted, forms)
     form = validation.choose(errors, forms)
     curve = fit_curve(form, quoted)
@@ -229,7 +253,7 @@ def fit_spreads(
     labelled = [] if date is None and entity is None else [with_labels(form)]
     scores = validation.scores(errors[["constant", *forms, *labelled]])
     notes = (*_counted(problem, doubts), *_weaknesses(scores, form, quoted))
-    parameters = pd.Series(curve.named(), name="value").rename_axis("parameter")
+    parameters = pd.Series(curve.parameters, name="value").rename_axis("parameter")
     return SpreadModel(form, parameters, scores, notes, curve, quoted, entities, errors)
 
 
@@ -264,9 +288,9 @@ def _weaknesses(scores: pd.DataFrame, form: Form, quoted: pd.DataFrame) -> list[
         for held_out in scores.index.unique("held_out")
         if errors[held_out, form] >= errors[held_out, "constant"]
     ]
-    if len(quoted) < _FEWEST_ENTITIES or 0 < quoted["entity"].nunique() < _FEWEST_ENTITIES:
+    if len(quoted) < FEWEST_ENTITIES or 0 < quoted["entity"].nunique() < FEWEST_ENTITIES:
         notes.append(
-            f"With fewer than {_FEWEST_ENTITIES} entities, the scores and intervals say little "
+            f"With fewer than {FEWEST_ENTITIES} entities, the scores and intervals say little "
             "about others."
         )
     return notes

@@ -1,4 +1,4 @@
-"""What dates and entities add: the part of a nearby quote that the formula left unexplained."""
+"""What dates and entities add: the market's leverage, and the gaps of nearby quotes."""
 
 from collections.abc import Hashable, Mapping, Sequence
 from datetime import date
@@ -6,8 +6,9 @@ from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
+from attrs import frozen
 
-from macrofin.arrays import Array
+from macrofin.arrays import Array, Mask
 from macrofin.errors import InputError
 from macrofin.model.broadcasting import Numbers
 
@@ -16,11 +17,12 @@ Labels: TypeAlias = (
 )
 
 HALF_LIFE = 2.0  # years, of a spread's gap to the formula
+FEWEST_ENTITIES = 5  # to speak for a market
 _UNDATED_WEIGHT = 0.5
 
 
 def as_years(dates: Labels) -> Numbers:
-    """Dates as years with a fraction, in a form that broadcasts alike. Numbers are years already."""
+    """Dates as years with a fraction, in a form that broadcasts alike. Numbers are years."""
     column = _as_series(dates, "date").infer_objects()
     if isinstance(column.dtype, pd.PeriodDtype):
         column = column.dt.to_timestamp(how="end").dt.normalize()
@@ -60,6 +62,43 @@ def _like(labels: Labels, values: pd.Series) -> Numbers:
     return values.to_numpy() if pd.api.types.is_list_like(labels) else float(values.iloc[0])
 
 
+@frozen(eq=False)
+class Market:
+    """How far leverage stands above its usual level, in the median entity of each month."""
+
+    usual: pd.Series  # log leverage, by entity
+    by_month: pd.Series
+
+    @classmethod
+    def of(cls, rows: pd.DataFrame) -> "Market":
+        usual = _log_leverage(rows).groupby(rows["entity"]).median()
+        return cls(usual, _excess_leverage(rows, usual))
+
+    def log_ratio(self, rows: pd.DataFrame) -> tuple[Array, Mask]:
+        """For each row, and whether it was measured. If not, the nearest month's fades away."""
+        known = self.by_month.combine_first(_excess_leverage(rows, self.usual))
+        measured = _months(rows).map(known).to_numpy(dtype=float)
+        months = pd.DataFrame({"date": (known.index + 0.5) / 12, "gap": known.to_numpy(float)})
+        is_measured = ~np.isnan(measured)
+        return np.where(is_measured, measured, _faded(months, rows)), is_measured
+
+
+def _months(rows: pd.DataFrame) -> pd.Series:
+    return np.floor(rows["date"] * 12)
+
+
+def _log_leverage(rows: pd.DataFrame) -> pd.Series:
+    return np.log1p(rows["barrier"] / rows["equity"])
+
+
+def _excess_leverage(rows: pd.DataFrame, usual: pd.Series) -> pd.Series:
+    """By month. Each entity is set against itself, so that entries and exits move nothing."""
+    excess = _log_leverage(rows) - rows["entity"].map(usual)
+    each = excess.groupby([_months(rows).to_numpy(), rows["entity"].to_numpy()]).mean()
+    months = each.groupby(level=0)
+    return months.median()[months.count() >= FEWEST_ENTITIES]
+
+
 def carried_gap(quoted: pd.DataFrame, rows: pd.DataFrame) -> Array:
     """The log gap that each row inherits from quoted rows, which have a `gap` to the formula.
 
@@ -78,7 +117,7 @@ def carried_gap(quoted: pd.DataFrame, rows: pd.DataFrame) -> Array:
 def _market_gaps(quoted: pd.DataFrame) -> pd.DataFrame:
     """Each month's median gap, shrunk by the share of it that noise would explain."""
     dated = quoted.dropna(subset="date")
-    months = dated.groupby(np.floor(dated["date"].to_numpy() * 12))
+    months = dated.groupby(_months(dated).to_numpy())
     within = np.nan_to_num(months["gap"].var().mean())
     between = max(np.nan_to_num(dated["gap"].var()) - within, 1e-12) if within else 1e-12
     weight = between / (between + (within or 1.0) / months.size())

@@ -7,24 +7,26 @@ import pandas as pd
 
 from macrofin.arrays import Mask
 from macrofin.calibration.spreads.forms import FORMS, Form, fit_curve
-from macrofin.calibration.spreads.labels import carried_gap
+from macrofin.calibration.spreads.labels import Market, carried_gap
 
 OTHERS, LATER = "other entities", "later dates"
-_FOLDS, _BLOCKS, _MOST_ROWS, _ROWS_PER_PARAMETER = 5, 20, 5000, 4
+_FOLDS, _BLOCKS, _ROWS_PER_PARAMETER, _FEWEST_MONTHS = 5, 20, 4, 8
 _MARGIN, _ROUNDING = 0.03, 1e-3
 
 
-def candidates(rows: int) -> tuple[Form, ...]:
-    """The forms that so many rows can support."""
-    return FORMS[: max(rows // _ROWS_PER_PARAMETER, 1)]
+def candidates(rows: pd.DataFrame) -> list[Form]:
+    """The forms that these rows can support."""
+    most = max(len(rows) // _ROWS_PER_PARAMETER, 1)
+    has_market = len(Market.of(rows).by_month) >= _FEWEST_MONTHS
+    return [x for x in FORMS if len(FORMS[x]) <= most and (has_market or x != "market")]
 
 
 def held_out_errors(rows: pd.DataFrame, forms: Sequence[Form]) -> pd.DataFrame:
     """Log errors of each form, of it with labels, and of a constant, indexed by what was held out.
 
-    The rows are in order of their barriers, so that thinning keeps every kind of borrower.
+    The rows must be in order of their barriers.
     """
-    rows, parts = rows.iloc[:: -(-len(rows) // _MOST_ROWS)], []
+    parts = []
     for held_out, is_fitted, is_scored in _folds(rows):
         fitted, scored = rows[is_fitted], rows[is_scored]
         if fitted.empty or scored.empty:
@@ -66,8 +68,8 @@ def choose(errors: pd.DataFrame, forms: Sequence[Form]) -> Form:
     """The simplest form whose error is within 3% of the least. Each kind of test counts alike."""
     if errors.empty:
         return forms[0]
-    typical = errors[list(forms)].abs().groupby(level=0).mean().mean()
-    return next(x for x in forms if typical[x] <= typical.min() * (1 + _MARGIN) + _ROUNDING)
+    typical = errors.abs().groupby(level=0).mean().mean()[list(map(with_labels, forms))]
+    return forms[int((typical <= typical.min() * (1 + _MARGIN) + _ROUNDING).argmax())]
 
 
 def scores(errors: pd.DataFrame) -> pd.DataFrame:
