@@ -1,216 +1,242 @@
-"""Own assets and volatilities at which a solved network reproduces market prices."""
+"""Own assets, volatilities and dispersions at which a solved network meets its targets."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Literal, TypeAlias
 
 import numpy as np
+import pandas as pd
 from attrs import evolve, frozen
 
-from macrofin.arrays import Array, Index, first_true, first_where, patch, ratio
-from macrofin.calibration.snapshot import EQUITY_VOLATILITY
-from macrofin.engine.indicators import indicator
+from macrofin.arrays import Array, Mask, ratio
+from macrofin.calibration.fit_pinning import Pinned, Pinning
+from macrofin.calibration.fit_targets import RISKS, WORTHS, Targets, read_targets
 from macrofin.engine.solution import solve, valuation_of
 from macrofin.engine.valuation import Valuation
+from macrofin.engine.volatility import Derivation
 from macrofin.errors import ConvergenceError, InputError, listing, located
 from macrofin.model import fields
-from macrofin.model.broadcasting import by_sector
-from macrofin.model.economy import Economy, columns_in, with_columns
-from macrofin.model.fields import POSITIVE, VOLATILITY, Range
+from macrofin.model.columns import Columns
+from macrofin.model.economy import Economy, columns_in, notes_on, with_columns, with_notes
 from macrofin.model.layout import Layout
 from macrofin.model.shocks import shares_of_sector
 from macrofin.model.targets import choose_lines
-from macrofin.pricing.implied import implied_assets, implied_assets_and_deviation
 
-_SPREAD = Range(1e-12, 1, "above 0 and at most 1", is_fraction=True)
-_EQUITY_VOLATILITY = evolve(EQUITY_VOLATILITY, low=0, wording="at least 0 and below 10")
-_MOST_FITS, _PINNED_ROUNDS, _TRIAL_ROUNDS, _MISS = 100, 20, 5, 1e-7
+SectorTargets: TypeAlias = Mapping[str, float] | pd.Series
+DebtTargets: TypeAlias = SectorTargets | Mapping[str | tuple[str, str], float]
+Unknown: TypeAlias = Literal["assets", "dispersion"]
 
-
-@frozen(eq=False)
-class _Targets:
-    """By sector, with NaN where there is none. `debt` is the one that has the spread."""
-
-    equity: Array
-    equity_volatility: Array
-    spread: Array
-    debt: Index
-
-    @property
-    def sectors(self) -> Index:
-        return np.flatnonzero(~np.isnan(self.equity) | ~np.isnan(self.spread))
-
-    @property
-    def sets_volatility(self) -> np.ndarray:
-        return np.asarray(~np.isnan(self.equity + np.fmax(self.equity_volatility, self.spread)))
+_MOST_SOLVES, _MOST_STEPS, _MOST_SUSPECTS = 8, 25, 4
+_STILL, _MISS = 1e-11, 1e-7
 
 
 def fit_economy(
     economy: Economy,
     *,
-    equity: Mapping[str, float] | None = None,
-    equity_volatility: Mapping[str, float] | None = None,
-    spread: Mapping[str | tuple[str, str], float] | None = None,
-    asset: str | None = None,
+    equity: SectorTargets | None = None,
+    equity_volatility: SectorTargets | None = None,
+    spread: DebtTargets | None = None,
+    asset: str | Mapping[str, str] | None = None,
+    net_worth: SectorTargets | None = None,
+    loss_rate: DebtTargets | None = None,
+    default_probability: SectorTargets | None = None,
+    solve_for: Unknown | Mapping[str, Unknown] = "assets",
 ) -> Economy:
-    """The economy with own assets, and volatilities, at which it solves to these prices.
+    """The economy with the own assets, volatilities and dispersions that give these figures.
 
-    One target for a sector fits its own assets, scaling its named assets together. Equity with
-    one of the other two also fits its volatility. Sectors with no target stay as they are.
+    A sector may have a worth (`equity` or `net_worth`), a risk (`spread`, `loss_rate` or
+    `default_probability`), or both. Either alone fits its own assets, and both its volatility too.
+    Equity with its volatility fits the same two, and with a risk as well, the dispersion. Sectors
+    with no target stay as they are.
 
     Args:
-        economy: Its own assets need only be placeholders in the sectors that are fitted.
+        economy: What is to be fitted need only be a placeholder.
         equity: Market values by sector, in the economy's unit.
         equity_volatility: By sector, per year, as a fraction.
         spread: By (sector, debt), or by sector where it has one debt. Continuous, per year.
-        asset: Fit only the own asset of this name, and leave the others. Default: all.
+        asset: Fit only the own asset of this name, or of these names by sector. Default: all of a
+            sector's own assets, in proportion.
+        net_worth: Total assets less all claims, by sector. It may be negative.
+        loss_rate: What a debt loses per year before guarantees, as a fraction: by (sector, debt),
+            or by sector where its debts have one rank.
+        default_probability: By sector, risk-neutral, over the horizon.
+        solve_for: "dispersion" meets a risk by the dispersion instead, so that with no worth the
+            sector's assets are left alone. One word, or words by sector. Default "assets".
 
     Returns:
-        A new `Economy`, which `solve` takes to the targets.
+        A new `Economy`, which `solve` takes to the targets. Where two dispersions meet a target it
+        has the smaller, and its solutions carry a note that says so.
 
     Raises:
         InputError: A target cannot be met. The message says which, and why.
 
     Example:
-        >>> fitted = mf.fit_economy(mf.load("three-sector").economy, equity={"firms": 20})
-        >>> round(fitted.sectors["firms"].assets["assets"].value, 1)
-        104.2
+        >>> economy = mf.load("three-sector").economy
+        >>> fitted = mf.fit_economy(economy, loss_rate={"firms": 0.05}, solve_for="dispersion")
+        >>> round(fitted.sectors["firms"].dispersion, 3)
+        0.195
     """
-    targets = _targets(columns_in(economy).layout, equity, equity_volatility, spread)
-    economy = _with_room_to_fit(economy, targets)
-    layout, fitted = columns_in(economy).layout, targets.sectors
-    names = [layout.names[at] for at in fitted]
-    is_fitted = choose_lines(layout, layout.assets, names, None, asset)[:, None]
-    mix = shares_of_sector(layout.assets, is_fitted, columns_in(economy).asset_worth)
-    for _ in range(_MOST_FITS):
-        columns, solved = columns_in(economy), valuation_of(solve(economy))
-        wanted = _meeting(solved, targets)
-        present = layout.assets.by_owner @ (is_fitted * columns.asset_worth)
-        own = wanted.assets - (wanted.next_state[: len(layout.names)] - present)
-        volatility = np.where(targets.sets_volatility, wanted.inputs.volatility, columns.volatility)
-        moves = np.abs(np.maximum(own, 0) - present) / np.maximum(wanted.assets, 1e-300)
-        moves = np.fmax(moves, np.abs(volatility - columns.volatility))[fitted]
-        if moves.max() < 1e-11:
-            _refuse_misses(layout, targets, solved, wanted, own)
-            return economy
-        value = mix * np.maximum(own, 0)[layout.assets.owner] / columns.asset_price
-        value = np.where(is_fitted, value, columns.asset_value)
-        with located("the fit"):
-            economy = with_columns(
-                economy, columns.replace(asset_value=value, volatility=volatility)
-            )
-    moving = [layout.names[at] for at in fitted[moves[:, 0] >= 1e-11]]
-    raise ConvergenceError(f"the fit did not settle for {listing(moving)}", moves.max(), moving)
-
-
-def _targets(layout: Layout, equity: Any, equity_volatility: Any, spread: Any) -> _Targets:
-    def column(given: Any, allowed: Range, name: str) -> Array:
-        entries = fields.table({} if given is None else given, name)
-        return by_sector(layout, entries, allowed, name, np.nan)
-
-    debt, spreads = np.zeros(len(layout.names), dtype=np.intp), {}
-    for key, value in fields.table({} if spread is None else spread, "spread").items():
-        sector, name = key if isinstance(key, tuple) and len(key) == 2 else (key, None)
-        with located("spread"):
-            chosen = np.flatnonzero(choose_lines(layout, layout.debts, [sector], None, name))
-            if len(chosen) > 1 or sector in spreads:
-                raise InputError(f"give one debt of {sector!r}, as ({sector!r}, DEBT)")
-        debt[layout.find(sector)], spreads[sector] = chosen[0], value
-    targets = _Targets(
-        column(equity, POSITIVE, "equity"),
-        column(equity_volatility, _EQUITY_VOLATILITY, "equity_volatility"),
-        column(spreads, _SPREAD, "spread"),
-        debt,
+    given = {
+        "equity": equity,
+        "net_worth": net_worth,
+        "equity_volatility": equity_volatility,
+        "spread": spread,
+        "loss_rate": loss_rate,
+        "default_probability": default_probability,
+    }
+    targets = read_targets(columns_in(economy).layout, given, solve_for)
+    start = _with_room_to_fit(economy, targets)
+    layout = columns_in(start).layout
+    fit = _Fit(start, targets, _assets_to_fit(layout, targets, asset))
+    fitted, pinned, misses = fit.run()
+    if misses:
+        reasons = [reason for at in _at_fault(fit, list(misses)) for reason in misses[at]]
+        more = f"; and {len(reasons) - 3} more" if len(reasons) > 3 else ""
+        raise InputError("; ".join(reasons[:3]) + more)
+    notes = (
+        f"A larger {_unknown_of(targets, at)} than the one fitted would also meet the target of "
+        f"{layout.names[at]!r}."
+        for at in np.flatnonzero(pinned.has_another).tolist()
     )
-    unpaired = np.isnan(targets.equity) | ~np.isnan(targets.spread)
-    if fault := first_where(~np.isnan(targets.equity_volatility) & unpaired):
-        at = fault[0]
-        raise InputError(
-            f"the equity_volatility of {layout.names[at]!r} needs its equity, and no spread too"
-        )
-    if not targets.sectors.size:
-        raise InputError("give an equity or a spread to fit")
-    return targets
+    return with_notes(fitted, *notes_on(economy), *notes)
 
 
-def _with_room_to_fit(economy: Economy, targets: _Targets) -> Economy:
+def _with_room_to_fit(economy: Economy, targets: Targets) -> Economy:
     """Give each fitted sector an asset to scale, and a volatility if that is to be fitted."""
     sectors = list(economy.sectors)
-    for at in targets.sectors:
+    for at in np.flatnonzero(targets.sets_assets & ~targets.sets_volatility):
+        sectors[at] = evolve(sectors[at], assets=sectors[at].assets or 0.0)
+    for at in np.flatnonzero(targets.sets_volatility):
         sector = sectors[at]
-        guess = (
-            0.2 if targets.sets_volatility[at] and sector.volatility is None else sector.volatility
-        )
+        guess = 0.2 if sector.volatility is None else sector.volatility
         sectors[at] = evolve(sector, assets=sector.assets or 0.0, volatility=guess)
     return evolve(economy, sectors=sectors)
 
 
-def _meeting(solved: Valuation, targets: _Targets) -> Valuation:
-    """The network with the fitted sectors pinned where their targets put them."""
-    has_equity, has_spread = ~np.isnan(targets.equity), ~np.isnan(targets.spread)
-    _, strike, deviation = (np.array(x) for x in solved.junior_option)
-    root = np.sqrt(solved.inputs.horizon)
-    pair = ~np.isnan(targets.equity_volatility)
-    _, deviation[pair] = implied_assets_and_deviation(
-        targets.equity[pair], (targets.equity_volatility * root)[pair], strike[pair]
-    )
-
-    def pinned(state: Array, risk: Array, who: np.ndarray, rounds: int) -> Valuation:
-        """From 0 to 1, `risk` raises a spread: by volatility if that is free, else by leverage."""
-        trial = 1e-8 * (0.99e8 * VOLATILITY.high) ** risk * root
-        free = np.where(who & has_spread & has_equity, trial, deviation)
-        at = Valuation(evolve(solved.inputs, volatility=free / root), state)
-        for done in range(rounds + 1):
-            state = np.array(at.next_state if done else state)
-            claims = np.broadcast_to(Valuation(at.inputs, state).pool_claims, at.pool_assets.shape)
-            assets = claims[: len(free)] * np.exp(80 - 120 * risk)
-            patch(
-                assets, who & has_equity, implied_assets, targets.equity, claims[: len(free)], free
-            )
-            assets[solved.network.netted] += claims[len(free) :]
-            state[: len(free)] = np.where(who, assets, state[: len(free)])
-            at = Valuation(at.inputs, state)
-        return at
-
-    def risks_of(who: np.ndarray, rounds: int) -> Array:
-        """The risk that meets each spread. Each column of `who` is a search of its own."""
-        state, nothing = solved.state.repeat(who.shape[1], axis=1), np.zeros(who.shape)
-
-        def is_past(risks: Array) -> np.ndarray:
-            spreads = [indicator(pinned(state, x, who, rounds), "debts", "spread") for x in risks]
-            return np.asarray(np.stack(spreads)[:, targets.debt] >= targets.spread)
-
-        found = first_true(is_past, nothing, 1.0, bits=50, otherwise=1) if who.any() else nothing
-        return np.asarray((found * who).sum(axis=1, keepdims=True))
-
-    # A guaranteed debt's spread depends on its guarantor, so the network must answer each trial.
-    backed = has_spread & np.isin(targets.debt, solved.network.guarantee_debt)[:, None]
-    alone = np.arange(len(backed))[:, None] == np.flatnonzero(backed)
-    risk = risks_of(has_spread & ~backed, 0) + risks_of(alone, _TRIAL_ROUNDS)
-    return pinned(solved.state, risk, has_spread | has_equity, _PINNED_ROUNDS)
+def _assets_to_fit(layout: Layout, targets: Targets, asset: object) -> Mask:
+    fitted = [layout.names[at] for at in np.flatnonzero(targets.sets_assets)]
+    if hasattr(asset, "items"):
+        with located("asset"):
+            named = {layout.names[layout.find(x)]: y for x, y in fields.table(asset, "it").items()}
+    else:
+        named = dict.fromkeys(fitted, asset)
+    if (idle := named.keys() - set(fitted)) or (asset is not None and not fitted):
+        whose = f"the own assets of {listing(sorted(idle))} are not" if idle else "no assets are"
+        raise InputError(f"asset has no effect, since {whose} fitted")
+    chosen = np.zeros(len(layout.assets.names), dtype=bool)
+    for name in dict.fromkeys(named.get(sector) for sector in fitted):
+        owners = [sector for sector in fitted if named.get(sector) == name]
+        chosen |= choose_lines(layout, layout.assets, owners, None, name)
+    return chosen[:, None]
 
 
-def _refuse_misses(
-    layout: Layout, targets: _Targets, solved: Valuation, wanted: Valuation, own: Array
-) -> None:
-    found = {"equity": solved.equity}
-    if not np.isnan(targets.spread).all():
-        found["spread"] = indicator(solved, "debts", "spread")[targets.debt]
-    reasons = []
-    for name, values in found.items():
-        target = getattr(targets, name)
-        for at in np.flatnonzero(np.abs(ratio(values, target) - 1) > _MISS):
-            why = "no assets and volatility give it, for this debt's rank and guarantees"
-            if own[at, 0] < 0:
-                why = f"it needs total assets of {wanted.assets[at, 0]:.6g}, and the sector's "
-                why += (
-                    f"holdings and other assets are worth {wanted.assets[at, 0] - own[at, 0]:.6g}"
+@frozen(eq=False)
+class _Fit:
+    start: Economy
+    targets: Targets
+    is_fitted: Mask  # by own asset
+
+    def run(self) -> tuple[Economy, Pinned, dict[int, list[str]]]:
+        """The nearest economy, and why each sector that misses a target does."""
+        economy, solved = self.start, valuation_of(solve(self.start))
+        for _ in range(_MOST_SOLVES):
+            before = columns_in(economy)
+            columns, pinned = self._settled(before, solved)
+            with located("the fit"):
+                economy = with_columns(economy, columns)
+            solved = valuation_of(solve(economy))
+            misses, moves = self._misses(solved, pinned), _moves(before, columns, pinned.at)
+            if not misses or moves.max() < _MISS / 10:
+                return economy, pinned, misses
+        moving = [columns.layout.names[at] for at in np.flatnonzero(moves >= _MISS / 10)]
+        raise ConvergenceError(f"the fit did not settle for {listing(moving)}", moves.max(), moving)
+
+    def _settled(self, columns: Columns, at: Valuation) -> tuple[Columns, Pinned]:
+        """Step towards the targets, with derived volatilities following, until nothing moves."""
+        relaxation, last_gap = np.ones_like(at.assets), np.zeros_like(at.assets)
+        for _ in range(_MOST_STEPS):
+            present = columns.layout.assets.by_owner @ (self.is_fitted * columns.asset_worth)
+            pinned = Pinning(at, self.targets, present).step()
+            before, columns = columns, self._columns_at(pinned)
+            volatility = pinned.at.inputs.volatility
+            gap = Derivation(columns, self.start.correlation).volatility(pinned.at) - volatility
+            if max(_moves(before, columns, pinned.at).max(), np.abs(gap).max()) < _STILL:
+                break
+            # A secant for each sector, since fitting its assets moves the volatility it derives.
+            secant = ratio(relaxation * last_gap, last_gap - gap, 1.0)
+            relaxation, last_gap = np.where(secant > 0, secant.clip(0.1, 3), 1.0), gap
+            volatility = np.maximum(volatility + relaxation * gap, volatility / 4)
+            inputs = evolve(pinned.at.inputs, own_assets=columns.own_assets, volatility=volatility)
+            at = Valuation(inputs, pinned.at.state)
+        return columns, pinned
+
+    def _columns_at(self, pinned: Pinned) -> Columns:
+        columns, found = columns_in(self.start), pinned.at.inputs
+        lines = columns.layout.assets
+        mix = shares_of_sector(lines, self.is_fitted, columns.asset_worth)
+        value = mix * np.maximum(pinned.own, 0)[lines.owner] / columns.asset_price
+        return columns.replace(
+            asset_value=np.where(self.is_fitted, value, columns.asset_value),
+            volatility=np.where(self.targets.sets_volatility, found.volatility, columns.volatility),
+            dispersion=found.dispersion,
+        )
+
+    def _misses(self, solved: Valuation, pinned: Pinned) -> dict[int, list[str]]:
+        misses: dict[int, list[str]] = {}
+        for name in (name for name in (*WORTHS, *RISKS) if self.targets.has(name).any()):
+            target, found = self.targets.values[name], self.targets.measure(solved, name)
+            # Net worth is a difference, and may be 0.
+            scale = np.abs(target) + (solved.assets / 100 if name == "net_worth" else 0)
+            for at in np.flatnonzero(np.abs(found - target) > _MISS * scale).tolist():
+                misses.setdefault(at, []).append(
+                    f"the {name} of {columns_in(self.start).layout.names[at]!r} cannot be "
+                    f"{target[at, 0]:.6g} (the nearest is {found[at, 0]:.6g}): "
+                    f"{self._why(at, name, solved, pinned)}"
                 )
-            elif abs(solved.assets[at, 0] - wanted.assets[at, 0]) > _MISS * wanted.assets[at, 0]:
-                why = "it holds only in an equilibrium that is not the best one"
-            reasons.append(
-                f"the {name} of {layout.names[at]!r} cannot be {target[at, 0]:.6g} (the nearest "
-                f"is {values[at, 0]:.6g}): {why}"
+        return misses
+
+    def _why(self, at: int, name: str, solved: Valuation, pinned: Pinned) -> str:
+        assets, own = pinned.at.assets[at, 0], pinned.own[at, 0]
+        if self.targets.values["net_worth"][at, 0] < -pinned.at.claims[at, 0]:
+            return f"the sector owes only {pinned.at.claims[at, 0]:.6g}"
+        if self.targets.sets_assets[at, 0] and own < 0 and pinned.is_reached[at, 0]:
+            return (
+                f"it needs total assets of {assets + own:.6g}, and the sector's holdings and "
+                f"other assets are worth {assets:.6g}"
             )
-    if reasons:
-        more = f"; and {len(reasons) - 3} more" if len(reasons) > 3 else ""
-        raise InputError("; ".join(reasons[:3]) + more)
+        is_another = np.abs(ratio(solved.assets, pinned.at.assets, 1.0) - 1).max() > _MISS
+        target = self.targets.values[name][at, 0]
+        if is_another and np.isclose(self.targets.measure(pinned.at, name)[at, 0], target, 1e-5, 0):
+            return "it holds only in an equilibrium that is not the best one"
+        if self.targets.sets_dispersion[at, 0] and pinned.at.inputs.dispersion[at, 0] == 0:
+            return "the nearest has a dispersion of 0, so change its assets or their volatility"
+        return (
+            f"no {_unknown_of(self.targets, at)} gives it, for this sector's debts and guarantees"
+        )
+
+
+def _unknown_of(targets: Targets, at: int) -> str:
+    if targets.sets_dispersion[at, 0]:
+        return "dispersion"
+    return "volatility" if targets.sets_volatility[at, 0] else "amount of assets"
+
+
+def _moves(before: Columns, after: Columns, at: Valuation) -> Array:
+    """How far each sector's unknowns moved. Deviations add as squares."""
+    own = ratio(np.abs(after.own_assets - before.own_assets), at.assets)
+    volatility = np.abs(after.volatility**2 - before.volatility**2)
+    return np.asarray(np.fmax(own, volatility) + np.abs(after.dispersion**2 - before.dispersion**2))
+
+
+def _at_fault(fit: _Fit, missed: list[int]) -> list[int]:
+    """Those without whose targets all the others can be met, or else all that missed."""
+
+    def frees_the_rest(sector: int) -> bool:
+        owners = columns_in(fit.start).layout.assets.owner[:, None]
+        rest = _Fit(fit.start, fit.targets.without(sector), fit.is_fitted & (owners != sector))
+        try:
+            return not rest.run()[2]
+        except (ConvergenceError, InputError):
+            return False
+
+    suspects = missed if 1 < len(missed) <= _MOST_SUSPECTS else []
+    return [sector for sector in suspects if frees_the_rest(sector)] or missed
