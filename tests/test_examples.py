@@ -2,6 +2,7 @@ import runpy
 import sys
 
 import matplotlib.pyplot as plt
+import numpy as np
 import pytest
 
 import macrofin as mf
@@ -45,6 +46,14 @@ def test_us_financials(example):
     lowest = found["distance"].loc["2008-09-12"].nsmallest(4).round(2)
     assert lowest.to_dict() == {"FNMA": -1.91, "FMCC": -1.37, "LEH": -0.05, "AIG": 1.13}
     assert found["agreement"].median() == pytest.approx(0.73, abs=0.005)
+
+
+@needs_real_data
+def test_implied_guarantee(example):
+    found = example("implied_guarantee", "us-financials.xlsx")["guarantee"]
+    lost = {name: 1 - np.exp(-5 * found[name]) for name in ("market", "spread")}
+    assert found["implied_guarantee"].between(0, 1).all()
+    np.testing.assert_allclose(found["implied_guarantee"], 1 - lost["market"] / lost["spread"])
 
 
 @needs_real_data

@@ -82,6 +82,7 @@ def one_of_each_result():
     firm = {"assets": 100, "volatility": 0.3, "barrier": 80}
     matrix = mf.rebuild_matrix(lent={"firms": 1, "x": 2}, owed={"firms": 2, "x": 1})
     prices = pd.DataFrame({"firm": [3, 3.1] * 15}, pd.bdate_range("2020", periods=30))
+    quoted = {"equity": [3, 4], "equity_volatility": 0.8, "barrier": 10, "spread": 0.02}
     returns = pd.Series([0.2, -0.1, 0.3, 0.0] * 3, range(2000, 2012))
     return {
         "solve": base,
@@ -90,6 +91,9 @@ def one_of_each_result():
         "run": mf.run(study),
         "check_identities": mf.check_identities(base),
         "calibrate": mf.calibrate(equity=3, equity_volatility=0.8, barrier=10, drift=0.1),
+        "implied_guarantee": mf.calibrate(**quoted, dispersion=0.2),
+        "fit_spreads": (spreads := mf.fit_spreads(**quoted)),
+        "intervals": spreads.intervals(equity=3, equity_volatility=0.8, barrier=10),
         "calibrate_series": mf.calibrate_series(equity=[3, 3.1] * 15, barrier=10),
         "calibrate_panel": mf.calibrate_panel(equity=prices, barrier=10, window=25),
         "fiscal_assets": mf.sovereign.fiscal_assets(

@@ -118,7 +118,8 @@ def calibrate(
     table["note"] = notes = note_column(len(index), doubts)
     if len(index) == 1 and problem[0]:
         raise InputError("; ".join(filter(None, [problem[0], notes[0]])))
-    table.attrs["terms"] = "; ".join(_term(n, x[n]) for n in ("rate", "horizon", *premium))
+    terms = ["rate", "horizon", *premium, *(given.keys() & {"dispersion"})]
+    table.attrs["terms"] = "; ".join(_term(name, x[name]) for name in terms)
     return table
 
 

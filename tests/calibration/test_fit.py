@@ -109,7 +109,10 @@ def test_a_country_with_derived_volatilities_marked_debts_costs_and_a_loop():
             ),
             mf.Bank(
                 "banks",
-                assets={"other": mf.Asset(other, volatility=0.1), "cash": mf.Asset(9, volatility=0)},
+                assets={
+                    "other": mf.Asset(other, volatility=0.1),
+                    "cash": mf.Asset(9, volatility=0),
+                },
                 debts={"deposits": mf.Debt(short_term=190, duration=0)},
                 default_cost=0.1,
             ),

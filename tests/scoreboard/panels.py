@@ -9,13 +9,15 @@ import macrofin as mf
 
 INPUTS = ["equity", "equity_volatility", "barrier"]
 LABELS = ["date", "entity"]
+FILES = ["us-financials.xlsx", "spreads-firms.csv", "spreads-sovereigns.csv"]
 
 
 def read_panels(folder: Path) -> dict[str, pd.DataFrame]:
+    financials, firms, sovereigns = (folder / name for name in FILES)
     return {
-        "US financials": _complete(_financials(folder / "us-financials.xlsx")),
-        "Other US firms": _complete(_firms(folder / "spreads-firms.csv")),
-        "Sovereigns": _complete(_sovereigns(folder / "spreads-sovereigns.csv")),
+        "US financials": _complete(_financials(financials)),
+        "Other US firms": _complete(_firms(firms)),
+        "Sovereigns": _complete(_sovereigns(sovereigns)),
     }
 
 

@@ -1,6 +1,5 @@
 """Each method's spreads on rows that it was not fitted to, and how they score."""
 
-import numpy as np
 import pandas as pd
 
 import macrofin as mf
@@ -47,9 +46,10 @@ def levels(fitted, scored, model):
         "One dispersion": fit(fitted, form="dispersion").predict(**scored[INPUTS]),
         "Plain Merton": calibrated(scored)["spread"],
         "Constant": pd.Series(fitted["spread"].median(), scored.index),
-        "Own constant": scored["entity"].map(fitted.groupby("entity")["spread"].median()),
     }
-    spreads["Own constant"] = spreads["Own constant"].fillna(spreads["Constant"])
+    own = scored["entity"].map(fitted.groupby("entity")["spread"].median())
+    if own.notna().any():
+        spreads["Own constant"] = own.fillna(spreads["Constant"])
     table = score(pd.DataFrame(spreads), scored["spread"])
     covered = {n: scored["spread"].between(x["low"], x["high"]).mean() for n, x in ranges.items()}
     forms = {"Fitted, with labels": labelled.form, "Fitted": model.form}
@@ -78,7 +78,7 @@ def changes(rows, scored, model):
 
 def score(spreads, market, start=1.0):
     """A row for each method. A spread that is missing counts as a miss."""
-    ratios = spreads.fillna(0).clip(1e-100).div(market, axis=0)
+    ratios = spreads.fillna(0).div(market, axis=0)
     moves = spreads.div(start, axis=0)
     return pd.DataFrame(
         {
@@ -86,7 +86,6 @@ def score(spreads, market, start=1.0):
             "within": ((ratios >= 0.5) & (ratios <= 2)).mean(),
             "ratio": ratios.median(),
             "rank": moves.loc[:, moves.nunique() > 1].corrwith(market / start, method="spearman"),
-            "error": np.log(ratios).abs().mean(),
         },
         index=spreads.columns,
     )

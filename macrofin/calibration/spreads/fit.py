@@ -74,7 +74,7 @@ class SpreadModel(Result):
         "market", the rows of a new month together tell how levered the market then is.
 
         Returns:
-            Spreads per year, as fractions, and NaN for a row with a gap or no equity.
+            Fractions per year, and NaN for a row with a gap, or no equity or volatility.
             `attrs["notes"]` counts such rows and any doubts, which `intervals` gives row by row.
         """
         figures = {"equity": equity, "equity_volatility": equity_volatility, "barrier": barrier}
@@ -145,7 +145,7 @@ class SpreadModel(Result):
         doubts[f"{sentence} may have moved by more than an interval allows for"] = (
             (rows["date"] < first - HALF_LIFE) | (rows["date"] > last + HALF_LIFE)
         ).to_numpy()
-        if self.form == "market":
+        if self._curve.market:
             is_unknown = problem == ""
             is_unknown[problem == ""] = ~self._curve.market.log_ratio(usable)[1]
             sentence = f"the market's leverage is unknown: give {FEWEST_ENTITIES} fitted entities"
@@ -198,7 +198,7 @@ def fit_spreads(
     """Learn the level of spreads from borrowers or dates that have them, to predict for others.
 
     Each argument is a number, an array, or a pandas Series, which is matched by label. Rows with
-    a gap, or with no equity, debt or spread, are left out and counted in the notes.
+    a gap, or with no equity, volatility, debt or spread, are left out and counted in the notes.
 
     Args:
         equity: Its market value, in one money unit for all rows.
@@ -243,7 +243,7 @@ def fit_spreads(
     if form == "market" and form not in validation.candidates(quoted):
         raise InputError(
             f"the form 'market' needs date and entity, with {FEWEST_ENTITIES} entities in each of "
-            "8 months or more"
+            f"{validation.FEWEST_MONTHS} months or more"
         )
     forms = [form] if form else validation.candidates(quoted)
     errors = validation.held_out_errors(quoted, forms)
@@ -267,6 +267,7 @@ def _rows(
         entity=math.nan if entity is None else as_codes(entity, entities),
     )
     problem = problems_in({name: given[name] for name in figures})
+    problem[(problem == "") & (given["equity_volatility"] == 0)] = "equity_volatility is zero"
     return pd.DataFrame(dict(given), index), problem, unit_doubts(given)
 
 

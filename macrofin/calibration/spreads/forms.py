@@ -50,7 +50,7 @@ class Curve:
     median_volatility: float
     equity_range: tuple[float, float, float]  # least, median and most
     total_range: tuple[float, float]  # of equity plus barrier
-    market: Market
+    market: Market | None
 
     def is_out_of_scale(self, rows: pd.DataFrame) -> np.ndarray:
         """Which rows are so unlike the fitted ones in size that their money unit may differ."""
@@ -76,12 +76,11 @@ class Curve:
         """What each power applies to. Size is never extrapolated."""
         least, median, most = self.equity_range
         size = np.log(np.clip(rows["equity"].to_numpy(), least, most) / median)
-        volatility = np.maximum(rows["equity_volatility"].to_numpy(), _NARROWEST)
-        has_market = "market_power" in self.parameters
+        volatility = rows["equity_volatility"].to_numpy()
         return {
             "volatility_power": np.log(volatility / self.median_volatility),
             "size_power": np.where(self.is_out_of_scale(rows), 0.0, size),
-            "market_power": self.market.log_ratio(rows)[0] if has_market else np.zeros(len(rows)),
+            "market_power": self.market.log_ratio(rows)[0] if self.market else np.zeros(len(rows)),
         }
 
     def log_spread(self, rows: pd.DataFrame) -> Array:
@@ -102,10 +101,10 @@ def fit_curve(form: Form, rows: pd.DataFrame) -> Curve:
     names, total = FORMS[form], rows["equity"] + rows["barrier"]
     curve = Curve(
         dict.fromkeys(names, 0.0),
-        max(rows["equity_volatility"].median(), _NARROWEST),
+        rows["equity_volatility"].median(),
         tuple(rows["equity"].quantile([0, 0.5, 1])),
         (total.min(), total.max()),
-        Market.of(rows),
+        Market.of(rows) if "market_power" in names else None,
     )
     quotes, ratios = np.log(rows["spread"].to_numpy()), curve.log_ratios(rows)
 

@@ -52,6 +52,7 @@ def as_codes(entities: Labels, known: pd.Index) -> Numbers:
 def _as_series(labels: Labels, name: str) -> pd.Series:
     if isinstance(labels, pd.DataFrame) or np.ndim(labels) > 1:  # type: ignore[arg-type]
         raise InputError(f"{name} must be one label, or one column of labels")
+    labels = labels.to_flat_index() if isinstance(labels, pd.MultiIndex) else labels
     column = pd.Series(labels if pd.api.types.is_list_like(labels) else [labels])
     return column.astype(object) if column.dtype == "category" else column
 
@@ -105,6 +106,8 @@ def carried_gap(quoted: pd.DataFrame, rows: pd.DataFrame) -> Array:
     A gap has a market-wide part, common to its month, and a part that is the entity's own. A row
     takes each from the nearest quote in time, and each fades by half in `HALF_LIFE` years.
     """
+    if rows["date"].isna().all() and rows["entity"].isna().all():
+        return np.zeros(len(rows))
     market = _market_gaps(quoted)
     own = quoted.assign(gap=quoted["gap"] - _faded(market, quoted)).dropna(subset="entity")
     by_date = own.groupby(["date", "entity"], as_index=False)["gap"].mean()

@@ -10,14 +10,15 @@ from macrofin.calibration.spreads.forms import FORMS, Form, fit_curve
 from macrofin.calibration.spreads.labels import Market, carried_gap
 
 OTHERS, LATER = "other entities", "later dates"
-_FOLDS, _BLOCKS, _ROWS_PER_PARAMETER, _FEWEST_MONTHS = 5, 20, 4, 8
+_FOLDS, _BLOCKS, _ROWS_PER_PARAMETER = 5, 20, 4
+FEWEST_MONTHS = 8
 _MARGIN, _ROUNDING = 0.03, 1e-3
 
 
 def candidates(rows: pd.DataFrame) -> list[Form]:
     """The forms that these rows can support."""
     most = max(len(rows) // _ROWS_PER_PARAMETER, 1)
-    has_market = len(Market.of(rows).by_month) >= _FEWEST_MONTHS
+    has_market = len(Market.of(rows).by_month) >= FEWEST_MONTHS
     return [x for x in FORMS if len(FORMS[x]) <= most and (has_market or x != "market")]
 
 
