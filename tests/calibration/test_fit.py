@@ -4,7 +4,6 @@ import pytest
 from scipy.stats import norm
 
 import macrofin as mf
-from macrofin.model.economy import notes_on
 from tests.calibration.test_snapshot import prices_of
 from tests.support import refused, ring
 
@@ -96,8 +95,8 @@ def test_of_two_dispersions_it_takes_the_smaller_and_says_so():
     target = {"default_probability": {"bank": norm.cdf(1)}, "solve_for": "dispersion"}
     fitted = mf.fit_economy(economy, **target)
     assert fitted.sectors["bank"].dispersion == pytest.approx(1 - math.sqrt(1 - 2 * math.log(1.25)))
-    assert "A larger dispersion" in notes_on(fitted)[0]
-    assert not notes_on(mf.fit_economy(economy.with_sector("bank", assets=120), **target))
+    assert "A larger dispersion" in repr(mf.solve(fitted))
+    assert not mf.solve(mf.fit_economy(economy.with_sector("bank", assets=120), **target)).notes
 
 
 def test_a_country_with_derived_volatilities_marked_debts_costs_and_a_loop():
