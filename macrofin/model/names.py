@@ -1,6 +1,7 @@
 """Names as other people's tables give them: some are numbers, and some stand for totals."""
 
 import re
+import unicodedata
 from numbers import Integral, Real
 
 PUBLISHERS_ROUNDING = 1e-3  # by which a printed total may differ from the sum of its parts
@@ -21,7 +22,7 @@ def name_of(cell: object) -> str:
 
 def letters_of(name: str) -> str:
     """A name without its letter case, spaces and punctuation."""
-    return "".join(filter(str.isalnum, name.casefold()))
+    return "".join(filter(str.isalnum, unicodedata.normalize("NFKC", name).casefold()))
 
 
 def reads_as_total(name: str) -> bool:

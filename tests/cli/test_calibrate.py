@@ -6,8 +6,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from click.testing import CliRunner
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import macrofin as mf
+from macrofin.cli import main
 from tests.calibration.histories import WEEKLY
 from tests.support import REAL_DATA, needs_real_data
 
@@ -134,6 +138,7 @@ DOWNLOADS = {
     "wide": ("date,OAK,ZZQ,INDEX\n" + rows("{d},{p},{v},7"), OWES),
     "long": ("date,firm,value\n" + rows("{d},ZZQ,{v}\n{d},OAK,{p}"), OWES),
     "long, with its debts": ("id,day,market cap,liabilities\n" + rows("ZZQ,{d},{v},80"), None),
+    "a firm called bank": ("date,bank,ZZQ\n" + rows("{d},{p},{v}"), "bank,debt\nzzq,80\nZZQ.,80\n"),
     "no header": (rows("{d},{v}"), OWES),
     "dates across": ("Name," + ACROSS, "firm,2023,2024\nZZQ,80,90\n"),
     "Yahoo": ("Date,Open,Close,Adj Close,Volume\n" + rows("{d},1,{p},2,900"), WITH_SHARES),
@@ -234,3 +239,28 @@ def test_us_financials(macrofin):
     panel = pd.DataFrame(json.loads(macrofin("calibrate", book, *flags).stdout)["firms"])
     worst = panel.groupby(panel["date"].str[:4])["distance_to_distress"].median().nsmallest(2)
     assert set(worst.index) == {"2008", "2009"}
+
+
+CELLS = ["", "0", "-1", "1e999", "#N/A", "Total", "Date", "firm", "Close", "shares", "rate", "2024"]
+FIRMS = (f"{HEADER},spread\nElm,3,0.8,10,0.02\nOak,4,0.6,10,0.01\nTotal,7,0.9,20,\n", None)
+
+
+@settings(max_examples=40)
+@given(
+    st.sampled_from([FIRMS, FIRMS, *DOWNLOADS.values()]),
+    st.randoms(use_true_random=False),
+    st.lists(st.sampled_from(CELLS), min_size=1, max_size=3),
+)
+def test_anything_in_any_cell_gives_a_result_or_a_message(tmp_path_factory, texts, random, cells):
+    folder = tmp_path_factory.mktemp("download")
+    tables = [[line.split(",") for line in text.splitlines()] for text in texts if text]
+    for cell in cells:
+        row = random.choice(random.choice(tables)[:4])
+        row[random.randrange(len(row))] = cell
+    for name, table in zip("ab", tables, strict=False):
+        (folder / name).write_text("\n".join(map(",".join, table)), "utf-8")
+    words = [str(folder / "a"), *["--debts", str(folder / "b")] * (len(tables) - 1)]
+    assert CliRunner().invoke(main, ["calibrate", *words], catch_exceptions=False).exit_code in (
+        0,
+        2,
+    )

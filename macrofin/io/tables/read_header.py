@@ -124,6 +124,8 @@ def _could_be_data(rows: Sequence[Cells], kinds: dict[int, str]) -> bool:
 
 def _is_label_row(row: Cells, kinds: dict[int, str], may_be_years: bool) -> bool:
     """Whether a row holds codes, units or the like. One mistyped number does not make it so."""
+    if row[0] is None and not any(map(kind_of_cell, row)):
+        return True  # dashes for units, or a vendor's excuses
     words = [at for at in _misfits(row, kinds) if not re.match(r"#|[-+(=]?\d", str(row[at]))]
     if kinds.get(0) == "dates" and row[0] is not None:
         return 0 in words

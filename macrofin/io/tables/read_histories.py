@@ -83,16 +83,19 @@ def read_history(
     found = {role: _with_role(table, own, role, names[role], labels) for role in names}
     columns = {role: next(iter(each.values())) for role, each in found.items() if each}
     owners = _owners({role: each for role, each in found.items() if each}, labels)
+    remarks = list(table.notes)
     if not columns.keys() - {"rate", "shares", "dispersion"}:
         taken = {at for each in found.values() for at in each}
         rest = [at for at in values if at not in taken]
         if not rest or (firm_column is not None and len(rest) > 1):
             raise missing_column(table, otherwise, rest)
         found[otherwise] = dict.fromkeys(rest, "")
+        if firm_column is not None:
+            remarks.append(f"The column {table.header[rest[0]]!r} was taken for the {otherwise}.")
         owners |= {at: _firm_above(table, at, labels, rest) for at in rest}
 
     days = {at: pd.Series(table.dates(at), dtype="datetime64[s]") for at in dated}
-    by_row = None if firm_column is None else pd.Series(table.labels(firm_column), dtype=object)
+    by_row = None if firm_column is None else _one_spelling(table.labels(firm_column))
     parts = [
         pd.DataFrame(
             {
@@ -108,7 +111,7 @@ def read_history(
     ]
     used = [at for each in found.values() for at in each]
     figures, notes = _checked(pd.concat(parts, ignore_index=True), bool(dated))
-    return History(figures, columns, [*table.notes, *table.remarks(used), *notes])
+    return History(figures, columns, [*remarks, *table.remarks(used), *notes])
 
 
 def _checked(figures: pd.DataFrame, is_dated: bool) -> tuple[pd.DataFrame, list[str]]:
@@ -187,6 +190,7 @@ def _firm_column(
         return None
     heads = {letters_of(name): at for at, name in enumerate(table.header) if at not in dated}
     found = [heads[word] for word in _FIRM_WORDS if word in heads]
+    found = [at for at in found if not _holds_figures(table, at, bool(dated))]
     days = [cell for cell in table.columns[dated[0]] if cell is not None] if dated else []
     texts = [at for at in heads.values() if table.kind_of(at) == "names"]
     if not days or len(set(days)) <= 0.9 * len(days):
@@ -198,6 +202,21 @@ def _firm_column(
 
     found += [at for at in texts if wanted and known(at)]
     return max(found, key=known, default=None)
+
+
+def _holds_figures(table: Sheet, at: int, is_dated: bool) -> bool:
+    """A column called "bank" may hold one bank's values, and not the numbers of many."""
+    if table.kind_of(at) != "numbers" or table.has_words(at):
+        return False
+    numbers = pd.Series(table.numbers(at), dtype=float).dropna()
+    return bool((numbers % 1).any()) or (is_dated and numbers.nunique() > max(len(numbers) / 2, 20))
+
+
+def _one_spelling(names: list[str | None]) -> pd.Series:
+    """Rows for "ELM" and "Elm." are for one firm."""
+    first: dict[str, str] = {}
+    spelt = {x: first.setdefault(letters_of(x) or x, x) for x in dict.fromkeys(names) if x}
+    return pd.Series(names, dtype=object).map(spelt)
 
 
 def _labels_of(table: Sheet, at: int, dated: Sequence[int]) -> tuple[str, ...]:

@@ -31,7 +31,7 @@ _PRICES = _spelt(
     price="""close closelast closeprice closingprice priceclose pxlast lastprice last trdprc1 prc
         prccd clsprc schlusskurs zamkniecie dernier último cierre fechamento 收盘价 收盘 adjclose
         adjustedclose adjusted""",
-    rate="riskfreerate rf",
+    rate="riskfreerate",
     shares=_SHARES,
 )
 _DEBTS = _spelt(

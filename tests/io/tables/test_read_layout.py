@@ -52,6 +52,7 @@ HEADERS = {
     ),
     "groups": (",Debt,\nday,short,long\n", "day|short|long"),
     "units": ("day,a,b\n,EUR m,EUR m\n", "day|a|b"),
+    "no units": ("day,a,b\n,-,-\n", "day|a|b"),
     "numbered firms": ("date,900104,900017\n", "date|900104|900017"),
     "numbered firms, no corner": (",900104,900017\n", "|900104|900017"),
     "none": ("", "A|B|C"),
