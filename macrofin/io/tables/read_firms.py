@@ -146,7 +146,7 @@ def _totals(table: Sheet, labels: list[list[str]], equity: Array) -> tuple[Mask,
     """Rows that sum up others. A firm may be called Total, so the sum is checked too."""
     if not labels:
         return np.zeros(len(equity), bool), []
-    names, equity = np.array(labels, dtype=object), np.nan_to_num(equity)
+    names, equity = np.array(labels, dtype=object), np.nan_to_num(equity, posinf=0, neginf=0)
     says_total = np.vectorize(reads_as_total)(names)
     says_total[says_total.mean(axis=1) > 0.5] = False  # such as the basis of consolidation
     is_total = np.vectorize(reads_as_average)(names[0])

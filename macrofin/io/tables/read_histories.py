@@ -178,6 +178,7 @@ def _transposed(table: Sheet) -> Sheet | None:
         letters=["", *map(str, table.row_numbers)],
         row_numbers=[at + 1 for at in across],
         levels=[("date",), *labels],
+        delimiter=None,
     )
 
 
