@@ -10,6 +10,7 @@ from macrofin.model import fields
 from macrofin.model.declarations import checked
 from macrofin.model.economy import Economy, Shock
 from macrofin.model.fields import Text
+from macrofin.model.provenance import Assumption, ReconciledTotal
 
 BASE = "base"
 
@@ -63,6 +64,8 @@ class Study:
         economy: The base case.
         scenarios: By name, each a `Scenario` or a list of shocks. Default: none.
         description: A sentence or two for reports. Default: none.
+        assumptions: A record, for reports, of the figures that were not in the data. Default: none.
+        reconciliation: A record of how published totals became the economy's. Default: none.
     """
 
     economy: Annotated[Economy, fields.instance_of(Economy)]
@@ -70,6 +73,12 @@ class Study:
         field(factory=dict)
     )
     description: Text = field(default="", kw_only=True)
+    assumptions: Annotated[Sequence[Assumption], fields.list_of(Assumption)] = field(
+        default=(), kw_only=True
+    )
+    reconciliation: Annotated[Sequence[ReconciledTotal], fields.list_of(ReconciledTotal)] = field(
+        default=(), kw_only=True
+    )
 
     def __attrs_post_init__(self) -> None:
         if BASE in self.scenarios:

@@ -16,8 +16,10 @@ from macrofin.model.declarations import declarations
 from macrofin.model.economy import Economy, columns_in
 from macrofin.model.fields import Range
 from macrofin.model.links import Guarantee, Holding
+from macrofin.model.provenance import assumption_blocks, reconciliation_blocks
 from macrofin.model.risks import Currency
 from macrofin.model.sectors import Asset, Debt, Sector
+from macrofin.model.study import Study
 from macrofin.sensitivity.loops import loop_gain
 from macrofin.sovereign.sustainability.balance_sheet import economy_of
 
@@ -64,6 +66,13 @@ def assumptions_of(economy: Economy, method: str = CLOSED_FORM) -> list[Block]:
     forms = (_DEBT_FORMS[x] for x in sorted(set(columns_in(economy).is_marked[:, 0].tolist())))
     method = " ".join([method, *forms])
     return [Paragraph(method), Paragraph(settings), *_inputs(economy)]
+
+
+def provenance_of(study: Study) -> list[Block]:
+    """What a study says that it assumed, and how its totals compare with the published ones."""
+    blocks = assumption_blocks(study.assumptions) + reconciliation_blocks(study.reconciliation)
+    told = "The next tables record how the study was built. Later edits to it do not show in them."
+    return [Paragraph(told), *blocks] if blocks else []
 
 
 def _inputs(economy: Economy) -> list[Block]:

@@ -18,6 +18,7 @@ from macrofin.report.assumptions import (
     assumptions_of,
     diagnostics_of,
     in_words,
+    provenance_of,
     sovereign_inputs,
     stated,
 )
@@ -107,12 +108,13 @@ def _(result: Comparison) -> Briefing:
 @_parts.register
 def _(result: StudyRun) -> Briefing:
     study, base = result.study, result.solutions[BASE]
-    found: list[Block] = [Paragraph(f"{study.description} {verdict(base)}".strip()), *_units(base)]
-    found += map(Paragraph, notes_of(base))
+    opening, *further = study.description.split("\n\n")
+    found: list[Block] = [Paragraph(f"{opening} {verdict(base)}".strip()), *_units(base)]
+    found += map(Paragraph, [*further, *notes_of(base)])
     details: list[Block] = [Heading(BASE), *_plain(base).details]
     pictures, assumed = (
         [_network(base, "The network in the base case")],
-        assumptions_of(study.economy),
+        [*provenance_of(study), *assumptions_of(study.economy)],
     )
     for number, (name, solution) in enumerate(list(result.solutions.items())[1:]):
         scenario, comparison, spiral = (

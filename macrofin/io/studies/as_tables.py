@@ -27,6 +27,8 @@ T = TypeVar("T")
 
 REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks", "source", "sources")
 FREE_TEXT = ("name", "description", "unit")
+# Users' own sheets are often called "assumptions", so these tables are not named as their keys.
+RECORD_TABLES = {"assumed": "assumptions", "reconciled": "reconciliation"}
 
 
 def _columns(*classes: type) -> dict[str, bool]:
@@ -47,6 +49,7 @@ COLUMNS: Mapping[str, Mapping[str, bool]] = {
     "loadings": {},
     "scenarios": {"scenario": _NAME, "description": _NAME, "type": _NAME}
     | _columns(*schema.STEPS.values()),
+    **{table: _columns(schema.RECORDS[key]) for table, key in RECORD_TABLES.items()},
 }
 # Words from a fixed list are read in any case, and with spaces for underscores.
 _KEYWORDS = {"type"} | {
@@ -146,6 +149,9 @@ def study_from_sheets(sheets: Mapping[str, Sheet], settings: Mapping[str, Any]) 
     read("scenarios", add_step, "scenario")
     document["holdings"] = read("holdings", link(Holding), "holder", "issuer", "claim")
     document["guarantees"] = read("guarantees", link(Guarantee), "guarantor", "debtor", "debt")
+    for table, key in RECORD_TABLES.items():
+        names = [name for name, x in COLUMNS[table].items() if not x and name not in FREE_TEXT]
+        document[key] = read(table, link(schema.RECORDS[key]), *names)
     if currencies := read("currencies", lambda row: (row.pop("currency"), row), "currency"):
         document["currencies"] = dict(currencies)
     for name in ("correlation", "loadings"):
@@ -262,8 +268,9 @@ def to_tables(study: Study | Economy) -> dict[str, pd.DataFrame]:
 
     Returns:
         DataFrames by name: "settings", "sectors", "assets", "debts", "holdings", "guarantees",
-        "currencies", "scenarios", and any "correlation" or "loadings". A row starts with the names
-        that pick it out, such as `sector` and `debt`, and has a column for each field of its class.
+        "currencies", "scenarios", and any "correlation", "loadings", "assumed" or "reconciled". A
+        row starts with the names that pick it out, such as `sector` and `debt`, and has a column
+        for each field of its class.
 
     Example:
         >>> mf.to_tables(mf.load("three-sector"))["debts"]["debt"].tolist()[:2]
@@ -303,6 +310,9 @@ def to_tables(study: Study | Economy) -> dict[str, pd.DataFrame]:
             row for item in document.get("scenarios", {}).items() for row in _steps(*item)
         ],
     }
+    for table, key in RECORD_TABLES.items():
+        if records := getattr(study, key):
+            rows[table] = [whole(record) for record in records]
     tables = {name: pd.DataFrame(rows[name], columns=list(COLUMNS[name])) for name in rows}
     tables["sectors"] = tables["sectors"].drop(columns="assets")
     usual = ("scenario", "description", "type", "sector", "amount", "fraction")

@@ -1,6 +1,7 @@
 """Between a study and the nested data of a scenario file. The keys are the classes' fields."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any, TypeAlias, TypeVar
 
 import attrs
@@ -12,6 +13,7 @@ from macrofin.model.consistency import check_size
 from macrofin.model.declarations import declarations
 from macrofin.model.economy import SETTINGS, Economy
 from macrofin.model.links import Guarantee, Holding
+from macrofin.model.provenance import Assumption, ReconciledTotal
 from macrofin.model.risks import Correlation, Currency
 from macrofin.model.sectors import KINDS, SOLE_ASSET, Asset, Debt, Sector, sector_kind
 from macrofin.model.study import Scenario, Study, flattened
@@ -53,7 +55,8 @@ RULES: Mapping[str, type] = {
 STEPS = {**SHOCKS, **RULES}
 
 NETWORK_KEYS = ("sectors", "holdings", "guarantees")
-_TOP_KEYS = ("format", "description", *SETTINGS, *NETWORK_KEYS, "scenarios")
+RECORDS: Mapping[str, type] = {"assumptions": Assumption, "reconciliation": ReconciledTotal}
+_TOP_KEYS = ("format", "description", *SETTINGS, *NETWORK_KEYS, *RECORDS, "scenarios")
 _SECTOR_KEYS = ("kind", *(name for name in attrs.fields_dict(Sector) if name != "name"))
 
 
@@ -119,7 +122,10 @@ def study_from(document: Any) -> Study:
             refuse_unknown(entry, tuple(attrs.fields_dict(Scenario)))
             steps = {key: steps_from(entry, key) for key in ("shocks", "feedback")}
             scenarios[name] = fields.build(Scenario, {**entry, **steps})
-    study = Study(economy, scenarios, description=entries.get("description", ""))
+    records: dict[str, Any] = {
+        key: _each(entries, key, partial(fields.build, cls)) for key, cls in RECORDS.items()
+    }
+    study = Study(economy, scenarios, description=entries.get("description", ""), **records)
     check_scenarios(study)  # a misspelt name should show now, not when the run is due
     return study
 
@@ -191,6 +197,7 @@ def document_of(study: Study) -> dict[str, Any]:
         "holdings": plain(economy.holdings),
         "guarantees": plain(economy.guarantees),
         "scenarios": {name: _scenario_entry(name, s) for name, s in study.scenarios.items()},
+        **{key: plain(getattr(study, key)) for key in RECORDS},
     }
     return {key: value for key, value in document.items() if value not in ("", {}, [])}
 
