@@ -27,11 +27,14 @@ def premium_of(drift: Any, price_of_risk: Any, *, required: bool) -> dict[str, A
 def real_world_distance(
     assets: Array, strike: Array, deviation: Array, terms: Mapping[str, Any]
 ) -> Array:
-    """The distance to distress, given `rate`, `horizon`, and `drift` or `price_of_risk`."""
+    """The distance to distress when assets earn a premium, which their dispersion does not.
+
+    `terms` has the `rate`, `horizon` and `volatility`, and a `drift` or a `price_of_risk`.
+    """
     if "drift" in terms:
         growth = (terms["drift"] - terms["rate"]) * terms["horizon"]
     else:
-        growth = terms["price_of_risk"] * deviation * np.sqrt(terms["horizon"])
+        growth = terms["price_of_risk"] * terms["volatility"] * terms["horizon"]
     return options.distance_to_distress(assets * np.exp(np.minimum(growth, 400)), strike, deviation)
 
 
@@ -59,6 +62,7 @@ def real_world_default_probability(
     ((name, value),) = premium_of(drift, price_of_risk, required=True).items()
     values = by_sector(columns_in(economy).layout, value, RATE if name == "drift" else NUMBER, name)
     terms = {name: values, "rate": economy.rate, "horizon": economy.horizon}
+    terms["volatility"] = at.inputs.volatility
     chance = options.normal_cdf(-real_world_distance(*at.default_option, terms))[:, 0]
     failed = (at.default_option[0][:, 0] == 0) & (solution.sectors["default_probability"] == 1)
     return pd.Series(

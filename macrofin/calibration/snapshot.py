@@ -98,9 +98,8 @@ def calibrate(
     problem[usable[~met]] = "no assets reproduce this equity and its volatility"
     indicators = risk_indicators(assets, strike, deviation, x["horizon"], added["dispersion"])
     if premium:
-        growth = x.get("drift", x["rate"] + x.get("price_of_risk", 0) * indicators["volatility"])
         whole = np.hypot(deviation, added["dispersion"])
-        shifted = real_world_distance(assets, strike, whole, x | {"drift": growth})
+        shifted = real_world_distance(assets, strike, whole, x | indicators)
         indicators["real_world_default_probability"] = options.normal_cdf(-shifted)
     if spread is not None and dispersion is not None:
         added |= _implied_guarantee(strike, indicators["spread"], x["spread"], x["horizon"])

@@ -7,6 +7,7 @@ import click
 from macrofin.cli import rates, shared
 from macrofin.display.result import Result
 from macrofin.errors import InputError
+from macrofin.model.rates import CIRRate
 from macrofin.simulation.vulnerable_guarantee import value_guarantee
 
 
@@ -35,4 +36,6 @@ def guarantee(rate: float, short_rate: Any, seed: int, **terms: Any) -> Result:
         terms["correlation"] or terms["guarantor_rate_correlation"]
     ):
         raise InputError("a correlation with the guarantor needs --guarantor-assets")
-    return value_guarantee(rate=model or rate, rng=seed, **terms)
+    return value_guarantee(
+        rate=model or rate, rng=seed if seed or isinstance(model, CIRRate) else None, **terms
+    )

@@ -20,8 +20,7 @@ from macrofin.engine.trace import Trace, ValuedEconomy, trace
 from macrofin.engine.valuation import Valuation
 from macrofin.errors import InputError, unknown
 from macrofin.model import fields
-from macrofin.model.cautions import cautions
-from macrofin.model.economy import Economy, columns_in, notes_on
+from macrofin.model.economy import Economy, columns_in, notes_between, notes_on
 
 _VISIBLE_CHANGE = 1e-9  # relative to the balance sheet
 
@@ -198,7 +197,7 @@ class Comparison(Result):
     @cached_property
     def notes(self) -> tuple[str, ...]:
         """Where this change misleads, each with its remedy."""
-        found = cautions(columns_in(self.base.economy), columns_in(self.solution.economy))
+        found = notes_between(self.base.economy, self.solution.economy)
         carried = (note for note in self.solution.notes if note not in self.base.notes)
         return tuple(dict.fromkeys([*carried, *found]))
 

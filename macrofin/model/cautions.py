@@ -1,4 +1,4 @@
-"""Where the papers' stylised balance sheet makes a shock mislead, and what to do about it."""
+"""Where a shock misleads or can have no effect, and what to do about it."""
 
 import numpy as np
 import pandas as pd
@@ -12,13 +12,19 @@ NO_DURATION = (
     "Nothing has a duration, so a change in the rate only rediscounts debts, and a rise helps "
     "every borrower; give bonds, loans and deposits a duration."
 )
+NOTHING_DERIVED = (
+    "Every sector's volatility is given, so correlations and single assets' volatilities change "
+    "nothing here; leave a sector's volatility to be derived, or simulate."
+)
 
 
-def cautions(before: Columns, after: Columns) -> tuple[str, ...]:
+def cautions(before: Columns, after: Columns, is_recorrelated: bool) -> tuple[str, ...]:
     """A note for each way in which this change misleads."""
     notes = []
     if (after.rate != before.rate).any() and not after.has_durations:
         notes.append(NO_DURATION)
+    if is_recorrelated and not np.isnan(after.volatility).any():
+        notes.append(NOTHING_DERIVED)
     if issuers := _rescheduled(before, after):
         notes.append(
             f"Moving the maturity of the debt of {listing(issuers)} changes its value to the "

@@ -115,10 +115,11 @@ class Economy:
                     f"{fields.shown(shock)} is not a shock, which takes an economy; pass shocks "
                     "one by one, as in apply(*shocks), and rules to spiral"
                 )
-            economy = shock(economy)
+            notes, economy = economy._notes, shock(economy)
             if not isinstance(economy, Economy):
                 raise InputError(f"a shock must return an Economy, not {fields.shown(economy)}")
-        return with_notes(economy, *self._notes, *cautions(self._columns, economy._columns))
+            economy = with_notes(economy, *notes)
+        return with_notes(economy, *notes_between(self, economy))
 
     def with_sector(self, name: str, /, **changes: object) -> Economy:
         """The economy with some fields of one sector replaced.
@@ -219,6 +220,11 @@ def with_columns(economy: Economy, columns: Columns) -> Economy:
 def notes_on(economy: Economy) -> tuple[str, ...]:
     """What the shocks that led to this economy give a reader of its results to beware of."""
     return economy._notes
+
+
+def notes_between(before: Economy, after: Economy) -> tuple[str, ...]:
+    """Such notes, from the difference between two economies alone."""
+    return cautions(before._columns, after._columns, before.correlation != after.correlation)
 
 
 def with_notes(economy: Economy, *notes: str) -> Economy:

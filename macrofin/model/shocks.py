@@ -8,10 +8,11 @@ from attrs import evolve, field, frozen
 from macrofin.arrays import Array, Mask, column, first_where, ratio
 from macrofin.errors import InputError, located, unknown
 from macrofin.model import fields
+from macrofin.model.cautions import NOTHING_DERIVED
 from macrofin.model.columns import Columns
 from macrofin.model.consistency import SUM_ROUNDING, check_numbers
 from macrofin.model.declarations import checked
-from macrofin.model.economy import Economy, columns_in, with_columns
+from macrofin.model.economy import Economy, columns_in, with_columns, with_notes
 from macrofin.model.fields import (
     PROPER_FRACTION,
     Amount,
@@ -55,7 +56,13 @@ class SizedShock(BuiltInShock):
 
     def _apply(self, economy: Economy) -> Economy:
         size = column(getattr(self, measure_of(self)))
-        return with_columns(economy, self._change(columns_in(economy), size))
+        columns = columns_in(economy)
+        changed = with_columns(economy, self._change(columns, size))
+        return with_notes(changed, *self._notes(columns)) if size.any() else changed
+
+    def _notes(self, columns: Columns) -> list[str]:
+        """Why the shock can have no effect on these columns, if so."""
+        return []
 
     def _change(self, columns: Columns, size: Array) -> Columns:
         """The columns after the shock, for sizes shaped (1, batch)."""
@@ -65,6 +72,11 @@ class SizedShock(BuiltInShock):
 def measure_of(shock: BuiltInShock) -> str:
     """The field that holds a shock's size."""
     return next(name for name in shock._measures if getattr(shock, name) is not None)
+
+
+def notes_of(shock: SizedShock, columns: Columns) -> list[str]:
+    """Why the shock can have no effect, at any size."""
+    return shock._notes(columns)
 
 
 def applied_in_batch(columns: Columns, shock: SizedShock, sizes: Array) -> Columns:
@@ -224,6 +236,16 @@ class DepositRun(SectorShock):
             debt_long_term=columns.debt_long_term - moved,
         )
 
+    def _notes(self, columns: Columns) -> list[str]:
+        layout = columns.layout
+        chosen = deposits(layout, self._lines(layout, layout.debts, self.debt)[:, 0])
+        if (columns.debt_long_term * (1 - columns.debt_long_term_weight))[chosen].any():
+            return []
+        return [
+            "A run changes nothing where deposits already count whole in the barrier; to pay them "
+            "out, use a withdrawal, or give the flight a pay_from or a discount."
+        ]
+
 
 def deposits(layout: Layout, candidates: Mask) -> Mask:
     """Of each sector's candidate debts, the only one, or else the one called "deposits"."""
@@ -274,6 +296,11 @@ class VolatilityChange(SectorShock):
                 "its assets, or fix it with to"
             )
         return columns.replace(volatility=np.where(chosen, new, columns.volatility))
+
+    def _notes(self, columns: Columns) -> list[str]:
+        return [NOTHING_DERIVED] * (
+            self.asset is not None and not np.isnan(columns.volatility).any()
+        )
 
 
 @frozen(kw_only=True, field_transformer=checked)
@@ -392,3 +419,13 @@ class Depreciation(SizedShock):
             falls = falls + is_index  # an index is measured in the unit, and so falls with it
         price = columns.currency_price * (1 - falls * size)
         return columns.replace(currency_price=price / price[0])
+
+    def _notes(self, columns: Columns) -> list[str]:
+        layout = columns.layout
+        used = {layout.currencies[at] for at in {*layout.assets.currency, *layout.debts.currency}}
+        is_used = bool(used - {None}) if self.currency is None else self.currency in used
+        return (
+            []
+            if is_used
+            else ["The depreciation changes nothing; give assets or debts a currency."]
+        )

@@ -1,5 +1,6 @@
 """From independent normals to settled balance sheets."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -82,9 +83,16 @@ class PathGenerator:
         differs[layout.debts.owner[columns.has_volatile_debt[layout.debts.currency]]] = True
         return tuple(layout.index[differs & ~np.isnan(columns.volatility[:, 0])])
 
-    def notes(self) -> list[str]:
-        """What a reader of the averages should know."""
+    def notes(self, arguments: Mapping[str, Any]) -> list[str]:
+        """What a reader of the averages should know, given the arguments that may name sectors."""
         columns, notes = self.columns, []
+        for name, given in arguments.items():
+            named = given.keys() if hasattr(given, "keys") else ()
+            if idle := [x for x in named if not columns.own_assets[columns.layout.find(x)].any()]:
+                notes.append(
+                    f"The {name} of {listing(idle)} has no effect, as it applies to own assets; "
+                    "give it to the sectors whose claims are held."
+                )
         if dispersed := list(columns.layout.index[columns.dispersion[:, 0] > 0]):
             notes.append(
                 f"On each path, a sector with a dispersion ({listing(dispersed)}) is valued as a "

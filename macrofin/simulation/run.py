@@ -12,6 +12,7 @@ from macrofin.engine.indicators import rows_of
 from macrofin.engine.parallel import in_order
 from macrofin.engine.solution import solve
 from macrofin.model import fields
+from macrofin.model.cautions import NOTHING_DERIVED
 from macrofin.model.economy import Economy, columns_in, notes_on
 from macrofin.model.fields import FrozenMap
 from macrofin.model.rates import CIRRate, GaussianRate, bond_yield
@@ -147,5 +148,8 @@ def simulate(
             **premium,
         },
         reinterpreted=path_generator.reinterpreted(),
-        notes=(*notes_on(economy), *path_generator.notes()),
+        notes=(
+            *(x for x in notes_on(economy) if x != NOTHING_DERIVED),
+            *path_generator.notes(premium | {"rate_correlation": rate_correlation}),
+        ),
     )

@@ -13,7 +13,7 @@ from macrofin.simulation.averages import Averages
 from macrofin.simulation.block_sums import Configurations
 
 NO_DEFAULT, THE_REST = "(none)", "(any other)"
-_ENOUGH_SIGHTINGS = 30  # for the scatter between blocks to be the whole error
+_FEW_SIGHTINGS, _HANDFUL = 30**-0.5, 5**-0.5  # the relative errors of so many
 
 
 @frozen(eq=False)
@@ -34,19 +34,23 @@ class TableMaker:
 
     def _chance(self, name: str, label: str, error: str) -> dict[str, Array]:
         chance = np.minimum(self.averages.mean(name).ravel(), 1)
-        scatter = self.averages.error(name).ravel()
+        scatter, rarer = self.averages.error(name).ravel(), np.minimum(chance, 1 - chance)
+        relative, seen = ratio(scatter, rarer), rarer * self.paths
+        # An estimate that is too low also scatters too little, so errors are widened: to Poisson's
+        # upper limit for a few plain paths, and to the scatter that a value two errors higher would
+        # have, for steered paths of unequal weights.
+        is_light = (seen < 0.25) & (chance < 0.5)
+        poisson = (gammaincinv(seen + 1, 0.975) - seen) / self.paths / 1.96
+        skewed = scatter * np.exp(2 * np.minimum(relative, 1))
         # Evenly spread blocks can all count alike. The error is then that of one path, and not 0.
         is_alike = scatter <= 1e-7 * chance
-        rarer = np.minimum(chance, 1 - chance)
-        is_sparse = ~is_alike & (_ENOUGH_SIGHTINGS * scatter**2 > rarer**2)
-        # A few sightings scatter too little, so the error reaches their Poisson upper limit.
-        seen = rarer * self.paths
-        poisson = (gammaincinv(seen + 1, 0.975) - seen) / 1.96 / self.paths
         scatter = np.select(
-            [is_alike, is_sparse], [1 / self.paths, np.maximum(scatter, poisson)], scatter
+            [is_alike, is_light, relative > _FEW_SIGHTINGS],
+            [1 / self.paths, skewed, np.maximum(scatter, poisson)],
+            scatter,
         )
-        # A few light paths say nothing of the likelier ways that no path took.
-        is_bound = (chance == 0) | (is_sparse & (chance * self.paths < 0.25))
+        # A handful of light paths says nothing of the likelier ways that no path took.
+        is_bound = (chance == 0) | (is_light & (relative > _HANDFUL))
         bound = -np.expm1(np.log(0.05) / self.paths)  # at which seeing nothing is still plausible
         return {
             label: np.where(is_bound, bound + chance, chance),

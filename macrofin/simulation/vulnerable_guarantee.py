@@ -11,7 +11,7 @@ from macrofin.arrays import Array, ratio
 from macrofin.display import numbers
 from macrofin.display.blocks import Block, Paragraph
 from macrofin.display.frames import grid
-from macrofin.display.result import Result
+from macrofin.display.result import Result, noted
 from macrofin.errors import InputError
 from macrofin.model.broadcasting import Numbers, as_table, broadcast_complete
 from macrofin.model.economy import Economy
@@ -25,6 +25,8 @@ from macrofin.pricing.vulnerable import vulnerable_put
 from macrofin.simulation.run import PATHS, simulate
 from macrofin.simulation.sampling import seed_of
 
+_PATHS = 200_000
+
 
 @frozen(eq=False, repr=False)
 class GuaranteeValue(Result):
@@ -36,6 +38,7 @@ class GuaranteeValue(Result):
         unguaranteed_debt, guaranteed_debt: The debt without and with the guarantee.
         default_free: The debt if it were safe.
         standard_error: Of `value`. It is 0 unless the rate is a CIR one.
+        notes: Any argument that had no effect.
     """
 
     value: Any
@@ -44,10 +47,11 @@ class GuaranteeValue(Result):
     guaranteed_debt: Any
     default_free: Any
     standard_error: Any
+    notes: tuple[str, ...]
     _terms: Mapping[str, Any]
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        values = asdict(self, recurse=False, filter=filters.exclude("_terms"))
+        values = asdict(self, recurse=False, filter=filters.exclude("notes", "_terms"))
         return {"guarantee": as_table(values)}
 
     def _blocks(self) -> list[Block]:
@@ -56,14 +60,14 @@ class GuaranteeValue(Result):
             "", table if table["standard_error"].any() else table.drop(columns="standard_error")
         )
         if len(table) != 1:
-            return shown
+            return [*noted(self.notes), *shown]
         value, riskless = table["value"].item(), table["riskless_value"].item()
         verdict = f"The guarantee is worth {numbers.number(value)}"
         if value < riskless:
             verdict += (
                 f", which is {numbers.percent(1 - value / riskless)} less than a riskless one"
             )
-        return [Paragraph(f"{verdict}."), *shown]
+        return [Paragraph(f"{verdict}."), *noted(self.notes), *shown]
 
 
 def value_guarantee(
@@ -78,7 +82,7 @@ def value_guarantee(
     correlation: Numbers = 0.0,
     rate_correlation: Numbers = 0.0,
     guarantor_rate_correlation: Numbers = 0.0,
-    paths: int = 200_000,
+    paths: int = _PATHS,
     rng: int | np.random.Generator | None = None,
 ) -> GuaranteeValue:
     """Value a guarantee of one debt. Each number may be an array.
@@ -140,6 +144,17 @@ def value_guarantee(
         if values.size and not (is_riskless and name.startswith(("guarantor", "correlation")))
     }
     terms |= {"rate": rate} if is_random else {}
+    safe_guarantor = "The guarantor cannot fail" * is_riskless
+    constant = "The rate is not random" * (not getattr(rate, "volatility", 0))
+    exact = "Only a CIR rate is simulated" * (not isinstance(rate, CIRRate))
+    idle = {
+        "correlation": x["correlation"].any() and safe_guarantor,
+        "rate_correlation": x["rate_correlation"].any() and constant,
+        "guarantor_rate_correlation": x["guarantor_rate_correlation"].any()
+        and (safe_guarantor or constant),
+        "paths": paths != _PATHS and exact,
+        "rng": rng is not None and exact,
+    }
     return GuaranteeValue(
         value=x.result(value),
         riskless_value=x.result(riskless),
@@ -147,6 +162,7 @@ def value_guarantee(
         guaranteed_debt=x.result(debt + value),
         default_free=x.result(safe),
         standard_error=x.result(error),
+        notes=tuple(f"{why}, so {name} has no effect." for name, why in idle.items() if why),
         terms=terms,
     )
 

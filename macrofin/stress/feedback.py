@@ -5,7 +5,7 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
-from attrs import frozen
+from attrs import evolve, frozen
 
 from macrofin.display import numbers
 from macrofin.display.blocks import Block, Paragraph
@@ -16,7 +16,7 @@ from macrofin.engine.solution import Solution, solve
 from macrofin.engine.trace import by_round, movers
 from macrofin.errors import ConvergenceError, InputError, UnknownName
 from macrofin.model import fields
-from macrofin.model.economy import Economy, Shock, columns_in
+from macrofin.model.economy import Economy, Shock, columns_in, notes_on, with_notes
 from macrofin.model.shocks import Depreciation
 from macrofin.model.study import callables
 
@@ -113,6 +113,7 @@ def spiral(
             answers = tuple(sorted(answers, key=lambda shock: not isinstance(shock, Depreciation)))
             answered = shocked.apply(*answers)
             if settled := _same(answered, current.economy):
+                current = evolve(current, economy=with_notes(current.economy, *notes_on(answered)))
                 outcome = f"The feedback settles after {numbers.counted(len(path) - 1, 'round')}."
                 break
             current, applied = solve(answered, equilibrium=equilibrium), answers

@@ -16,6 +16,7 @@ from macrofin.engine.equilibrium import Search
 from macrofin.engine.solution import Solution
 from macrofin.errors import InputError
 from macrofin.model import fields
+from macrofin.model.cautions import NOTHING_DERIVED
 from macrofin.model.columns import Columns
 from macrofin.model.economy import Economy, Shock, columns_in, notes_on
 from macrofin.model.shocks import SizedShock, applied_in_batch, measure_of
@@ -54,7 +55,9 @@ class ReverseStress(Result):
     @property
     def notes(self) -> tuple[str, ...]:
         """Where these shocks mislead, each with its remedy."""
-        return notes_on(self._furthest)
+        return tuple(
+            x for x in notes_on(self._furthest) if not self._is_mix or x != NOTHING_DERIVED
+        )
 
     def tables(self) -> dict[str, pd.DataFrame]:
         rows = [

@@ -25,7 +25,7 @@ from macrofin.model.cautions import cautions
 from macrofin.model.columns import Columns
 from macrofin.model.economy import Economy, Shock, columns_in, notes_on
 from macrofin.model.risks import Correlation
-from macrofin.model.shocks import BuiltInShock, SizedShock, applied_in_batch
+from macrofin.model.shocks import BuiltInShock, SizedShock, applied_in_batch, notes_of
 from macrofin.model.study import callables
 
 if TYPE_CHECKING:
@@ -100,15 +100,12 @@ def sweep(
                 name: named[name].labels[pick] for name, pick in zip(named, picks, strict=True)
             }
             members = pd.DataFrame(({"draw": cell} if paired else {}) | labels)
-            shocked = _shocked(economy, list(zip(named.values(), picks, strict=True)), members)
-            for columns, _, _ in shocked:
-                notes.update(dict.fromkeys(cautions(columns_in(economy), columns)))
-            yield shocked
+            yield _shocked(economy, list(zip(named.values(), picks, strict=True)), members, notes)
 
-    parts, notes = chunks(cells, layout), dict.fromkeys(notes_on(economy))
+    parts, notes = chunks(cells, layout), set(notes_on(economy))
     work = partial(_solve, table, Search(equilibrium=equilibrium))
     done = in_order(work, pieces(), len(parts), "Sweeping", executor)
-    return table_with_notes(_joined([each for tables in done for each in tables]), notes)
+    return table_with_notes(_joined([each for tables in done for each in tables]), sorted(notes))
 
 
 def _axis(given: Any, name: str) -> _Axis:
@@ -136,18 +133,24 @@ def _varied_number(shocks: Sequence[Any]) -> str | None:
 
 
 def _shocked(
-    economy: Economy, picks: list[tuple[_Axis, Index]], members: pd.DataFrame
+    economy: Economy, picks: list[tuple[_Axis, Index]], members: pd.DataFrame, notes: set[str]
 ) -> list[_Piece]:
-    """The members as batches of columns: one batch for each run of them with the same links."""
+    """The members as batches of columns: one for each run of them with the same links.
+
+    What their shocks give to beware of is added to `notes`.
+    """
     if all(axis.sizes is not None for axis, _ in picks):
         columns = columns_in(economy)
         for axis, pick in picks:
+            notes.update(notes_of(axis.shocks[0], columns))
             columns = applied_in_batch(columns, axis.shocks[0], np.asarray(axis.sizes)[pick])
+        notes.update(cautions(columns_in(economy), columns, is_recorrelated=False))
         return [(columns, economy.correlation, members)]
     each = (economy.apply(*(axis.shocks[pick[at]] for axis, pick in picks)) for at in members.index)
     pieces, start = [], 0
     for _, run in groupby(each, structure_of):
         alike = list(run)
+        notes.update(*map(notes_on, alike))
         first, every = columns_in(alike[0]), [columns_in(one).numbers for one in alike]
         stacked = {name: np.hstack([numbers[name] for numbers in every]) for name in first.numbers}
         pieces.append(

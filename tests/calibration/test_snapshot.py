@@ -184,3 +184,12 @@ def test_a_figure_in_the_wrong_unit_is_used_as_typed_with_a_note():
     assert "daily" in daily
     assert found["assets"][3] == pytest.approx(3 + 10 * math.exp(-0.9))
     assert "percentage" in mf.calibrate(**FIRM, spread=0.9)["note"].item()
+
+
+def test_a_dispersion_earns_no_premium():
+    firm = mf.Corporate("f", assets=100, volatility=0.1, dispersion=0.2, debts={"d": 80})
+    found = mf.real_world_default_probability(
+        mf.solve(mf.Economy([firm], horizon=4)), price_of_risk=0.4
+    )
+    expected = norm.sf((np.log(100 / 80) + 0.4 * 0.1 * 4 - 0.04) / 0.08**0.5)
+    assert found.item() == pytest.approx(expected)

@@ -62,3 +62,21 @@ def test_a_small_purse_goes_to_the_weak_banks_alone():
     plan = mf.cheapest_capital(economy, target, sectors=names, paid_by="state")
     needed = 50 * np.expm1(0.1 * norm.ppf(0.95) + 0.005)
     assert plan.capital.tolist() == pytest.approx([0, needed, needed], abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("assets", "deposits", "volatility", "level", "enough"),
+    [
+        ([116, 179, 155], [113, 214, 177], [7, 4, 5], 1.06, 53.0),
+        ([90, 56, 52, 172, 187, 141], [102, 61, 62, 198, 178, 164], [3, 7, 4, 7, 6, 4], 2.39, 42.5),
+    ],
+)
+def test_it_rescues_a_subset_of_banks(assets, deposits, volatility, level, enough):
+    terms = enumerate(zip(assets, deposits, volatility, strict=True))
+    banks = [
+        mf.Bank(f"b{n}", assets=a, volatility=s / 100, debts={"d": d}) for n, (a, d, s) in terms
+    ]
+    target = mf.Threshold("default_probability", total=True, above=level)
+    plan = mf.cheapest_capital(mf.Economy(banks), target)
+    assert plan.capital.sum() <= enough
+    assert plan.solution.sectors["default_probability"].sum() <= level + 1e-9

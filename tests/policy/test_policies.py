@@ -64,3 +64,28 @@ def test_shrinking_under_a_capped_guarantee_leaves_holders_as_they_were():
     )
     after = sectors(economy, mf.Shrink("bank", fraction=0.5))
     assert after["total_assets"]["fund"] == pytest.approx(80 + 10)
+
+
+def test_the_guarantor_pays_its_part_when_a_bank_shrinks():
+    bank = mf.Bank("bank", assets=80, volatility=0, debts={"deposits": 100})
+    economy = mf.Economy(
+        [bank, mf.Household("savers", volatility=0), mf.Public("state", assets=100, volatility=0)],
+        [mf.Holding("savers", "bank", "deposits", share=1)],
+        [mf.Guarantee("state", "bank", "deposits")],
+    )
+    after = mf.solve(economy.apply(mf.Shrink("bank", fraction=0.5))).sectors
+    assert after["own_assets"].tolist() == pytest.approx([40, 50, 90])
+    assert after["equity"]["state"] == pytest.approx(80)
+
+
+def test_a_swap_diversifies_even_where_the_correlation_names_the_holder():
+    economy = mf.Economy(
+        [
+            mf.Corporate("f", assets=50, volatility=0.1),
+            mf.Bank("b", assets=mf.Asset(50, volatility=0.1)),
+        ],
+        [mf.Holding("b", "f", "equity", share=1)],
+        correlation=mf.CorrelationMatrix(["f", "b"], [[1, 0], [0, 1]]),
+    )
+    swapped = mf.solve(economy.apply(mf.SwapHolding("b", "f", "equity", volatility=0.1)))
+    assert swapped.sectors["volatility"]["b"] == pytest.approx(0.1 / 2**0.5)

@@ -2,9 +2,10 @@ import math
 
 import numpy as np
 import pytest
-from scipy.optimize import minimize_scalar
+from scipy.optimize import brentq, minimize_scalar
 
 import macrofin as mf
+from tests import oracle
 from tests.support import REFERENCE, refused, ring
 
 
@@ -86,3 +87,19 @@ def test_a_study_is_not_an_economy():
     threshold, fall = mf.Threshold("equity", below=20), mf.AssetFall("state", amount=20)
     with refused("economy must be"):
         mf.reverse_stress(mf.load("three-sector"), threshold, direction=fall)
+
+
+def test_a_lender_is_reached_through_its_borrowers_among_many_bystanders():
+    firms = [mf.Corporate(f"f{n}", assets=100, volatility=0.25, debts={"d": 70}) for n in range(4)]
+    others = [mf.Corporate(f"o{n}", assets=100, volatility=0.15) for n in range(40)]
+    economy = mf.Economy(
+        [*firms, mf.Bank("bank", volatility=0.04, debts={"deposits": 208}), *others],
+        [mf.Holding("bank", firm.name, "d", share=1) for firm in firms],
+    )
+    found = mf.reverse_stress(economy, mf.Threshold("default_probability", "bank", above=0.5))
+    # The odds are even when each of the four loans is worth this, and all four fall alike.
+    loan = 208 * math.exp(0.04**2 / 2) / 4
+    left = brentq(lambda assets: 70 - oracle.put(assets, 70, 0.25) - loan, 1, 100)
+    assert found.size == pytest.approx(2 * math.log(100 / left) / 0.25, rel=1e-6)
+    gave_up = mf.reverse_stress(economy, mf.Threshold("total_assets", "bank", below=1))
+    assert "one may still exist" in " ".join(str(gave_up).split())

@@ -1,0 +1,121 @@
+"""Law 5. With more steps or paths an answer converges, and stated errors cover the true one."""
+
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given
+from scipy.stats import norm
+
+import macrofin as mf
+from tests import oracle
+from tests.laws.economies import assert_same, linked_economies, seeds
+from tests.laws.examples import TIMES, few
+from tests.laws.subjects import FALL, RULES
+from tests.simulation.test_run import exactly, firms
+
+
+def assert_covered(misses, alike=1):
+    """In standard errors. Some errors are on the safe side, so more may be covered than stated.
+
+    Misses come in sets of about `alike` that rest on the same paths.
+    """
+    misses = np.abs(misses)
+    independent = len(misses) / alike
+    assert np.mean(misses < 1.96) >= 0.95 - 3 * math.sqrt(0.05 * 0.95 / independent)
+    assert misses.max() < 5
+
+
+def misses_in(table, truth, name="probability", error="standard_error"):
+    """A bound must hold, all but one time in twenty."""
+    found, is_bound = table[name].to_numpy(), table["is_bound"].to_numpy()
+    with np.errstate(all="ignore"):
+        return np.where(is_bound, 2.0 * (truth > found), (found - truth) / table[error])
+
+
+@pytest.mark.parametrize(
+    ("count", "distance", "watch"), [(2, 5, True), (4, 3.5, True), (3, 2.8, False)]
+)
+def test_the_errors_of_rare_defaults(count, distance, watch):
+    economy, misses = firms(count, distance=distance, correlation=0.3), []
+    watched = [sector.name for sector in economy.sectors] if watch else None
+    sets = np.array([exactly(k, count, distance, 0.3) for k in range(count + 1)])
+    own, pair = norm.sf(distance), exactly(2, 2, distance, 0.3)
+    for seed in range(6 * TIMES):
+        run = mf.simulate(economy, paths=8192, rng=seed, watch=watched)
+        assert not (watch and run.default_counts["is_bound"].any())
+        misses += [
+            *misses_in(run.sectors, own, "default_probability", "probability_standard_error"),
+            *misses_in(run.joint_defaults, pair),
+            *misses_in(run.configurations, sets[run.configurations["defaults"].astype(int)]),
+            *misses_in(
+                run.joint_defaults.dropna(),
+                pair / own,
+                "conditional_probability",
+                "conditional_standard_error",
+            ),
+        ]
+    assert_covered(misses, alike=4)
+
+
+def test_the_errors_of_equity_however_long_its_tail():
+    terms = [(assets, s) for assets in (3, 30, 100, 300) for s in (0.5, 1.5, 2.5, 4)][1:]
+    sectors = [
+        mf.Corporate(f"f{at}", assets=assets, volatility=s, debts={"debt": 90})
+        for at, (assets, s) in enumerate(terms)
+    ]
+    truth, misses = [oracle.call(assets, 90, s) for assets, s in terms], []
+    for seed in range(2 * TIMES):
+        run = mf.simulate(mf.Economy(sectors), paths=16_384, rng=seed).sectors
+        misses += list((run["equity"] - truth) / run["standard_error"])
+    assert_covered(misses)
+
+
+def test_the_errors_of_a_guarantee_under_a_simulated_rate():
+    terms = {"assets": 100, "volatility": 0.3, "barrier": 90, "horizon": 2}
+    terms |= {"guarantor_assets": np.array([10, 30, 90]), "guarantor_volatility": 0.3}
+    still = mf.CIRRate(level=0.04, drift=0.02, mean_reversion=0.5, volatility=0)
+    truth, misses = mf.value_guarantee(**terms, rate=0.04).value, []
+    for seed in range(TIMES):
+        found = mf.value_guarantee(**terms, rate=still, paths=2048, rng=seed)
+        misses += list((found.value - truth) / found.standard_error)
+    assert_covered(misses)
+
+
+def test_the_error_of_a_volatility_from_a_history():
+    misses = []
+    for seed in range(10 * TIMES):
+        steps = 0.1 / 252**0.5 * np.random.default_rng(seed).standard_normal(250)
+        equity = [oracle.call(assets, 90, 0.1) for assets in 100 * np.exp(steps.cumsum())]
+        fit = mf.calibrate_series(equity=equity, barrier=90, periods_per_year=252)
+        misses.append((fit.volatility - 0.1) / fit.volatility_standard_error)
+    assert_covered(misses)
+
+
+@few(1)
+@given(seeds)
+def test_more_paths_come_closer(seed):
+    economy = firms(3)
+    truth = mf.solve(economy).debts["value"]
+    rough, fine = (mf.simulate(economy, paths=x, rng=seed).debts for x in (256, 65_536))
+    assert (fine["standard_error"] < rough["standard_error"] / 10).all()
+    assert (abs(fine["value"] - truth) < 5 * fine["standard_error"]).all()
+
+
+@few(2)
+@given(linked_economies)
+def test_a_trace_arrives_at_the_solution(economy):
+    after = mf.solve(economy.apply(FALL))
+    trace = after.trace(mf.solve(economy), max_rounds=1000)
+    assert_same(after.debts, trace.debts.loc[trace.rounds], rtol=1e-4)
+
+
+@pytest.mark.parametrize("rule", RULES, ids=lambda rule: rule.type)
+@few(1)
+@given(economy=linked_economies)
+def test_a_spiral_that_settles_is_its_rules_fixed_point(rule, economy):
+    ending = mf.spiral(economy, FALL, rule)
+    if ending.settled:
+        assert_same(ending.solution, economy.apply(FALL, *rule(mf.solve(economy), ending.solution)))
+    else:
+        assert "runs away" in ending.outcome

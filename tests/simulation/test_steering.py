@@ -1,0 +1,23 @@
+import pytest
+from scipy.stats import norm
+
+import macrofin as mf
+from tests.simulation.test_run import assert_close, exactly, firms
+
+
+@pytest.mark.parametrize("distance", [4, 7])
+def test_two_identical_remote_firms_get_the_same_probabilities(distance):
+    run = mf.simulate(firms(2, distance=distance, correlation=0.3), rng=0, watch=["f0", "f1"])
+    own = norm.sf(distance)
+    assert_close(run.sectors, "default_probability", own, "probability_standard_error")
+    assert run.sectors["default_probability"].tolist() == pytest.approx([own] * 2, rel=0.1, abs=0)
+    conditional = run.joint_defaults["conditional_probability"].tolist()
+    assert conditional == pytest.approx([exactly(2, 2, distance, 0.3) / own] * 2, rel=0.15, abs=0)
+
+
+def test_a_remote_firm_among_many_risks():
+    run = mf.simulate(firms(60, distance=5, correlation=0.3), paths=20_000, rng=0, watch="f7")
+    found = run.sectors["default_probability"]
+    assert found["f7"] == pytest.approx(norm.sf(5), rel=0.15)
+    is_honest = abs(found - norm.sf(5)) < 4 * run.sectors["probability_standard_error"]
+    assert (is_honest | run.sectors["is_bound"]).all()
