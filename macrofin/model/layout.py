@@ -130,6 +130,9 @@ def lay_out(
     if len(position) < len(names):
         refuse_repeats(names, "sector")
     currency_names = (None, *currencies)
+    if lost := [each for each in sectors if each.volatility_currency not in currency_names]:
+        with located(f"sector {lost[0].name!r}: volatility_currency"):
+            raise unknown("currency", lost[0].volatility_currency, filter(None, currency_names))
     debts = _lines(sectors, "debt", currency_names)
     guarantor, _, guaranteed = _resolve(guarantees, Guarantee, position, debts)
     return Layout(

@@ -119,6 +119,9 @@ class Sector:
         dispersion: The deviation of log assets around the stated figure that is not market
             movement: how much an aggregate's members differ in leverage, or what outsiders cannot
             see in one balance sheet. It does not grow with the horizon. Default 0.
+        volatility_currency: The currency whose assets carry all of a given `volatility`, as a
+            sovereign's local ones do. A `Depreciation` that changes their share of own assets
+            changes that volatility in proportion. Default: it stays as it is.
     """
 
     kind: ClassVar[str]
@@ -132,6 +135,7 @@ class Sector:
         default="claim", kw_only=True
     )
     dispersion: Volatility = field(default=0.0, kw_only=True)
+    volatility_currency: Name | None = field(default=None, kw_only=True)
 
     def __init_subclass__(cls) -> None:
         cls.__doc__ = f"{cls.__doc__}\n\n{attributes_of(Sector)}"

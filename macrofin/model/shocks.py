@@ -418,7 +418,11 @@ class Depreciation(SizedShock):
         if self.currency is None:
             falls = falls + is_index  # an index is measured in the unit, and so falls with it
         price = columns.currency_price * (1 - falls * size)
-        return columns.replace(currency_price=price / price[0])
+        after = columns.replace(currency_price=price / price[0])
+        if not any(columns.labels["volatility_currency"]):
+            return after
+        change = ratio(_volatile_share(after), _volatile_share(columns), 1.0)
+        return after.replace(volatility=columns.volatility * change)
 
     def _notes(self, columns: Columns) -> list[str]:
         layout = columns.layout
@@ -429,3 +433,11 @@ class Depreciation(SizedShock):
             if is_used
             else ["The depreciation changes nothing; give assets or debts a currency."]
         )
+
+
+def _volatile_share(columns: Columns) -> Array:
+    """The share of each sector's own assets in its `volatility_currency`, or 0 if it has none."""
+    assets, names = columns.layout.assets, columns.labels["volatility_currency"]
+    currency = np.array([columns.layout.currencies.index(name) if name else -1 for name in names])
+    is_volatile = column(assets.currency == currency[assets.owner])
+    return ratio(assets.by_owner @ (is_volatile * columns.asset_worth), columns.own_assets)

@@ -148,3 +148,18 @@ def test_an_index_stays_when_the_unit_falls():
     economy = mf.Economy([mf.Public("state")], currencies=currencies)
     after = economy.apply(mf.Depreciation(fraction=0.5), mf.Depreciation("gdp", fraction=-0.1))
     assert [each.price for each in after.currencies.values()] == [4, 1.1]
+
+
+def test_a_depreciation_moves_a_volatility_with_the_assets_that_carry_it():
+    assets = {"dollars": mf.Asset(40), "pesos": mf.Asset(120, currency="peso")}
+    states = [
+        mf.Public(name, assets=assets, volatility=0.3, volatility_currency=currency)
+        for name, currency in [("follows", "peso"), ("stays", None)]
+    ]
+    after = mf.Economy(states, currencies={"peso": 0.5}).apply(
+        mf.Depreciation("peso", fraction=0.5)
+    )
+    # 60 at 50% beside 40 that is safe, and then 30 beside 40.
+    assert [x.volatility for x in after.sectors] == pytest.approx([0.5 * 30 / 70, 0.3])
+    with refused("volatility_currency", "unknown currency 'peso'"):
+        mf.Economy([mf.Public("state", volatility_currency="peso")])
