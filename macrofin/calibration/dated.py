@@ -16,7 +16,8 @@ _OLDEST_DAYS = 550  # annual figures, published late, are still fresh enough
 
 def dated(values: Any, name: str, *, required: bool = False) -> Any:
     """A Series or table in order of date, or None if it has none. A period is its last day."""
-    index = _dates(values.index, name, years_count=required)
+    is_called_so = str(values.index.name).casefold() in ("date", "year")
+    index = _dates(values.index, name, years_count=required or is_called_so)
     if index is None:
         if required:
             raise InputError(f"{name} must be indexed by date; use set_index on its dates")
@@ -58,7 +59,7 @@ def _dates(index: pd.Index, name: str, years_count: bool) -> pd.DatetimeIndex | 
 
 
 def _from_numbers(index: pd.Index, years_count: bool) -> pd.DatetimeIndex | None:
-    """Such as 20080912. Smaller numbers may only count rows, unless dates are a must."""
+    """Such as 20080912. Smaller numbers may only count rows, unless they must be dates."""
     days = [date_from_number(float(x)) if years_count or x > 190_000 else None for x in index]
     return pd.DatetimeIndex(days) if all(days) else None
 

@@ -65,18 +65,23 @@ class Windows:
     def _mean(self, by_return: Array) -> Array:
         return np.asarray((self._weights * by_return).sum(axis=0))
 
+    @cached_property
+    def _equity_returns(self) -> Array:
+        return np.diff(np.log(self.equity), axis=0)
+
     def equity_volatility(self) -> Array:
         """Per year. With even steps, it comes from the sample deviation of log returns."""
-        returns = np.diff(np.log(self.equity), axis=0)
-        surprise = returns - self.years * returns.sum(axis=0) / self.years.sum(axis=0)
+        returns = self._equity_returns
+        surprise = returns - self.years * (returns.sum(axis=0) / self.years.sum(axis=0))
         return np.asarray(np.sqrt((surprise**2 / self.years).sum(axis=0) / (len(returns) - 1)))
 
     def has_jump(self) -> Mask:
         """Whether one move, by a factor of 1.4 or more, outweighs all the others together."""
-        returns = np.diff(np.log(self.equity), axis=0)
-        variances = returns**2 / self.years
-        is_most = variances > variances.sum(axis=0) / 2
-        return np.asarray((is_most & (np.abs(returns) > np.log(1.4))).any(axis=0))
+        is_large = np.abs(self._equity_returns) > np.log(1.4)
+        if is_large.any():
+            variances = self._equity_returns**2 / self.years
+            is_large &= variances > variances.sum(axis=0) / 2
+        return np.asarray(is_large.any(axis=0))
 
     def estimate(self, method: str) -> Estimate:
         """Find the root of the method's equation in log volatility, by secants in a bracket."""

@@ -140,6 +140,8 @@ def _inputs(
 ) -> tuple[pd.Index, dict[str, Array], int]:
     """The labels in order, the arguments for each, and how many blank dates were passed over."""
     blanks = 0
+    if isinstance(equity, pd.DataFrame):  # as a download of one firm's prices comes
+        equity = equity.squeeze(axis="columns")
     equity, barrier, rate = (
         pd.Series(x) if isinstance(x, Mapping) else x for x in (equity, barrier, rate)
     )

@@ -4,6 +4,7 @@ import calendar
 import re
 from collections.abc import Collection
 from datetime import date, datetime, timedelta
+from functools import lru_cache
 from typing import NamedTuple
 
 # In English, German, French, Spanish, Portuguese and Italian. The start of a name is enough.
@@ -61,6 +62,7 @@ class DateReadings(NamedTuple):
     month_first: date | None
 
 
+@lru_cache(maxsize=1024)
 def date_readings(text: str) -> DateReadings:
     """Read a date, month or quarter."""
     if plain := _ISO.fullmatch(text):

@@ -22,6 +22,7 @@ def test_weekly_prices_give_their_volatility_and_default_probability():
     assert found.default_probability.iloc[-1] == pytest.approx(0.00615, abs=5e-6)
     assert "at 52 a year" in str(found)
     assert not found.notes
+    assert fit(WEEKLY.to_frame()).volatility == found.volatility
     volatility = np.log(WEEKLY).diff().std() * 52**0.5
     alone = mf.calibrate(equity=WEEKLY.iloc[-1], equity_volatility=volatility, barrier=80)
     panel = mf.calibrate_panel(equity=WEEKLY.to_frame(), barrier=80, window=26)
@@ -42,6 +43,7 @@ def moved_by_holidays(days):
         (moved_by_holidays(pd.date_range("2020", periods=60, freq="W-FRI")), 52),
         (pd.date_range("2020", periods=60, freq="BME"), 12),
         (pd.period_range("2020", periods=60, freq="M"), 12),
+        (pd.RangeIndex(1990, 2020, name="Year"), 1),
         (pd.period_range("2000", periods=60, freq="Q").astype(str), 4),
         (pd.date_range("2020", periods=60, freq="MS").strftime("%Y%m").astype(int), 12),
         (pd.date_range("2020", periods=60, freq="W").strftime("%Y%m%d").astype(int), 52),

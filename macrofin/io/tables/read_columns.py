@@ -115,8 +115,9 @@ class Sheet:
         cells = self.columns[column]
         if not self.delimiter:
             return [None if cell is None or cell in gaps else name_of(cell) for cell in cells]
-        texts = {cell: unguarded(cell) for cell in set(cells) - gaps - {None}}
-        return list(map(texts.get, cells))
+        changes: dict[Any, Any] = {x: unguarded(x) for x in set(cells) if x and x[0] == "'"}
+        changes |= dict.fromkeys(gaps)
+        return list(map(changes.get, cells, cells)) if changes else list(cells)
 
     def numbers(self, column: int) -> list[float | None]:
         """A column as numbers: None where it is blank, and NaN where it says not available."""

@@ -80,6 +80,8 @@ def _without_margin(rows: Rows) -> Rows:
     """Drop columns on the left that hold only titles."""
     first = first_full_row(rows.between(0, SAMPLE_ROWS), ())
     left = next(at for at, cells in enumerate(rows.columns) if has_cells(cells[first:]))
+    if not left:
+        return rows
     return Rows(rows.columns[left:], rows.numbers, rows.letters[left:]).without_blanks()
 
 

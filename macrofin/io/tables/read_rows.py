@@ -1,6 +1,7 @@
 """A grid's cells, cleaned, with merged ones spread out and no empty row or column."""
 
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from operator import itemgetter
 from typing import Any
 
@@ -46,7 +47,10 @@ class Rows:
 
     def find(self, row: Cells) -> set[int]:
         """The positions of the rows that are just like this one."""
-        found = [at for at, cell in enumerate(self.columns[0]) if cell == row[0]]
+        found: list[int] = []
+        with suppress(ValueError):  # which ends the search
+            while True:
+                found.append(self.columns[0].index(row[0], found[-1] + 1 if found else 0))
         for cells, cell in zip(self.columns, row, strict=True):
             found = [at for at in found if cells[at] == cell]
         return set(found)
@@ -93,7 +97,7 @@ def _spread_merged(grid: RawGrid, columns: list[list[Any]]) -> None:
         if down.start >= height or across.start >= width:
             continue
         cell, rows = columns[across.start][down.start], slice(down.start, min(down.stop, height))
-        if len(across) > 1 and filled(cleaned(grid.rows[down.start])) == 1:
+        if len(across) > 1 and filled(cleaned(list(grid.rows[down.start]))) == 1:
             continue
         is_number = kind_of_cell(cell) == "numbers"
         for cells in columns[across.start : across.start + 1 if is_number else across.stop]:
