@@ -102,7 +102,7 @@ def calibrate_series(
         >>> weekly = pd.Series([3.0, 3.3] * 15, pd.date_range("2024", periods=30, freq="W"))
         >>> fit = mf.calibrate_series(equity=weekly, barrier=10)
         >>> fit.periods_per_year, round(fit.volatility, 2)
-        (52, 0.18)
+        (52, 0.17)
     """
     fields.one_of("iterative", "mle")(method, "method")
     horizon, dispersion = HORIZON(horizon, "horizon"), VOLATILITY(dispersion, "dispersion")

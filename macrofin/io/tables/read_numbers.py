@@ -102,6 +102,8 @@ def _readings(text: str) -> Readings:
     """Read a number with its sign, separators, currency symbol or percent sign."""
     if PLAIN.fullmatch(text):
         return Readings(float(text), None if "." in text else float(text))
+    if PLAIN.fullmatch(pointed := text.replace(",", ".")):
+        return Readings(None, float(pointed))
     parts = _DRESSED.fullmatch(text.translate(_LOOK_ALIKES).removeprefix("'"))
     if not parts or bool(parts["open"]) != bool(parts["close"]):
         return Readings(None, None)

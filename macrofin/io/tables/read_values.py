@@ -14,6 +14,7 @@ from macrofin.model.fields import tidy
 _REPAIRS = {0x200B: "", 0xFEFF: ""} | {
     code: bytes([code]).decode("cp1252", "ignore") for code in range(0x80, 0xA0)
 }
+_THREE_DECIMALS = re.compile(r"-?[1-9]\d{0,2}\.\d{3}")  # or thousands, as the other cells show
 
 
 def cleaned(cells: Sequence[Any]) -> list[Any]:
@@ -72,11 +73,17 @@ class Distinct:
             self.plain |= {cell: cell for cell in distinct if type(cell) is float}
         rest = distinct.keys() - self.plain if len(self.plain) < len(distinct) else set()
         texts = {cell for cell in rest if isinstance(cell, str)} - {UNCALCULATED}
+        either_way = set(filter(_THREE_DECIMALS.fullmatch, texts))
+        rest, texts = rest - either_way, texts - either_way
         self.gaps = set(filter(is_missing, texts))
         self.others = {cell: readings_of(cell) for cell in rest - self.gaps}
         self.marks = {mark for each in self.others.values() if (mark := each.mark)}
         lines = "\n" + "\n".join(plain_texts)
         self.marks |= {"."} if "." in lines else set()
+        if self.marks == {"."}:
+            self.plain |= zip(either_way, map(float, either_way), strict=True)
+        else:
+            self.others |= zip(either_way, map(readings_of, either_way), strict=True)
         self.has_codes = bool(re.search(r"\n0\d+(?!\S)", lines))  # whose leading zeros matter
         self.flags = {flag_of(cell) for cell in texts if self._is_figure(cell)} - {""}
 
