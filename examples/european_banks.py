@@ -1,54 +1,35 @@
-"""Italy's spread and 51 banks: python european_banks.py EXPOSURES.csv YIELDS.csv FISCAL.csv
+"""The EBA's 2016 test: python european_banks.py EXPOSURES RESULTS RATES YIELDS FISCAL
 
-EXPOSURES is the European Banking Authority's 2016 stress-test data, as in the syslosseval package.
-YIELDS has monthly ten-year spreads over Germany from FRED, in percent, in columns like ITA_spread.
-FISCAL is the IMF's World Economic Outlook, a row for each ref_area, concept and year.
-
-Assumptions, none of them estimated: a horizon of five years and a rate of 0; asset volatility of
-15% for states and 2% for banks; bank equity worth its CET1 capital, and all else owed and due;
-interbank borrowing in proportion to size, spread by maximum entropy; a state guarantees its own
-banks' deposits; and the whole ten-year spread over Germany is credit risk.
+RESULTS is from the European Banking Authority, and EXPOSURES and RATES are its tables as in the R
+package syslosseval. YIELDS has FRED's ten-year spreads over Germany, in percent, in columns like
+ITA_spread. FISCAL is the IMF's World Economic Outlook. The study lists its assumptions.
 """
 
 import sys
 
+import pandas as pd
+
 import macrofin as mf
 
-STATES = {"IT": "ITA", "ES": "ESP", "PT": "PRT", "GR": "GRC"}
+STATES = pd.Series({"IT": "ITA", "ES": "ESP", "PT": "PRT"})
+spreads = mf.read_table(sys.argv[4], index="date").loc["2015-12-01"] / 100
+debt = 1000 * mf.read_table(sys.argv[5], index=["concept", "year", "ref_area"])["value"]
+states = pd.DataFrame({"debt": STATES.map(debt["GGXWDG"][2015]),
+                       "spread": (STATES + "_spread").map(spreads)})
+test = mf.read_eba(*sys.argv[1:4], states=states)
+print(f"Impairments: {test.impairments['adverse'].sum():,.0f} EUR m from the rates, and "
+      f"{test.published['impairments']['adverse'].sum():,.0f} as published")
 
-exposures = mf.read_table(sys.argv[1])
-spreads = mf.read_table(sys.argv[2], index="date").loc["2015-12-01"] / 100
-debt = 1000 * mf.read_table(sys.argv[3], index=["concept", "year", "ref_area"])["value"]
+alone, linked = (mf.project(study, "adverse") for study in (test.standalone, test.study))
+hurdle, panic = mf.Hurdle(capital_ratio=0.055), mf.SpreadChange(STATES.index, by=0.02)
+ends = {"alone": alone.solutions[2018], "linked": linked.solutions[2018]}
+ends["wider spreads"] = mf.solve(ends["linked"].economy.apply(panic))
+ratios = pd.DataFrame({"start": test.published["capital_ratio"]["actual", 2015],
+                       "EBA": test.published["capital_ratio"]["adverse", 2018]})
+ratios = ratios.assign(**{name: each.sectors["capital_ratio"] for name, each in ends.items()})
+print((100 * ratios.sort_values("EBA")).round(1).to_string())
 
-totals = exposures.query("Country == 'Total'").set_index(["Exposure", "Bank_name"])["Total_Amount"]
-size, capital = totals["Total assets"], totals["Common tier1 equity capital"]
-lent, home = totals["Institutions"], exposures.groupby("Bank_name")["Country_code"].first()
-interbank = mf.rebuild_matrix(lent=lent, owed=size * lent.sum() / size.sum())
-deposits = size - capital - interbank.sum()
-bonds = exposures[exposures["Exposure"].str.match("Central") & exposures["Country"].isin(STATES)]
-
-economy = mf.Economy(
-    [mf.Bank(name, volatility=0.02, debts={"deposits": deposits[name]}) for name in size.index]
-    + [mf.Public(s, volatility=0.15, debts={"debt": debt["GGXWDG", 2015, STATES[s]]})
-       for s in STATES],
-    guarantees=[mf.Guarantee(s, bank, "deposits") for bank, s in home.items() if s in STATES],
-    horizon=5,
-)
-economy = mf.holdings_from_matrix(economy, interbank, rows="lend", claim="interbank").economy
-economy = mf.holdings_from_list(
-    economy, bonds, holder="Bank_name", issuer="Country", amount="Total_Amount").economy
-observed = {s: spreads[f"{STATES[s]}_spread"] for s in STATES}
-economy = mf.fit_economy(economy, equity=capital, spread=observed)
-
-base = mf.solve(economy)
-wider = mf.solve(mf.fit_economy(economy, spread={"IT": observed["IT"] + 0.02}))
-for each in (base, wider):
-    print(f"Italy: spread {1e4 * each.debts['spread']['IT', 'debt']:.0f} bp,",
-          f"guarantees {each.sectors['guarantees_written']['IT']:,.0f} EUR m,",
-          f"loop gain {mf.loop_gain(each).gain:.2f}")
-
-effect = mf.attribute(wider, base, max_paths=8)
-lost = 1 - wider.sectors["equity"] / base.sectors["equity"]
-print("\nShare of equity lost:\n" + lost[size.index].nlargest(6).round(2).to_string(header=False))
-print("\nLargest paths:\n" + effect.paths["loss"].round().to_string(header=False))
-print("\nChange in Italy's debt:\n" + effect.stages.loc["debt_value", "IT"].round().to_string())
+totals = pd.DataFrame({name: mf.solve(each.economy.apply(hurdle)).totals().loc["bank"]
+                       for name, each in ends.items()}).T
+print(totals[["net_worth", "capital_ratio", "shortfall", "breaches"]].round(4))
+print(linked.debts["spread"].xs("bonds", level="debt").unstack().round(4))

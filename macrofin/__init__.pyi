@@ -12,30 +12,33 @@ from .engine.trace import Trace
 from .errors import ConvergenceError, InputError, MacrofinError
 from .identities.checks import IdentityCheck, check_identities
 from .identities.flow_of_funds import flow_of_funds
+from .io.publishers.eba import EbaStressTest, read_eba
 from .io.studies.as_graph import from_graph, to_graph
 from .io.studies.as_tables import from_tables, to_tables
 from .io.studies.load_sovereigns import load_sustainability
 from .io.studies.load_study import load
 from .io.studies.save_study import save
 from .io.tables.read_table import read_table
+from .model.capital_shocks import Hurdle, RiskWeightedAssetsChange
 from .model.correlation_change import CorrelationChange
 from .model.economy import Economy
 from .model.guarantee_shocks import GiveGuarantee, WithdrawGuarantee
 from .model.links import Guarantee, Holding
+from .model.market_shocks import Depreciation, HorizonChange, RateChange
+from .model.paths import Driver, StressPath
 from .model.rates import CIRRate, GaussianRate
 from .model.risks import CorrelationMatrix, Currency, FactorLoadings
+from .model.scenario import Scenario
 from .model.sectors import Asset, Bank, Corporate, Debt, Household, Pension, Public, Sector
 from .model.shocks import (
+    AssetChange,
     AssetFall,
     AssetRise,
     DebtChange,
     DepositRun,
-    Depreciation,
-    HorizonChange,
-    RateChange,
     VolatilityChange,
 )
-from .model.study import Scenario, Study
+from .model.study import Study
 from .policy.capital import CapitalPlan, cheapest_capital
 from .policy.comparison import compare_policies
 from .policy.merging import merge_sectors
@@ -48,10 +51,12 @@ from .policy.policies import (
 )
 from .policy.premiums import guarantee_premiums
 from .report.files import write_report
-from .sensitivity.attribution import Attribution, attribute, rank_sectors
+from .sensitivity.attribution import Attribution, attribute
+from .sensitivity.debt_rank import DebtRank, debt_rank
 from .sensitivity.exposures import exposures
 from .sensitivity.greeks import greeks
 from .sensitivity.loops import LoopGain, loop_gain
+from .sensitivity.ranking import rank_sectors
 from .simulation.distribution import LossDistribution
 from .simulation.result import Simulation
 from .simulation.run import simulate
@@ -59,9 +64,12 @@ from .simulation.vulnerable_guarantee import GuaranteeValue, value_guarantee
 from .sovereign.fiscal.valuation import SovereignValue, value_sovereign
 from .stress.equilibria import Equilibria, equilibria
 from .stress.feedback import Spiral, spiral
+from .stress.paths import project
+from .stress.projection import Projection
 from .stress.reverse import ReverseStress, reverse_stress
 from .stress.rules import CurrencySpiral, DepositFlight, FireSale, Rollover
 from .stress.scenarios import StudyRun, run
+from .stress.spread_change import SpreadChange
 from .stress.sweeps import sweep
 from .stress.thresholds import Threshold
 from .stress.withdrawal import Withdrawal
@@ -70,6 +78,7 @@ __version__: str
 
 __all__ = [
     "Asset",
+    "AssetChange",
     "AssetFall",
     "AssetRise",
     "Attribution",
@@ -86,9 +95,12 @@ __all__ = [
     "CurrencySpiral",
     "Debt",
     "DebtChange",
+    "DebtRank",
     "DepositFlight",
     "DepositRun",
     "Depreciation",
+    "Driver",
+    "EbaStressTest",
     "Economy",
     "Equilibria",
     "FactorLoadings",
@@ -100,6 +112,7 @@ __all__ = [
     "Holding",
     "HorizonChange",
     "Household",
+    "Hurdle",
     "IdentityCheck",
     "InputError",
     "LinkedEconomy",
@@ -107,10 +120,12 @@ __all__ = [
     "LossDistribution",
     "MacrofinError",
     "Pension",
+    "Projection",
     "Public",
     "RateChange",
     "Recapitalisation",
     "ReverseStress",
+    "RiskWeightedAssetsChange",
     "Rollover",
     "Scenario",
     "Sector",
@@ -120,7 +135,9 @@ __all__ = [
     "Solution",
     "SovereignValue",
     "Spiral",
+    "SpreadChange",
     "SpreadModel",
+    "StressPath",
     "Study",
     "StudyRun",
     "SwapHolding",
@@ -137,6 +154,7 @@ __all__ = [
     "cheapest_capital",
     "check_identities",
     "compare_policies",
+    "debt_rank",
     "equilibria",
     "exposures",
     "fit_economy",
@@ -153,7 +171,9 @@ __all__ = [
     "loop_gain",
     "merge_sectors",
     "plot",
+    "project",
     "rank_sectors",
+    "read_eba",
     "read_table",
     "real_world_default_probability",
     "rebuild_matrix",

@@ -43,11 +43,13 @@ class WorkerError(MacrofinError):
 
 @contextmanager
 def located(place: str) -> Iterator[None]:
-    """Put `place` before the message of any input error raised inside."""
+    """Put `place` before the message of any input error, or failure to settle, inside."""
     try:
         yield
     except InputError as error:
         raise type(error)(f"{place}: {error}") from None
+    except ConvergenceError as error:
+        raise ConvergenceError(f"{place}: {error}", error.residual, error.sectors) from None
 
 
 def listing(names: Iterable[object]) -> str:
@@ -59,7 +61,7 @@ def listing(names: Iterable[object]) -> str:
 
 def unknown(what: str, name: object, known: Iterable[str]) -> InputError:
     """An error for a name that is not among `known`, with the nearest one that is."""
-    names = list(known)
+    names = list(map(str, known))
     by_folded = {candidate.casefold(): candidate for candidate in names}
     nearest = difflib.get_close_matches(str(name).casefold(), by_folded, n=1)
     nearest = nearest or [each for each in by_folded if str(name).casefold() in each.split("_")]

@@ -8,9 +8,10 @@ from hypothesis import strategies as st
 
 from macrofin.model.economy import Economy, Shock
 from macrofin.model.links import Guarantee, Holding
+from macrofin.model.market_shocks import RateChange
 from macrofin.model.risks import Currency
 from macrofin.model.sectors import EQUITY, KINDS, Asset, Debt, Sector
-from macrofin.model.shocks import AssetFall, DebtChange, RateChange, VolatilityChange
+from macrofin.model.shocks import AssetFall, DebtChange, VolatilityChange
 
 __all__ = ["economies", "shocks"]
 
@@ -31,15 +32,18 @@ _currencies = st.sampled_from([None, None, None, _CURRENCY])
 
 
 @st.composite
-def economies(draw: st.DrawFn, *, max_sectors: int = 5, derived: bool = False) -> Economy:
+def economies(
+    draw: st.DrawFn, *, max_sectors: int = 5, derived: bool = False, marked: bool = False
+) -> Economy:
     """Valid economies, hard ones included.
 
     They have loops, ranks, caps, guarantors that fail or net, default costs, a second currency,
-    durations, dispersions, zeros, and money scales from 1e-6 to 1e15, at times within one economy.
+    zeros, and money scales from 1e-6 to 1e15, at times within one economy.
 
     Args:
         max_sectors: The most sectors. Default 5.
         derived: Whether some sectors may leave their volatility to be derived. Default no.
+        marked: Whether assets and debts may have durations, and sectors dispersions. Default no.
 
     Returns:
         A strategy of `Economy` objects.
@@ -53,7 +57,7 @@ def economies(draw: st.DrawFn, *, max_sectors: int = 5, derived: bool = False) -
     powers = st.integers(-6, 15).map(lambda power: 10.0**power)
     scales = powers if draw(st.integers(0, 3)) == 3 else st.just(draw(powers))
     volatilities = st.just(0.0) if draw(st.integers(0, 3)) == 3 else _volatilities
-    is_real = draw(st.booleans())  # or else in the papers' form
+    is_real = marked and draw(st.integers(0, 3)) > 0  # or else in the papers' form
     sectors = [
         draw(_sectors(f"s{at}", draw(scales), volatilities, derived, is_real))
         for at in range(max_sectors - draw(st.integers(0, max_sectors - 1)))

@@ -58,17 +58,20 @@ def test_implied_guarantee(example):
 
 @needs_real_data
 def test_european_banks(example):
-    found = example(
-        "european_banks", "eba-2016-exposures.csv", "euro-yields.csv", "imf-weo-fiscal.csv"
-    )
-    base, capital = found["base"], found["capital"]
-    assert len(base.sectors) == 51 + 4
-    assert base.sectors["equity"][capital.index].tolist() == pytest.approx(capital.tolist())
-    assert found["wider"].debts["spread"]["IT", "debt"] == pytest.approx(
-        found["observed"]["IT"] + 0.02
-    )
-    assert set(found["home"][found["lost"].drop(found["STATES"]).nlargest(5).index]) == {"IT"}
-    assert any(path.endswith("-> IT") for path in found["effect"].paths.index)
+    files = (f"eba-2016-{name}.csv" for name in ("exposures", "results", "impairment-rates"))
+    found = example("european_banks", *files, "euro-yields.csv", "imf-weo-fiscal.csv")
+    test, ratios = found["test"], found["ratios"]
+    ours, theirs = (x["adverse"] for x in (test.impairments, test.published["impairments"]))
+    assert (ours.sum(), theirs.sum()) == pytest.approx((336e3, 349e3), abs=500)
+    by_bank = ours.groupby("sector").sum() / theirs.groupby("sector").sum()
+    assert by_bank.quantile([0.1, 0.5, 0.9]).round(2).tolist() == [0.79, 0.94, 1.12]
+    start = found["linked"].start.sectors["capital_ratio"][ratios.index]
+    assert start.tolist() == pytest.approx(ratios["start"].tolist())
+    naive = ratios["start"] - ratios["start"].mean() + ratios["EBA"].mean()
+    assert (ratios["alone"] - ratios["EBA"]).abs().median() < (naive - ratios["EBA"]).abs().median()
+    assert (ratios["linked"] <= ratios["alone"] + 1e-4).all()
+    hurt = (ratios["linked"] - ratios["wider spreads"]).nlargest(5).index
+    assert {test.study.economy.sectors[name].group for name in hurt} == {"IT", "ES"}
 
 
 @needs_real_data

@@ -21,6 +21,8 @@ _COMMANDS = {
     "copy": "files:copy",
     "calibrate": "calibrate:calibrate",
     "exposures": "exposures:exposures",
+    "project": "project:project",
+    "rank": "rank:rank",
     "sweep": "sweep:sweep",
     "simulate": "simulate:simulate",
     "guarantee": "guarantee:guarantee",

@@ -18,19 +18,26 @@ from macrofin.stress import scenarios
 @click.argument("file", default="three-sector")
 @click.option("--scenario", "names", multiple=True, metavar="NAME", help="Run only this one.")
 @click.option("--explain", is_flag=True, help="Trace one scenario, and show who bears its loss.")
+@shared.sets_hurdles
 @shared.equilibrium
 @shared.reads_files
 @shared.gives_results
 def run(
-    file: str, names: tuple[str, ...], explain: bool, equilibrium: Any, **conventions: Any
+    file: str,
+    names: tuple[str, ...],
+    explain: bool,
+    hurdles: Any,
+    equilibrium: Any,
+    **conventions: Any,
 ) -> Result:
     """Solve an economy and its scenarios.
 
     FILE is TOML, JSON, a workbook, a folder of CSV files, or the name of a shipped file.
     Default: three-sector.
     """
+    study = load(file, **conventions)
     solved = scenarios.run(
-        load(file, **conventions),
+        evolve(study, economy=study.economy.apply(*hurdles)),
         scenarios=list(dict.fromkeys(names)) or None,
         equilibrium=equilibrium,
     )

@@ -16,10 +16,11 @@ from macrofin.io.studies.as_tables import COLUMNS
 from macrofin.io.studies.sheets import holds_a_study, table_files
 from macrofin.io.tables.read_columns import key_of
 from macrofin.io.tables.write_json import to_json
+from macrofin.model.capital_shocks import Hurdle
 from macrofin.model.economy import Economy
 from macrofin.model.study import BASE, Study
 from macrofin.report.files import report_path, write_report
-from macrofin.stress.scenarios import apply_scenario
+from macrofin.stress.scenarios import apply_scenario, scenario_called
 
 Command = Callable[..., Any]
 
@@ -79,6 +80,20 @@ def draws(paths: int) -> Callable[[Command], Command]:
     return lambda command: count(seed(command))
 
 
+def sets_hurdles(command: Command) -> Command:
+    """Add the options that give the command its `hurdles`."""
+
+    @click.option("--capital-ratio", type=float, help="The banks' hurdle, such as 0.055.")
+    @click.option("--leverage-ratio", type=float, help="Their hurdle on total assets.")
+    @functools.wraps(command)
+    def with_hurdles(**arguments: Any) -> Any:
+        ratios = {name: arguments.pop(name) for name in ("capital_ratio", "leverage_ratio")}
+        hurdles = [Hurdle(**{name: x}) for name, x in ratios.items() if x is not None]
+        return command(hurdles=hurdles, **arguments)
+
+    return with_hurdles
+
+
 def reads_files(command: Command) -> Command:
     """Add the options for files that do not show their conventions."""
     decimal = click.option(
@@ -89,7 +104,8 @@ def reads_files(command: Command) -> Command:
 
 def economy_after(study: Study, name: str | None, equilibrium: Any) -> Economy:
     """The study's economy after one of its scenarios, feedback included."""
-    economy, ending = apply_scenario(study, BASE if name is None else name, equilibrium)
+    chosen = scenario_called(study, BASE if name is None else name)
+    economy, ending = apply_scenario(study.economy, chosen, equilibrium)
     if ending is not None and not ending.settled:
         raise InputError(f"scenario {name!r} has no outcome to start from. {ending.outcome}")
     return economy

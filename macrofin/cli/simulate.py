@@ -27,6 +27,9 @@ from macrofin.simulation.scenarios import Simulations
     metavar="SECTOR CLAIM SHARE",
     help="A claim that it holds. Repeat for more.",
 )
+@click.option(
+    "--system", multiple=True, metavar="NAME", help="Losses on the debts of all, a kind or a group."
+)
 @click.option("--drift", type=float, help="Own assets' real-world expected return.")
 @click.option("--price-of-risk", type=float, help="Their excess return per unit of volatility.")
 @rates.takes_a_rate
@@ -42,6 +45,7 @@ def simulate(
     seed: int,
     watch: Any,
     portfolio: Any,
+    system: Any,
     short_rate: Any,
     compare_closed_form: bool,
     decimal: str | None,
@@ -57,6 +61,7 @@ def simulate(
     fields.refuse_repeats((claim[:2] for claim in portfolio), "--portfolio")
     options |= {
         "watch": watch or None,
+        "system": system or None,
         "portfolio": {(sector, claim): x for sector, claim, x in portfolio} or None,
     }
     runs = {

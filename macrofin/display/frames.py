@@ -21,6 +21,7 @@ _FORMAT_BY_WORD: Mapping[str, Format] = {
     "recovery": numbers.percent,
     "dispersion": numbers.percent,
     "leverage": numbers.percent,
+    "capital_ratio": numbers.percent,
     "loss_given_default": numbers.percent,
     "annual_yield": numbers.percent,
     "yield_to_maturity": numbers.percent,

@@ -9,7 +9,8 @@ from attrs import evolve
 from macrofin.arrays import Array, Index, ratio
 from macrofin.engine.jacobians import passes_on
 from macrofin.engine.valuation import Valuation
-from macrofin.errors import unknown
+from macrofin.errors import InputError, unknown
+from macrofin.model.columns import Columns
 from macrofin.model.layout import Layout
 from macrofin.pricing import options
 from macrofin.pricing.slopes import layer_slopes
@@ -76,6 +77,34 @@ def leverage_ratio(assets: Array, claims: Array) -> Array:
     return ratio(assets - claims, assets, np.where(claims > 0, -np.inf, 0))
 
 
+def capital_ratio(net_worth: Array, risk_weighted_assets: Array) -> Array:
+    """NaN where there are no risk-weighted assets, and infinite where they are 0."""
+    return ratio(net_worth, risk_weighted_assets, np.where(net_worth < 0, -np.inf, np.inf))
+
+
+def capital_needed(at: Valuation) -> Array:
+    """The cash that would just meet both hurdles, with the rest held still. It adds to assets."""
+    inputs, net_worth = at.inputs, at.assets - at.claims
+    for_capital = inputs.capital_hurdle * inputs.risk_weighted_assets - net_worth
+    for_leverage = (inputs.leverage_hurdle * at.assets - net_worth) / (1 - inputs.leverage_hurdle)
+    return np.asarray(np.fmax(for_capital, for_leverage))
+
+
+def _shortfall(at: Valuation) -> Array:
+    needed = capital_needed(at)
+    return np.where(needed > 1e-13 * at.assets, needed, 0.0)  # rounding is no breach
+
+
+def shown_indicators(at: Valuation, table: str) -> list[str]:
+    """The indicators that a table shows. Those whose inputs no sector gives are left out."""
+    inputs, absent = at.inputs, set()
+    if np.isnan(inputs.risk_weighted_assets).all():
+        absent |= {"risk_weighted_assets", "capital_ratio"}
+    if np.isnan(inputs.capital_hurdle).all() and np.isnan(inputs.leverage_hurdle).all():
+        absent |= {"shortfall"}
+    return [name for name in INDICATORS[table] if name not in absent]
+
+
 def _guarantee_delta(at: Valuation) -> Array:
     pool = at.network.layer_pool[at.guaranteed_layer]
     return at.inputs.limit * layer_slopes(at.guaranteed).assets * passes_on(at)[pool]
@@ -98,6 +127,11 @@ INDICATORS: Mapping[str, Mapping[str, Formula]] = {
         "dispersion": lambda at: at.inputs.dispersion,
         "net_worth": lambda at: at.assets - at.claims,
         "leverage_ratio": lambda at: leverage_ratio(at.assets, at.claims),
+        "risk_weighted_assets": lambda at: at.inputs.risk_weighted_assets,
+        "capital_ratio": lambda at: capital_ratio(
+            at.assets - at.claims, at.inputs.risk_weighted_assets
+        ),
+        "shortfall": _shortfall,
     },
     "debts": {
         "default_free": lambda at: at.inputs.default_free,
@@ -143,6 +177,21 @@ def rows_of(layout: Layout, table: str, sectors: Sequence[str] | None) -> Index:
     return chosen[np.argsort(place[rows[chosen]], kind="stable")]
 
 
+def with_indicator(columns: Columns, name: str, rows: Index) -> Index:
+    """Those of these rows whose sectors give what this indicator needs."""
+    needed = {
+        "risk_weighted_assets": columns.risk_weighted_assets,
+        "capital_ratio": columns.risk_weighted_assets,
+        "shortfall": np.fmax(columns.capital_hurdle, columns.leverage_hurdle),
+    }
+    if name not in needed:
+        return rows
+    if np.isnan(needed[name][rows]).all():
+        what = "a hurdle" if name == "shortfall" else "risk_weighted_assets"
+        raise InputError(f"there is no {name}, as none of these sectors has {what}")
+    return np.asarray(rows[~np.isnan(needed[name][rows, 0])])
+
+
 def indicator(at: Valuation, table: str, name: str) -> Array:
     """One column of a table, for every member of the batch."""
     values = INDICATORS[table][name](at) + 0.0  # adding zero turns -0.0 into 0.0
@@ -174,7 +223,7 @@ def named_rows(levels: Mapping[str, np.ndarray]) -> pd.MultiIndex:
 
 def result_table(at: Valuation, layout: Layout, table: str) -> pd.DataFrame:
     """One of the three tables, for a single economy."""
-    columns = {name: indicator(at, table, name)[:, 0] for name in INDICATORS[table]}
+    columns = {name: indicator(at, table, name)[:, 0] for name in shown_indicators(at, table)}
     return pd.DataFrame(columns, index=row_index(layout, table))
 
 
@@ -191,5 +240,5 @@ def stacked_table(at: Valuation, layout: Layout, table: str, members: pd.DataFra
         names=[*outer.names, *inner.names],
     )
     return pd.DataFrame(
-        {name: indicator(at, table, name).T.ravel() for name in INDICATORS[table]}, index
+        {name: indicator(at, table, name).T.ravel() for name in shown_indicators(at, table)}, index
     )

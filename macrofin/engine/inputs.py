@@ -27,6 +27,10 @@ class Inputs:
     maturity: Array  # the years over which each debt's spread is earned
     coverage: Array
     cap: Array
+    # These three play no part in values.
+    risk_weighted_assets: Array
+    capital_hurdle: Array
+    leverage_hurdle: Array
 
     @cached_property
     def deviation(self) -> Array:
@@ -147,4 +151,7 @@ def inputs_of(columns: Columns) -> Inputs:
         maturity=np.fmax(columns.debt_duration, columns.horizon),
         coverage=column(guarantees.coverage),
         cap=column(guarantees.cap) * discount[guarantees.debt],
+        risk_weighted_assets=columns.risk_weighted_assets,
+        capital_hurdle=columns.capital_hurdle,
+        leverage_hurdle=columns.leverage_hurdle,
     )

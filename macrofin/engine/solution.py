@@ -16,6 +16,7 @@ from macrofin.engine import accounts, statements
 from macrofin.engine.comparison import changed_lines, changes_in_words, ranked_by_change
 from macrofin.engine.equilibrium import Search, find_equilibrium
 from macrofin.engine.indicators import INDICATORS, result_table
+from macrofin.engine.totals import totals_of
 from macrofin.engine.trace import Trace, ValuedEconomy, trace
 from macrofin.engine.valuation import Valuation
 from macrofin.errors import InputError, unknown
@@ -81,6 +82,8 @@ class Solution(Result):
         `guarantees_written`, `equity` and `default_loss`. Its capital is `net_worth` and
         `leverage_ratio`. Its risk is `volatility`, `dispersion`, `discounted_barrier`,
         `default_probability`, `distance_to_distress` and `linear_distance_to_distress`.
+        Where any sector gives their inputs, it also has `risk_weighted_assets`, `capital_ratio`
+        and `shortfall`.
         """
         return self._table("sectors")
 
@@ -111,6 +114,24 @@ class Solution(Result):
 
     def tables(self) -> dict[str, pd.DataFrame]:
         return {name: getattr(self, name) for name in INDICATORS}
+
+    def totals(self, by: Literal["kind", "group"] = "kind") -> pd.DataFrame:
+        """The sectors summed by kind, or by kind within each group. Default: by kind.
+
+        Returns:
+            The count of `sectors`, and their sums of `total_assets`, `guarantees_received`,
+            `debt_value`, `guarantees_written`, `equity`, `default_loss` and `net_worth`. What
+            they hold of each other is in those sums, and is shown apart as `debts_within`,
+            `equity_within` and `guarantees_within`. `leverage_ratio` is a ratio of sums, and
+            `default_probability` is weighted by assets. Where sectors give their inputs, there
+            are also `risk_weighted_assets`, `capital_ratio`, `shortfall` and the count of
+            `breaches`.
+
+        Example:
+            >>> mf.solve(mf.load("five-banks").economy).totals()["sectors"].to_dict()
+            {'bank': 5, 'public': 1}
+        """
+        return totals_of(self.sectors, self._valuation, columns_in(self.economy).layout, by)
 
     def compare(self, base: Solution, *, sectors: Sequence[str] | None = None) -> Comparison:
         """These balance sheets, with the change from `base` beside each line.

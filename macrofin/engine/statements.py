@@ -25,6 +25,7 @@ _SHOWN = {
     "debts": ["default_free", "put", "guarantee", "value", "spread", "loss_given_default"],
     "guarantees": ["promised", "value", "delta"],
 }
+_CAPITAL = ["risk_weighted_assets", "capital_ratio", "shortfall"]
 
 
 def statements(
@@ -68,4 +69,6 @@ def statements(
         if name == "sectors" and tables[name]["dispersion"].any():
             columns = [*columns[:-2], "dispersion", *columns[-2:]]
         blocks += grid(name.capitalize(), tables[name].iloc[order][columns])
+        if name == "sectors" and (given := [x for x in _CAPITAL if x in tables[name]]):
+            blocks += grid("Capital", tables[name].iloc[order][["net_worth", *given]])
     return blocks

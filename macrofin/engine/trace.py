@@ -119,9 +119,9 @@ def trace(solution: ValuedEconomy, base: ValuedEconomy, max_rounds: int) -> Trac
     for name in INDICATORS:
         first = result_table(base.valuation, columns_in(base.economy).layout, name)
         later = stacked_table(together, layout, name, labels).reset_index()
-        rows = pd.concat([first.reset_index().assign(round=0)[later.columns], later])
+        rows = pd.concat([first.reset_index().assign(round=0), later])
         keys = ["round", *first.index.names]
-        tables[name] = rows[first.columns].set_axis(
+        tables[name] = rows.drop(columns=keys).set_axis(
             named_rows({k: rows[k].to_numpy() for k in keys})
         )
     return Trace(**tables, rounds=len(path), arrived=arrived)

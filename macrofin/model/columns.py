@@ -32,6 +32,9 @@ class Columns:
     volatility: Array
     default_cost: Array
     dispersion: Array
+    risk_weighted_assets: Array
+    capital_hurdle: Array
+    leverage_hurdle: Array
     asset_value: Array
     asset_volatility: Array
     asset_duration: Array

@@ -12,7 +12,7 @@ from macrofin.model.economy import Economy, columns_in, with_columns
 from macrofin.model.factors import Factors, factors_of
 from macrofin.model.fields import CORRELATION
 from macrofin.model.risks import ROUNDING, CorrelationMatrix
-from macrofin.model.shocks import BuiltInShock
+from macrofin.model.shock_types import BuiltInShock
 
 _MOST_NAMED = 2000
 

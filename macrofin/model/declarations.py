@@ -8,7 +8,7 @@ from typing import Annotated, Any, NamedTuple, TypeVar, Union, get_args, get_ori
 import attrs
 
 from macrofin.errors import InputError, located
-from macrofin.model.fields import AMOUNT, Check, FrozenMap, optional
+from macrofin.model.fields import AMOUNT, Check, FrozenMap, Range, optional
 
 T = TypeVar("T")
 
@@ -22,7 +22,7 @@ class Declaration(NamedTuple):
 
     @property
     def is_number(self) -> bool:
-        return self.type in (float, int)
+        return self.type is int or isinstance(self.check, Range)
 
     @property
     def is_money(self) -> bool:

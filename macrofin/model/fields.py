@@ -30,6 +30,7 @@ class Range:
     high: float
     wording: str
     is_fraction: bool = False
+    if_negative: str = ""
 
     def __call__(self, value: Any, name: str) -> float:
         if type(value) is not float:
@@ -43,7 +44,7 @@ class Range:
             return float(value)
         if not math.isfinite(value):
             raise InputError(f"{name} must be a finite number, not {value}")
-        hint = ""
+        hint = self.if_negative if value < 0 else ""
         if self.is_fraction and self.low <= value / 100 <= self.high:
             hint = f"; if that is a percentage, write {value / 100:g}"
         raise InputError(f"{name} must be {self.wording}, not {value:.15g}{hint}")
@@ -146,6 +147,7 @@ Amount = Annotated[float, AMOUNT]
 Positive = Annotated[float, POSITIVE]
 Number = Annotated[float, NUMBER]
 Fraction = Annotated[float, FRACTION]
+ProperFraction = Annotated[float, PROPER_FRACTION]
 Volatility = Annotated[float, VOLATILITY]
 Rate = Annotated[float, RATE]
 Horizon = Annotated[float, HORIZON]

@@ -1,19 +1,16 @@
 """Shocks that give or withdraw guarantees."""
 
-from collections.abc import Sequence
-
 import numpy as np
 from attrs import evolve, field, frozen
 
 from macrofin.errors import InputError
-from macrofin.model import fields
 from macrofin.model.declarations import checked
 from macrofin.model.economy import Economy, columns_in
 from macrofin.model.fields import Amount, Fraction, Name, Names, Rank
 from macrofin.model.links import Guarantee
 from macrofin.model.sectors import Kind
-from macrofin.model.shocks import BuiltInShock
-from macrofin.model.targets import choose_lines
+from macrofin.model.shock_types import BuiltInShock
+from macrofin.model.targets import check_addressed, choose_lines
 
 
 @frozen(field_transformer=checked)
@@ -24,7 +21,7 @@ class GiveGuarantee(BuiltInShock):
         guarantor: The sector that writes the guarantees.
         debtor: One name or several. Give this or `kind`.
         debt: Only the debt of this name. Default: each of their debts.
-        kind: Every other sector of this kind.
+        kind, group: Every other sector of this kind, in this group, or both.
         coverage, cap, rank: The terms of each guarantee, as in `Guarantee`.
     """
 
@@ -34,16 +31,17 @@ class GiveGuarantee(BuiltInShock):
     debtor: Names | None = None
     debt: Name | None = None
     kind: Kind | None = field(default=None, kw_only=True)
+    group: Name | None = field(default=None, kw_only=True)
     coverage: Fraction = field(default=1.0, kw_only=True)
     cap: Amount | None = field(default=None, kw_only=True)
     rank: Rank = field(default=0, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
-        fields.exactly_one(self, "debtor", "kind")
+        check_addressed(self.debtor, self.kind, self.group, "debtor")
 
     def _apply(self, economy: Economy) -> Economy:
-        debts = _debts(economy, self.debtor, self.kind, self.debt)
-        if self.kind is not None:
+        debts = _debts(economy, self)
+        if self.debtor is None:
             debts = [(debtor, debt) for debtor, debt in debts if debtor != self.guarantor] or debts
         terms = {(link.guarantor, link.debtor, link.debt): link for link in economy.guarantees}
         for debtor, debt in debts:
@@ -61,7 +59,7 @@ class WithdrawGuarantee(BuiltInShock):
         guarantor: Only those that this sector wrote. Default: anyone's.
         debtor: Only those to this sector, or to each of several. Default: to anyone.
         debt: Only those on debts of this name. Default: on any debt.
-        kind: Only those to sectors of this kind, in place of `debtor`.
+        kind, group: Only those to sectors of this kind and group, in place of `debtor`.
     """
 
     type = "withdraw_guarantee"
@@ -70,18 +68,19 @@ class WithdrawGuarantee(BuiltInShock):
     debtor: Names | None = None
     debt: Name | None = None
     kind: Kind | None = field(default=None, kw_only=True)
+    group: Name | None = field(default=None, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
-        if self.kind is not None:
-            fields.exactly_one(self, "debtor", "kind")
+        if self.kind is not None or self.group is not None:
+            check_addressed(self.debtor, self.kind, self.group, "debtor")
 
     def _apply(self, economy: Economy) -> Economy:
         matches = [g for g in economy.guarantees if self.debt in (None, g.debt)]
         if self.guarantor is not None:
             guarantor = economy.sectors[self.guarantor].name
             matches = [link for link in matches if link.guarantor == guarantor]
-        if self.debtor is not None or self.kind is not None:
-            debts = set(_debts(economy, self.debtor, self.kind, self.debt))
+        if (self.debtor, self.kind, self.group) != (None, None, None):
+            debts = set(_debts(economy, self))
             matches = [link for link in matches if (link.debtor, link.debt) in debts]
         if lacking := set(self.debtor or ()) - {link.debtor for link in matches}:
             raise InputError(f"sector {min(lacking)!r} has no such guarantee to withdraw")
@@ -93,9 +92,8 @@ class WithdrawGuarantee(BuiltInShock):
         )
 
 
-def _debts(
-    economy: Economy, debtors: Sequence[str] | None, kind: str | None, debt: str | None
-) -> list[tuple[str, str]]:
+def _debts(economy: Economy, shock: GiveGuarantee | WithdrawGuarantee) -> list[tuple[str, str]]:
     layout = columns_in(economy).layout
-    chosen = np.flatnonzero(choose_lines(layout, layout.debts, debtors, kind, debt))
+    terms = shock.debtor, shock.kind, shock.debt, shock.group
+    chosen = np.flatnonzero(choose_lines(layout, layout.debts, *terms))
     return [(layout.names[layout.debts.owner[at]], layout.debts.names[at]) for at in chosen]

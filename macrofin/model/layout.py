@@ -90,6 +90,7 @@ class Layout:
     names: tuple[str, ...]
     position: dict[str, int]
     kinds: NDArray[np.str_]
+    groups: NDArray[np.str_]  # empty for none
     netted: Mask
     currencies: tuple[str | None, ...]
     assets: Lines
@@ -139,6 +140,7 @@ def lay_out(
         names=names,
         position=position,
         kinds=np.array([sector.kind for sector in sectors]),
+        groups=np.array([sector.group or "" for sector in sectors]),
         netted=np.array([sector.guarantee_treatment == "netted" for sector in sectors]),
         currencies=currency_names,
         assets=_lines(sectors, "asset", currency_names),

@@ -8,7 +8,17 @@ from attrs import field, frozen
 from macrofin.errors import InputError
 from macrofin.model import fields
 from macrofin.model.declarations import attributes_of, checked, naming_errors
-from macrofin.model.fields import AMOUNT, Amount, Duration, Fraction, Name, Rank, Volatility, label
+from macrofin.model.fields import (
+    AMOUNT,
+    Amount,
+    Duration,
+    Fraction,
+    Name,
+    ProperFraction,
+    Rank,
+    Volatility,
+    label,
+)
 
 EQUITY = "equity"
 DEBT_PARTS = ("short_term", "long_term", "interest")
@@ -122,6 +132,12 @@ class Sector:
         volatility_currency: The currency whose assets carry all of a given `volatility`, as a
             sovereign's local ones do. A `Depreciation` that changes their share of own assets
             changes that volatility in proportion. Default: it stays as it is.
+        group: A label, such as its country, for shocks to address and totals to sum by.
+            Default: none.
+        risk_weighted_assets: In the economy's unit. With them, it has a `capital_ratio`.
+            Default: none.
+        capital_hurdle: The least `capital_ratio` that it should have, as a fraction. Default: none.
+        leverage_hurdle: The same for `leverage_ratio`. With either, it has a `shortfall`.
     """
 
     kind: ClassVar[str]
@@ -135,6 +151,10 @@ class Sector:
         default="claim", kw_only=True
     )
     dispersion: Volatility = field(default=0.0, kw_only=True)
+    group: Name | None = field(default=None, kw_only=True)
+    risk_weighted_assets: Amount | None = field(default=None, kw_only=True)
+    capital_hurdle: ProperFraction | None = field(default=None, kw_only=True)
+    leverage_hurdle: ProperFraction | None = field(default=None, kw_only=True)
     volatility_currency: Name | None = field(default=None, kw_only=True)
 
     def __init_subclass__(cls) -> None:
@@ -145,6 +165,8 @@ class Sector:
             raise InputError("use Corporate, Bank, Pension, Public or Household")
         if EQUITY in self.debts:
             raise InputError(f"no debt may be called {EQUITY!r}, the name of the junior claim")
+        if self.capital_hurdle is not None and self.risk_weighted_assets is None:
+            raise InputError("a capital_hurdle needs risk_weighted_assets")
         if self.volatility is None:
             for name, asset in self.assets.items():
                 if asset.volatility is None and asset.value > 0:

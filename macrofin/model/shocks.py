@@ -1,130 +1,41 @@
-"""Shocks to an economy's numbers. Each is a function from an economy to a new one."""
+"""Shocks to some sectors' assets, debts and volatility."""
 
-from typing import Annotated, ClassVar
+from typing import Annotated
 
 import numpy as np
-from attrs import evolve, field, frozen
+from attrs import evolve, frozen
 
-from macrofin.arrays import Array, Mask, column, first_where, ratio
-from macrofin.errors import InputError, located, unknown
+from macrofin.arrays import Array, Mask, first_where, ratio
+from macrofin.errors import InputError
 from macrofin.model import fields
 from macrofin.model.cautions import NOTHING_DERIVED
 from macrofin.model.columns import Columns
-from macrofin.model.consistency import SUM_ROUNDING, check_numbers
+from macrofin.model.consistency import SUM_ROUNDING
 from macrofin.model.declarations import checked
-from macrofin.model.economy import Economy, columns_in, with_columns, with_notes
 from macrofin.model.fields import (
-    PROPER_FRACTION,
-    Amount,
-    Fraction,
-    Horizon,
     Name,
-    Names,
-    Number,
-    Rate,
-    Volatility,
 )
 from macrofin.model.layout import Layout, Lines
-from macrofin.model.sectors import DEBT_PARTS, Kind
-from macrofin.model.targets import choose_lines, choose_sectors
+from macrofin.model.sectors import DEBT_PARTS
+from macrofin.model.shock_types import SectorShock, measure_of, moved, per_line
+from macrofin.model.sizes import Amounts, Fractions, SignedAmounts, Size, sizes
 
-_LOSS_OR_GAIN = evolve(PROPER_FRACTION, low=-1e100, wording="below 1")
-
-
-class BuiltInShock:
-    """A shock that a scenario file can hold, under its `type`."""
-
-    __slots__ = ()
-    type: ClassVar[str]
-    _measures: ClassVar[tuple[str, ...]] = ()  # the fields that can give its size
-
-    def __call__(self, economy: Economy) -> Economy:
-        with located(self.type):
-            return self._apply(economy)
-
-    def _apply(self, economy: Economy) -> Economy:
-        raise NotImplementedError
-
-
-@frozen
-class SizedShock(BuiltInShock):
-    """A shock that moves numbers by one size, so that many sizes can be applied as a batch."""
-
-    def __attrs_post_init__(self) -> None:
-        if len(self._measures) > 1:
-            fields.exactly_one(self, *self._measures)
-
-    def _apply(self, economy: Economy) -> Economy:
-        size = column(getattr(self, measure_of(self)))
-        columns = columns_in(economy)
-        changed = with_columns(economy, self._change(columns, size))
-        return with_notes(changed, *self._notes(columns)) if size.any() else changed
-
-    def _notes(self, columns: Columns) -> list[str]:
-        """Why the shock can have no effect on these columns, if so."""
-        return []
-
-    def _change(self, columns: Columns, size: Array) -> Columns:
-        """The columns after the shock, for sizes shaped (1, batch)."""
-        raise NotImplementedError
-
-
-def measure_of(shock: BuiltInShock) -> str:
-    """The field that holds a shock's size."""
-    return next(name for name in shock._measures if getattr(shock, name) is not None)
-
-
-def notes_of(shock: SizedShock, columns: Columns) -> list[str]:
-    """Why the shock can have no effect, at any size."""
-    return shock._notes(columns)
-
-
-def applied_in_batch(columns: Columns, shock: SizedShock, sizes: Array) -> Columns:
-    """The columns after the shock, with one member of the batch for each size."""
-    with located(shock.type):
-        changed = shock._change(columns, sizes.reshape(1, -1))
-        check_numbers(changed)
-    return changed
-
-
-def _moved(old: Array, measure: str, size: Array) -> Array:
-    """`old` set `to` the size, moved `by` it, or scaled by it as a `factor`."""
-    if measure == "to":
-        return np.zeros(old.shape) + size
-    if measure == "factor":
-        return old * size
-    # Taking away all there is must give zero, and not a negative speck of rounding.
-    return np.where(np.abs(old + size) < SUM_ROUNDING * np.abs(old), 0.0, old + size)
-
-
-@frozen(field_transformer=checked)
-class Addressed(BuiltInShock):
-    """A shock to one sector, to each of several, or to each of a kind."""
-
-    sector: Names | None = None
-    kind: Kind | None = field(default=None, kw_only=True)
-
-    def __attrs_post_init__(self) -> None:
-        fields.exactly_one(self, "sector", "kind")
-
-    def _sectors(self, layout: Layout) -> Mask:
-        return choose_sectors(layout, self.sector, self.kind)
-
-    def _lines(self, layout: Layout, lines: Lines, name: str | None) -> Mask:
-        return choose_lines(layout, lines, self.sector, self.kind, name)[:, None]
-
-
-@frozen
-class SectorShock(Addressed, SizedShock):
-    """A shock that moves some sectors' numbers by one size."""
-
-    def __attrs_post_init__(self) -> None:
-        Addressed.__attrs_post_init__(self)
-        SizedShock.__attrs_post_init__(self)
+_ONE_WAY_AMOUNT, _ONE_WAY_FRACTION = (
+    sizes(
+        evolve(allowed, if_negative="; AssetFall and AssetRise go one way, and AssetChange either")
+    )
+    for allowed in (fields.AMOUNT, fields.FRACTION)
+)
 
 
 def fraction_taken(
-    layout: Layout, lines: Lines, chosen: Mask, worth: Array, amount: Array, what: str
+    layout: Layout,
+    lines: Lines,
+    chosen: Mask,
+    worth: Array,
+    amount: Array,
+    what: str,
+    remedy: str = "give less, or a fraction",
 ) -> Array:
     """The fraction of each chosen line that takes `amount` from its sector, pro rata."""
     available, wanted = np.broadcast_arrays(
@@ -134,7 +45,7 @@ def fraction_taken(
         at, member = fault
         raise InputError(
             f"amount {wanted[at, member]:.15g} is more than the {available[at, member]:.15g} "
-            f"of {what} in sector {layout.names[lines.owner[at]]!r}"
+            f"of {what} in sector {layout.names[lines.owner[at]]!r}; {remedy}"
         )
     return np.minimum(ratio(wanted, available), 1)
 
@@ -143,24 +54,28 @@ def fraction_taken(
 class AssetFall(SectorShock):
     """Own assets lose value. Give `sector` or `kind`, and `amount` or `fraction`.
 
+    Like any shock to sectors, it may instead have a size for each: a mapping or a Series by
+    sector, or a table with a row for each sector and a column for each asset or debt.
+
     Attributes:
         sector: One name or several.
-        kind: Every sector of this kind.
+        kind, group: Every sector of this kind, in this group, or both.
         amount: What each sector loses, in the economy's unit, pro rata over its assets.
         fraction: The fraction of their value that the assets lose.
         asset: Only the asset of this name. Default: all own assets.
     """
 
     type = "asset_fall"
+    _line = "asset"
     _measures = ("amount", "fraction")
 
-    amount: Amount | None = None
-    fraction: Fraction | None = None
+    amount: Annotated[Size, _ONE_WAY_AMOUNT] | None = None
+    fraction: Annotated[Size, _ONE_WAY_FRACTION] | None = None
     asset: Name | None = None
 
     def _change(self, columns: Columns, size: Array) -> Columns:
         layout, assets = columns.layout, columns.layout.assets
-        chosen = self._lines(layout, assets, self.asset)
+        chosen, size = self._lines(layout, assets, self.asset), per_line(size, assets)
         if self.amount is None:
             fall = size * columns.asset_value
         else:
@@ -188,10 +103,11 @@ class AssetRise(SectorShock):
     """Own assets gain value. The fields are those of `AssetFall`."""
 
     type = "asset_rise"
+    _line = "asset"
     _measures = ("amount", "fraction")
 
-    amount: Amount | None = None
-    fraction: Fraction | None = None
+    amount: Annotated[Size, _ONE_WAY_AMOUNT] | None = None
+    fraction: Annotated[Size, _ONE_WAY_FRACTION] | None = None
     asset: Name | None = None
 
     def _change(self, columns: Columns, size: Array) -> Columns:
@@ -200,7 +116,47 @@ class AssetRise(SectorShock):
         per_unit = columns.asset_value
         if self.amount is not None:
             per_unit = shares_of_sector(assets, chosen, columns.asset_worth) / columns.asset_price
-        return columns.replace(asset_value=columns.asset_value + chosen * per_unit * size)
+        return columns.replace(
+            asset_value=columns.asset_value + chosen * per_unit * per_line(size, assets)
+        )
+
+
+@frozen(kw_only=True, field_transformer=checked)
+class AssetChange(SectorShock):
+    """Own assets change either way, as by a year's net income. Give `by` or `factor`.
+
+    Attributes:
+        sector, kind, group, asset: As in `AssetFall`.
+        by: What each sector gains, in the economy's unit. It may be negative.
+        factor: What the assets' value is multiplied by.
+    """
+
+    type = "asset_change"
+    _line = "asset"
+    _measures = ("by", "factor")
+
+    by: SignedAmounts | None = None
+    factor: Amounts | None = None
+    asset: Name | None = None
+
+    def _change(self, columns: Columns, size: Array) -> Columns:
+        layout, assets = columns.layout, columns.layout.assets
+        chosen, size = self._lines(layout, assets, self.asset), per_line(size, assets)
+        if self.by is not None:
+            fraction_taken(
+                layout,
+                assets,
+                chosen,
+                columns.asset_worth,
+                -size,
+                "own assets",
+                "give less, or a factor",
+            )
+            size = (
+                size * shares_of_sector(assets, chosen, columns.asset_worth) / columns.asset_price
+            )
+        changed = np.maximum(moved(columns.asset_value, measure_of(self), size), 0)
+        return columns.replace(asset_value=np.where(chosen, changed, columns.asset_value))
 
 
 @frozen(kw_only=True, field_transformer=checked)
@@ -211,29 +167,39 @@ class DepositRun(SectorShock):
 
     Attributes:
         sector: One name or several.
-        kind: Every sector of this kind.
+        kind, group: Every sector of this kind, in this group, or both.
         amount: What moves in each sector, in the economy's unit.
         fraction: The fraction of the long-term deposits that moves.
         debt: The debt that runs. Default: "deposits", or else the sector's only debt.
     """
 
     type = "deposit_run"
+    _line = "debt"
     _measures = ("amount", "fraction")
 
-    amount: Amount | None = None
-    fraction: Fraction | None = None
+    amount: Amounts | None = None
+    fraction: Fractions | None = None
     debt: Name | None = None
 
     def _change(self, columns: Columns, size: Array) -> Columns:
         layout = columns.layout
         chosen = deposits(layout, self._lines(layout, layout.debts, self.debt)[:, 0])[:, None]
+        size = per_line(size, layout.debts)
         if self.amount is not None:
             worth = columns.debt_long_term * columns.debt_price
-            size = fraction_taken(layout, layout.debts, chosen, worth, size, "long_term deposits")
-        moved = chosen * size * columns.debt_long_term
+            size = fraction_taken(
+                layout,
+                layout.debts,
+                chosen,
+                worth,
+                size,
+                "long_term deposits",
+                "a Withdrawal takes short-term ones too",
+            )
+        running = chosen * size * columns.debt_long_term
         return columns.replace(
-            debt_short_term=columns.debt_short_term + moved,
-            debt_long_term=columns.debt_long_term - moved,
+            debt_short_term=columns.debt_short_term + running,
+            debt_long_term=columns.debt_long_term - running,
         )
 
     def _notes(self, columns: Columns) -> list[str]:
@@ -266,7 +232,7 @@ class VolatilityChange(SectorShock):
 
     Attributes:
         sector: One name or several.
-        kind: Every sector of this kind.
+        kind, group: Every sector of this kind, in this group, or both.
         to: The new volatility, per year, as a fraction.
         by: What is added to it. It may be negative.
         factor: What it is multiplied by.
@@ -274,21 +240,22 @@ class VolatilityChange(SectorShock):
     """
 
     type = "volatility_change"
+    _line = "asset"
     _measures = ("to", "by", "factor")
 
-    to: Volatility | None = None
-    by: Number | None = None
-    factor: Amount | None = None
+    to: Annotated[Size, sizes(fields.VOLATILITY)] | None = None
+    by: SignedAmounts | None = None
+    factor: Amounts | None = None
     asset: Name | None = None
 
     def _change(self, columns: Columns, size: Array) -> Columns:
         layout, measure = columns.layout, measure_of(self)
         if self.asset is not None:
             chosen = self._lines(layout, layout.assets, self.asset)
-            new = _moved(columns.volatility_of_assets, measure, size)
+            new = moved(columns.volatility_of_assets, measure, per_line(size, layout.assets))
             return columns.with_asset_volatility(chosen, new)
         chosen = self._sectors(layout)[:, None]
-        new = _moved(columns.volatility, measure, size)
+        new = moved(columns.volatility, measure, size)
         if fault := first_where(chosen & np.isnan(new)):
             at, _ = fault
             raise InputError(
@@ -309,7 +276,7 @@ class DebtChange(SectorShock):
 
     Attributes:
         sector: One name or several.
-        kind: Every sector of this kind.
+        kind, group: Every sector of this kind, in this group, or both.
         to: Each sector's new total of the debts and parts addressed, in the economy's unit.
         by: What is added to that total. It may be negative.
         factor: What that total is multiplied by.
@@ -318,11 +285,12 @@ class DebtChange(SectorShock):
     """
 
     type = "debt_change"
+    _line = "debt"
     _measures = ("to", "by", "factor")
 
-    to: Amount | None = None
-    by: Number | None = None
-    factor: Amount | None = None
+    to: Amounts | None = None
+    by: SignedAmounts | None = None
+    factor: Amounts | None = None
     debt: Name | None = None
     part: Annotated[str, fields.one_of(*DEBT_PARTS)] | None = None
 
@@ -334,7 +302,7 @@ class DebtChange(SectorShock):
             parts = {f"debt_{self.part}": parts[f"debt_{self.part}"]}
         worth = sum(parts.values()) * columns.debt_price
         old = (debts.by_owner @ (chosen * worth))[debts.owner]
-        new = _moved(old, measure_of(self), size)
+        new = moved(old, measure_of(self), per_line(size, debts))
         if fault := first_where(chosen & (new < 0)):
             at, member = fault
             raise InputError(
@@ -349,95 +317,3 @@ class DebtChange(SectorShock):
         )
         changed[f"debt_{self.part or 'short_term'}"] += (old == 0) * fresh * new
         return columns.replace(**{n: np.where(chosen, changed[n], parts[n]) for n in parts})
-
-
-@frozen(kw_only=True, field_transformer=checked)
-class RateChange(SizedShock):
-    """The risk-free rate changes. Give `to` or `by`, per year, as a fraction.
-
-    Assets and debts with a `duration` are multiplied by exp(-duration x change), and holders keep
-    their shares. Other debts are discounted more, so where nothing has a duration a higher rate
-    only lowers spreads. For a borrower's dearer funding, raise its interest with `DebtChange`.
-    """
-
-    type = "rate_change"
-    _measures = ("to", "by")
-
-    to: Rate | None = None
-    by: Rate | None = None
-
-    def _change(self, columns: Columns, size: Array) -> Columns:
-        rate = _moved(columns.rate, measure_of(self), size)
-        changed = {"rate": rate}
-        for duration, amounts in [
-            (columns.asset_duration, {"asset_value": columns.asset_value}),
-            (columns.debt_duration, {**columns.debt_parts, "repricing": columns.repricing}),
-        ]:
-            if (duration > 0).any():
-                price = np.exp(np.nan_to_num(duration) * (columns.rate - rate))
-                changed |= {name: amount * price for name, amount in amounts.items()}
-        return columns.replace(**changed)
-
-
-@frozen(kw_only=True, field_transformer=checked)
-class HorizonChange(SizedShock):
-    """The horizon becomes `to` years. The barriers keep their face amounts."""
-
-    type = "horizon_change"
-    _measures = ("to",)
-
-    to: Horizon
-
-    def _change(self, columns: Columns, size: Array) -> Columns:
-        return columns.replace(horizon=size)
-
-
-@frozen(field_transformer=checked)
-class Depreciation(SizedShock):
-    """A currency loses value.
-
-    Attributes:
-        currency: The one that falls. Default: the economy's own unit, against all but indices.
-        fraction: The fraction of its value that it loses. A negative one is a gain.
-    """
-
-    type = "depreciation"
-    _measures = ("fraction",)
-
-    currency: Name | None = None
-    fraction: Annotated[float, _LOSS_OR_GAIN] = field(kw_only=True)
-
-    def _change(self, columns: Columns, size: Array) -> Columns:
-        currencies = columns.layout.currencies
-        if self.currency not in currencies:
-            raise unknown("currency", self.currency, filter(None, currencies))
-        is_index = column(columns.labels["currency_index"])
-        if self.currency is None and is_index[1:].all():
-            raise InputError("the economy has no other currency for its unit to fall against")
-        falls = column([name == self.currency for name in currencies])
-        if self.currency is None:
-            falls = falls + is_index  # an index is measured in the unit, and so falls with it
-        price = columns.currency_price * (1 - falls * size)
-        after = columns.replace(currency_price=price / price[0])
-        if not any(columns.labels["volatility_currency"]):
-            return after
-        change = ratio(_volatile_share(after), _volatile_share(columns), 1.0)
-        return after.replace(volatility=columns.volatility * change)
-
-    def _notes(self, columns: Columns) -> list[str]:
-        layout = columns.layout
-        used = {layout.currencies[at] for at in {*layout.assets.currency, *layout.debts.currency}}
-        is_used = bool(used - {None}) if self.currency is None else self.currency in used
-        return (
-            []
-            if is_used
-            else ["The depreciation changes nothing; give assets or debts a currency."]
-        )
-
-
-def _volatile_share(columns: Columns) -> Array:
-    """The share of each sector's own assets in its `volatility_currency`, or 0 if it has none."""
-    assets, names = columns.layout.assets, columns.labels["volatility_currency"]
-    currency = np.array([columns.layout.currencies.index(name) if name else -1 for name in names])
-    is_volatile = column(assets.currency == currency[assets.owner])
-    return ratio(assets.by_owner @ (is_volatile * columns.asset_worth), columns.own_assets)

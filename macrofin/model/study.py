@@ -1,59 +1,30 @@
 """An economy together with its named scenarios: what a scenario file holds."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Any
 
 from attrs import field, frozen
 
-from macrofin.errors import InputError
+from macrofin.errors import InputError, located, unknown
 from macrofin.model import fields
 from macrofin.model.declarations import checked
-from macrofin.model.economy import Economy, Shock
+from macrofin.model.economy import Economy
 from macrofin.model.fields import Text
+from macrofin.model.paths import StressPath
 from macrofin.model.provenance import Assumption, ReconciledTotal
+from macrofin.model.scenario import Scenario
 
 BASE = "base"
 
 
-def callables(value: Any, name: str) -> tuple[Any, ...]:
-    """Check one shock or rule, or a list of them."""
-    listed = (value,) if callable(value) else fields.items(value, name)
-    for each in listed:
-        if not callable(each):
-            raise InputError(f"{name} cannot hold {fields.shown(each)}, which is not a function")
-    return listed
-
-
-@frozen(field_transformer=checked)
-class Scenario:
-    """Shocks that are applied together, in order. A scenario is itself a shock.
-
-    Attributes:
-        shocks: Built-in shocks, or any functions from an economy to an economy.
-        feedback: Behavioural rules that answer the shocks. See `spiral`. Default: none.
-        description: A sentence for reports. Default: none.
-    """
-
-    shocks: Annotated[Sequence[Shock], callables]
-    feedback: Annotated[Sequence[Callable[..., Any]], callables] = field(default=(), kw_only=True)
-    description: Text = field(default="", kw_only=True)
-
-    def __call__(self, economy: Economy) -> Economy:
-        if self.feedback:
-            raise InputError(
-                "a scenario with feedback is more than a shock; solve its study with run, or "
-                "pass its shocks and its feedback to spiral"
+def _paths(value: Any, name: str) -> Mapping[str, StressPath]:
+    paths = {}
+    for key, path in fields.table(value, name).items():
+        with located(f"path {key!r}"):
+            paths[fields.label(key, "its name")] = (
+                path if isinstance(path, StressPath) else StressPath(path)
             )
-        return economy.apply(*self.shocks)
-
-
-def flattened(steps: Sequence[Any]) -> Iterator[Any]:
-    """The steps, with each scenario that is only shocks replaced by those."""
-    for step in steps:
-        if isinstance(step, Scenario) and not step.feedback:
-            yield from flattened(step.shocks)
-        else:
-            yield step
+    return fields.FrozenMap(paths)
 
 
 @frozen(field_transformer=checked)
@@ -66,6 +37,7 @@ class Study:
         description: A sentence or two for reports. Default: none.
         assumptions: A record, for reports, of the figures that were not in the data. Default: none.
         reconciliation: A record of how published totals became the economy's. Default: none.
+        paths: By name, each a `StressPath`. Default: none.
     """
 
     economy: Annotated[Economy, fields.instance_of(Economy)]
@@ -79,7 +51,11 @@ class Study:
     reconciliation: Annotated[Sequence[ReconciledTotal], fields.list_of(ReconciledTotal)] = field(
         default=(), kw_only=True
     )
+    paths: Annotated[Mapping[str, StressPath], _paths] = field(factory=dict, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
+        for name, path in self.paths.items():
+            if path.baseline is not None and path.baseline not in self.paths.keys() - {name}:
+                raise unknown("baseline path", path.baseline, self.paths.keys() - {name})
         if BASE in self.scenarios:
             raise InputError(f"no scenario may be called {BASE!r}, the name of the unshocked case")

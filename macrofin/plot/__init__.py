@@ -2,6 +2,7 @@
 
 from macrofin.plot.curves import asset_distribution, guarantee_curve, spread_curve
 from macrofin.plot.graph import network
+from macrofin.plot.paths import capital_over_time
 from macrofin.plot.shocks import balance_sheets, bearers, rounds
 from macrofin.plot.tables import exposures, risk_over_time, sweep_lines, sweep_map
 from macrofin.plot.uncertainty import (
@@ -15,6 +16,7 @@ __all__ = [
     "asset_distribution",
     "balance_sheets",
     "bearers",
+    "capital_over_time",
     "debt_fan",
     "exposures",
     "guarantee_curve",

@@ -16,15 +16,30 @@ _TRIED_AMOUNTS, _BUDGET_STEPS = 40, 600
 
 
 def cheapest_allocation(
-    excess: Callable[[Array], Array], meets: Callable[[Array], Mask], sizes: Array, most: float
+    excess: Callable[[Array], Array],
+    meets: Callable[[Array], Mask],
+    sizes: Array,
+    most: float,
+    guess: Array,
 ) -> Array | None:
-    """Scale allocations up until they meet the target, improve the best, and trim them."""
+    """Scale allocations up until they meet the target, improve the best, and trim them.
+
+    A `guess` that is not 0 says what each sector needs for a target of its own. None can then be
+    left out, so there is no choice of whom to rescue.
+    """
     count, nothing = len(sizes), np.zeros_like(sizes)
 
     def just_enough(mixes: Array, total: float = most, scan: int = 200) -> Array:
         ends = min(total, most) * ratio(mixes, mixes.sum(axis=0))
         plans = ends * first_crossing(meets, nothing, ends, scan=scan, bits=40)
         return _cheapest_first(plans[:, np.isfinite(plans[0])])
+
+    if guess.any() and (plans := just_enough(guess, 4 * guess.sum(), scan=16)).size:
+        # Each needs a little less once the others have theirs.
+        plans = np.hstack(
+            [plans, just_enough(column(_descend(excess, plans[:, 0])), 2 * plans.sum(), scan=16)]
+        )
+        return _trimmed(meets, _cheapest_first(plans)[:, :1])
 
     # Pro rata to all, to those whose capital alone narrows the gap, and to each one alone.
     gaps = np.maximum(excess(most / count * np.eye(count, count + 1)), 0).sum(axis=0)

@@ -11,9 +11,11 @@ from macrofin.display import numbers
 from macrofin.display.blocks import Block, Paragraph
 from macrofin.display.frames import grid
 from macrofin.display.result import Result, noted
+from macrofin.engine.indicators import find_indicator
 from macrofin.engine.solution import Solution, solve
 from macrofin.errors import InputError
 from macrofin.model import fields
+from macrofin.model.capital_shocks import Hurdle
 from macrofin.model.columns import Columns
 from macrofin.model.economy import Economy, columns_in
 from macrofin.policy.allocation import cheapest_allocation
@@ -60,7 +62,7 @@ def _keep(threshold: Threshold) -> str:
 
 def cheapest_capital(
     economy: Economy,
-    threshold: Threshold,
+    threshold: Threshold | Hurdle,
     *,
     sectors: Sequence[str] | None = None,
     paid_by: str | None = None,
@@ -72,7 +74,7 @@ def cheapest_capital(
 
     Args:
         economy: After any stress that the capital must withstand.
-        threshold: What must not be crossed.
+        threshold: What must not be crossed, or a `Hurdle` that must leave no shortfall.
         sectors: Who may get capital. Default: the banks.
         paid_by: The sector whose own assets pay. Default: someone outside.
 
@@ -90,6 +92,8 @@ def cheapest_capital(
         {'banks': 4.09}
     """
     columns_in(economy)
+    if isinstance(threshold, Hurdle):
+        economy, threshold = economy.apply(threshold), Threshold("shortfall", above=0)
     kind = "bank" if sectors is None else None
     opening = Recapitalisation(sectors, kind=kind, amount=0, paid_by=paid_by)
     ready = economy.apply(opening)
@@ -117,7 +121,9 @@ def cheapest_capital(
     def meets(shares: Array) -> Mask:
         return np.asarray((excess(shares) <= 0).all(axis=0) & (shares.sum(axis=0) * unit <= purse))
 
-    shares = cheapest_allocation(excess, meets, sizes / unit, min(10.0, purse / unit * (1 - 1e-12)))
+    most = min(10.0, purse / unit * (1 - 1e-12))
+    guess = _own_needs(threshold, table.loc[names]) / unit
+    shares = cheapest_allocation(excess, meets, sizes / unit, most, guess)
     if shares is None:
         raise InputError(
             f"no capital of up to {min(10 * unit, purse):.6g} was found to {_keep(threshold)}"
@@ -128,3 +134,16 @@ def cheapest_capital(
         Recapitalisation(n, amount=x, paid_by=paid_by) for n, x in capital.items() if x > 0
     )
     return CapitalPlan(threshold, capital, shocks, solve(economy.apply(*shocks)))
+
+
+def _own_needs(threshold: Threshold, sectors: pd.DataFrame) -> Array:
+    """What each would need for a target of its own capital, with the rest held still. Else 0."""
+    name, level = find_indicator(threshold.of)[1], threshold.below or 0.0
+    needs = 0 * sectors["net_worth"]
+    if name in sectors:
+        scale = {"capital_ratio": "risk_weighted_assets", "leverage_ratio": "total_assets"}
+        if name in scale:
+            needs = level * sectors[scale[name]] - sectors["net_worth"]
+        elif name == "shortfall":
+            needs = sectors[name]
+    return column(needs.fillna(0).clip(lower=0))

@@ -10,7 +10,7 @@ from macrofin.engine.solution import solve
 from macrofin.errors import InputError, located
 from macrofin.model import fields
 from macrofin.model.economy import Economy, Shock, columns_in
-from macrofin.model.study import callables, flattened
+from macrofin.model.scenario import callables, flattened
 from macrofin.policy.policies import VolatilityLimit
 
 NO_POLICY = "none"

@@ -29,8 +29,8 @@ def merge_sectors(
 
     Args:
         economy: With the sectors.
-        sectors: Two or more. The first gives its kind, default cost and guarantee treatment, and
-            the first that the correlation names gives its correlations.
+        sectors: Two or more. The first gives its kind, group, hurdles, default cost and guarantee
+            treatment. The first that the correlation names gives its correlations.
         into: The new sector's name.
         volatility: Its volatility. Default: theirs, weighted by the assets that each brings, or
             derived if any is. Their dispersions are weighted in the same way.
@@ -156,6 +156,8 @@ def _merged_sector(
     totals: dict[str, Any] = {
         str(key): None if pd.isna(total) else total for key, total in amounts.items()
     }
+    if totals.get("risk_weighted_assets", 0) is None:
+        totals["capital_hurdle"] = None
     totals["dispersion"] = _weighted([member.dispersion for member in members], brought)
     return evolve(
         members[0], name=name, assets=assets, debts=debts, volatility=volatility, **totals

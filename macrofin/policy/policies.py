@@ -1,5 +1,7 @@
 """Policies, as shocks. Those that trade at today's prices solve the economy first."""
 
+import math
+
 import pandas as pd
 from attrs import evolve, field, frozen
 
@@ -8,10 +10,12 @@ from macrofin.engine.solution import solve
 from macrofin.errors import InputError, located
 from macrofin.model.declarations import checked, scaled
 from macrofin.model.economy import Economy, columns_in
-from macrofin.model.fields import Amount, Fraction, Name, Volatility
+from macrofin.model.fields import Fraction, Name, Volatility
 from macrofin.model.links import Holding, holding_name
 from macrofin.model.sectors import EQUITY, Asset, Sector
-from macrofin.model.shocks import Addressed, AssetFall, BuiltInShock, VolatilityChange
+from macrofin.model.shock_types import Addressed, BuiltInShock
+from macrofin.model.shocks import AssetFall, VolatilityChange
+from macrofin.model.sizes import Amounts
 from macrofin.stress.trades import (
     REPAID,
     crediting,
@@ -24,15 +28,8 @@ from macrofin.stress.trades import (
 CAPITAL = "new capital"
 
 
-@frozen
-class _Policy(Addressed):
-    def _names(self, economy: Economy) -> list[str]:
-        layout = columns_in(economy).layout
-        return list(layout.index[self._sectors(layout)])
-
-
 @frozen(kw_only=True, field_transformer=checked)
-class Recapitalisation(_Policy):
+class Recapitalisation(Addressed):
     """Each sector gets a safe asset called "new capital". Give `sector` or `kind`.
 
     Attributes:
@@ -42,17 +39,19 @@ class Recapitalisation(_Policy):
     """
 
     type = "recapitalisation"
+    _measures = ("amount",)
 
-    amount: Amount
+    amount: Amounts
     paid_by: Name | None = None
     share: Fraction = 0.0
 
     def _apply(self, economy: Economy) -> Economy:
-        names, holdings = self._names(economy), economy.holdings
+        amounts, holdings = self._sizes_by_name(columns_in(economy).layout), economy.holdings
+        names = list(amounts)
         if self.paid_by in names:
             raise InputError(f"{self.paid_by!r} cannot pay for its own capital")
         if self.paid_by is not None:
-            economy = economy.apply(AssetFall(self.paid_by, amount=self.amount * len(names)))
+            economy = economy.apply(AssetFall(self.paid_by, amount=math.fsum(amounts.values())))
         if self.share:
             diluted = {(name, EQUITY) for name in names}
             links = {
@@ -66,11 +65,11 @@ class Recapitalisation(_Policy):
                 earlier = links.get(key, Holding(*key, share=0))
                 links[key] = evolve(earlier, share=min((earlier.share or 0) + self.share, 1))
             holdings = tuple(links.values())
-        return crediting(economy, CAPITAL, dict.fromkeys(names, self.amount), holdings=holdings)
+        return crediting(economy, CAPITAL, amounts, holdings=holdings)
 
 
 @frozen(kw_only=True, field_transformer=checked)
-class ContingentReserves(_Policy):
+class ContingentReserves(Addressed):
     """A credit line from outside counts as a safe asset, "contingent reserves", as in the paper.
 
     Attributes:
@@ -79,17 +78,19 @@ class ContingentReserves(_Policy):
     """
 
     type = "contingent_reserves"
+    _measures = ("amount",)
 
-    amount: Amount
+    amount: Amounts
     fee: Fraction = 0.0
 
     def _apply(self, economy: Economy) -> Economy:
-        amounts = dict.fromkeys(self._names(economy), self.amount * (1 - self.fee))
+        lines = self._sizes_by_name(columns_in(economy).layout)
+        amounts = {name: line * (1 - self.fee) for name, line in lines.items()}
         return crediting(economy, "contingent reserves", amounts)
 
 
 @frozen(kw_only=True, field_transformer=checked)
-class VolatilityLimit(_Policy):
+class VolatilityLimit(Addressed):
     """A volatility above `to`, given or derived, is fixed at `to`. Give `sector` or `kind`."""
 
     type = "volatility_limit"
@@ -97,7 +98,7 @@ class VolatilityLimit(_Policy):
     to: Volatility
 
     def _apply(self, economy: Economy) -> Economy:
-        volatility = solve(economy).sectors["volatility"][self._names(economy)]
+        volatility = solve(economy).sectors["volatility"][self._sectors(columns_in(economy).layout)]
         above = list(volatility.index[volatility > self.to])
         # Derived volatilities wait for the given ones, whose fall can bring them within the limit.
         first = [name for name in above if economy.sectors[name].volatility is not None] or above
@@ -106,7 +107,7 @@ class VolatilityLimit(_Policy):
 
 
 @frozen(kw_only=True, field_transformer=checked)
-class Shrink(_Policy):
+class Shrink(Addressed):
     """A sector's assets, holdings and debts all shrink by `fraction`. Give `sector` or `kind`.
 
     All that it sells is paid out: to creditors, what the lost part of their claim was worth, and
@@ -119,14 +120,15 @@ class Shrink(_Policy):
     fraction: Fraction
 
     def _apply(self, economy: Economy) -> Economy:
-        names, left = set(self._names(economy)), 1 - self.fraction
+        everyone, left = columns_in(economy).layout.index, 1 - self.fraction
+        names = set(everyone[self._sectors(columns_in(economy).layout)])
 
         def smaller(sector: Sector) -> Sector:
             assets = {name: scaled(a, left) for name, a in sector.assets.items()}
             debts = {name: scaled(debt, left) for name, debt in sector.debts.items()}
             return scaled(sector, left, assets=assets, debts=debts)
 
-        solution, everyone = solve(economy), columns_in(economy).layout.index
+        solution = solve(economy)
         backing = solution.guarantees["value"]
         is_settled = backing.index.isin(names, level="debtor")
         settled, standing = (

@@ -8,8 +8,10 @@ from attrs import evolve
 from macrofin import plot
 from macrofin.display import numbers
 from macrofin.display.blocks import Block, Heading, Paragraph
+from macrofin.display.frames import grid
 from macrofin.display.result import Result, blocks_of
 from macrofin.engine.solution import Comparison, Solution, findings, verdict
+from macrofin.engine.totals import headline_totals
 from macrofin.engine.trace import Trace
 from macrofin.model.study import BASE
 from macrofin.plot.graph import network_size
@@ -33,6 +35,7 @@ from macrofin.simulation.vulnerable_guarantee import GuaranteeValue, terms_of
 from macrofin.sovereign.fiscal.valuation import SovereignValue
 from macrofin.sovereign.sustainability.result import Sustainability
 from macrofin.stress.feedback import Spiral
+from macrofin.stress.projection import Projection
 from macrofin.stress.scenarios import StudyRun
 
 _MOST_PICTURED = 8  # scenarios, or guarantors
@@ -186,6 +189,7 @@ def _(result: LossDistribution) -> Briefing:
 def _(result: Simulation) -> Briefing:
     losses = {f"What {name} pays on its guarantees": each for name, each in result.payouts.items()}
     losses |= {} if result.portfolio is None else {"What the portfolio loses": result.portfolio}
+    losses |= {} if result.system is None else {"What the system's debts lose": result.system}
     pictures = [
         Picture(caption, partial(plot.loss_distribution, each, unit=result.economy.unit))
         for caption, each in list(losses.items())[-_MOST_PICTURED:]
@@ -264,4 +268,25 @@ def _(result: Sustainability) -> Briefing:
         diagnostics=lambda: [
             Paragraph(f"Both equations of the calibration were met to 1e-9. {draws}")
         ],
+    )
+
+
+@_parts.register
+def _(result: Projection) -> Briefing:
+    economy, picture = result.start.economy, partial(plot.capital_over_time, result)
+    page = _plain(result, economy.name or "A path", [Picture("Capital, period by period", picture)])
+    period, last = list(result.solutions.items())[-1]
+    if "totals_by_group" in page.data:
+        by_group = grid(
+            f"By group in {period}", headline_totals(last.totals("group")), most_rows=60
+        )
+        page = evolve(page, details=[*page.details, *by_group])
+    method = (
+        "Each period's shocks fall on the economy that the last one left. The horizon and all "
+        "durations stay constant, and nothing accrues by itself. These are the inputs at the start."
+    )
+    return evolve(
+        page,
+        assumptions=lambda: [Paragraph(method), *assumptions_of(economy)],
+        diagnostics=lambda: diagnostics_of({"start": result.start, str(period): last}),
     )

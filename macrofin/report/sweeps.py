@@ -49,7 +49,11 @@ def is_sweep(table: pd.DataFrame, economy: Economy | None) -> bool:
 def sweep_briefing(table: pd.DataFrame, economy: Economy | None) -> Briefing:
     """The usual figures of a whole table, or those that were picked. The first is drawn."""
     name = str(_table_name(table))
-    shown = table[_USUAL_COLUMNS[name]] if table.shape[1] == len(INDICATORS[name]) else table
+    shown = (
+        table[_USUAL_COLUMNS[name]]
+        if set(table.columns) > {*_USUAL_COLUMNS[name], next(iter(INDICATORS[name]))}
+        else table
+    )
     page = Briefing("A sweep", [Paragraph(f"The economy has no {name}.")], [], {name: table})
     if len(table):
         values = shown.iloc[:, 0]

@@ -11,14 +11,12 @@ from macrofin.display import numbers
 from macrofin.display.blocks import Block, Paragraph
 from macrofin.display.frames import grid
 from macrofin.display.result import Result, noted
-from macrofin.engine.batches import chunks, solved
-from macrofin.engine.indicators import indicator, named_rows, row_index
+from macrofin.engine.indicators import indicator, named_rows
 from macrofin.engine.solution import Solution, as_solution, solve, valuation_of, valued
 from macrofin.engine.trace import carried_over, rounds_from
 from macrofin.engine.valuation import Valuation, state_of
 from macrofin.errors import InputError
 from macrofin.model import fields
-from macrofin.model.economy import Economy, columns_in
 from macrofin.model.sectors import EQUITY
 from macrofin.sensitivity.loss_paths import largest_paths
 
@@ -148,7 +146,7 @@ def _with_withdrawn_guarantees(solution: Solution, base: Solution) -> Solution:
     return solve(economy, equilibrium=solution.equilibrium)
 
 
-def _outside_shares(at: Valuation) -> tuple[Array, Array]:
+def outside_shares(at: Valuation) -> tuple[Array, Array]:
     """The share of each debt, and of each equity, that no sector holds."""
     network, inputs = at.network, at.inputs
     amounts = column(network.debt_amounts.sum(axis=0)) * inputs.face_price
@@ -158,7 +156,7 @@ def _outside_shares(at: Valuation) -> tuple[Array, Array]:
 
 
 def _held_outside(solution: Solution, debt_value: Array, equity: Array) -> pd.Series:
-    debt_share, equity_share = _outside_shares(valuation_of(solution))
+    debt_share, equity_share = outside_shares(valuation_of(solution))
     claims = [*solution.debts.index, *((name, EQUITY) for name in solution.sectors.index)]
     values = np.concatenate([debt_share * debt_value, equity_share * equity])[:, 0]
     return pd.Series(values, pd.MultiIndex.from_tuples(claims, names=["sector", "claim"]))
@@ -193,49 +191,3 @@ def _bearers(solution: Solution, base: Solution) -> pd.DataFrame:
     }
     table = pd.concat(parts, names=["bearer"]).rename("loss").reset_index()
     return table[["loss"]].set_axis(named_rows(dict(table.iloc[:, :3].items())))
-
-
-def rank_sectors(economy: Economy, *, fraction: float = 0.1) -> pd.DataFrame:
-    """Cut each sector's own assets in turn, and rank the sectors by the harm that follows.
-
-    Harm is what the outside holders of a sector's claims lose, default losses included.
-
-    Args:
-        economy: What to test. It is solved once for each sector, in batches.
-        fraction: The cut. Default 0.1.
-
-    Returns:
-        For each sector: the `direct_loss`, the `harm_caused` to all others by its cut, and the
-        `harm_suffered` from all their cuts. The most harmful comes first.
-
-    Example:
-        >>> economy = mf.load("three-sector").economy
-        >>> mf.rank_sectors(economy).index[0]
-        'firms'
-    """
-    fraction, columns = fields.FRACTION(fraction, "fraction"), columns_in(economy)
-    layout, sectors = columns.layout, len(columns.layout.names)
-
-    def outside(at: Valuation) -> Array:
-        debt_share, equity_share = _outside_shares(at)
-        held = layout.debts.by_owner @ (debt_share * at.debt_value) + equity_share * at.equity
-        return np.asarray(held)
-
-    before = outside(valuation_of(solve(economy)))
-    caused, suffered = np.zeros(sectors), np.zeros(sectors)
-    for part in chunks(sectors, layout):
-        cut = np.arange(sectors)[part]
-        left = columns.asset_value * (1 - fraction * (layout.assets.owner[:, None] == cut))
-        harm = before - outside(solved(columns.replace(asset_value=left), economy))
-        harm[cut, np.arange(len(cut))] = 0
-        caused[cut] = harm.sum(axis=0)
-        suffered += harm.sum(axis=1)
-    table = pd.DataFrame(
-        {
-            "direct_loss": fraction * columns.own_assets[:, 0],
-            "harm_caused": caused,
-            "harm_suffered": suffered,
-        },
-        row_index(layout, "sectors"),
-    )
-    return table.sort_values("harm_caused", ascending=False, kind="stable")

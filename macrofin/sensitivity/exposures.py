@@ -8,7 +8,7 @@ import pandas as pd
 
 from macrofin.arrays import Sparse, ratio, summing
 from macrofin.display.result import table_with_notes
-from macrofin.engine.indicators import find_indicator, row_index, rows_of
+from macrofin.engine.indicators import find_indicator, row_index, rows_of, with_indicator
 from macrofin.engine.jacobians import Jacobians
 from macrofin.engine.solution import Solution, as_solution
 from macrofin.errors import InputError, listing
@@ -52,6 +52,9 @@ _CHANGES: Mapping[str, Mapping[str, Callable[[Jacobians, Layout], Sparse]]] = {
         "distance_to_distress": lambda d, _: d.at_barrier(distance_slopes),
         "net_worth": lambda d, _: d.assets - d.claims,
         "leverage_ratio": _leverage_ratio,
+        "capital_ratio": lambda d, _: d.times(
+            ratio(1, np.nan_to_num(d.at.inputs.risk_weighted_assets)), d.assets - d.claims
+        ),
     },
     "debts": {
         "value": lambda d, _: d.debt_value,
@@ -78,9 +81,9 @@ def exposures(
     Args:
         solution: From `solve`.
         of: "equity", the default, "total_assets", "debt_value", "guarantees_received",
-            "guarantees_written", "net_worth", "leverage_ratio", "default_probability" or
-            "distance_to_distress"; by debt, "debts.value", "spread", "put" or "guarantee"; by
-            guarantee, "guarantees.value" or "promised".
+            "guarantees_written", "net_worth", "leverage_ratio", "capital_ratio",
+            "default_probability" or "distance_to_distress"; by debt, "debts.value", "spread",
+            "put" or "guarantee"; by guarantee, "guarantees.value" or "promised".
         to: "own_assets", the default; "volatility" or "dispersion", per 1.00; "barrier", per unit
             due at the horizon, as all the sector's debts grow pro rata; or "rate", per 1.00, in
             one column.
@@ -107,7 +110,7 @@ def exposures(
     rows, columns = (fields.optional(fields.labels)(x, "sector") for x in (rows, columns))
     if to == "rate" and columns is not None:
         raise InputError("the rate is one column for all sectors, so leave out columns")
-    picked = rows_of(layout, table, rows)
+    picked = with_indicator(columns_in(solution.economy), name, rows_of(layout, table, rows))
     if rows and not picked.size:
         whose = "; a guarantee is listed under its guarantor" * (table == "guarantees")
         raise InputError(f"the {table} table has no rows for {listing(rows)}{whose}")

@@ -48,14 +48,14 @@ class BlockSums:
     controlled: Mask
     paired: Index
     configurations: Configurations
-    losses: Mapping[str | None, tuple[Loss, Array]]  # by guarantor, and None for the portfolio
+    losses: Mapping[str, tuple[Loss, Array]]  # each with the edges of its bins
 
     @np.errstate()  # restores the buffer's size
-    def __call__(self, block: int) -> tuple[dict[str, Array], dict[str | None, Array], float]:
+    def __call__(self, block: int) -> tuple[dict[str, Array], dict[str, Array], float]:
         # NumPy copies a broadcast column into any buffer longer than a row: an eighth of the time.
         np.setbufsize(2048)
         sums: dict[str, Array] = {}
-        bins: dict[str | None, Array] = {}
+        bins: dict[str, Array] = {}
         weight = 0.0
         for defaults, weights in self.sampler.paths(block):
             at = defaults.at
@@ -117,9 +117,7 @@ class BlockSums:
         sums["equity"] += through
 
 
-def block_sums_of(
-    sampler: Sampler, watched: Index | None, losses: Mapping[str | None, Loss]
-) -> BlockSums:
+def block_sums_of(sampler: Sampler, watched: Index | None, losses: Mapping[str, Loss]) -> BlockSums:
     """Plan the counts from a pilot run: which sets of defaulters, which pairs, and which bins."""
     paths = sampler.path_generator
     layout, today = paths.columns.layout, paths.today()

@@ -1,5 +1,6 @@
-"""The losses whose distributions are kept: guarantors' payouts, and a portfolio's."""
+"""The losses whose distributions are kept: guarantors' payouts, a portfolio's, a system's."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -7,15 +8,20 @@ import pandas as pd
 from attrs import frozen
 from scipy import sparse
 
-from macrofin.arrays import Array, Index, Sparse, column, summing
+from macrofin.arrays import Array, Index, Sparse, column, ratio, summing
+from macrofin.engine.linear import scale_columns
+from macrofin.engine.network import network_of
 from macrofin.engine.solution import Solution
 from macrofin.engine.valuation import Valuation
-from macrofin.errors import InputError, located
+from macrofin.errors import InputError, located, unknown
 from macrofin.model import fields
-from macrofin.model.economy import columns_in
+from macrofin.model.economy import Economy, columns_in
 from macrofin.model.layout import Layout
-from macrofin.model.sectors import EQUITY
-from macrofin.model.targets import choose_lines
+from macrofin.model.sectors import EQUITY, KINDS
+from macrofin.model.targets import choose_lines, choose_sectors
+
+# A loss is kept under its guarantor's name, or under one of these, which no name can be.
+PORTFOLIO, SYSTEM = "\nportfolio", "\nsystem"
 
 
 @frozen(eq=False)
@@ -50,9 +56,13 @@ class Portfolio:
     debt_shares: Sparse
     equity_shares: Sparse
     equity_today: Array
+    is_backed: bool = True  # whether guarantees make its losses good
 
     def parts(self, at: Valuation) -> Array:
-        parts = self.debt_shares @ (at.inputs.default_free * (1 - at.debt_price))
+        lost = 1 - at.debt_price if self.is_backed else at.layers.lost[at.network.layer_of_debts]
+        parts = self.debt_shares @ (at.inputs.default_free * lost)
+        if not self.equity_shares.nnz:
+            return np.asarray(parts)
         return np.asarray(parts + self.equity_shares @ (self.equity_today - at.equity))
 
     def largest(self, today: Valuation) -> float:
@@ -83,3 +93,27 @@ def portfolio_of(solution: Solution, shares: Any) -> Portfolio:
     held = sparse.csr_array((sizes, (row, claims)), shape=(len(sectors), debts + len(layout.names)))
     prices = column(solution.sectors["equity"])
     return Portfolio(layout.index[sectors], held[:, :debts], held[:, debts:], prices)
+
+
+def system_of(economy: Economy, system: str | Sequence[str]) -> Portfolio:
+    """The debts of all sectors, a kind, a group or both, less what those hold of each other."""
+    columns, parts = columns_in(economy), dict[str, str]()
+    layout = columns.layout
+    with located("system"):
+        for name in fields.labels(system, "it"):
+            role = "all" if name == "all" else "kind" if name in KINDS else "group"
+            if role == "group" and name not in layout.groups:
+                known = dict.fromkeys(["all", *layout.kinds.tolist(), *layout.groups.tolist()])
+                raise unknown("kind or group", name, filter(None, known))
+            if role in parts or (role != "group" and name in layout.groups):
+                raise InputError(f"{name!r} is ambiguous; give 'all', one kind, one group, or both")
+            parts[role] = name
+        chosen = choose_sectors(layout, None, parts.get("kind"), parts.get("group"))
+    network, is_member = network_of(layout), chosen.astype(float)
+    amounts = ratio(is_member @ network.debt_amounts, columns.claim[:, 0])
+    outside = np.maximum(1 - is_member @ network.debt_shares - amounts, 0)
+    shares = scale_columns(layout.debts.by_owner[np.flatnonzero(chosen)], outside)
+    nothing = sparse.csr_array((shares.shape[0], len(chosen)))
+    return Portfolio(
+        layout.index[chosen], shares, nothing, np.zeros((len(chosen), 1)), is_backed=False
+    )

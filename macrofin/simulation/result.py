@@ -41,7 +41,7 @@ class Simulation(Result):
         configurations: For each exact set of defaulters, its `probability`, the counted sectors'
             `loss` on their debts in it, before guarantees, and the product, `expected_loss`.
         payouts: The distribution of what each guarantor pays.
-        portfolio: That of the portfolio's loss, or None.
+        portfolio, system: Those of the portfolio's loss and of the system's, or None.
         reinterpreted: The sectors whose given volatility is not that of their simulated assets.
         settings: The other arguments that it was given.
         notes: What to beware of in reading it.
@@ -59,6 +59,7 @@ class Simulation(Result):
     configurations: pd.DataFrame
     payouts: Mapping[str, LossDistribution]
     portfolio: LossDistribution | None
+    system: LossDistribution | None
     reinterpreted: tuple[str, ...]
     settings: Mapping[str, Any]
     notes: tuple[str, ...] = ()
@@ -103,7 +104,8 @@ class Simulation(Result):
 
     def _distributions(self) -> dict[str, LossDistribution]:
         named = {f"payouts by {name}": each for name, each in self.payouts.items()}
-        return named | ({} if self.portfolio is None else {"portfolio's loss": self.portfolio})
+        asked = {"portfolio's loss": self.portfolio, "system's loss": self.system}
+        return named | {name: each for name, each in asked.items() if each is not None}
 
     def tables(self) -> dict[str, pd.DataFrame]:
         tables = {name: getattr(self, name) for name in _TABLES}

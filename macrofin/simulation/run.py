@@ -15,12 +15,12 @@ from macrofin.model import fields
 from macrofin.model.cautions import NOTHING_DERIVED
 from macrofin.model.economy import Economy, columns_in, notes_on
 from macrofin.model.fields import FrozenMap
+from macrofin.model.market_shocks import RateChange
 from macrofin.model.rates import CIRRate, GaussianRate, bond_yield
-from macrofin.model.shocks import RateChange
 from macrofin.simulation.averages import Averages
 from macrofin.simulation.block_sums import Loss, block_sums_of
 from macrofin.simulation.distribution import LossDistribution
-from macrofin.simulation.losses import payouts_of, portfolio_of
+from macrofin.simulation.losses import PORTFOLIO, SYSTEM, payouts_of, portfolio_of, system_of
 from macrofin.simulation.path_generator import path_generator_of
 from macrofin.simulation.result import DEFAULT_COLUMN, REAL_WORLD, RISK_NEUTRAL, Simulation
 from macrofin.simulation.sampling import Sampler, block_size, seed_of
@@ -48,6 +48,7 @@ def simulate(
     rate: float | GaussianRate | CIRRate | None = None,
     rate_correlation: float | Mapping[str, float] = 0.0,
     equilibrium: Literal["best", "worst"] = "best",
+    system: str | Sequence[str] | None = None,
 ) -> Simulation:
     """Draw correlated own assets at the horizon, settle every path, and average.
 
@@ -69,6 +70,8 @@ def simulate(
             `RateChange` does. A random one needs all durations to be 0. Default: the economy's.
         rate_correlation: Of own assets with a random rate, as one number or by sector. Default 0.
         equilibrium: Of each settlement. Default "best".
+        system: "all", a kind, a group, or a kind and a group, whose loss distribution is wanted:
+            the loss on their debts before guarantees, less what they hold of each other.
 
     Returns:
         A `Simulation`, with the tables of a solution and their standard errors, joint defaults, and
@@ -99,14 +102,16 @@ def simulate(
     guarantors = np.unique(layout.guarantees.guarantor)
     if len(guarantors) > _MOST_GUARANTORS:
         guarantors = np.intersect1d(guarantors, guarantors[:0] if watched is None else watched)
-    losses: dict[str | None, Loss] = {layout.names[at]: payouts_of(layout, at) for at in guarantors}
+    losses: dict[str, Loss] = {layout.names[at]: payouts_of(layout, at) for at in guarantors}
     if portfolio is not None:
-        losses[None] = portfolio_of(solve(economy, equilibrium=equilibrium), portfolio)
+        losses[PORTFOLIO] = portfolio_of(solve(economy, equilibrium=equilibrium), portfolio)
+    if system is not None:
+        losses[SYSTEM] = system_of(economy, system)
 
     size = block_size(paths)
     blocks = -(-paths // size)
     block_sums = block_sums_of(Sampler(path_generator, seed, size, steering), watched, losses)
-    averages, bins, weight = Averages(), dict[str | None, Any](), 0.0
+    averages, bins, weight = Averages(), dict[str, Any](), 0.0
     for sums, binned, block_weight in in_order(
         block_sums, range(blocks), blocks, "Simulating", executor
     ):
@@ -138,11 +143,13 @@ def simulate(
         joint_defaults=make.joint_defaults(block_sums.paired),
         default_counts=make.default_counts(),
         configurations=make.configurations(block_sums.configurations),
-        payouts=FrozenMap({key: each for key, each in distributions.items() if key is not None}),
-        portfolio=distributions.get(None),
+        payouts=FrozenMap({name: distributions[name] for name in layout.index[guarantors]}),
+        portfolio=distributions.get(PORTFOLIO),
+        system=distributions.get(SYSTEM),
         settings={
             "watch": watch,
             "portfolio": portfolio,
+            "system": system,
             "rate": rate,
             "rate_correlation": None if short_rate is None else rate_correlation,
             **premium,

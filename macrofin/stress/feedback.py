@@ -17,8 +17,8 @@ from macrofin.engine.trace import by_round, movers
 from macrofin.errors import ConvergenceError, InputError, UnknownName
 from macrofin.model import fields
 from macrofin.model.economy import Economy, Shock, columns_in, notes_on, with_notes
-from macrofin.model.shocks import Depreciation
-from macrofin.model.study import callables
+from macrofin.model.market_shocks import Depreciation
+from macrofin.model.scenario import callables
 
 Rule: TypeAlias = Callable[[Solution, Solution], Iterable[Shock]]
 

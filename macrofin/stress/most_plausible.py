@@ -12,7 +12,8 @@ from macrofin.model import fields
 from macrofin.model.columns import Columns
 from macrofin.model.economy import Economy, Shock, columns_in
 from macrofin.model.factors import Factors, asset_moves, currency_moves, factors_of
-from macrofin.model.shocks import AssetFall, AssetRise, Depreciation
+from macrofin.model.market_shocks import Depreciation
+from macrofin.model.shocks import AssetFall, AssetRise
 from macrofin.stress.thresholds import Threshold, Watch, first_crossing
 
 MOST_DEVIATIONS = 10.0

@@ -1,11 +1,11 @@
 """Reverse stress tests: the smallest shock at which a figure crosses a threshold."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
-from attrs import evolve, frozen
+from attrs import frozen
 
 from macrofin.arrays import Array
 from macrofin.display import numbers
@@ -19,15 +19,22 @@ from macrofin.model import fields
 from macrofin.model.cautions import NOTHING_DERIVED
 from macrofin.model.columns import Columns
 from macrofin.model.economy import Economy, Shock, columns_in, notes_on
-from macrofin.model.shocks import SizedShock, applied_in_batch, measure_of
-from macrofin.model.study import callables
+from macrofin.model.scenario import callables
+from macrofin.model.shock_types import (
+    SizedShock,
+    line_field,
+    measure_of,
+    scaled_in_batch,
+    scaled_shock,
+)
 from macrofin.stress.equilibria import Equilibria, equilibria
 from macrofin.stress.most_plausible import MOST_DEVIATIONS, most_plausible
+from macrofin.stress.spread_change import SpreadChange
 from macrofin.stress.thresholds import Threshold, Watch, first_crossing
 from macrofin.stress.withdrawal import Withdrawal
 
 _SIZES = ("amount", "fraction", "by", "factor")
-_SHOCK_KEYS = ("type", "sector", "kind", "asset", "debt", "part", "currency", *_SIZES)
+_SHOCK_KEYS = ("type", "sector", "kind", "asset", "debt", "part", "currency", *_SIZES, "group")
 
 
 @frozen(eq=False, repr=False)
@@ -60,11 +67,7 @@ class ReverseStress(Result):
         )
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        rows = [
-            {key: getattr(shock, key, None) for key in _SHOCK_KEYS}
-            | {"sector": ", ".join(getattr(shock, "sector", None) or ()) or None}
-            for shock in self.shocks
-        ]
+        rows = [row for shock in self.shocks for row in _rows_of(shock)]
         shocks = pd.DataFrame(rows, columns=_SHOCK_KEYS).astype(dict.fromkeys(_SIZES, float))
         return {"shocks": shocks, "equilibria": self.equilibria.sectors}
 
@@ -89,6 +92,20 @@ class ReverseStress(Result):
             *grid("", shocks),
             *blocks_of(self.equilibria),
         ]
+
+
+def _rows_of(shock: Any) -> list[dict[str, Any]]:
+    """A shock as a row, or as one for each of its sizes."""
+    row: dict[str, Any] = {key: getattr(shock, key, None) for key in _SHOCK_KEYS}
+    measure = measure_of(shock)
+    if not isinstance(row[measure], Mapping):
+        return [row | {"sector": ", ".join(row["sector"] or ()) or None}]
+    line = line_field(type(shock)) or "debt"
+    return [
+        row | {"sector": sector, line: name, measure: size}
+        for sector, sizes in row[measure].items()
+        for name, size in (sizes if isinstance(sizes, Mapping) else {row[line]: sizes}).items()
+    ]
 
 
 def reverse_stress(
@@ -140,32 +157,30 @@ def _along(
         )
     economy.apply(*shocks)  # so that a shock that is too large is refused at the size given
 
-    def sizes(shock: Any, share: Array) -> Array:
-        nothing = float(measure_of(shock) == "factor")
-        return np.asarray(nothing + share * (getattr(shock, measure_of(shock)) - nothing))
-
     def scaled(share: Array) -> tuple[Shock, ...]:
-        return tuple(evolve(x, **{measure_of(x): sizes(x, share).item()}) for x in shocks)
+        return tuple(scaled_shock(shock, share.item()) for shock in shocks)
 
     def variants(shares: Array) -> Columns:
         columns = columns_in(economy)
         for shock in shocks:
-            columns = applied_in_batch(columns, shock, sizes(shock, shares))
+            columns = scaled_in_batch(columns, shock, shares)
         return columns
 
     ends = np.zeros((1, 1)), np.ones((1, 1))
     if all(isinstance(shock, SizedShock) for shock in shocks):
         watch = Watch(threshold, economy, variants, search)
         share = first_crossing(watch.is_crossed, *ends, scan=512)
-    else:  # a withdrawal changes links, so its sizes cannot be one batch
+    else:  # these need a solve, so their sizes cannot be one batch
         one = Watch(threshold, economy, lambda x: columns_in(economy.apply(*scaled(x))), search)
         share = first_crossing(
             lambda shares: np.concatenate([one.is_crossed(x[:, None]) for x in shares.T]),
             *ends,
+            scan=16,
+            bits=30,
             batch=1,
         )
     return float(share[0]), scaled(share) if share[0] > 0 else ()
 
 
 def _can_be_scaled(shock: object) -> bool:
-    return isinstance(shock, SizedShock | Withdrawal) and measure_of(shock) != "to"
+    return isinstance(shock, SizedShock | Withdrawal | SpreadChange) and measure_of(shock) in _SIZES

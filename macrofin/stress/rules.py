@@ -11,23 +11,16 @@ from attrs import field, frozen
 from macrofin.arrays import Index
 from macrofin.engine.solution import Solution
 from macrofin.errors import InputError, located, unknown
-from macrofin.model import fields
 from macrofin.model.declarations import checked
 from macrofin.model.economy import Economy, Shock, columns_in
 from macrofin.model.fields import Amount, Fraction, Name, Names
 from macrofin.model.layout import Layout
+from macrofin.model.market_shocks import Depreciation
 from macrofin.model.sectors import Kind
-from macrofin.model.shocks import (
-    AssetFall,
-    DebtChange,
-    DepositRun,
-    Depreciation,
-    VolatilityChange,
-    deposits,
-)
-from macrofin.model.targets import choose_lines
+from macrofin.model.shocks import AssetFall, DebtChange, DepositRun, VolatilityChange, deposits
+from macrofin.model.targets import check_addressed, choose_lines, choose_sectors
 from macrofin.stress.feedback import Runaway
-from macrofin.stress.withdrawal import Withdrawals, check_pay_from
+from macrofin.stress.withdrawal import Withdrawal, assets_of, check_pay_from
 
 _TOTAL_LOSS = 14  # the log of a fall to a millionth
 
@@ -65,9 +58,13 @@ def _rise(base: Solution, current: Solution, table: str, name: str) -> np.ndarra
 
 
 def _debts(
-    layout: Layout, sector: Sequence[str] | None, kind: str | None, debt: str | None
+    layout: Layout,
+    sector: Sequence[str] | None,
+    kind: str | None,
+    debt: str | None,
+    group: str | None = None,
 ) -> Index:
-    return np.flatnonzero(choose_lines(layout, layout.debts, sector, kind, debt))
+    return np.flatnonzero(choose_lines(layout, layout.debts, sector, kind, debt, group))
 
 
 @frozen(field_transformer=checked)
@@ -78,7 +75,7 @@ class DepositFlight(BuiltInRule):
     fraction of all the deposits is withdrawn instead, and one that cannot be paid ends the spiral.
 
     Attributes:
-        sector, kind, debt: As in `DepositRun`.
+        sector, kind, group, debt: As in `DepositRun`.
         sensitivity: With 2, a rise of 10 points sets 20% running. It stops at all of them.
         pay_from, discount: As in `Withdrawal`. Default: nothing is paid out.
     """
@@ -87,17 +84,20 @@ class DepositFlight(BuiltInRule):
 
     sector: Names | None = None
     kind: Kind | None = field(default=None, kw_only=True)
+    group: Name | None = field(default=None, kw_only=True)
     debt: Name | None = field(default=None, kw_only=True)
     sensitivity: Amount = field(kw_only=True)
     pay_from: Names | None = field(default=None, kw_only=True)
     discount: Fraction | None = field(default=None, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
-        fields.exactly_one(self, "sector", "kind")
+        check_addressed(self.sector, self.kind, self.group)
 
     def _targets(self, layout: Layout) -> Index:
-        check_pay_from(layout, self.sector, self.kind, self.pay_from)
-        named = choose_lines(layout, layout.debts, self.sector, self.kind, self.debt)
+        check_pay_from(
+            layout, choose_sectors(layout, self.sector, self.kind, self.group), self.pay_from
+        )
+        named = choose_lines(layout, layout.debts, self.sector, self.kind, self.debt, self.group)
         return np.flatnonzero(deposits(layout, named))
 
     def _answer(self, base: Solution, current: Solution, targets: Index) -> list[Shock]:
@@ -108,9 +108,18 @@ class DepositFlight(BuiltInRule):
             for at, share in zip(targets, self.sensitivity * fear[targets], strict=True)
             if fear[at]
         }
-        if running and (self.pay_from is not None or self.discount is not None):
-            return [Withdrawals(running, self.pay_from or (), self.discount or 0.0)]
-        return [DepositRun(name, debt=debt, fraction=x) for (name, debt), x in running.items()]
+        if self.pay_from is None and self.discount is None:
+            return [DepositRun(name, debt=debt, fraction=x) for (name, debt), x in running.items()]
+        # Sectors pay in one shock, and so at the same prices.
+        shocks: list[Shock] = []
+        for debt in sorted({debt for _, debt in running}):
+            shares = {name: x for (name, each), x in running.items() if each == debt}
+            owned = assets_of(layout, choose_sectors(layout, list(shares), None))
+            first = [name for name in self.pay_from or () if name in owned]
+            shocks.append(
+                Withdrawal(fraction=shares, debt=debt, pay_from=first, discount=self.discount or 0)
+            )
+        return shocks
 
 
 @frozen(field_transformer=checked)
@@ -157,7 +166,7 @@ class Rollover(BuiltInRule):
     The addition is `fraction` x short-term debt x the rise in spread x the horizon.
 
     Attributes:
-        sector, kind, debt: As in `DebtChange`.
+        sector, kind, group, debt: As in `DebtChange`.
         fraction: The part of the short-term debt that is renewed. Default 1.
     """
 
@@ -165,14 +174,15 @@ class Rollover(BuiltInRule):
 
     sector: Names | None = None
     kind: Kind | None = field(default=None, kw_only=True)
+    group: Name | None = field(default=None, kw_only=True)
     debt: Name | None = field(default=None, kw_only=True)
     fraction: Fraction = field(default=1.0, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
-        fields.exactly_one(self, "sector", "kind")
+        check_addressed(self.sector, self.kind, self.group)
 
     def _targets(self, layout: Layout) -> Index:
-        return _debts(layout, self.sector, self.kind, self.debt)
+        return _debts(layout, self.sector, self.kind, self.debt, self.group)
 
     def _answer(self, base: Solution, current: Solution, targets: Index) -> list[Shock]:
         columns = columns_in(current.economy)

@@ -7,14 +7,17 @@ import pandas as pd
 from attrs import frozen
 
 from macrofin.display.blocks import Block, Heading, Paragraph
+from macrofin.display.frames import grid
 from macrofin.display.result import Result, blocks_of
 from macrofin.engine.indicators import INDICATORS
 from macrofin.engine.solution import Solution, solve
-from macrofin.errors import ConvergenceError, unknown
+from macrofin.engine.totals import headline_totals
+from macrofin.errors import located, unknown
 from macrofin.model import fields
 from macrofin.model.economy import Economy
 from macrofin.model.fields import FrozenMap
-from macrofin.model.study import BASE, Scenario, Study
+from macrofin.model.scenario import Scenario
+from macrofin.model.study import BASE, Study
 from macrofin.stress.feedback import Spiral, spiral
 
 
@@ -46,10 +49,23 @@ class StudyRun(Result):
         summary = pd.DataFrame(
             [self._summary(name) for name in self.solutions], list(self.solutions)
         )
+        for by in self._totalled:
+            totals = {name: each.totals(by) for name, each in solutions}
+            tables[f"totals_by_{by}"] = pd.concat(totals, names=["scenario"])
         return tables | {
             "balance_sheets": pd.concat(sheets, names=["scenario"]),
             "scenarios": summary.rename_axis("scenario"),
         }
+
+    @property
+    def _totalled(self) -> list[Literal["kind", "group"]]:
+        """A supervisor's study, which has groups or capital ratios, is also shown in totals."""
+        if any(sector.group for sector in self.study.economy.sectors):
+            return ["kind", "group"]
+        is_supervised = any(
+            {"capital_ratio", "shortfall"} & {*x.sectors} for x in self.solutions.values()
+        )
+        return ["kind"] if is_supervised else []
 
     def _summary(self, name: str) -> dict[str, Any]:
         solution, ending = self.solutions[name], {}
@@ -59,7 +75,11 @@ class StudyRun(Result):
         return {"iterations": solution.iterations, "residual": solution.residual, **ending, **notes}
 
     def _data(self) -> dict[str, Any]:
-        return {"scenarios": {n: self._summary(n) | s.tables() for n, s in self.solutions.items()}}
+        def of_one(name: str, solution: Solution) -> dict[str, Any]:
+            totals = {f"totals_by_{by}": solution.totals(by) for by in self._totalled}
+            return self._summary(name) | solution.tables() | totals
+
+        return {"scenarios": {name: of_one(name, each) for name, each in self.solutions.items()}}
 
     def _blocks(self) -> list[Block]:
         blocks: list[Block] = []
@@ -75,6 +95,8 @@ class StudyRun(Result):
             if name in self.spirals:  # it has the same notes
                 blocks += [x for x in blocks_of(self.spirals[name]) if x not in accounts]
             blocks += accounts
+            for by in self._totalled:
+                blocks += grid(f"Totals by {by}", headline_totals(solution.totals(by)))
         return blocks
 
 
@@ -103,18 +125,12 @@ def run(
     names = study.scenarios if scenarios is None else fields.labels(scenarios, "scenario")
     for name in names:
         scenario_called(study, name)
-    solutions, spirals = {BASE: solve(economy, equilibrium=equilibrium)}, {}
+    solutions, spirals = {BASE: solve(economy, equilibrium=equilibrium)}, dict[str, Spiral]()
     for name in (name for name in names if name != BASE):
-        try:
-            shocked, ending = apply_scenario(study, name, equilibrium)
-            if ending is None:
-                solutions[name] = solve(shocked, equilibrium=equilibrium)
-            else:
-                solutions[name], spirals[name] = ending.solution, ending
-        except ConvergenceError as error:
-            raise ConvergenceError(
-                f"scenario {name!r}: {error}", error.residual, error.sectors
-            ) from None
+        with located(f"scenario {name!r}"):
+            shocked, ending = apply_scenario(economy, study.scenarios[name], equilibrium)
+            solutions[name] = solution_after(shocked, ending, equilibrium)
+        spirals |= {} if ending is None else {name: ending}
     return StudyRun(study, FrozenMap(solutions), FrozenMap(spirals))
 
 
@@ -126,11 +142,17 @@ def scenario_called(study: Study, name: str) -> Scenario:
 
 
 def apply_scenario(
-    study: Study, name: str, equilibrium: Literal["best", "worst"]
+    economy: Economy, scenario: Scenario, equilibrium: Literal["best", "worst"]
 ) -> tuple[Economy, Spiral | None]:
     """The economy after a scenario's shocks and its feedback, and how any feedback ended."""
-    scenario = scenario_called(study, name)
     if not scenario.feedback:
-        return scenario(study.economy), None
-    ending = spiral(study.economy, scenario.shocks, scenario.feedback, equilibrium=equilibrium)
+        return scenario(economy), None
+    ending = spiral(economy, scenario.shocks, scenario.feedback, equilibrium=equilibrium)
     return ending.solution.economy, ending
+
+
+def solution_after(
+    shocked: Economy, ending: Spiral | None, equilibrium: Literal["best", "worst"]
+) -> Solution:
+    """The solution of what `apply_scenario` gave. Feedback has found it already."""
+    return solve(shocked, equilibrium=equilibrium) if ending is None else ending.solution

@@ -25,8 +25,8 @@ from macrofin.model.cautions import cautions
 from macrofin.model.columns import Columns
 from macrofin.model.economy import Economy, Shock, columns_in, notes_on
 from macrofin.model.risks import Correlation
-from macrofin.model.shocks import BuiltInShock, SizedShock, applied_in_batch, notes_of
-from macrofin.model.study import callables
+from macrofin.model.scenario import callables
+from macrofin.model.shock_types import BuiltInShock, SizedShock, applied_in_batch, notes_of
 
 if TYPE_CHECKING:
     from distributed import Client

@@ -10,14 +10,23 @@ from macrofin.arrays import Array, Index, Mask, first_true
 from macrofin.display.frames import format_of
 from macrofin.engine.batches import chunks, solved
 from macrofin.engine.equilibrium import Search
-from macrofin.engine.indicators import find_indicator, indicator, owners_of, row_index, rows_of
+from macrofin.engine.indicators import (
+    capital_needed,
+    find_indicator,
+    indicator,
+    owners_of,
+    row_index,
+    rows_of,
+    with_indicator,
+)
 from macrofin.errors import InputError, listing, unknown
 from macrofin.model import fields
 from macrofin.model.columns import Columns
 from macrofin.model.declarations import checked
 from macrofin.model.economy import Economy, columns_in
 from macrofin.model.fields import Name, Names, Number
-from macrofin.model.layout import Layout
+from macrofin.model.sectors import Kind
+from macrofin.model.targets import check_addressed, choose_sectors
 
 
 @frozen(field_transformer=checked)
@@ -31,6 +40,7 @@ class Threshold:
         debt: Only the rows of debts of this name. Default: all.
         above, below: The level, in the figure's own unit. Give one.
         total: Whether to sum the rows first. Default no.
+        kind, group: Only the rows of such sectors, in place of `sector`. Default: all.
     """
 
     of: Name
@@ -39,11 +49,22 @@ class Threshold:
     above: Number | None = field(default=None, kw_only=True)
     below: Number | None = field(default=None, kw_only=True)
     total: bool = field(default=False, kw_only=True)
+    kind: Kind | None = field(default=None, kw_only=True)
+    group: Name | None = field(default=None, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
         side = fields.exactly_one(self, "above", "below")
-        if find_indicator(self.of)[1] in ("default_probability", "spread") and not self.total:
+        name = find_indicator(self.of)[1]
+        if self.kind or self.group:
+            check_addressed(self.sector, self.kind, self.group)
+        if name in ("default_probability", "spread") and not self.total:
             fields.FRACTION(getattr(self, side), side)
+        if name in ("capital_ratio", "leverage_ratio"):
+            fields.RATE(getattr(self, side), side)
+            if self.total:
+                raise InputError(
+                    "a sum of ratios means nothing; watch the total net_worth or shortfall"
+                )
 
     def __str__(self) -> str:
         return " ".join(phrases_of(self))
@@ -53,12 +74,21 @@ def phrases_of(threshold: Threshold) -> tuple[str, str]:
     """What is watched, and the line that it should not cross."""
     side, name = fields.exactly_one(threshold, "above", "below"), find_indicator(threshold.of)[1]
     whose = f" of {listing(threshold.sector)}" if threshold.sector else ""
+    whose += f" of kind {threshold.kind!r}" if threshold.kind else ""
+    whose += f" in {threshold.group!r}" if threshold.group else ""
     watched = f"{'total ' * threshold.total}{threshold.of.replace('_', ' ')}{whose}"
     return watched, f"{side} {format_of(name)(getattr(threshold, side))}"
 
 
-def _rows(threshold: Threshold, layout: Layout, table: str) -> Index:
+def _rows(threshold: Threshold, columns: Columns) -> Index:
+    layout, (table, name) = columns.layout, find_indicator(threshold.of)
     rows = rows_of(layout, table, threshold.sector)
+    rows = rows[
+        choose_sectors(layout, None, threshold.kind, threshold.group)[
+            owners_of(layout, table)[rows]
+        ]
+    ]
+    rows = with_indicator(columns, name, rows)
     if threshold.debt is not None:
         debts = (
             [] if table == "sectors" else row_index(layout, table).get_level_values("debt")[rows]
@@ -102,14 +132,18 @@ class Watch:
 
     @property
     def _rows(self) -> Index:
-        layout = columns_in(self.economy).layout
-        return _rows(self.threshold, layout, find_indicator(self.threshold.of)[0])
+        return _rows(self.threshold, columns_in(self.economy))
 
     def _values(self, points: Array, table: str, name: str, rows: Index) -> Array:
         parts = []
         for part in chunks(points.shape[1], columns_in(self.economy).layout):
             at = solved(self.variants(points[:, part]), self.economy, self.search)
-            values = np.clip(indicator(at, table, name)[rows], -1e200, 1e200)
+            # Unlike the shortfall, the need still has a slope once it is met.
+            is_need = (
+                name == "shortfall" and not self.threshold.total and self.threshold.below is None
+            )
+            found = capital_needed(at) if is_need else indicator(at, table, name)
+            values = np.clip(found[rows], -1e200, 1e200)
             parts.append(np.broadcast_to(values, (len(rows), part.stop - part.start)))
         values = np.hstack(parts)
         return values.sum(axis=0, keepdims=True) if self.threshold.total else values

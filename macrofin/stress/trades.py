@@ -56,6 +56,7 @@ def raising_cash(
 
     The assets in `pay_from` go first, in order and at their value. All other assets and holdings
     are then sold in proportion, to buyers outside, at a discount to today's prices.
+    Risk-weighted assets fall in that proportion.
     """
     columns = columns_in(economy)
     layout, lines, left = columns.layout, columns.layout.assets, needed
@@ -77,7 +78,10 @@ def raising_cash(
         )
     sold = np.minimum(ratio(left, proceeds), 1)
     value = columns.asset_value * kept * (1 - sold[lines.owner])
-    economy = with_columns(economy, columns.replace(asset_value=value))
+    weighted = columns.risk_weighted_assets * (1 - sold)
+    economy = with_columns(
+        economy, columns.replace(asset_value=value, risk_weighted_assets=weighted)
+    )
     if sold[layout.holdings.holder].any():
         parts = zip(economy.holdings, sold[layout.holdings.holder, 0], strict=True)
         economy = evolve(economy, holdings=[scaled_holding(x, 1 - part) for x, part in parts])

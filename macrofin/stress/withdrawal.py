@@ -1,18 +1,20 @@
 """A run that drains cash."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from itertools import compress
 
 import numpy as np
 from attrs import evolve, frozen
 
-from macrofin.arrays import Array, column, ratio
-from macrofin.errors import located
+from macrofin.arrays import Array, Mask, ratio
+from macrofin.errors import unknown
 from macrofin.model.declarations import checked
 from macrofin.model.economy import Economy, columns_in, with_columns
-from macrofin.model.fields import Amount, Fraction, Name, Names, exactly_one
+from macrofin.model.fields import Fraction, Name, Names
 from macrofin.model.layout import NO_DEBT, Layout
-from macrofin.model.shocks import Addressed, deposits, fraction_taken
-from macrofin.model.targets import choose_lines
+from macrofin.model.shock_types import Addressed, per_line
+from macrofin.model.shocks import deposits, fraction_taken
+from macrofin.model.sizes import Amounts, Fractions
 from macrofin.stress.trades import REPAID, crediting, raising_cash, scaled_holding
 
 
@@ -25,7 +27,7 @@ class Withdrawal(Addressed):
 
     Attributes:
         sector: One name or several.
-        kind: Every sector of this kind.
+        kind, group: Every sector of this kind, in this group, or both.
         amount: What each sector repays, in the economy's unit.
         fraction: The fraction of the debt's principal that is repaid.
         debt: The debt that is repaid. Default: "deposits", or else the sector's only debt.
@@ -37,52 +39,34 @@ class Withdrawal(Addressed):
     type = "withdrawal"
     _measures = ("amount", "fraction")
 
-    amount: Amount | None = None
-    fraction: Fraction | None = None
+    amount: Amounts | None = None
+    fraction: Fractions | None = None
     debt: Name | None = None
     pay_from: Names | None = None
     discount: Fraction = 0.0
-
-    def __attrs_post_init__(self) -> None:
-        Addressed.__attrs_post_init__(self)
-        exactly_one(self, *self._measures)
 
     def _apply(self, economy: Economy) -> Economy:
         columns = columns_in(economy)
         layout, debts = columns.layout, columns.layout.debts
         chosen = deposits(layout, self._lines(layout, debts, self.debt)[:, 0])[:, None]
-        check_pay_from(layout, self.sector, self.kind, self.pay_from)
-        if self.amount is None:
-            fraction = column(self.fraction or 0)
-        else:
+        check_pay_from(layout, self._sectors(layout), self.pay_from)
+        fraction = per_line(self._size(layout), debts)
+        if self.amount is not None:
             worth = (columns.debt_short_term + columns.debt_long_term) * columns.debt_price
-            fraction = fraction_taken(layout, debts, chosen, worth, column(self.amount), "deposits")
+            fraction = fraction_taken(layout, debts, chosen, worth, fraction, "deposits")
         return _repaying(economy, chosen * fraction, self.pay_from or (), self.discount)
 
 
-@frozen
-class Withdrawals:
-    """Withdrawals of different sizes that are met at once, and so all at the same prices."""
-
-    fractions: Mapping[tuple[str, str], float]  # by sector and debt
-    pay_from: Sequence[str]
-    discount: float
-
-    def __call__(self, economy: Economy) -> Economy:
-        layout = columns_in(economy).layout
-        debts = zip(layout.index[layout.debts.owner], layout.debts.names, strict=True)
-        fraction = column([self.fractions.get(debt, 0) for debt in debts])
-        with located(Withdrawal.type):
-            return _repaying(economy, fraction, self.pay_from, self.discount)
+def check_pay_from(layout: Layout, payers: Mask, pay_from: Sequence[str] | None) -> None:
+    """Refuse an asset to pay from that none of these sectors has."""
+    owned = assets_of(layout, payers)
+    if missing := [name for name in pay_from or () if name not in owned]:
+        raise unknown("asset in pay_from", missing[0], owned)
 
 
-def check_pay_from(
-    layout: Layout, sectors: Sequence[str] | None, kind: str | None, pay_from: Sequence[str] | None
-) -> None:
-    """Refuse an asset to pay from that the sectors addressed do not have."""
-    with located("pay_from"):
-        for name in pay_from or ():
-            choose_lines(layout, layout.assets, sectors, kind, name)
+def assets_of(layout: Layout, sectors: Mask) -> list[str]:
+    """The names of these sectors' own assets."""
+    return list(dict.fromkeys(compress(layout.assets.names, sectors[layout.assets.owner])))
 
 
 def _repaying(

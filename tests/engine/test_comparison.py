@@ -31,7 +31,7 @@ def test_a_withdrawn_guarantee_shows_as_a_fall_to_zero(three_sectors):
 
 
 @settings(max_examples=25)
-@given(economies(), st.data())
+@given(economies(marked=True), st.data())
 def test_both_sides_of_every_account_agree(economy, data):
     comparison = compare(economy, data.draw(shocks(economy)))
     totals = comparison.balance_sheets["value"].groupby(["sector", "side"]).sum()

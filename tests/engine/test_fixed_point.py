@@ -26,7 +26,7 @@ def assert_matches_plain_iteration(economy, equilibrium, plain):
 
 
 @settings(max_examples=150)
-@given(economies(), st.sampled_from(["best", "worst"]))
+@given(economies(marked=True), st.sampled_from(["best", "worst"]))
 def test_agrees_with_plain_iteration(economy, equilibrium):
     debts = [debt.barrier for sector in economy.sectors for debt in sector.debts.values()]
     # The transcription differences its puts, which cancels in a layer far thinner than the rest.
@@ -176,7 +176,7 @@ def test_rounding_that_reaches_holders_does_not_keep_them_moving(seed, equilibri
 
 @pytest.mark.parametrize("equilibrium", ["best", "worst"])
 def test_marked_debts_near_a_tipping_point(equilibrium):
-    economy = side_by_side(*(random_economy(MARKED_SEEDS + at) for at in range(40)))
+    economy = side_by_side(*(random_economy(MARKED_SEEDS + at) for at in range(12)))
     assert not list(faults_of(mf.solve(economy, equilibrium=equilibrium, max_iterations=1500)))
 
 

@@ -8,7 +8,7 @@ from macrofin.engine.valuation import Valuation
 from macrofin.testing import economies
 
 
-@given(economies(max_sectors=4))
+@given(economies(marked=True, max_sectors=4))
 def test_the_jacobian_matches_differences(economy):
     smooth = economy.apply(mf.VolatilityChange([s.name for s in economy.sectors], to=0.3))
     at = valuation_of(mf.solve(smooth))

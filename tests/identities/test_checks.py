@@ -11,27 +11,27 @@ equilibria = st.sampled_from(["best", "worst"])
 
 
 @settings(max_examples=200)
-@given(economies(), equilibria)
+@given(economies(marked=True), equilibria)
 def test_all_eight_identities_hold(economy, equilibrium):
     solution = mf.solve(economy, equilibrium=equilibrium)
     check = mf.check_identities(solution, tolerance=1e-9)
-    assert len(check.identities) == 8
+    assert len(check.identities) == 8 + ("run" in check.identities.index)
     assert check, str(check)
     assert not any(table.isna().any(axis=None) for table in solution.tables().values())
 
 
 @settings(max_examples=30)
-@given(economies(derived=True, max_sectors=4))
+@given(economies(marked=True, derived=True, max_sectors=4))
 def test_they_hold_with_derived_volatilities(economy):
     assert mf.check_identities(mf.solve(economy))
 
 
-@given(economies(), st.data())
+@given(economies(marked=True), st.data())
 def test_they_hold_after_a_shock(economy, data):
     assert mf.check_identities(mf.solve(economy.apply(data.draw(shocks(economy)))))
 
 
-@given(economies(), equilibria, st.data())
+@given(economies(marked=True), equilibria, st.data())
 def test_one_sectors_loss_helps_no_claim(economy, equilibrium, data):
     sector = data.draw(st.sampled_from(list(economy.sectors)))
     poorer = economy.apply(*[mf.AssetFall(sector.name, fraction=0.4)] * bool(sector.assets))
@@ -43,7 +43,7 @@ def test_one_sectors_loss_helps_no_claim(economy, equilibrium, data):
     assert (after.sectors["equity"] <= before.sectors["equity"] + slack).all()
 
 
-@given(economies())
+@given(economies(marked=True))
 def test_the_best_equilibrium_is_no_worse_than_the_worst(economy):
     best, worst = (mf.solve(economy, equilibrium=which).sectors for which in ("best", "worst"))
     slack = 1e-9 * np.maximum(best["total_assets"], best["discounted_barrier"])

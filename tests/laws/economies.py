@@ -37,6 +37,8 @@ def linked_economy(seed, *, derived=False):
             assets={n: evolve(x, volatility=x.volatility or 0.06) for n, x in assets.items()},
             volatility=None if derived else near(0.12),
             default_cost=maybe(0.1, 0),
+            group="home",
+            risk_weighted_assets=60,
             dispersion=maybe(0.05, 0),
             debts={"deposits": deposits, "notes": mf.Debt(short_term=4, rank=2)},
         ),

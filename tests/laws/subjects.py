@@ -2,13 +2,18 @@
 
 import numpy as np
 import pandas as pd
+from attrs import evolve
 
 import macrofin as mf
-from macrofin.model.declarations import scaled
+from macrofin.model.sizes import each_size
 
 SHOCKS = [
     mf.AssetFall("firm", amount=15),
     mf.AssetRise("firm", fraction=0.1),
+    mf.AssetChange(by={"firm": -5, "state": 2}),
+    mf.SpreadChange("firm", by=0.01),
+    mf.RiskWeightedAssetsChange(group="home", by=10),
+    mf.Hurdle(capital_ratio=0.9),
     mf.DepositRun("bank", amount=15),
     mf.Withdrawal("bank", amount=30, pay_from="cash", discount=0.1),
     mf.VolatilityChange("firm", by=0.1),
@@ -37,7 +42,11 @@ FALL = mf.AssetFall(["firm", "state"], fraction=0.15)
 
 def in_money(shock, unit):
     """The same shock where all money is multiplied by `unit`."""
-    return shock if getattr(shock, "factor", None) else scaled(shock, unit)
+    in_fractions = mf.VolatilityChange | mf.RateChange | mf.SpreadChange
+    in_fractions |= mf.HorizonChange | mf.CorrelationChange | mf.VolatilityLimit
+    names = () if isinstance(shock, in_fractions) else ("amount", "to", "by", "cap")
+    sizes = {name: getattr(shock, name, None) for name in names}
+    return evolve(shock, **{n: each_size(x, lambda y: y * unit) for n, x in sizes.items() if x})
 
 
 def shocked(economy):
@@ -62,7 +71,14 @@ def refitted(economy):
 
 def studied(economy):
     tables = mf.run(mf.Study(economy, {"fall": [FALL]})).tables()
-    return {name: table for name, table in tables.items() if name != "scenarios"}
+    return {name: tables[name] for name in ("sectors", "debts", "guarantees", "balance_sheets")}
+
+
+def projected(economy):
+    prices = pd.DataFrame({"prices": [100, 90, 95]}, [2025, 2026, 2027])
+    path = mf.StressPath({2027: FALL}, drivers=mf.Driver("prices", reads="index", sector="firm"))
+    found = mf.project(economy, path, table=prices, history=2025, feedback=RULES[0])
+    return {"sectors": found.sectors, "debts": found.debts}
 
 
 def policies_compared(economy):
@@ -100,6 +116,9 @@ ANALYSES = {
     "loop_gain": lambda e: mf.loop_gain(mf.solve(e)).gain,
     "attribute": lambda e: mf.attribute(*shocked(e)),
     "rank_sectors": mf.rank_sectors,
+    "debt_rank": lambda e: mf.debt_rank(e, FALL),
+    "totals": lambda e: mf.solve(e).totals("group").loc["home"],
+    "project": projected,
     "sweep": lambda e: mf.sweep(e, {"rise": [mf.RateChange(by=x) for x in (0.01, 0.03)]}),
     "reverse_stress": lambda e: mf.reverse_stress(e, riskier(e, "bank", 0.3)).size,
     "equilibria": lambda e: mf.equilibria(e).worst,

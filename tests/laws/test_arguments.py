@@ -23,6 +23,9 @@ OTHER_FIELDS = {
     "by": 0.05,
     "factor": 1.2,
     "kind": "public",
+    "group": "abroad",
+    "capital_ratio": 0.1,
+    "leverage_ratio": 0.1,
     "asset": "plant",
     "debt": "notes",
     "part": "interest",
@@ -106,6 +109,11 @@ def calls():
             {"of": "spread", "to": "rate", "rows": ["bank"], "columns": ["bank"]},
         ),
         mf.attribute: ([after, base], {}, {"max_paths": 1}),
+        mf.project: (
+            [economy, {1: FALL}],
+            {},
+            worst | {"feedback": RULES[2], "baseline": {1: []}, "table": table, "history": 0},
+        ),
         mf.rank_sectors: ([economy], {}, {"fraction": 0.2}),
         mf.compare_policies: ([economy, {}], {}, {"stress": FALL}),
         mf.cheapest_capital: (
@@ -121,7 +129,7 @@ def calls():
             [economy],
             {"paths": 128, "rng": 0},
             {"paths": 256, "rng": 1, "watch": ["bank"], "portfolio": {("bank", "equity"): 1}}
-            | {"rate": 0.05, "rate_correlation": 0.2, **real_world, **worst},
+            | {"system": "all", "rate": 0.05, "rate_correlation": 0.2, **real_world, **worst},
         ),
         mf.value_guarantee: (
             [],

@@ -33,6 +33,11 @@ def stated_change(shock, economy):
             return -shock.amount
         case mf.AssetRise():
             return shock.fraction * solution.sectors["own_assets"]["firm"]
+        case mf.AssetChange():
+            return sum(shock.by.values())
+        case mf.SpreadChange():
+            issuers = mf.solve(economy.apply(shock)).sectors - solution.sectors
+            return issuers["own_assets"]["firm"]
         case mf.RateChange():
             return sum(x.value * math.expm1(-shock.by * (x.duration or 0)) for x in assets)
         case mf.Depreciation():

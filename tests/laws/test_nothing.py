@@ -28,6 +28,11 @@ def idle_shocks(economy):
         mf.VolatilityChange("firm", to=firm.volatility),
         mf.VolatilityChange("firm", asset="plant", to=firm.volatility),
         mf.DebtChange("bank", debt="deposits", part="long_term", to=deposits.long_term),
+        mf.AssetChange(by={"bank": 0}),
+        mf.SpreadChange("firm", by=0),
+        mf.SpreadChange("firm", to=mf.solve(economy).debts["spread"]["firm", "loans"]),
+        mf.RiskWeightedAssetsChange("bank", factor=1),
+        mf.Hurdle(capital_ratio=0),
         mf.RateChange(by=0),
         mf.RateChange(to=economy.rate),
         mf.HorizonChange(to=economy.horizon),
@@ -85,5 +90,7 @@ def test_nothing_is_found_between_a_solution_and_itself(economy):
         np.testing.assert_allclose(table, 0, atol=1e-9)
     assert same.trace(base).rounds == 1
     assert not mf.rank_sectors(economy, fraction=0).abs().gt(1e-9).any(axis=None)
+    assert_same(base.sectors, mf.project(economy, {1: [], 2: []}, feedback=RULES).sectors.loc[2])
+    assert not mf.debt_rank(economy).sectors["loss"].any()
     swept = mf.sweep(economy, {"size": [mf.AssetFall("firm", amount=0)]})
     assert_same(base.sectors, swept.droplevel("size"))

@@ -95,7 +95,7 @@ def test_a_large_economy_leads_with_the_most_affected(tmp_path):
 
 
 @settings(max_examples=6)
-@given(economies(max_sectors=3), st.data())
+@given(economies(marked=True, max_sectors=3), st.data())
 def test_any_economy_makes_a_page(tmp_path_factory, economy, data):
     path = tmp_path_factory.mktemp("page") / "a.html"
     mf.write_report(mf.run(mf.Study(economy, {"shock": data.draw(shocks(economy))})), path)

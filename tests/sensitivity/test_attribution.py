@@ -37,7 +37,7 @@ def test_default_costs_come_on_top_of_the_shock():
 
 
 @settings(max_examples=30)
-@given(economies(), st.data())
+@given(economies(marked=True), st.data())
 def test_the_bearers_sum_to_the_shock(economy, data):
     effect = attribute(economy, data.draw(shocks(economy)))
     size = mf.solve(economy).sectors[["total_assets", "discounted_barrier"]].to_numpy().sum()

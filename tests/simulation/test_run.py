@@ -53,7 +53,7 @@ def test_standard_errors_cover_mertons_values(count):
 
 
 @settings(max_examples=25)
-@given(economies(max_sectors=4))
+@given(economies(marked=True, max_sectors=4))
 def test_the_identities_hold_for_the_averages(economy):
     run = mf.simulate(economy, paths=128, rng=0)
     check = mf.check_identities(run)

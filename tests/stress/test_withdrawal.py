@@ -75,7 +75,7 @@ def test_one_that_cannot_be_met_says_how_much_could():
         economy.apply(withdrawal(60))
     with refused("amount 101 is more than the 100 of deposits"):
         economy.apply(withdrawal(101))
-    with refused("pay_from", "did you mean 'cash'"):
+    with refused("in pay_from", "did you mean 'cash'"):
         economy.apply(withdrawal(1, pay_from="csah"))
 
 

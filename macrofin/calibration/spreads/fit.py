@@ -76,6 +76,12 @@ class SpreadModel(Result):
         Returns:
             Fractions per year, and NaN for a row with a gap, or no equity or volatility.
             `attrs["notes"]` counts such rows and any doubts, which `intervals` gives row by row.
+
+        Example:
+            >>> peers = {"equity": [5, 8, 12], "equity_volatility": 0.3, "barrier": 90}
+            >>> model = mf.fit_spreads(**peers, spread=[0.016, 0.011, 0.006], horizon=5)
+            >>> model.predict(**peers).is_monotonic_decreasing
+            True
         """
         figures = {"equity": equity, "equity_volatility": equity_volatility, "barrier": barrier}
         table, _, doubts = self._predicted(figures, rate, horizon, date, entity)
@@ -103,6 +109,12 @@ class SpreadModel(Result):
         Returns:
             A row for each: `spread`, `low`, `high`, `problem` and `note`. The default `coverage`
             is 0.9. `low` and `high` are NaN where too few rows were fitted to tell.
+
+        Example:
+            >>> peers = {"equity": [5, 8, 12], "equity_volatility": 0.3, "barrier": 90}
+            >>> model = mf.fit_spreads(**peers, spread=[0.016, 0.011, 0.006], horizon=5)
+            >>> len(model.intervals(**peers, coverage=0.5))
+            3
         """
         coverage = _COVERAGE(coverage, "coverage")
         figures = {"equity": equity, "equity_volatility": equity_volatility, "barrier": barrier}

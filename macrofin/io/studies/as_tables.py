@@ -1,6 +1,5 @@
 """Between a study and its tables: DataFrames, a workbook's sheets, or a folder of CSV files."""
 
-import json
 import math
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any, TypeVar
@@ -10,6 +9,7 @@ import pandas as pd
 
 from macrofin.errors import InputError, located, unknown
 from macrofin.io.studies import schema
+from macrofin.io.studies.step_rows import StepReader, rows_of_steps
 from macrofin.io.tables.read_cells import UNCALCULATED
 from macrofin.io.tables.read_columns import Conventions, Sheet, grid_of, key_of
 from macrofin.io.tables.read_layout import sheet_of
@@ -19,6 +19,7 @@ from macrofin.model.consistency import check_size
 from macrofin.model.declarations import declarations
 from macrofin.model.economy import SETTINGS, Economy
 from macrofin.model.links import Guarantee, Holding
+from macrofin.model.paths import Driver
 from macrofin.model.risks import CorrelationMatrix, Currency, FactorLoadings
 from macrofin.model.sectors import DEBT_PARTS, EQUITY, SOLE_ASSET, Asset, Debt, Sector
 from macrofin.model.study import Study
@@ -49,12 +50,14 @@ COLUMNS: Mapping[str, Mapping[str, bool]] = {
     "loadings": {},
     "scenarios": {"scenario": _NAME, "description": _NAME, "type": _NAME}
     | _columns(*schema.STEPS.values()),
+    "paths": dict.fromkeys(["path", "description", "baseline", "period", "type"], _NAME)
+    | _columns(*schema.STEPS.values(), Driver),
     **{table: _columns(schema.RECORDS[key]) for table, key in RECORD_TABLES.items()},
 }
 # Words from a fixed list are read in any case, and with spaces for underscores.
 _KEYWORDS = {"type"} | {
     name
-    for cls in (Sector, Asset, Debt, Holding, Guarantee, Currency, *schema.STEPS.values())
+    for cls in (Sector, Asset, Debt, Holding, Guarantee, Currency, Driver, *schema.STEPS.values())
     for name, declared in declarations(cls).items()
     if isinstance(declared.check, fields.OneOf)
 }
@@ -104,7 +107,7 @@ def study_from_sheets(sheets: Mapping[str, Sheet], settings: Mapping[str, Any]) 
     document = _settings(sheets.get("settings")) | dict(settings)
     schema.check_format(document, ("format", "description", *SETTINGS))
     sectors: dict[str, dict[str, Any]] = {}
-    scenarios: dict[str, dict[str, Any]] = {}
+    scenarios, paths = StepReader("scenario"), StepReader("path")
 
     def add_sector(row: dict[str, Any]) -> None:
         name = row.pop("sector")
@@ -125,17 +128,6 @@ def study_from_sheets(sheets: Mapping[str, Sheet], settings: Mapping[str, Any]) 
         with located(f"{what} {name!r} of sector {sector!r}"):
             lines[name] = schema.plain(fields.build(cls, row))
 
-    def add_step(row: dict[str, Any]) -> None:
-        scenario = scenarios.setdefault(row.pop("scenario"), {"shocks": []})
-        if "description" in row:
-            scenario.setdefault("description", row.pop("description"))
-        if row:
-            step = {key: _one_or_several(value) for key, value in row.items()}
-            schema.typed(step, schema.STEPS)
-            scenario.setdefault(
-                "shocks" if step["type"] in schema.SHOCKS else "feedback", []
-            ).append(step)
-
     def link(cls: type) -> Callable[[dict[str, Any]], dict[str, Any]]:
         def checked(row: dict[str, Any]) -> dict[str, Any]:
             fields.build(cls, row)
@@ -146,7 +138,9 @@ def study_from_sheets(sheets: Mapping[str, Sheet], settings: Mapping[str, Any]) 
     read("sectors", add_sector, "sector")
     read("assets", lambda row: add_line(row, "asset", Asset), "sector", "asset")
     read("debts", lambda row: add_line(row, "debt", Debt), "sector", "debt")
-    read("scenarios", add_step, "scenario")
+    read("scenarios", scenarios.add, "scenario")
+    read("paths", paths.add, "path")
+    steps = {"scenarios": scenarios.entries, "paths": paths.entries}
     document["holdings"] = read("holdings", link(Holding), "holder", "issuer", "claim")
     document["guarantees"] = read("guarantees", link(Guarantee), "guarantor", "debtor", "debt")
     for table, key in RECORD_TABLES.items():
@@ -160,7 +154,7 @@ def study_from_sheets(sheets: Mapping[str, Sheet], settings: Mapping[str, Any]) 
                 if document.get("correlation"):
                     raise InputError("the correlation is given twice")
                 document["correlation"] = _correlation(sheets[name], name)
-    return schema.study_from(document | {"sectors": sectors, "scenarios": scenarios})
+    return schema.study_from(document | {"sectors": sectors, **steps})
 
 
 def _each_row(
@@ -193,7 +187,10 @@ def _each_row(
             if key not in row:
                 raise InputError(f"row {number} has no {key}")
         name_of_row = tuple(row[key] for key in keys)
-        if keys != ("scenario",) and first.setdefault(name_of_row, number) != number:
+        if (
+            keys not in [("scenario",), ("path",)]
+            and first.setdefault(name_of_row, number) != number
+        ):
             place = sheet.place(position[keys[0]], at)
             raise InputError(
                 f"{place}: {', '.join(name_of_row)} is already in row {first[name_of_row]}"
@@ -253,24 +250,14 @@ def _correlation(sheet: Sheet, form: str) -> Any:
     return matrix.fillna(matrix.T)  # one triangle is enough
 
 
-def _one_or_several(cell: Any) -> Any:
-    """Several names share a cell as a JSON list."""
-    if isinstance(cell, str) and cell.startswith('["'):
-        try:
-            return json.loads(cell)
-        except (ValueError, RecursionError):
-            pass
-    return cell
-
-
 def to_tables(study: Study | Economy) -> dict[str, pd.DataFrame]:
     """A study, or an economy alone, as the tables that a workbook holds.
 
     Returns:
         DataFrames by name: "settings", "sectors", "assets", "debts", "holdings", "guarantees",
-        "currencies", "scenarios", and any "correlation", "loadings", "assumed" or "reconciled". A
-        row starts with the names that pick it out, such as `sector` and `debt`, and has a column
-        for each field of its class.
+        "currencies", "scenarios", and any "paths", "correlation", "loadings", "assumed" or
+        "reconciled". A row starts with the names that pick it out, such as `sector` and `debt`,
+        and has a column for each field of its class.
 
     Example:
         >>> mf.to_tables(mf.load("three-sector"))["debts"]["debt"].tolist()[:2]
@@ -306,20 +293,19 @@ def to_tables(study: Study | Economy) -> dict[str, pd.DataFrame]:
         "currencies": [
             {"currency": name, **whole(each)} for name, each in economy.currencies.items()
         ],
-        "scenarios": [
-            row for item in document.get("scenarios", {}).items() for row in _steps(*item)
-        ],
+        "scenarios": [*rows_of_steps("scenario", document.get("scenarios", {}))],
     }
+    if study.paths:
+        rows["paths"] = list(rows_of_steps("path", document["paths"]))
     for table, key in RECORD_TABLES.items():
         if records := getattr(study, key):
             rows[table] = [whole(record) for record in records]
     tables = {name: pd.DataFrame(rows[name], columns=list(COLUMNS[name])) for name in rows}
     tables["sectors"] = tables["sectors"].drop(columns="assets")
-    usual = ("scenario", "description", "type", "sector", "amount", "fraction")
-    steps = tables["scenarios"]
-    tables["scenarios"] = steps[
-        [name for name in steps if name in usual or steps[name].notna().any()]
-    ]
+    usual = ("scenario", "period", "description", "type", "sector", "amount", "fraction")
+    for key in {"scenarios", "paths"} & tables.keys():
+        steps = tables[key]
+        tables[key] = steps[[name for name in steps if name in usual or steps[name].notna().any()]]
     if isinstance(economy.correlation, CorrelationMatrix):
         names = list(economy.correlation.names)
         tables["correlation"] = _named(pd.DataFrame(economy.correlation.matrix, names, names))
@@ -334,17 +320,3 @@ def _named(matrix: pd.DataFrame) -> pd.DataFrame:
     while corner in matrix.columns:
         corner += "_"
     return matrix.rename_axis(corner).reset_index()
-
-
-def _steps(name: str, scenario: dict[str, Any]) -> list[dict[str, Any]]:
-    def cell(value: Any) -> Any:
-        if _one_or_several(value) is not value:
-            value = [value]  # a name that looks like a list
-        return json.dumps(value, ensure_ascii=False) if isinstance(value, list) else value
-
-    steps = [*scenario["shocks"], *scenario.get("feedback", [])] or [{}]
-    rows = [
-        {"scenario": name} | {key: cell(value) for key, value in step.items()} for step in steps
-    ]
-    rows[0]["description"] = scenario.get("description")
-    return rows

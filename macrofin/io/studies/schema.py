@@ -1,6 +1,6 @@
 """Between a study and the nested data of a scenario file. The keys are the classes' fields."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any, TypeAlias, TypeVar
 
@@ -8,17 +8,26 @@ import attrs
 import pandas as pd
 
 from macrofin.errors import InputError, located, unknown
-from macrofin.model import correlation_change, fields, guarantee_shocks, shocks
+from macrofin.model import (
+    capital_shocks,
+    correlation_change,
+    fields,
+    guarantee_shocks,
+    market_shocks,
+    shocks,
+)
 from macrofin.model.consistency import check_size
 from macrofin.model.declarations import declarations
 from macrofin.model.economy import SETTINGS, Economy
 from macrofin.model.links import Guarantee, Holding
+from macrofin.model.paths import Driver, StressPath
 from macrofin.model.provenance import Assumption, ReconciledTotal
 from macrofin.model.risks import Correlation, Currency
+from macrofin.model.scenario import Scenario, flattened
 from macrofin.model.sectors import KINDS, SOLE_ASSET, Asset, Debt, Sector, sector_kind
-from macrofin.model.study import Scenario, Study, flattened
+from macrofin.model.study import Study
 from macrofin.policy import policies
-from macrofin.stress import rules, withdrawal
+from macrofin.stress import rules, spread_change, withdrawal
 
 T = TypeVar("T")
 Setting: TypeAlias = str | float | Correlation | pd.DataFrame | Mapping[str, float | Currency]
@@ -30,16 +39,20 @@ SHOCKS: Mapping[str, type] = {
     for cls in (
         shocks.AssetFall,
         shocks.AssetRise,
+        shocks.AssetChange,
         shocks.DepositRun,
         shocks.VolatilityChange,
         shocks.DebtChange,
-        shocks.RateChange,
-        shocks.HorizonChange,
+        market_shocks.RateChange,
+        market_shocks.HorizonChange,
         correlation_change.CorrelationChange,
-        shocks.Depreciation,
+        market_shocks.Depreciation,
         guarantee_shocks.GiveGuarantee,
         guarantee_shocks.WithdrawGuarantee,
         withdrawal.Withdrawal,
+        spread_change.SpreadChange,
+        capital_shocks.RiskWeightedAssetsChange,
+        capital_shocks.Hurdle,
         policies.Recapitalisation,
         policies.VolatilityLimit,
         policies.SwapHolding,
@@ -53,10 +66,15 @@ RULES: Mapping[str, type] = {
     for cls in (rules.DepositFlight, rules.FireSale, rules.Rollover, rules.CurrencySpiral)
 }
 STEPS = {**SHOCKS, **RULES}
+STEP_TYPES: Mapping[str, Mapping[str, type]] = {
+    "shocks": SHOCKS,
+    "feedback": RULES,
+    "drivers": {Driver.type: Driver},
+}
 
 NETWORK_KEYS = ("sectors", "holdings", "guarantees")
 RECORDS: Mapping[str, type] = {"assumptions": Assumption, "reconciliation": ReconciledTotal}
-_TOP_KEYS = ("format", "description", *SETTINGS, *NETWORK_KEYS, *RECORDS, "scenarios")
+_TOP_KEYS = ("format", "description", *SETTINGS, *NETWORK_KEYS, *RECORDS, "scenarios", "paths")
 _SECTOR_KEYS = ("kind", *(name for name in attrs.fields_dict(Sector) if name != "name"))
 
 
@@ -99,8 +117,8 @@ def network_from(entries: Mapping[str, Any]) -> dict[str, list[Any]]:
 
 
 def steps_from(entries: Mapping[str, Any], key: str) -> list[Any]:
-    """An entry's "shocks", or its "feedback"."""
-    return _each(entries, key, lambda entry: typed(entry, SHOCKS if key == "shocks" else RULES))
+    """An entry's "shocks", its "feedback", or a path's "drivers"."""
+    return _each(entries, key, lambda entry: typed(entry, STEP_TYPES[key]))
 
 
 def refuse_unknown(entries: Mapping[str, Any], keys: tuple[str, ...]) -> None:
@@ -122,12 +140,31 @@ def study_from(document: Any) -> Study:
             refuse_unknown(entry, tuple(attrs.fields_dict(Scenario)))
             steps = {key: steps_from(entry, key) for key in ("shocks", "feedback")}
             scenarios[name] = fields.build(Scenario, {**entry, **steps})
+    paths = {}
+    for name, entry in fields.table(entries.get("paths", {}), "paths").items():
+        with located(f"path {name!r}"):
+            paths[name] = _path_from(fields.table(entry, "it"))
     records: dict[str, Any] = {
         key: _each(entries, key, partial(fields.build, cls)) for key, cls in RECORDS.items()
     }
-    study = Study(economy, scenarios, description=entries.get("description", ""), **records)
+    study = Study(
+        economy, scenarios, description=entries.get("description", ""), paths=paths, **records
+    )
     check_scenarios(study)  # a misspelt name should show now, not when the run is due
     return study
+
+
+def _path_from(entry: Mapping[str, Any]) -> StressPath:
+    periods = {}
+    for period, steps in fields.table(entry.get("periods", {}), "periods").items():
+        with located(f"period {period}"):
+            periods[period] = steps_from({"shocks": steps}, "shocks")
+    drivers = [
+        {"type": Driver.type, **fields.table(x, "each driver")}
+        for x in fields.items(entry.get("drivers", ()), "drivers")
+    ]
+    steps = {key: steps_from({**entry, "drivers": drivers}, key) for key in STEP_TYPES}
+    return fields.build(StressPath, {**entry, **steps, "periods": periods})
 
 
 def check_scenarios(study: Study) -> None:
@@ -197,6 +234,7 @@ def document_of(study: Study) -> dict[str, Any]:
         "holdings": plain(economy.holdings),
         "guarantees": plain(economy.guarantees),
         "scenarios": {name: _scenario_entry(name, s) for name, s in study.scenarios.items()},
+        "paths": {name: _path_entry(name, path) for name, path in study.paths.items()},
         **{key: plain(getattr(study, key)) for key in RECORDS},
     }
     return {key: value for key, value in document.items() if value not in ("", {}, [])}
@@ -236,19 +274,34 @@ def _sector_entry(sector: Sector) -> dict[str, Any]:
     return {"kind": sector.kind, **given, **{key: x for key, x in lines.items() if x != {}}}
 
 
-def _scenario_entry(name: str, scenario: Scenario) -> dict[str, Any]:
-    steps: dict[str, Any] = {
-        key: list(flattened(getattr(scenario, key))) for key in ("shocks", "feedback")
-    }
-    for step in [*steps["shocks"], *steps["feedback"]]:
-        if type(step) not in STEPS.values():
+def _step_entries(owner: str, steps: Sequence[Any]) -> list[dict[str, Any]]:
+    entries = []
+    for step in flattened(steps):
+        if type(step) not in (*STEPS.values(), Driver):
             raise InputError(
-                f"scenario {name!r} has {getattr(step, '__name__', step)!r}, which is "
-                "code, and a file holds only built-in shocks and rules"
+                f"{owner} has {getattr(step, '__name__', step)!r}, which is code, and a file "
+                "holds only built-in shocks and rules"
             )
-    entry = plain(attrs.evolve(scenario, **steps))
-    for shock in [*entry["shocks"], *entry.get("feedback", [])]:
-        for key, value in shock.items():
-            if isinstance(value, list) and len(value) == 1:
-                shock[key] = value[0]
-    return dict(sorted(entry.items(), key=lambda pair: pair[0] != "description"))
+        # One name needs no list.
+        entries.append(
+            {k: x[0] if isinstance(x, list) and len(x) == 1 else x for k, x in plain(step).items()}
+        )
+    return entries
+
+
+def _scenario_entry(name: str, scenario: Scenario) -> dict[str, Any]:
+    entry: dict[str, Any] = {"description": scenario.description} if scenario.description else {}
+    entry["shocks"] = _step_entries(f"scenario {name!r}", scenario.shocks)
+    feedback = _step_entries(f"scenario {name!r}", scenario.feedback)
+    return entry | ({"feedback": feedback} if feedback else {})
+
+
+def _path_entry(name: str, path: StressPath) -> dict[str, Any]:
+    entries = partial(_step_entries, f"path {name!r}")
+    entry = {
+        "description": path.description,
+        "baseline": path.baseline,
+        **{key: entries(getattr(path, key)) for key in STEP_TYPES},
+        "periods": {str(period): entries(shocks) for period, shocks in path.periods.items()},
+    }
+    return {key: value for key, value in entry.items() if value}

@@ -23,8 +23,8 @@ from macrofin.model.fields import (
     Volatility,
 )
 from macrofin.model.links import Guarantee, Holding
+from macrofin.model.scenario import callables
 from macrofin.model.sectors import Sector
-from macrofin.model.study import callables
 
 _MOST_YEARS = 100
 

@@ -25,7 +25,7 @@ def test_a_graph_made_by_hand():
 
 
 @settings(max_examples=25)
-@given(economies(), st.data())
+@given(economies(marked=True), st.data())
 def test_links_keep_any_order(economy, data):
     links = {x: data.draw(st.permutations(getattr(economy, x))) for x in ("holdings", "guarantees")}
     economy = evolve(economy, **links)

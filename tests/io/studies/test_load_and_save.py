@@ -20,7 +20,7 @@ def round_trip(study, folder, suffix):
 
 
 @settings(max_examples=40)
-@given(economies(derived=True), st.sampled_from(FORMATS), st.data())
+@given(economies(marked=True, derived=True), st.sampled_from(FORMATS), st.data())
 def test_any_study_round_trips(tmp_path_factory, economy, suffix, data):
     study = mf.Study(economy, {"shock": [data.draw(shocks(economy))], "none": []})
     assert round_trip(study, tmp_path_factory.mktemp("study"), suffix) == study

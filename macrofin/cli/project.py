@@ -1,0 +1,69 @@
+"""`macrofin project`."""
+
+from pathlib import PurePath
+from typing import Any
+
+import click
+from attrs import evolve
+
+from macrofin.cli import shared
+from macrofin.display.result import Result
+from macrofin.errors import InputError, listing
+from macrofin.io.studies.load_study import load
+from macrofin.io.tables.read_table import read_table
+from macrofin.model.study import Study
+from macrofin.stress import paths
+
+
+@click.command()
+@click.argument("file", default="stress-test")
+@click.option(
+    "--path", metavar="NAME", help="The study's path. Default: the only one that is no baseline."
+)
+@click.option("--table", metavar="FILE", help="A macro table, for a path with drivers.")
+@click.option(
+    "--history", metavar="FILE|PERIOD", help="The table's past, or its last row that is history."
+)
+@click.option(
+    "--baseline", metavar="FILE|NAME", help="Another table, or another path, to show the gap from."
+)
+@shared.sets_hurdles
+@shared.equilibrium
+@shared.reads_files
+@shared.gives_results
+def project(
+    file: str,
+    path: str | None,
+    table: str | None,
+    history: str | None,
+    baseline: str | None,
+    hurdles: Any,
+    equilibrium: Any,
+    **conventions: Any,
+) -> Result:
+    """Run a study's path period by period, and show capital. Default FILE: stress-test."""
+    study = load(file, **conventions)
+
+    def table_or_name(given: str | None) -> Any:
+        is_file = given is not None and given not in study.paths and PurePath(given).suffix
+        return read_table(str(given), **conventions) if is_file else given
+
+    return paths.project(
+        evolve(study, economy=study.economy.apply(*hurdles)),
+        path or _usual_path(study, is_driven=table is not None),
+        table=None if table is None else read_table(table, **conventions),
+        history=table_or_name(history),
+        baseline=table_or_name(baseline),
+        equilibrium=equilibrium,
+    )
+
+
+def _usual_path(study: Study, is_driven: bool) -> str:
+    baselines = {path.baseline for path in study.paths.values()}
+    names = [name for name in study.paths if name not in baselines]
+    fitting = [name for name in names if bool(study.paths[name].drivers) == is_driven] or names
+    if len(fitting) != 1:
+        raise InputError(
+            f"choose one of {listing(fitting)} with --path" if fitting else "the study has no paths"
+        )
+    return fitting[0]

@@ -1,0 +1,35 @@
+"""`macrofin rank`."""
+
+from typing import Any
+
+import click
+
+from macrofin.cli import shared
+from macrofin.display.blocks import Paragraph
+from macrofin.display.frames import grid
+from macrofin.display.result import Result
+from macrofin.errors import InputError
+from macrofin.io.studies.load_study import load
+from macrofin.report.briefing import Briefing
+from macrofin.sensitivity.debt_rank import debt_rank
+from macrofin.sensitivity.ranking import rank_sectors
+
+
+@click.command()
+@click.argument("file", default="three-sector")
+@click.option("--fraction", type=float, help="The cut in each sector's own assets.  [default: 0.1]")
+@click.option("--debt-rank", "name", metavar="SCENARIO", help="Give DebtRank of this scenario.")
+@shared.reads_files
+@shared.gives_results
+def rank(file: str, fraction: float | None, name: str | None, **conventions: Any) -> Result:
+    """Rank sectors by the harm that a cut in their assets does to others."""
+    study = load(file, **conventions)
+    if name is not None:
+        if fraction is not None:
+            raise InputError("give --fraction or --debt-rank, not both")
+        return debt_rank(study.economy, lambda _: shared.economy_after(study, name, "best"))
+    table = rank_sectors(study.economy, **({} if fraction is None else {"fraction": fraction}))
+    verdict = Paragraph(
+        f"A cut in the own assets of {table.index[0]} does the most harm to others."
+    )
+    return Briefing("Where harm comes from", [verdict], grid("", table), {"ranking": table})

@@ -1,0 +1,1 @@
+"""Publishers' own formats, each read into a plain table."""

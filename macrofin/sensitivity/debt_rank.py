@@ -1,0 +1,118 @@
+"""Linear DebtRank, beside the model's own losses."""
+
+from typing import Self
+
+import numpy as np
+import pandas as pd
+from attrs import frozen
+from scipy import sparse
+
+from macrofin.arrays import SPECK, Array, Index, Sparse, column, ratio
+from macrofin.display import numbers
+from macrofin.display.blocks import Block, Paragraph
+from macrofin.display.frames import grid
+from macrofin.display.result import Result, noted
+from macrofin.engine.fixed_point import Box, iterate
+from macrofin.engine.linear import scale_columns, scale_rows
+from macrofin.engine.solution import solve, valuation_of
+from macrofin.errors import ConvergenceError, InputError, listing
+from macrofin.model.economy import Economy, Shock, columns_in
+
+
+@frozen(eq=False, repr=False)
+class DebtRank(Result):
+    """How much of its net worth each sector loses, by DebtRank and by the model.
+
+    Attributes:
+        sectors: The base's `net_worth`; the share of it that is lost `direct`, and with all
+            contagion as `distress`, from 0 to 1; that as a `loss` in money; and beside it the
+            `model_loss`, the fall in net worth when the shocked economy is solved.
+        notes: What to beware of.
+    """
+
+    sectors: pd.DataFrame
+    notes: tuple[str, ...]
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {"sectors": self.sectors}
+
+    def _blocks(self) -> list[Block]:
+        table = self.sectors.sort_values("distress", ascending=False, kind="stable")
+        first = table["direct"] @ table["net_worth"].clip(lower=0)
+        verdict = (
+            f"By DebtRank, {numbers.number(first)} of net worth is lost directly, and "
+            f"{numbers.number(table['loss'].sum() - first)} more through holdings of debts. The "
+            f"model's fall in net worth is {numbers.number(table['model_loss'].sum())} in all."
+        )
+        shares = dict.fromkeys(["direct", "distress"], numbers.percent)
+        return [Paragraph(verdict), *noted(self.notes), *grid("", table, shares)]
+
+
+@frozen(eq=False)
+class _Contagion:
+    """h = min(1, direct + leverage @ h), for the fixed-point solver."""
+
+    direct: Array
+    leverage: Sparse
+
+    def __call__(self, state: Array) -> Array:
+        return np.asarray(np.minimum(self.direct + self.leverage @ state, 1))
+
+    def gathering(self, batch: int) -> Sparse:
+        return sparse.eye_array(len(self.direct), format="csr")
+
+    def slopes(self, state: Array) -> Sparse:
+        return scale_rows((self(state) < 1)[:, 0].astype(float), self.leverage)
+
+    def take(self, batch: Index) -> Self:
+        return self
+
+
+def debt_rank(economy: Economy, *shocks: Shock) -> DebtRank:
+    """The usual yardstick of contagion, in which a debt falls in step with its issuer's capital.
+
+    With h the share of net worth lost, h_i = min(1, direct_i + sum of h_j x i's holdings of j's
+    debts / i's net worth), all at the base's values. `direct` is the fall in own assets over net
+    worth, and at least 0. A sector with no net worth has h = 1, and passes nothing on.
+
+    Returns:
+        A `DebtRank`, whose `sectors` have `net_worth`, `direct`, `distress`, `loss` and
+        `model_loss`.
+
+    Example:
+        >>> found = mf.debt_rank(mf.load("three-sector").economy, mf.AssetFall("firms", amount=1))
+        >>> found.sectors["distress"].round(3).to_dict()
+        {'firms': 0.033, 'banks': 0.492, 'state': 0.0}
+    """
+    base, after = solve(economy), solve(economy.apply(*shocks))
+    if set(after.sectors.index) != set(base.sectors.index):
+        raise InputError("the shocks must leave the same sectors")
+    at, layout = valuation_of(base), columns_in(economy).layout
+    fall = base.sectors - after.sectors.loc[base.sectors.index]
+    worth = base.sectors["net_worth"].to_numpy()
+    capital, is_sound = np.maximum(worth, 0), worth > 0
+    held = scale_columns(at.network.debt_shares, at.debt_value[:, 0])
+    held += scale_columns(at.network.debt_amounts, (at.inputs.face_price * at.debt_price)[:, 0])
+    held = scale_columns((held @ layout.debts.by_owner.T).tocsr(), is_sound.astype(float))
+    direct = column(ratio(fall["own_assets"].to_numpy(), capital, 1.0).clip(0, 1))
+    box = Box(direct, np.ones_like(direct), np.full_like(direct, SPECK))
+    found = iterate(
+        _Contagion(direct, scale_rows(ratio(1, capital), held)), direct, box, 5000 + 2 * len(direct)
+    )
+    if found.unsettled.size:
+        raise ConvergenceError("DebtRank did not settle", float(found.residual.max()))
+    table = {
+        "net_worth": worth,
+        "direct": direct[:, 0],
+        "distress": found.state[:, 0],
+        "loss": found.state[:, 0] * capital,
+        "model_loss": fall["net_worth"],
+    }
+    notes = list(after.notes)
+    if not is_sound.all():
+        notes.append(
+            f"With no net worth to lose, {listing(layout.index[~is_sound])} passes nothing on."
+        )
+    if not (fall["own_assets"] > 0).any() and fall["net_worth"].any():
+        notes.append("DebtRank sees only falls in own assets, and these shocks cause none.")
+    return DebtRank(pd.DataFrame(table, base.sectors.index), tuple(notes))

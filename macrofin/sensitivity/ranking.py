@@ -1,0 +1,72 @@
+"""Which sectors' losses do the most harm to others."""
+
+import numpy as np
+import pandas as pd
+from attrs import evolve
+
+from macrofin.arrays import Array
+from macrofin.engine.batches import chunks, solved
+from macrofin.engine.indicators import row_index
+from macrofin.engine.solution import solve, valuation_of
+from macrofin.engine.valuation import Valuation
+from macrofin.model import fields
+from macrofin.model.economy import Economy, columns_in
+from macrofin.sensitivity.attribution import outside_shares
+
+
+def rank_sectors(economy: Economy, *, fraction: float = 0.1) -> pd.DataFrame:
+    """Cut each sector's own assets in turn, and rank the sectors by the harm that follows.
+
+    Harm is what the outside holders of a sector's claims lose, default losses included.
+
+    Args:
+        economy: What to test. It is solved once for each sector, in batches.
+        fraction: The cut. Default 0.1.
+
+    Returns:
+        For each sector: the `direct_loss`, the `harm_caused` to all others by its cut, and the
+        `harm_suffered` from all their cuts. The most harmful comes first. Of the harm
+        caused, `through_holdings` is what the cut would cause with no guarantees at all, and
+        `through_guarantees` is the rest. That is negative where guarantees shield others.
+
+    Example:
+        >>> economy = mf.load("three-sector").economy
+        >>> mf.rank_sectors(economy).index[0]
+        'firms'
+    """
+    fraction, columns = fields.FRACTION(fraction, "fraction"), columns_in(economy)
+    caused, suffered = _harm(economy, fraction)
+    unbacked = _harm(evolve(economy, guarantees=()), fraction)[0] if economy.guarantees else caused
+    table = pd.DataFrame(
+        {
+            "direct_loss": fraction * columns.own_assets[:, 0],
+            "harm_caused": caused,
+            "harm_suffered": suffered,
+            "through_holdings": unbacked,
+            "through_guarantees": caused - unbacked,
+        },
+        row_index(columns.layout, "sectors"),
+    )
+    return table.sort_values("harm_caused", ascending=False, kind="stable")
+
+
+def _harm(economy: Economy, fraction: float) -> tuple[Array, Array]:
+    """What each sector's cut costs all the others, and what all of theirs cost it."""
+    columns = columns_in(economy)
+    layout, sectors = columns.layout, len(columns.layout.names)
+
+    def outside(at: Valuation) -> Array:
+        debt_share, equity_share = outside_shares(at)
+        held = layout.debts.by_owner @ (debt_share * at.debt_value) + equity_share * at.equity
+        return np.asarray(held)
+
+    before = outside(valuation_of(solve(economy)))
+    caused, suffered = np.zeros(sectors), np.zeros(sectors)
+    for part in chunks(sectors, layout):
+        cut = np.arange(sectors)[part]
+        left = columns.asset_value * (1 - fraction * (layout.assets.owner[:, None] == cut))
+        harm = before - outside(solved(columns.replace(asset_value=left), economy))
+        harm[cut, np.arange(len(cut))] = 0
+        caused[cut] = harm.sum(axis=0)
+        suffered += harm.sum(axis=1)
+    return caused, suffered

@@ -1,0 +1,166 @@
+"""What a path gives: every table by period, and how low each sector goes."""
+
+from collections.abc import Hashable, Mapping
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+from attrs import frozen
+
+from macrofin.display import numbers
+from macrofin.display.blocks import Block, Paragraph
+from macrofin.display.frames import format_of, grid
+from macrofin.display.result import Result, noted
+from macrofin.engine.indicators import INDICATORS, named_rows
+from macrofin.engine.solution import Solution
+from macrofin.engine.totals import headline_totals
+from macrofin.errors import listing
+
+_MOST_SECTORS_SHOWN = 12
+
+
+@frozen(eq=False, slots=False, repr=False)
+class Projection(Result):
+    """An economy, period by period. Each period looks one whole horizon ahead.
+
+    Attributes:
+        start: The solution before the first period.
+        solutions: By period.
+        baseline: The projection of the baseline path, or None.
+        description: The path's own.
+        notes: What to beware of, such as feedback that ran away and ended the path early.
+    """
+
+    start: Solution
+    solutions: Mapping[Hashable, Solution]
+    baseline: "Projection | None"
+    description: str
+    notes: tuple[str, ...]
+
+    @cached_property
+    def sectors(self) -> pd.DataFrame:
+        """As in `Solution`, with `period` leading the index."""
+        return _stacked({period: each.sectors for period, each in self.solutions.items()})
+
+    @cached_property
+    def debts(self) -> pd.DataFrame:
+        """Likewise."""
+        return _stacked({period: each.debts for period, each in self.solutions.items()})
+
+    @cached_property
+    def guarantees(self) -> pd.DataFrame:
+        """Likewise."""
+        return _stacked({period: each.guarantees for period, each in self.solutions.items()})
+
+    @cached_property
+    def worst(self) -> pd.DataFrame:
+        """By sector, its `worst_period` with some of that period's indicators, and `first_breach`.
+
+        The worst period has the lowest `capital_ratio`, or with none the lowest `leverage_ratio`.
+        A breach is a `shortfall`, or a negative net worth. With none, `first_breach` is None.
+        """
+        rows = self.sectors.reset_index().astype({"period": object})
+        capital = rows.get("capital_ratio", rows["leverage_ratio"]).fillna(rows["leverage_ratio"])
+        lowest = rows.loc[capital.groupby(rows["sector"], sort=False).idxmin()].set_index("sector")
+        shown = ["net_worth", "leverage_ratio", "capital_ratio", "shortfall", "default_probability"]
+        table = lowest.filter(["period", *shown]).rename(columns={"period": "worst_period"})
+        breaches = rows[(rows["net_worth"] < 0) | (rows.get("shortfall", 0) > 0)][::-1]
+        first = dict(zip(breaches["sector"], breaches["period"], strict=True))
+        return table.assign(
+            first_breach=pd.Series(map(first.get, table.index), table.index, object)
+        )
+
+    @cached_property
+    def gaps(self) -> Mapping[str, pd.DataFrame]:
+        """The three tables less the baseline's, by their names. Empty if there is no baseline."""
+        gaps = {}
+        for name in INDICATORS if self.baseline is not None else ():
+            ours, theirs = getattr(self, name), getattr(self.baseline, name)
+            theirs = theirs.reindex(index=ours.index, columns=ours.columns)
+            gaps[name] = ours.where(ours != theirs, 0) - theirs.where(ours != theirs, 0)
+        return gaps
+
+    def totals(self, by: Literal["kind", "group"] = "kind") -> pd.DataFrame:
+        """Each period's totals, by kind or by kind within each group. Default: by kind.
+
+        Returns:
+            The table of `Solution.totals`, with `period` leading its index.
+
+        Example:
+            >>> economy = mf.load("five-banks").economy
+            >>> path = mf.project(economy, {2026: mf.AssetFall(kind="bank", amount=1)})
+            >>> path.totals()["sectors"].to_dict()
+            {(2026, 'bank'): 5, (2026, 'public'): 1}
+        """
+        return _stacked({period: each.totals(by) for period, each in self.solutions.items()})
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        tables = {name: getattr(self, name) for name in (*INDICATORS, "worst")}
+        tables["totals_by_kind"] = self.totals()
+        if any(sector.group for sector in self.start.economy.sectors):
+            tables["totals_by_group"] = self.totals("group")
+        return tables | {f"{name}_gap": table for name, table in self.gaps.items()}
+
+    def _blocks(self) -> list[Block]:
+        kind, ratio = watched_capital(self)
+        ratios, words = capital_by_period(self, kind, ratio), ratio.replace("_", " ")
+        weakest = ratios.min(axis=1).nsmallest(_MOST_SECTORS_SHOWN).index
+        blocks: list[Block] = [Paragraph(self._verdict(kind, ratio)), *noted(self.notes)]
+        totals = headline_totals(self.totals().xs(kind, level="kind")).drop(columns="sectors")
+        if self.baseline is not None:
+            usual = self.baseline.totals().xs(kind, level="kind")[ratio]
+            totals[f"baseline_{ratio}"] = usual.reindex(totals.index)
+        blocks += grid(f"All of kind {kind}", totals, most_rows=60)
+        title = f"The {len(weakest)} with the lowest {words}" if len(weakest) < len(ratios) else ""
+        return blocks + grid(title or "Each one's worst period", self.worst.loc[weakest])
+
+    def _verdict(self, kind: str, ratio: str) -> str:
+        totals, form = self.totals().xs(kind, level="kind"), format_of(ratio)
+        lowest, start = totals[ratio].idxmin(), self.start.totals().loc[kind]
+        whose = "The banks'" if kind == "bank" else f"The {kind} sectors'"
+        began = f"from {form(start[ratio])} " if ratio in start else ""
+        sentences = [
+            self.description,
+            f"{whose} {ratio.replace('_', ' ')} goes {began}to {form(totals[ratio].iloc[-1])}, and "
+            f"is lowest in {lowest}, at {form(totals[ratio][lowest])}.",
+        ]
+        breached = self.worst["first_breach"][capital_by_period(self, kind, ratio).index].dropna()
+        has_hurdle = "shortfall" in totals
+        line = "the hurdle" if has_hurdle else "a net worth of 0"
+        if breached.empty:
+            sentences.append(f"None goes below {line}.")
+        else:
+            first = next(period for period in self.solutions if period in set(breached))
+            sentences.append(
+                f"{len(breached):,} of {int(start['sectors']):,} go{'es' * (len(breached) == 1)} "
+                f"below {line}, first {listing(breached.index[breached == first])} in {first}."
+            )
+        if has_hurdle and totals["shortfall"].any():
+            most = totals["shortfall"].idxmax()
+            amount = f"{numbers.number(totals['shortfall'][most])} {self.start.economy.unit}"
+            sentences.append(f"The shortfall is largest in {most}, at {amount.strip()}.")
+        return " ".join(filter(None, sentences))
+
+
+def watched_capital(projection: Projection) -> tuple[str, str]:
+    """The kind of sector, and the ratio, that a reader asks about first."""
+    totals = next(iter(projection.solutions.values())).totals()
+    kind = "bank" if "bank" in totals.index else totals["leverage_ratio"].fillna(1).idxmin()
+    is_weighted = "capital_ratio" in totals and not np.isnan(totals["capital_ratio"][kind])
+    return kind, "capital_ratio" if is_weighted else "leverage_ratio"
+
+
+def capital_by_period(projection: Projection, kind: str, ratio: str) -> pd.DataFrame:
+    """That ratio, with a row for each such sector that has it and a column for each period."""
+    names = [sector.name for sector in projection.start.economy.sectors if sector.kind == kind]
+    table = pd.DataFrame({period: x.sectors[ratio] for period, x in projection.solutions.items()})
+    return table.reindex(names).dropna(how="all")
+
+
+def _stacked(tables: Mapping[Hashable, pd.DataFrame]) -> pd.DataFrame:
+    """The tables in the order given, which is that of time however the labels would sort."""
+    table = pd.concat(list(tables.values()))
+    periods = pd.Series(list(tables)).repeat([len(each) for each in tables.values()])
+    levels = {name: table.index.get_level_values(name).to_numpy() for name in table.index.names}
+    return table.set_axis(named_rows({"period": periods.to_numpy(), **levels}))

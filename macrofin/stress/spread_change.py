@@ -1,0 +1,68 @@
+"""A shock in the market's terms: a spread."""
+
+from typing import Annotated
+
+import numpy as np
+import pandas as pd
+from attrs import frozen
+
+from macrofin.arrays import column
+from macrofin.calibration.fit import fit_economy
+from macrofin.engine.solution import solve
+from macrofin.errors import InputError
+from macrofin.model.declarations import checked
+from macrofin.model.economy import Economy, columns_in
+from macrofin.model.fields import FRACTION, RATE, Name
+from macrofin.model.shock_types import Addressed, measure_of, moved, per_line
+from macrofin.model.sizes import Size, sizes
+
+_LEAST_SPREAD = 1e-12
+
+
+@frozen(kw_only=True, field_transformer=checked)
+class SpreadChange(Addressed):
+    """Issuers' own assets move until their solved spreads are at the target. Give `to` or `by`.
+
+    The targets of one shock are met together. One that is out of reach is an error, which gives
+    the nearest value.
+
+    Attributes:
+        sector, kind, group: As in `AssetFall`.
+        to: The new spread, per year, as a fraction.
+        by: What is added to the spread as it stands: 0.02 is 200 bp. It may be negative.
+        debt: The debt whose spread it is. Default: each sector's only debt.
+        asset: Move only the own asset of this name. Default: all, pro rata.
+    """
+
+    type = "spread_change"
+    _measures = ("to", "by")
+
+    to: Annotated[Size, sizes(FRACTION)] | None = None
+    by: Annotated[Size, sizes(RATE)] | None = None
+    debt: Name | None = None
+    asset: Name | None = None
+
+    def _apply(self, economy: Economy) -> Economy:
+        layout = columns_in(economy).layout
+        chosen = self._lines(layout, layout.debts, self.debt)[:, 0]
+        spreads = solve(economy).debts["spread"]
+        size = per_line(self._size(layout), layout.debts)
+        wanted = moved(column(spreads), measure_of(self), size)[:, 0]
+        targets = pd.Series(wanted, spreads.index)[chosen]
+        issuers = targets.index.get_level_values("sector")
+        if issuers.has_duplicates:
+            raise InputError(
+                f"sector {issuers[issuers.duplicated()][0]!r} has several debts; pick one with debt"
+            )
+        stays = np.isclose(targets, spreads[chosen], rtol=1e-12, atol=0)
+        if stays.all():
+            return economy
+        if (impossible := targets[~targets.between(_LEAST_SPREAD, 1) & ~stays]).size:
+            nearest = "1" if impossible.iloc[0] > 1 else "just above 0"
+            raise InputError(
+                f"the spread of {impossible.index[0][0]!r} cannot be {impossible.iloc[0]:.6g} (the "
+                f"nearest is {nearest}): it stands at {spreads[impossible.index[0]]:.6g}"
+            )
+        return fit_economy(
+            economy, spread=targets[targets.between(_LEAST_SPREAD, 1)].to_dict(), asset=self.asset
+        )

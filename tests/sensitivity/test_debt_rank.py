@@ -1,0 +1,32 @@
+import pytest
+
+import macrofin as mf
+from tests.support import ring
+
+
+def test_a_case_worked_by_hand():
+    def bank(name, assets, debt):
+        return mf.Bank(name, assets=assets, volatility=0, debts={"debt": debt})
+
+    economy = mf.Economy(
+        [bank("a", 105, 100), bank("b", 90, 80), bank("c", 40, 50), bank("d", 20, 25)],
+        [
+            mf.Holding("a", "b", "debt", amount=5),  # its net worth is 10
+            mf.Holding("b", "a", "debt", amount=10),  # and its 20
+            mf.Holding("d", "c", "debt", share=0.1),  # c has none, and this is worth 4
+            mf.Holding("d", "a", "debt", amount=3),  # so d's is 2
+        ],
+    )
+    found = mf.debt_rank(economy, mf.AssetFall("a", amount=3), mf.AssetRise("b", amount=9))
+    # h_a = 0.3 + h_b / 2 and h_b = h_a / 2. Then h_d = 1.5 h_a, and c passes nothing on.
+    assert found.sectors["distress"].tolist() == pytest.approx([0.4, 0.2, 1, 0.6])
+    assert found.sectors["loss"].tolist() == pytest.approx([4, 4, 0, 1.2])
+    assert found.sectors["model_loss"].tolist() == pytest.approx([3, -9, 0, 0])
+    assert "'c' passes nothing on" in found.notes[0]
+
+
+@pytest.mark.parametrize(("share", "distress"), [(0.09999, 1e-6 / 1e-4), (0.1, 1), (0.5, 1)])
+def test_a_loop_at_any_gain(share, distress):
+    economy = ring([110 - 100 * share] * 2, share)
+    found = mf.debt_rank(economy, mf.AssetFall(kind="bank", amount=1e-5))
+    assert found.sectors["distress"].tolist() == pytest.approx([distress] * 2, rel=1e-6)

@@ -1,0 +1,157 @@
+import math
+
+import pandas as pd
+import pytest
+from attrs import evolve
+
+import macrofin as mf
+from tests.support import REAL_DATA, needs_real_data, refused
+
+BANK = mf.Bank(
+    "bank",
+    assets={"loans": 80, "bonds": mf.Asset(20, duration=5)},
+    debts={"deposits": mf.Debt(short_term=70, long_term=20, duration=0)},
+    volatility=0.05,
+    risk_weighted_assets=50,
+    capital_hurdle=0.1,
+)
+FIRMS = mf.Corporate("firms", assets=100, volatility=0.3, debts={"bonds": 70})
+ECONOMY = mf.Economy([BANK, FIRMS], rate=0.03)
+YEARS = {
+    "Q9": [mf.AssetFall("bank", amount=4), mf.AssetChange("bank", by=1)],
+    "Q10": mf.AssetFall("bank", amount=3),
+    "Q11": mf.Scenario(
+        [mf.AssetFall("bank", amount=1), mf.RiskWeightedAssetsChange("bank", by=10)]
+    ),
+    "Q12": mf.AssetChange("bank", by=6),
+}
+
+
+def of_bank(table):
+    return table.xs("bank", level="sector")
+
+
+def test_each_period_falls_on_what_the_last_one_left():
+    path = mf.project(ECONOMY, YEARS, baseline={period: [] for period in YEARS})
+    assert of_bank(path.sectors["net_worth"]).to_dict() == pytest.approx(
+        {"Q9": 7, "Q10": 4, "Q11": 3, "Q12": 9}
+    )
+    assert of_bank(path.gaps["sectors"]["net_worth"]).tolist() == pytest.approx([-3, -6, -7, -1])
+    assert path.debts.index.names == ["period", "sector", "debt"]
+    worst = path.worst[["worst_period", "shortfall", "first_breach"]]
+    assert worst.to_numpy().tolist() == [["Q11", pytest.approx(3), "Q10"], ["Q9", 0, None]]
+    told = " ".join(str(path).split())
+    assert "from 20.0% to 15.0%, and is lowest in Q11, at 5.00%. 1 of 1 goes below the" in told
+
+
+def test_a_rules_baseline_is_the_last_periods_solution():
+    seen = []
+
+    def watching(base, current):
+        seen.append(base.sectors["net_worth"]["bank"])
+        return []
+
+    mf.project(ECONOMY, YEARS, feedback=watching)
+    assert seen == pytest.approx([10, 7, 4, 3])
+
+
+def test_feedback_that_runs_away_ends_the_path():
+    flight = mf.DepositFlight("bank", sensitivity=30, discount=0.3)
+    path = mf.project(ECONOMY, {1: [], 2: mf.AssetFall("bank", amount=18), 3: []}, feedback=flight)
+    assert list(path.solutions) == [1, 2]
+    assert path.notes[0].startswith("The path ends in 2. The feedback runs away")
+
+
+TABLE = pd.DataFrame(
+    {
+        "Date": ["2024 Q4", "2025 Q1", "2025 Q2"],
+        "prices": [200, 180, 162],
+        "growth": [9, -8, 4],
+        "safe": [4, 5, 3],
+        "risky": [6, 8, 7.5],
+    }
+)
+DRIVERS = [
+    mf.Driver("risky", reads="yield", less="safe", sector="firms"),
+    mf.Driver("prices", reads="index", kind="bank", asset="loans", elasticity=0.5),
+    mf.Driver("growth", reads="growth", sector="bank", asset="loans"),
+    mf.Driver("safe", reads="yield"),
+]
+
+
+@pytest.mark.parametrize(
+    "given",
+    [{"table": TABLE, "history": "2024Q4"}, {"table": TABLE[:0:-1], "history": TABLE[:1]}],
+)
+def test_a_tables_columns_drive_assets_the_rate_and_a_spread(given):
+    path = mf.project(ECONOMY, mf.StressPath(drivers=DRIVERS), **given)
+    last = path.solutions["2025 Q2"].economy
+    values = [asset.value for asset in last.sectors["bank"].assets.values()]
+    assert values == pytest.approx([80 * 0.9 * (0.92 * 1.04) ** 0.25, 20 * math.exp(0.05)])
+    assert last.rate == pytest.approx(0.02)
+    spreads = path.debts["spread"].xs("firms", level="sector") - path.start.debts["spread"].iloc[1]
+    assert spreads.tolist() == pytest.approx([0.01, 0.025])
+
+
+def test_a_yearly_table():
+    table = pd.DataFrame({"growth": [10, 10]}, [2026, 2027])
+    path = mf.project(ECONOMY, mf.StressPath({2027: YEARS["Q12"]}, drivers=DRIVERS[2]), table=table)
+    assert of_bank(path.sectors["own_assets"]).to_dict() == pytest.approx({2026: 108, 2027: 122.8})
+
+
+@pytest.mark.parametrize(
+    ("path", "options", "message"),
+    [
+        ({}, {}, "the number of periods"),
+        ({1: mf.AssetFall("bank", amount=500)}, {}, "period 1: asset_fall: amount 500"),
+        ({1: mf.HorizonChange(to=2)}, {}, "the horizon stays constant"),
+        (YEARS, {"baseline": {1: []}}, "baseline: its periods are '1'"),
+        (YEARS, {"table": TABLE}, "a table needs a path with drivers"),
+        ("adverse", {}, "unknown path"),
+        (DRIVERS, {}, "needs the table"),
+        (DRIVERS, {"table": TABLE}, "give a history"),
+        (DRIVERS, {"table": TABLE.drop(columns="safe"), "history": "2024 Q4"}, "unknown column"),
+        (
+            DRIVERS,
+            {"table": TABLE.replace(180, None), "history": "2024 Q4"},
+            "no number for 2025-03",
+        ),
+        (DRIVERS, {"table": TABLE[1:], "history": TABLE[:1].assign(Date="2024 Q2")}, "is missing"),
+    ],
+)
+def test_bad_paths(path, options, message):
+    with refused(message):
+        mf.project(ECONOMY, mf.StressPath(drivers=path) if path is DRIVERS else path, **options)
+
+
+@pytest.mark.parametrize("name", ["study.toml", "study.json", "study.xlsx", "study"])
+def test_a_study_holds_paths(name, tmp_path):
+    study = mf.load("stress-test")
+    flight = mf.DepositFlight(group="south", sensitivity=1, discount=0.1)
+    study = evolve(study, paths={**study.paths, "run": mf.StressPath({"Q1": []}, feedback=flight)})
+    mf.save(study, tmp_path / name)
+    assert mf.load(tmp_path / name) == study
+
+
+def test_the_command(macrofin, tmp_path):
+    assert "2 of 4 go below the hurdle" in " ".join(macrofin("project").stdout.split())
+    assert "None goes below" in " ".join(
+        macrofin("project", "--capital-ratio", 0.05).stdout.split()
+    )
+    assert macrofin("project", "-o", "path.html").exit_code == 0
+    assert "(hurdle)" in (tmp_path / "path.html").read_text("utf-8")
+    assert '"totals_by_group"' in macrofin("run", "stress-test", "--json").stdout
+
+
+@needs_real_data
+def test_the_federal_reserves_files_run_as_published(macrofin):
+    history, baseline, adverse = sorted((REAL_DATA / "fed-scenario-2025").iterdir())
+    files = "--table", adverse, "--history", history, "--baseline", baseline
+    assert macrofin("project", *files, "-o", "fed.xlsx").exit_code == 0
+    tables = {
+        name: mf.read_table(path) for name, path in {"table": adverse, "history": history}.items()
+    }
+    last = mf.project(mf.load("stress-test"), "federal-reserve", **tables).solutions["2028 Q1"]
+    prices = [table["House Price Index (Level)"].iloc[-1] for table in tables.values()]
+    mortgages = last.economy.sectors["alder"].assets["mortgages"].value
+    assert mortgages == pytest.approx(150 * (prices[0] / prices[1]) ** 0.1)
