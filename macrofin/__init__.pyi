@@ -50,6 +50,8 @@ from .policy.policies import (
     VolatilityLimit,
 )
 from .policy.premiums import guarantee_premiums
+from .policy.reserves import reserves_needed
+from .policy.risk_transfer import CreditLine, Indexation
 from .report.files import write_report
 from .sensitivity.attribution import Attribution, attribute
 from .sensitivity.debt_rank import DebtRank, debt_rank
@@ -91,6 +93,7 @@ __all__ = [
     "Corporate",
     "CorrelationChange",
     "CorrelationMatrix",
+    "CreditLine",
     "Currency",
     "CurrencySpiral",
     "Debt",
@@ -114,6 +117,7 @@ __all__ = [
     "Household",
     "Hurdle",
     "IdentityCheck",
+    "Indexation",
     "InputError",
     "LinkedEconomy",
     "LoopGain",
@@ -177,6 +181,7 @@ __all__ = [
     "read_table",
     "real_world_default_probability",
     "rebuild_matrix",
+    "reserves_needed",
     "reverse_stress",
     "run",
     "save",

@@ -87,10 +87,13 @@ def test_uk_sectors(example):
 
 @needs_real_data
 def test_brazil(example):
-    rows = example("brazil", "world-bank-brazil.csv", "imf-weo-fiscal.csv", "fred-brl-usd.csv")[
-        "rows"
-    ]
+    public = "world-bank-brazil.csv", "imf-weo-fiscal.csv", "fred-brl-usd.csv"
+    found = example("brazil", *public, "spreads-sovereigns.csv")
+    rows = found["rows"]
     assert min(rows, key=lambda year: rows[year]["distance, 1y"]) == 2002
+    page = (ROOT / "docs" / "real-data.md").read_text()
+    for name, (near, error, _) in found["scores"].iterrows():
+        assert f"| {name.capitalize()} | {near:.0%} | {error:.2f} |" in page
 
 
 @needs_real_data

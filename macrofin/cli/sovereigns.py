@@ -3,6 +3,7 @@
 from typing import Any
 
 import click
+from attrs import evolve
 
 from macrofin import sovereign
 from macrofin.cli import shared
@@ -18,17 +19,28 @@ from macrofin.report.sovereigns import sovereigns_briefing
 @click.option(
     "--price-of-risk", type=float, help="Judge the real-world probability, at this price."
 )
+@click.option("--projections", metavar="FILE", help="A spreadsheet of yearly paths and payments.")
+@click.option("--market-spread", type=float, help="Anchor the five-year spread, such as 0.025.")
 @shared.draws(paths=10_000)
 @shared.encoding
 @shared.gives_results
 def sustainability(
-    file: str, paths: int, seed: int, encoding: str | None, **options: Any
+    file: str,
+    projections: str | None,
+    market_spread: float | None,
+    paths: int,
+    seed: int,
+    encoding: str | None,
+    **options: Any,
 ) -> Result:
     """Judge a sovereign's debt, shock it, and rank policies. Default FILE: emerging-market."""
     given = {name: value for name, value in options.items() if value is not None}
-    arguments = load_sustainability(file, encoding=encoding) | given
+    arguments = load_sustainability(file, encoding=encoding, projections=projections) | given
     with located(file):
-        return sovereign.sustainability(**arguments, paths=paths, rng=seed)
+        if market_spread is not None:
+            arguments["sovereign"] = evolve(arguments["sovereign"], market_spread=market_spread)
+        rng = seed if seed or "macro_risk" in arguments else None
+        return sovereign.sustainability(**arguments, paths=paths, rng=rng)
 
 
 @click.command()

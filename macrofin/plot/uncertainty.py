@@ -111,7 +111,7 @@ def spread_distribution(sustainability: Sustainability, *, ax: Axes | None = Non
 def debt_fan(
     sustainability: Sustainability, *, scenario: str = BASE, ax: Axes | None = None
 ) -> Axes:
-    """Debt over GDP for five years, with bands if there were draws.
+    """Debt over GDP year by year, with bands if there were draws.
 
     Args:
         sustainability: From `sovereign.sustainability`, for a sovereign with a `gdp`.

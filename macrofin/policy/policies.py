@@ -25,7 +25,7 @@ from macrofin.stress.trades import (
     scaled_holding,
 )
 
-CAPITAL = "new capital"
+CAPITAL, RESERVES = "new capital", "contingent reserves"
 
 
 @frozen(kw_only=True, field_transformer=checked)
@@ -86,7 +86,7 @@ class ContingentReserves(Addressed):
     def _apply(self, economy: Economy) -> Economy:
         lines = self._sizes_by_name(columns_in(economy).layout)
         amounts = {name: line * (1 - self.fee) for name, line in lines.items()}
-        return crediting(economy, "contingent reserves", amounts)
+        return crediting(economy, RESERVES, amounts)
 
 
 @frozen(kw_only=True, field_transformer=checked)

@@ -21,7 +21,6 @@ from macrofin.model.risks import Currency
 from macrofin.model.sectors import Asset, Debt, Sector
 from macrofin.model.study import Study
 from macrofin.sensitivity.loops import loop_gain
-from macrofin.sovereign.sustainability.balance_sheet import economy_of
 
 _KEYS = {
     "sectors": ["sector"],
@@ -65,7 +64,7 @@ def assumptions_of(economy: Economy, method: str = CLOSED_FORM) -> list[Block]:
     )
     forms = (_DEBT_FORMS[x] for x in sorted(set(columns_in(economy).is_marked[:, 0].tolist())))
     method = " ".join([method, *forms])
-    return [Paragraph(method), Paragraph(settings), *_inputs(economy)]
+    return [Paragraph(method), Paragraph(settings), *inputs_of(economy)]
 
 
 def provenance_of(study: Study) -> list[Block]:
@@ -75,7 +74,8 @@ def provenance_of(study: Study) -> list[Block]:
     return [Paragraph(told), *blocks] if blocks else []
 
 
-def _inputs(economy: Economy) -> list[Block]:
+def inputs_of(economy: Economy) -> list[Block]:
+    """The first rows of each table of inputs."""
     blocks: list[Block] = []
     for name, table in to_tables(economy).items():
         if name in _KEYS:
@@ -93,33 +93,6 @@ def stated(title: str, settings: Mapping[str, Any]) -> list[Block]:
     words = {name: in_words(each) for name, each in settings.items() if each is not None}
     rows = [(name, text) for name, text in words.items() if text]
     return [Grid(title, ["Name", "Value"], rows, "ll")] if rows else []
-
-
-def sovereign_inputs(settings: Mapping[str, Any]) -> list[Block]:
-    """What a sustainability analysis was given."""
-    others = dict(settings)
-    sovereign, policies = others.pop("sovereign"), others.pop("policies")
-    terms = {
-        k: x
-        for k, x in attrs.asdict(sovereign, recurse=False).items()
-        if isinstance(x, str | int | float)
-    }
-    payments = pd.DataFrame(
-        {
-            f"{debt}_{part}": pd.Series(
-                getattr(getattr(sovereign, f"{debt}_debt"), part), dtype=float
-            )
-            for debt in ("foreign", "local")
-            for part in ("principal", "interest")
-        }
-    )
-    return [
-        *stated("The sovereign, with rates as fractions", terms),
-        *grid("Payments", payments.set_axis(pd.RangeIndex(1, len(payments) + 1, name="year"))),
-        *stated("The analysis", others),
-        *stated("Policies", policies or {}),
-        *(_inputs(economy_of(sovereign)) if sovereign.sectors else []),
-    ]
 
 
 def in_words(value: Any) -> str:

@@ -21,12 +21,12 @@ from macrofin.report.assumptions import (
     diagnostics_of,
     in_words,
     provenance_of,
-    sovereign_inputs,
     stated,
 )
 from macrofin.report.briefing import Briefing, Picture, notes_of, opening_of, with_notes
 from macrofin.report.sensitivity import attribution_briefing
 from macrofin.report.sovereigns import sovereigns_briefing
+from macrofin.report.sustainability import sustainability_briefing
 from macrofin.sensitivity.attribution import Attribution, attribute
 from macrofin.simulation.distribution import LossDistribution
 from macrofin.simulation.result import Simulation
@@ -239,36 +239,7 @@ def _(result: Simulations) -> Briefing:
 
 @_parts.register
 def _(result: Sustainability) -> Briefing:
-    pictures = []
-    if len(result.policies) > 1 and result.policies["spread"].max() < float("inf"):
-        pictures.append(
-            Picture("From the base to the outcome", partial(plot.policy_waterfall, result))
-        )
-    if not result.spread_draws.empty:
-        pictures.append(
-            Picture("The spread under macro risk", partial(plot.spread_distribution, result))
-        )
-    if not result.debt_ratio.empty:
-        pictures.append(Picture("The base's debt ratio", partial(plot.debt_fan, result)))
-    method = (
-        "Base money and local debt are a call on the sovereign's assets, struck at its foreign "
-        "barrier. That implies the assets and their volatility, at one year. Model spreads rank "
-        "risk and often understate its level. Ratings come from historical default rates, so they "
-        "are severe when read against risk-neutral probabilities."
-    )
-    draws = ""
-    if len(result.spread_draws):
-        error = numbers.percent(result.probability_sustainable["standard_error"].max())
-        draws = (
-            f"Shares of the {len(result.spread_draws):,} draws have standard errors up to {error}."
-        )
-    return evolve(
-        _plain(result, "Debt sustainability", pictures),
-        assumptions=lambda: [Paragraph(method), *sovereign_inputs(result.settings)],
-        diagnostics=lambda: [
-            Paragraph(f"Both equations of the calibration were met to 1e-9. {draws}")
-        ],
-    )
+    return sustainability_briefing(result, _plain(result, "Debt sustainability"))
 
 
 @_parts.register

@@ -5,7 +5,8 @@ import pandas as pd
 from macrofin.display import numbers
 from macrofin.display.blocks import Block, Paragraph, row_label
 from macrofin.display.frames import grid
-from macrofin.report.briefing import Briefing
+from macrofin.display.result import noted
+from macrofin.report.briefing import Briefing, notes_of
 
 _GROUPS = {
     "The default put": ["put_alone", "put", "delta"],
@@ -24,7 +25,7 @@ def sovereigns_briefing(table: pd.DataFrame, description: str = "") -> Briefing:
     method = "Debt is safe debt less a put on the net fiscal asset. Bank support adds to the put."
     return Briefing(
         "Sovereign debt",
-        [Paragraph(f"{description} {_verdict(table)}".strip())],
+        [Paragraph(f"{description} {_verdict(table)}".strip()), *noted(notes_of(table))],
         details,
         {"sovereigns": table},
         assumptions=lambda: [Paragraph(method)],

@@ -2,7 +2,8 @@
 
 # The function `sustainability` takes the place of its subpackage here, so import from that by
 # `from macrofin.sovereign.sustainability.MODULE import NAME`.
-from macrofin.sovereign.fiscal.assets import fiscal_assets, fiscal_economy
+from macrofin.sovereign.fiscal.assets import fiscal_assets
+from macrofin.sovereign.fiscal.economy import fiscal_economy
 from macrofin.sovereign.fiscal.hyperinflation import Hyperinflation
 from macrofin.sovereign.fiscal.lattice import LatticeValue, value_on_lattice
 from macrofin.sovereign.fiscal.portfolios import debt_betas, factor_exposures

@@ -12,7 +12,7 @@ from macrofin.arrays import Index
 from macrofin.engine.solution import Solution
 from macrofin.errors import InputError, located, unknown
 from macrofin.model.declarations import checked
-from macrofin.model.economy import Economy, Shock, columns_in
+from macrofin.model.economy import Economy, Shock, columns_in, with_notes
 from macrofin.model.fields import Amount, Fraction, Name, Names
 from macrofin.model.layout import Layout
 from macrofin.model.market_shocks import Depreciation
@@ -215,7 +215,8 @@ class CurrencySpiral(BuiltInRule):
     Attributes:
         sector: The sovereign.
         debt: The debt whose spread is watched. Default: its most junior one.
-        currency: The one that falls. Default: the economy's own unit.
+        currency: The one that falls. Default: the sector's `volatility_currency`, if it has one,
+            or else the economy's own unit.
         sensitivity: Default 1, which is interest parity.
         volatility_sensitivity: Default 0. It needs a sector whose volatility is given.
     """
@@ -250,7 +251,25 @@ class CurrencySpiral(BuiltInRule):
         fall = self.sensitivity * premium * current.economy.horizon
         if fall > _TOTAL_LOSS or self.volatility_sensitivity * fall > 4:
             raise Runaway("the currency collapses")
-        shocks: list[Shock] = [Depreciation(self.currency, fraction=-math.expm1(-fall))]
+        currency = self.currency or base.economy.sectors[self.sector].volatility_currency
+        shocks: list[Shock] = [Depreciation(currency, fraction=-math.expm1(-fall))]
+        if currency is None and _is_mostly_abroad(base.economy, self.sector):
+            shocks.append(_doubting_the_currency)
         if self.volatility_sensitivity:
             shocks.append(VolatilityChange(self.sector, by=self.volatility_sensitivity * fall))
         return shocks
+
+
+def _is_mostly_abroad(economy: Economy, sector: str) -> bool:
+    columns = columns_in(economy)
+    assets, at = columns.layout.assets, columns.layout.find(sector)
+    abroad = columns.asset_worth[(assets.owner == at) & (assets.currency > 0)].sum()
+    return bool(abroad > columns.own_assets[at, 0] / 2)
+
+
+def _doubting_the_currency(economy: Economy) -> Economy:
+    return with_notes(
+        economy,
+        "The spiral weakens the economy's own unit, though most of the sovereign's assets are in "
+        "another currency; if that is its own, give it as the rule's currency.",
+    )

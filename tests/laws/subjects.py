@@ -29,6 +29,8 @@ SHOCKS = [
     mf.SwapHolding("bank", "state", "bonds", fraction=0.5, volatility=0.1),
     mf.Shrink("bank", fraction=0.3),
     mf.ContingentReserves("state", amount=10, fee=0.1),
+    mf.Indexation("bank", currency="peso", debt="deposits", fraction=0.3),
+    mf.CreditLine("state", amount=10, fee=0.1, currency="peso"),
 ]
 RULES = [
     mf.DepositFlight("bank", sensitivity=0.5),
@@ -124,6 +126,7 @@ ANALYSES = {
     "equilibria": lambda e: mf.equilibria(e).worst,
     "compare_policies": policies_compared,
     "cheapest_capital": lambda e: mf.cheapest_capital(e, safer(e, "bank")).capital,
+    "reserves_needed": lambda e: mf.reserves_needed(e, "state", value_at_risk=0, level=0.999),
     "guarantee_premiums": lambda e: mf.guarantee_premiums(e, audit_intervals=[0.5, 2]),
     "merge_sectors": lambda e: mf.merge_sectors(e, ["bank", "firm"], into="both"),
     "flow_of_funds": lambda e: mf.flow_of_funds(*shocked(e)),

@@ -50,6 +50,7 @@ OTHER_FIELDS = {
     ("currency_spiral", "sector"): "firm",
     ("currency_spiral", "currency"): "peso",
     ("contingent_reserves", "sector"): "bank",
+    ("credit_line", "sector"): "bank",
     ("withdraw_guarantee", "debtor"): "firm",
     ("swap_holding", "asset"): "cash",
 }
@@ -120,6 +121,11 @@ def calls():
             [economy, safer],
             {"sectors": ["bank"]},
             {"sectors": ["firm"], "paid_by": "state"},
+        ),
+        mf.reserves_needed: (
+            [economy, "bank"],
+            {"value_at_risk": 0},
+            {"value_at_risk": 1, "level": 0.9, "debt": "deposits", "default_probability": 0.1},
         ),
         mf.guarantee_premiums: ([economy], {}, {"audit_intervals": [3]}),
         mf.merge_sectors: ([economy, ["bank", "firm"]], {"into": "both"}, {"volatility": 0.5}),

@@ -17,7 +17,6 @@ EXCUSED = {
     "They move files and work nothing out; their round trips are tested in tests/io": "load save "
     "read_table write_report read_eba load_sustainability",
     "They draw or generate, and work nothing out": "plot testing",
-    "The sovereign models are tested against their papers": "sovereign value_sovereign",
 }
 
 

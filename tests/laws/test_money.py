@@ -42,7 +42,7 @@ def stated_change(shock, economy):
             return sum(x.value * math.expm1(-shock.by * (x.duration or 0)) for x in assets)
         case mf.Depreciation():
             return -shock.fraction * price * sum(x.value for x in assets if x.currency)
-        case mf.ContingentReserves():
+        case mf.ContingentReserves() | mf.CreditLine():
             return shock.amount * (1 - shock.fee)
         case mf.SwapHolding():
             held = solution.balance_sheets["value"]["bank", "assets", "holding", "state", "bonds"]

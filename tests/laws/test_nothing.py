@@ -46,6 +46,8 @@ def idle_shocks(economy):
         mf.SwapHolding("bank", "firm", "loans", fraction=0, volatility=0.2),
         mf.Shrink("bank", fraction=0),
         mf.ContingentReserves("state", amount=0),
+        mf.Indexation("bank", currency="peso", fraction=0),
+        mf.CreditLine("state", amount=0),
     ]
 
 

@@ -38,6 +38,8 @@ CHANGES = [
     (mf.SwapHolding("c", "a", "debt", fraction=0.5), {"share"}),
     (mf.Shrink("a", fraction=0.1), "money"),
     (mf.ContingentReserves("a", amount=1), set()),
+    (mf.Indexation("a", currency="gdp", fraction=0.5), "money"),
+    (mf.CreditLine("a", amount=1), set()),
 ]
 
 
@@ -83,7 +85,7 @@ def unusual_economies(draw):
             link(mf.Holding, "c", "a", "debt", amount=None),
         ],
         [link(mf.Guarantee, "b", "a", "debt")],
-        currencies={"peso": mf.Currency(**unusual(draw, mf.Currency, price=1.25))},
+        currencies={"peso": mf.Currency(**unusual(draw, mf.Currency, price=1.25)), "gdp": 1},
     )
 
 

@@ -26,7 +26,7 @@ from macrofin.model.risks import Correlation, Currency
 from macrofin.model.scenario import Scenario, flattened
 from macrofin.model.sectors import KINDS, SOLE_ASSET, Asset, Debt, Sector, sector_kind
 from macrofin.model.study import Study
-from macrofin.policy import policies
+from macrofin.policy import policies, risk_transfer
 from macrofin.stress import rules, spread_change, withdrawal
 
 T = TypeVar("T")
@@ -58,6 +58,8 @@ SHOCKS: Mapping[str, type] = {
         policies.SwapHolding,
         policies.Shrink,
         policies.ContingentReserves,
+        risk_transfer.Indexation,
+        risk_transfer.CreditLine,
     )
 }
 

@@ -2,21 +2,21 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
-from macrofin.arrays import Array, Mask, first_true
-from macrofin.errors import InputError, listing, located
+from macrofin.arrays import Array, Mask, first_true, ratio
+from macrofin.display import numbers
+from macrofin.display.result import table_with_notes
+from macrofin.errors import InputError, located
 from macrofin.model import fields
-from macrofin.model.broadcasting import BySector, as_floats
-from macrofin.model.economy import Economy
+from macrofin.model.broadcasting import BySector
 from macrofin.model.fields import AMOUNT, FRACTION, RATE
-from macrofin.model.risks import Currency, FactorLoadings
-from macrofin.model.sectors import Public
+from macrofin.sovereign.fiscal.histories import History, by_year, correlation, figure_of, history_of
 
-_FEWEST_YEARS = 6
+_FORMULAS = ("paper", "position")
 _COLUMNS = [
     "assets",
     "volatility",
@@ -30,6 +30,9 @@ _COLUMNS = [
     "spending_growth",
     "revenue_beta",
     "spending_beta",
+    "problem",
+    "position_volatility",
+    "paper_volatility",
 ]
 
 
@@ -45,6 +48,7 @@ def fiscal_assets(
     current_assets: BySector = 0.0,
     lag: int = 1,
     pooled: bool = False,
+    volatility_formula: Literal["paper", "position"] = "paper",
 ) -> pd.DataFrame:
     """Value revenue less spending as a perpetuity, with its volatility and its market loading.
 
@@ -61,12 +65,17 @@ def fiscal_assets(
         lag: Years by which revenue follows the market. Default 1.
         pooled: Whether the sovereigns share one correlation of revenue with the market, and for
             valuation one volatility of revenue. Default no.
+        volatility_formula: "paper", the default, takes the `volatility` and `market_correlation`
+            from its equation 7, which leaves out covariances and can be far too high. "position"
+            takes them from the net position's own yearly returns.
 
     Returns:
         A row for each `sovereign`, with its `assets`, their `volatility` and `market_correlation`,
         and the steps towards them: `correlation_beta`, `valuation_beta`, `discount_rate`,
         `revenue_value`, `spending_value`, `revenue_growth`, `spending_growth`, `revenue_beta` and
         `spending_beta`. `problem` says why a row has no value. One sovereign alone raises instead.
+        `position_volatility` and `paper_volatility` give both formulas, and `attrs["notes"]` says
+        how far they differ.
 
     Example:
         >>> market = pd.Series([0.2, -0.1, 0.3, 0.0] * 3, range(2000, 2012))
@@ -75,117 +84,108 @@ def fiscal_assets(
         ... )
     """
     flows = {
-        name: _by_year(x, name) for name, x in {"revenue": revenue, "spending": spending}.items()
+        name: by_year(x, name) for name, x in {"revenue": revenue, "spending": spending}.items()
     }
-    market = _by_year(market_returns, "market_returns").iloc[:, 0]
+    market = by_year(market_returns, "market_returns").iloc[:, 0]
     if isinstance(revenue, pd.Series) and isinstance(spending, pd.Series):
         flows["spending"].columns = flows["revenue"].columns
-    sovereigns = flows["revenue"].columns
-    if set(sovereigns) != set(flows["spending"].columns):
+    if set(flows["revenue"]) != set(flows["spending"]):
         raise InputError("revenue and spending must have the same sovereigns")
     if any((table <= 0).any(axis=None) for table in flows.values()) or (market.abs() > 3).any():
         raise InputError("revenue and spending must be positive, and returns must be fractions")
-    changes = {name: table / table.shift() - 1 for name, table in flows.items()}
-    leading = market.set_axis(market.index + fields.whole(0, 5)(lag, "lag"))
-    correlations = {
-        "revenue": _correlations(changes["revenue"], leading, pooled),
-        "spending": _correlations(changes["spending"], market, pooled=False),
-    }
-    used = changes["revenue"].index.union(changes["spending"].index)
-    market_deviation = market.reindex(used).std()
-    growth = {"revenue": revenue_growth, "spending": spending_growth}
-    safe_rate, premium = math.expm1(RATE(rate, "rate")), FRACTION(equity_premium, "equity_premium")
-
-    rows: dict[str, Mapping[str, float | str]] = {}
-    for sovereign in sovereigns:
-        latest = (flows["revenue"][sovereign] + flows["spending"][sovereign]).last_valid_index()
-        if latest is None:
-            raise InputError(f"{sovereign!r} has no year with both revenue and spending")
-        streams = pd.DataFrame(
-            {
-                name: {
-                    "flow": flows[name][sovereign][latest],
-                    "growth": _growth(
-                        changes[name][sovereign], growth[name], sovereign, f"{name}_growth"
-                    ),
-                    "deviation": changes[name][sovereign].std(),
-                    "correlation": correlations[name][sovereign],
-                }
-                for name in flows
-            }
-        ).T
-        streams["valuation_beta"] = streams["deviation"] / market_deviation
-        if pooled:
-            streams.loc["revenue", "valuation_beta"] = (
-                changes["revenue"].std().mean() / market_deviation
-            )
-        drivers = {"revenue": leading, "spending": market}
-        residuals = [
-            changes[name][sovereign]
-            - streams["correlation"][name]
-            * streams["deviation"][name]
-            * drivers[name]
-            / market_deviation
-            for name in flows
-        ]
-        cash = AMOUNT(_of(current_assets, sovereign, "current_assets"), "current_assets")
-        try:
-            row = _valued(streams, safe_rate, premium, cash)
-        except InputError as error:
-            if len(sovereigns) == 1:
-                raise
-            rows[sovereign] = {"problem": str(error)}
-        else:
-            rows[sovereign] = row | _risk(row, streams, market_deviation, _correlation(*residuals))
-    table = pd.DataFrame.from_dict(rows, orient="index").reindex(columns=[*_COLUMNS, "problem"])
-    return table.assign(problem=[row.get("problem", "") for row in rows.values()]).rename_axis(
-        "sovereign"
+    formula = fields.one_of(*_FORMULAS)(volatility_formula, "volatility_formula")
+    lag, growth = (
+        fields.whole(0, 5)(lag, "lag"),
+        {"revenue": revenue_growth, "spending": spending_growth},
     )
+    terms = {
+        "safe_rate": math.expm1(RATE(rate, "rate")),
+        "premium": FRACTION(equity_premium, "equity_premium"),
+    }
+    histories = {
+        sovereign: history_of(pd.DataFrame({x: flows[x][sovereign] for x in flows}), market, lag)
+        for sovereign in flows["revenue"]
+    }
+    usable = [each for each in histories.values() if not each.problem]
+    pool = _pool(usable) if pooled and usable else None
 
-
-def _by_year(values: Any, name: str) -> pd.DataFrame:
-    """A table with one row for every year from its first to its last."""
-    if not isinstance(values, pd.Series | pd.DataFrame) or values.empty:
-        raise InputError(f"{name} must be a Series or a DataFrame, indexed by year")
-    table = pd.DataFrame(values)
-    years = [
-        fields.whole(0, 9999)(x, f"each year of {name}")
-        for x in getattr(table.index, "year", table.index)
-    ]
-    fields.refuse_repeats(years, f"in {name}, the year")
-    fields.refuse_repeats(table.columns, f"in {name}, the sovereign")
-    table = pd.DataFrame(as_floats(table, name), years, table.columns)
-    if (table.abs() > AMOUNT.high).any(axis=None):
-        raise InputError(f"{name} must be finite")
-    return table.reindex(range(min(years), max(years) + 1))
-
-
-def _correlation(one: pd.Series, other: pd.Series) -> float:
-    pairs = pd.concat([one, other], axis=1).dropna()
-    return float(pairs.corr().iloc[0, 1]) if (pairs.std() > 1e-14).all() else 0.0
-
-
-def _correlations(changes: pd.DataFrame, market: pd.Series, pooled: bool) -> pd.Series:
-    """The slope between standardised series. Pooled, it is their mean by degrees of freedom."""
-    counts = changes.apply(lambda each: (each + market).count())
-    if (short := counts.index[counts < _FEWEST_YEARS]).size:
-        raise InputError(
-            f"{listing(short)} has fewer than {_FEWEST_YEARS} yearly changes beside the market's"
-        )
-    each = changes.apply(_correlation, other=market)
-    return pd.Series(each @ (counts - 1) / (counts - 1).sum(), each.index) if pooled else each
-
-
-def _of(value: Any, sovereign: Any, name: str) -> Any:
-    if hasattr(value, "items") and sovereign not in value:
-        raise InputError(f"{name} is missing for {sovereign!r}")
-    return value[sovereign] if hasattr(value, "items") else value
-
-
-def _growth(changes: pd.Series, given: Any, sovereign: Any, name: str) -> float:
-    if given is not None:
+    rows: dict[str, dict[str, Any]] = {}
+    for sovereign, history in histories.items():
+        rows[sovereign] = {"problem": history.problem}
+        if history.problem:
+            continue
         with located(str(sovereign)):
-            return RATE(_of(given, sovereign, name), name)
+            cash = AMOUNT(figure_of(current_assets, sovereign, "current_assets"), "current_assets")
+            given = {
+                name: None if x is None else RATE(figure_of(x, sovereign, key), key)
+                for name, x in growth.items()
+                for key in [f"{name}_growth"]
+            }
+        try:
+            rows[sovereign] |= _by_formula(_row(history, given, pool, cash=cash, **terms), formula)
+        except InputError as error:
+            rows[sovereign]["problem"] = str(error)
+    table = pd.DataFrame.from_dict(rows, orient="index").reindex(columns=_COLUMNS)
+    if len(table) == 1 and table["problem"].item():
+        raise InputError(table["problem"].item())
+    alone = ["With one sovereign, pooled has no effect."] * (bool(pooled) and len(usable) == 1)
+    return table_with_notes(table.rename_axis("sovereign"), [*_on_formula(table, formula), *alone])
+
+
+def _on_formula(table: pd.DataFrame, formula: str) -> list[str]:
+    """Where the paper's formula is in use, a note with its widest gap from the position's."""
+    both = table[["paper_volatility", "position_volatility"]].dropna()
+    if formula != "paper" or both.empty:
+        return []
+    widest = both.iloc[int(np.abs(np.diff(both)).argmax())]
+    paper, position = map(numbers.percent, widest)
+    return [
+        "The volatility is by the paper's equation 7, which leaves out covariances between revenue "
+        f"and spending. For {str(widest.name)!r} it gives {paper}, where the net position's own "
+        f'yearly returns give {position}. To use those, give volatility_formula="position".'
+    ]
+
+
+def _by_formula(row: dict[str, float], formula: str) -> dict[str, float]:
+    if math.isnan(volatility := row[f"{formula}_volatility"]):
+        raise InputError(
+            'too few years have changes in both streams; give volatility_formula="paper"'
+        )
+    loading = min(max(row[f"{formula}_correlation"], -1), 1)
+    return row | {"volatility": volatility, "market_correlation": loading}
+
+
+def _row(
+    history: History, given: Mapping[str, float | None], pool: pd.Series | None, **terms: float
+) -> dict[str, float]:
+    """One sovereign's figures, with both formulas for their risk."""
+    changes = history.changes
+    streams = pd.DataFrame(
+        {
+            "flow": history.flows.dropna().iloc[-1],
+            "growth": {x: _growth(changes[x]) if given[x] is None else given[x] for x in changes},
+            "deviation": changes.std(),
+            "correlation": history.correlations,
+            "valuation_beta": changes.std() / history.market_deviation,
+        }
+    )
+    if pool is not None:
+        streams.loc["revenue", "correlation"] = pool["correlation"]
+        streams.loc["revenue", "valuation_beta"] = pool["deviation"] / history.market_deviation
+    row = _valued(streams, **terms)
+    weights = np.array([row["revenue_value"], -row["spending_value"]]) / row["assets"]
+    return row | _papers_risk(history, streams, weights) | _positions_risk(history, weights)
+
+
+def _pool(histories: list[History]) -> pd.Series:
+    """Revenue's mean deviation, and its correlation with the market by degrees of freedom."""
+    each = [x.correlations["revenue"] for x in histories]
+    shared = np.average(each, weights=[x.counts["revenue"] - 1 for x in histories])
+    deviation = np.mean([x.changes["revenue"].std() for x in histories])
+    return pd.Series({"correlation": shared, "deviation": deviation})
+
+
+def _growth(changes: pd.Series) -> float:
     history = changes.dropna()
     return float(np.average(history, weights=np.arange(1, len(history) + 1)))
 
@@ -223,60 +223,29 @@ def _valued(streams: pd.DataFrame, safe_rate: float, premium: float, cash: float
     return row
 
 
-def _risk(
-    row: dict[str, Any], streams: pd.DataFrame, market_deviation: float, residual_correlation: float
-) -> dict[str, float]:
-    """Equation 7: the net asset is long one stream and short the other."""
-    weights = np.array([row["revenue_value"], -row["spending_value"]]) / row["assets"]
-    betas = streams["correlation"] * streams["deviation"] / market_deviation
-    own = (
-        weights
-        * (
-            streams["deviation"] * np.sqrt(np.maximum(1 - streams["correlation"] ** 2, 0))
-        ).to_numpy()
-    )
-    common = weights @ betas * market_deviation
-    volatility = math.sqrt(max(common**2 + own @ own + 2 * residual_correlation * own.prod(), 0))
+def _papers_risk(history: History, streams: pd.DataFrame, weights: Array) -> dict[str, float]:
+    """Equation 7, which takes both streams' drivers for one factor, and residuals as free of it."""
+    betas = streams["correlation"] * streams["deviation"] / history.market_deviation
+    residuals = history.changes - betas * history.drivers
+    unexplained = np.sqrt(np.maximum(1 - streams["correlation"] ** 2, 0))
+    own = weights * (streams["deviation"] * unexplained).to_numpy()
+    common = weights @ betas * history.market_deviation
+    both = 2 * correlation(residuals["revenue"], residuals["spending"]) * own.prod()
+    volatility = math.sqrt(max(common**2 + own @ own + both, 0))
     return {
-        "volatility": volatility,
-        "market_correlation": min(max(common / volatility, -1), 1) if volatility else 0.0,
+        "paper_volatility": volatility,
+        "paper_correlation": float(ratio(common, volatility)),
         "correlation_beta": weights @ betas,
         **betas.add_suffix("_beta"),
     }
 
 
-def fiscal_economy(
-    assets: pd.DataFrame,
-    barrier: BySector,
-    **settings: float | str | Mapping[str, float | Currency],
-) -> Economy:
-    """Public sectors from `fiscal_assets`, loaded on one factor, "market". Add banks to taste.
-
-    Args:
-        assets: The table, with no row that has a problem.
-        barrier: The debt due at the horizon: one number or one for each sovereign.
-        settings: Any of `Economy`'s, such as `rate` and `horizon`.
-
-    Returns:
-        An `Economy`, in which each sovereign has one debt, called "debt", and nets its guarantees.
-
-    Example:
-        >>> italy = {"assets": 3610, "volatility": 0.33, "market_correlation": 0.5}
-        >>> economy = mf.sovereign.fiscal_economy(pd.DataFrame(italy, ["Italy"]), 1921, horizon=8)
-    """
-    table = fields.instance_of(pd.DataFrame)(assets, "assets")
-    if not set(_COLUMNS[:3]) <= set(table.columns) or not table.index.is_unique:
-        raise InputError(f"assets needs a row for each sovereign, with {listing(_COLUMNS[:3])}")
-    rows = table.to_dict("index")
-    sectors = [
-        Public(
-            str(name),
-            assets=row["assets"],
-            volatility=row["volatility"],
-            debts={"debt": _of(barrier, name, "barrier")},
-            guarantee_treatment="netted",
-        )
-        for name, row in rows.items()
-    ]
-    loadings = {str(name): {"market": row["market_correlation"]} for name, row in rows.items()}
-    return fields.build(Economy, settings, sectors=sectors, correlation=FactorLoadings(loadings))
+def _positions_risk(history: History, weights: Array) -> dict[str, float]:
+    """From the yearly returns of a position that is long one stream and short the other."""
+    returns = history.changes @ weights
+    # As in Dimson's beta, the market's effects in the same year and after the lag add up.
+    drivers = history.drivers.T.drop_duplicates().T
+    return {
+        "position_volatility": returns.std(),
+        "position_correlation": sum(correlation(returns, each) for _, each in drivers.items()),
+    }

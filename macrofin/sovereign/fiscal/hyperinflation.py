@@ -50,3 +50,12 @@ class Hyperinflation:
             0.75
         """
         return -np.expm1(-np.maximum(self.intercept + self.slope * as_floats(years, "years"), 0))
+
+
+def too_slow(curve: Hyperinflation, years: Numbers) -> list[str]:
+    """A note, if prices have not begun to rise after so many years."""
+    return [
+        "The hyperinflation costs nothing within the horizon, as its curve has not yet risen above "
+        "today's prices, so a rogue is no worse than one that only prints; give a hyperinflation "
+        "with an intercept of 0 for one that starts now."
+    ] * (not np.all(curve.loss(years)))

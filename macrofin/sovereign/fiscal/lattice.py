@@ -1,29 +1,29 @@
-"""A sovereign and its banks on a binomial lattice (DiBartolomeo and Belev, sections 6 and 8).
-
-The three dimensions are independent: the market, the sovereign's own risk, and that of the
-portfolio of its banks. Amounts are present values, so going back a step is a plain mean.
-"""
+"""A sovereign's debt on a lattice, with its banks (DiBartolomeo and Belev, sections 6 and 8)."""
 
 import math
-from typing import Any, Literal
+from collections.abc import Iterable, Iterator
+from typing import Literal
 
 import numpy as np
 import pandas as pd
-from attrs import asdict, frozen
+from attrs import field, frozen
 
-from macrofin.arrays import Array, ratio
+from macrofin.arrays import Array, Mask, ratio
 from macrofin.display.blocks import Block
 from macrofin.display.frames import grid
-from macrofin.display.result import Result
+from macrofin.display.result import Result, noted
 from macrofin.errors import InputError
 from macrofin.model import fields
 from macrofin.model.fields import AMOUNT, CORRELATION, HORIZON, POSITIVE, RATE, VOLATILITY
 from macrofin.pricing import options
-from macrofin.sovereign.fiscal.hyperinflation import Hyperinflation
+from macrofin.simulation.distribution import LossDistribution, binned
+from macrofin.sovereign.fiscal.hyperinflation import Hyperinflation, too_slow
+from macrofin.sovereign.fiscal.tree import Tree
 
 MOST_NODES = 10_000_000
 MOST_STEPS = 2000
-_DEBT_LEVELS = 48
+_PATHS, _BINS, _NODES_AT_ONCE = 2**16, 1000, 2**18
+_FIGURES = ("put", "spread", "default_probability", "rogue_probability", "bank_support")
 
 
 @frozen(repr=False)
@@ -32,10 +32,14 @@ class LatticeValue(Result):
 
     Attributes:
         put: What creditors expect to lose.
-        spread: Continuous, per year.
+        spread: Continuous, per year, from the put's share of the discounted debt.
         default_probability: After supporting its banks. NaN for a sovereign that prints.
         rogue_probability: Of turning to hyperinflation. NaN unless the sovereign prints.
         bank_support: What it expects to pay for its banks at the horizon.
+        losses: The distribution of what creditors lose, whose mean is the put.
+        standard_error: At most, of the put of a sovereign that prints, where its paths are too
+            many to follow and are sampled. Otherwise 0. It leaves out the error of few `steps`.
+        notes: What to beware of.
     """
 
     put: float
@@ -43,65 +47,24 @@ class LatticeValue(Result):
     default_probability: float
     rogue_probability: float
     bank_support: float
+    losses: LossDistribution = field(eq=False)
+    standard_error: float = 0.0
+    notes: tuple[str, ...] = ()
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        return {"lattice": pd.DataFrame([asdict(self)])}
+        figures = {name: getattr(self, name) for name in (*_FIGURES, "standard_error")}
+        losses = self.losses.tables()
+        return {"lattice": pd.DataFrame([figures])} | {x: losses[x] for x in ("moments", "tails")}
 
     def _blocks(self) -> list[Block]:
-        return grid("", self.tables()["lattice"].dropna(axis=1))
-
-
-@frozen
-class _Lattice:
-    """`moves` holds the sovereign's, then the banks', log move per step along each dimension."""
-
-    steps: int
-    starts: tuple[float, float]
-    moves: tuple[tuple[float, float, float], tuple[float, float, float]]
-
-    @property
-    def axes(self) -> list[int]:
-        """The dimensions that anything moves along, counted from the end."""
-        return [axis - 3 for axis in range(3) if any(each[axis] for each in self.moves)]
-
-    def support_and_rest(self, step: int, bank_barrier: float) -> tuple[Array, Array]:
-        """At each node: what the sovereign pays for the banks' shortfall, and has left."""
-        ups: tuple[Any, ...] = np.ix_(
-            *(np.arange(-step, step + 1, 2) if axis in self.axes else [0] for axis in (-3, -2, -1))
-        )
-        own, banks = (
-            # Dividing by cosh makes each a martingale on the lattice itself.
-            start
-            * math.prod(
-                np.exp(m * up - step * np.log(np.cosh(m))) for m, up in zip(moves, ups, strict=True)
-            )
-            for start, moves in zip(self.starts, self.moves, strict=True)
-        )
-        support = np.minimum(np.maximum(bank_barrier - banks, 0), own)
-        return support, own - support
-
-    def share_below(self, rest: Array, barrier: float) -> Array:
-        """How much of each node's cell is in default. Whole nodes would converge far slower."""
-        cell = 2 * max(map(abs, self.moves[0]))
-        if not cell or not barrier:
-            return options.falls_short(rest, np.array(barrier)).astype(float)
-        return np.clip(0.5 + np.log(barrier / np.maximum(rest, 1e-200)) / cell, 0, 1)
-
-    def back(self, values: Array) -> Array:
-        """The mean over each node's successors."""
-        for axis in self.axes:
-            ahead = np.moveaxis(values, axis, 0)
-            values = np.moveaxis((ahead[1:] + ahead[:-1]) / 2, 0, axis)
-        return values
-
-    def mean(self, values: Array) -> Array:
-        """Today's value of what is paid at the last step."""
-        from scipy.stats import binom  # slow to import
-
-        chances = binom.pmf(np.arange(self.steps + 1), self.steps, 0.5)
-        for axis in (-1, -2, -3):
-            values = values @ chances if axis in self.axes else values[..., 0]
-        return values
+        tables = self.tables()
+        shown = tables["lattice"] if self.standard_error else tables["lattice"][list(_FIGURES)]
+        return [
+            *noted(self.notes),
+            *grid("", shown.dropna(axis=1)),
+            *grid("What creditors lose", tables["moments"]),
+            *grid("", tables["tails"]),
+        ]
 
 
 def value_on_lattice(
@@ -138,8 +101,8 @@ def value_on_lattice(
         steps: Default 40. The error falls about as their inverse.
 
     Returns:
-        A `LatticeValue`, with the `put`, `spread`, `default_probability`, `rogue_probability` and
-        `bank_support`.
+        A `LatticeValue`, with the `put`, `spread`, `default_probability`, `rogue_probability`,
+        `bank_support`, and the distribution of `losses`.
 
     Example:
         >>> debt = mf.sovereign.value_on_lattice(assets=100, volatility=0.4, barrier=75, rate=0.05)
@@ -156,11 +119,13 @@ def value_on_lattice(
     )
     shared = CORRELATION(market_correlation, "market_correlation")
     bank_shared = CORRELATION(bank_market_correlation, "bank_market_correlation")
+    bank_assets = AMOUNT(bank_assets, "bank_assets")
+    notes = list(_unused(bank_assets, banks, bank_barrier, own, shared, bank_shared))
     if not (shared * bank_shared * own * banks):
         shared = bank_shared = 0.0  # the market joins nothing, so it needs no dimension
-    lattice = _Lattice(
+    tree = Tree(
         steps,
-        (AMOUNT(assets, "assets"), AMOUNT(bank_assets, "bank_assets")),
+        (AMOUNT(assets, "assets"), bank_assets),
         (
             (own * shared, own * math.sqrt(1 - shared**2), 0.0),
             (banks * bank_shared, 0.0, banks * math.sqrt(1 - bank_shared**2)),
@@ -173,67 +138,119 @@ def value_on_lattice(
         )
     if hyperinflation is not None and not prints:
         raise InputError("hyperinflation needs money_supply and rogue_threshold")
-    nodes = (steps + 1) ** len(lattice.axes) * (_DEBT_LEVELS if prints else 1)
+    nodes = (steps + 1) ** len(tree.axes)
     if nodes > MOST_NODES:
         raise InputError(f"{nodes:,} nodes are past the limit of {MOST_NODES:,}; take fewer steps")
     if max(own, banks) * steps > 250:
         raise InputError("at this volatility the lattice's edges overflow; take fewer steps")
 
     safe = barrier * discounts[-1]
-    support, rest = lattice.support_and_rest(steps, bank_barrier * discounts[-1])
-    outcome = np.stack([np.maximum(safe - rest, 0), lattice.share_below(rest, safe)])
+    support, rest = tree.support_and_rest(steps, bank_barrier * discounts[-1])
+    shortfall, in_default = np.maximum(safe - rest, 0), tree.share_below(rest, safe)
+    chances, error = (float(np.vdot(tree.chances, in_default)), np.nan), 0.0
+    outcomes: Iterable[tuple[Array, Array]] = [(shortfall, tree.chances)]
     if prints:
         curve = fields.instance_of(Hyperinflation)(
             hyperinflation or Hyperinflation(), "hyperinflation"
         )
         erosion = safe * curve.loss(horizon * (1 - np.arange(steps + 1) / steps))
-        terms = (
-            safe * POSITIVE(rogue_threshold, "rogue_threshold"),
-            barrier / POSITIVE(money_supply, "money_supply"),
+        limit = safe * POSITIVE(rogue_threshold, "rogue_threshold")
+        borne = barrier / POSITIVE(money_supply, "money_supply")
+        loss, is_rogue, weights = _printing(
+            tree, safe, bank_barrier * discounts[-1], limit, borne, erosion
         )
-        put, chance = _printing(lattice, safe, bank_barrier * discounts[-1], *terms, erosion)
-        put = min(put, safe)
+        outcomes, chances = [(loss, weights)], (np.nan, float(weights @ is_rogue))
+        if not tree.has_at_most(_PATHS):
+            error = float(np.linalg.norm(weights * (loss - weights @ loss)))
+        notes += too_slow(curve, horizon)
     elif default == "any_step":
-        put, chance = _any_step(lattice, outcome, barrier * discounts, bank_barrier * discounts)
-        safe = barrier
-    else:
-        put, chance = lattice.mean(outcome)
-    lost = np.minimum(ratio(put, safe), 1)
+        outcome = np.stack([shortfall, in_default])
+        chance, outcomes = _any_step(tree, outcome, barrier * discounts, bank_barrier * discounts)
+        chances = chance, np.nan
+    losses = _distribution(outcomes, max(barrier, safe))
+    if default == "any_step" and losses.mean >= safe > 0:
+        notes.append(
+            "Early default on the whole face costs more than the discounted debt, so the spread is "
+            "infinite; read the put."
+        )
+    lost = np.minimum(ratio(losses.mean, safe), 1)
     spread = options.credit_spread(lost, 1 - lost, np.array(horizon)) + 0.0
-    chances = (np.nan, chance) if prints else (chance, np.nan)
-    return LatticeValue(*map(float, (put, spread, *chances, lattice.mean(support))))
+    figures = losses.mean, float(spread), *chances, float(np.vdot(tree.chances, support))
+    return LatticeValue(
+        **dict(zip(_FIGURES, figures, strict=True)),
+        losses=losses,
+        standard_error=error,
+        notes=tuple(notes),
+    )
 
 
-def _any_step(lattice: _Lattice, outcome: Array, barriers: Array, bank_barriers: Array) -> Array:
-    """The put and the chance of default, where default is an American option."""
-    for step in reversed(range(lattice.steps)):
-        outcome = lattice.back(outcome)
-        gain = barriers[step] - lattice.support_and_rest(step, bank_barriers[step])[1]
-        now = gain > outcome[0] * (1 + 1e-12)
-        outcome = np.where(now, np.stack([gain, np.ones_like(gain)]), outcome)
-    return outcome.ravel()
+def _unused(
+    bank_assets: float, bank_move: float, bank_barrier: float, own_move: float, *shared: float
+) -> Iterator[str]:
+    """Notes on arguments that have no effect."""
+    if (bank_assets or bank_move) and not bank_barrier:
+        yield "With no bank_barrier, bank_assets and bank_volatility have no effect."
+    elif bank_move and not bank_assets:
+        yield "With no bank_assets, bank_volatility has no effect."
+    if any(shared) and not all([*shared, own_move, bank_move, bank_assets, bank_barrier]):
+        yield (
+            "The market only joins a volatile sovereign to volatile banks, through both "
+            "market_correlation and bank_market_correlation. Here they have no effect."
+        )
+
+
+def _distribution(outcomes: Iterable[tuple[Array, Array]], largest: float) -> LossDistribution:
+    """From losses with their chances."""
+    edges = np.union1d(np.linspace(0, largest, _BINS + 1), np.nextafter(0, 1))
+    bins = sum(
+        binned(loss.ravel()[None, part], chance.ravel()[part], edges)
+        for loss, chance in outcomes
+        for start in range(0, loss.size, _NODES_AT_ONCE)
+        for part in [slice(start, start + _NODES_AT_ONCE)]
+    )
+    return LossDistribution(edges, np.asarray(bins), pd.Index(["sovereign"], name="sector"))
+
+
+def _any_step(
+    tree: Tree, outcome: Array, barriers: Array, bank_barriers: Array
+) -> tuple[float, Iterator[tuple[Array, Array]]]:
+    """The chance of default, where it is an American option, and each step's losses."""
+
+    def gain(step: int) -> Array:
+        return np.asarray(barriers[step] - tree.support_and_rest(step, bank_barriers[step])[1])
+
+    at_maturity, stops = outcome[0], {}
+    for step in reversed(range(tree.steps)):
+        outcome, now = tree.back(outcome), gain(step)
+        is_best = now > outcome[0] * (1 + 1e-12)
+        outcome = np.where(is_best, np.stack([now, np.ones_like(now)]), outcome)
+        stops[step] = np.packbits(is_best)
+
+    def losses() -> Iterator[tuple[Array, Array]]:
+        alive = np.ones((1, 1, 1))
+        for step in range(tree.steps):
+            stop = np.unpackbits(stops[step], count=alive.size).reshape(alive.shape) > 0
+            yield gain(step)[stop], alive[stop]
+            alive = tree.forward(alive * ~stop)
+        yield at_maturity, alive
+
+    return outcome[1].item(), losses()
 
 
 def _printing(
-    lattice: _Lattice, debt: float, bank_barrier: float, limit: float, borne: float, erosion: Array
-) -> Array:
-    """The put and the chance of turning rogue, on a grid of how much has been printed so far."""
-    printed = np.linspace(0, limit, _DEBT_LEVELS).reshape(-1, 1, 1, 1)
-    shape = lattice.support_and_rest(lattice.steps, bank_barrier)[1].shape
-    outcome, once_rogue = np.zeros((2, _DEBT_LEVELS, *shape)), np.zeros(shape)
-    for step in range(lattice.steps, 0, -1):
-        rest = lattice.support_and_rest(step, bank_barrier)[1]
-        tranche = np.maximum(debt + printed - rest, 0) / lattice.steps
-        level = ratio((printed + tranche) * (_DEBT_LEVELS - 1), np.array(limit))
-        outcome = _between_levels(outcome, level)
-        turned = np.stack([once_rogue + erosion[step], np.ones_like(rest)])[:, None]
-        outcome = np.where((tranche > 0) & (printed + tranche > limit), turned, outcome)
-        outcome[0] += borne * tranche
-        outcome, once_rogue = lattice.back(outcome), lattice.back(once_rogue + borne * tranche[-1])
-    return outcome[:, 0].ravel()
+    tree: Tree, debt: float, bank_barrier: float, limit: float, borne: float, erosion: Array
+) -> tuple[Array, Mask, Array]:
+    """Each path's loss, whether it turns rogue, and its weight.
 
-
-def _between_levels(outcome: Array, level: Array) -> Array:
-    below = np.minimum(level, _DEBT_LEVELS - 2).astype(np.intp)[None]
-    low, high = (np.take_along_axis(outcome, at, axis=1) for at in (below, below + 1))
-    return np.asarray(low + (high - low) * np.minimum(level - below, 1))
+    What has been printed depends on the whole path, so paths are followed one by one.
+    """
+    weights, walk = tree.paths(_PATHS)
+    printed, eroded = np.zeros((2, len(weights)))
+    for step, heights in enumerate(walk, start=1):
+        rest, was_calm = (
+            tree.support_and_rest(step, bank_barrier, list(heights))[1],
+            printed <= limit,
+        )
+        printed += np.maximum(debt + np.minimum(printed, limit) - rest, 0) / tree.steps
+        eroded[was_calm & (printed > limit)] = erosion[step]
+    return np.minimum(borne * printed + eroded, debt), printed > limit, weights

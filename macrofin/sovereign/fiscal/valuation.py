@@ -10,13 +10,13 @@ from attrs import frozen
 from macrofin.arrays import ratio
 from macrofin.display.blocks import Block
 from macrofin.display.frames import grid
-from macrofin.display.result import Result
+from macrofin.display.result import Result, noted, table_with_notes
 from macrofin.errors import InputError
 from macrofin.model import fields
 from macrofin.model.broadcasting import Numbers, as_table, broadcast_complete
 from macrofin.model.fields import AMOUNT, HORIZON, POSITIVE, RATE, VOLATILITY
 from macrofin.pricing import options
-from macrofin.sovereign.fiscal.hyperinflation import Hyperinflation
+from macrofin.sovereign.fiscal.hyperinflation import Hyperinflation, too_slow
 
 
 @frozen(eq=False, repr=False)
@@ -31,6 +31,7 @@ class SovereignValue(Result):
         default_probability: That assets end below the debt, risk-neutral, before bank support.
         salvage_default_probability: The one that explains the put, if default pays -delta x assets.
         credit_volatility: Of the debt's value per year, from that of the assets.
+        notes: What to beware of.
     """
 
     put: Numbers
@@ -41,12 +42,17 @@ class SovereignValue(Result):
     default_probability: Numbers
     salvage_default_probability: Numbers
     credit_volatility: Numbers
+    notes: tuple[str, ...] = ()
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        return {"sovereigns": as_table(attrs.asdict(self))}
+        table = as_table({name: getattr(self, name) for name in FIGURES})
+        return {"sovereigns": table_with_notes(table, self.notes)}
 
     def _blocks(self) -> list[Block]:
-        return grid("", self.tables()["sovereigns"])
+        return [*noted(self.notes), *grid("", self.tables()["sovereigns"])]
+
+
+FIGURES = tuple(name for name in attrs.fields_dict(SovereignValue) if name != "notes")
 
 
 def value_sovereign(
@@ -105,11 +111,22 @@ def value_sovereign(
     option = x["assets"], safe, x["volatility"] * np.sqrt(x["horizon"])
     borne = 1.0 if regime == "fiscal" else x["barrier"] / x["money_supply"]  # equation 9
     put = borne * (options.put(*option) + x["bank_support"])
+    notes = []
+    if regime == "fiscal" and money_supply is not None:
+        notes.append(
+            "A fiscal sovereign does not print, so money_supply has no effect; give the regime."
+        )
+    if np.any(borne > 1):
+        notes.append(
+            "The money_supply is less than the debt, so printing costs creditors more than default "
+            "would; check that it is broad money, in the same unit."
+        )
     if regime == "rogue":
         curve = fields.instance_of(Hyperinflation)(
             hyperinflation or Hyperinflation(), "hyperinflation"
         )
         put = put + safe * curve.loss(x["horizon"])
+        notes += too_slow(curve, x["horizon"])
     d2 = options.distance_to_distress(*option)
     delta = np.where(put > safe, 0.0, -borne * options.normal_cdf(-d2 - option[2])) + 0.0
     put = np.minimum(put, safe)
@@ -128,4 +145,6 @@ def value_sovereign(
         np.minimum(ratio(put, np.maximum(safe - exposure, 0), put > 0), 1),
         ratio(exposure * x["volatility"], safe - put) + 0.0,
     )
-    return SovereignValue(*map(x.result, values))
+    return SovereignValue(
+        **dict(zip(FIGURES, map(x.result, values), strict=True)), notes=tuple(notes)
+    )

@@ -4,8 +4,10 @@ from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
+from attrs import frozen
 
-from macrofin.arrays import Array
+from macrofin.arrays import Array, Mask
+from macrofin.display.result import table_with_notes
 from macrofin.engine.indicators import named_rows
 from macrofin.errors import InputError, located
 from macrofin.model import fields
@@ -13,17 +15,14 @@ from macrofin.model.study import BASE
 from macrofin.pricing.options import normal_cdf
 from macrofin.simulation.result import REAL_WORLD, RISK_NEUTRAL
 from macrofin.simulation.sampling import seed_of, stream
+from macrofin.sovereign.sustainability.adjustments import together
 from macrofin.sovereign.sustainability.balance_sheet import BalanceSheet
+from macrofin.sovereign.sustainability.debt_ratio import debt_ratio_table, years_projected
 from macrofin.sovereign.sustainability.finances import PublicFinances
-from macrofin.sovereign.sustainability.inputs import Adjustment, Sovereign
-from macrofin.sovereign.sustainability.macro_risk import (
-    INPUTS,
-    MacroRisk,
-    debt_ratios,
-    draw,
-    surprised,
-)
-from macrofin.sovereign.sustainability.ratings import implied_rating
+from macrofin.sovereign.sustainability.inputs import SPREAD_YEARS, Adjustment, Sovereign
+from macrofin.sovereign.sustainability.macro_risk import MacroRisk, draw, surprised
+from macrofin.sovereign.sustainability.notes import on_scenarios, on_the_base, on_unused
+from macrofin.sovereign.sustainability.ratings import implied_rating, rating_of_spread
 from macrofin.sovereign.sustainability.result import (
     ALL_POLICIES,
     MAIN_SCENARIOS,
@@ -32,8 +31,13 @@ from macrofin.sovereign.sustainability.result import (
 )
 from macrofin.sovereign.sustainability.spread_map import SpreadMap
 
-HORIZONS = (1, 2, 3, 4, 5)
-_PERCENTILES, _SPREAD_PERCENTILES = (5, 25, 50, 75, 95), (5, 50, 90, 95)
+HORIZONS = range(1, SPREAD_YEARS + 1)
+PATHS = 10_000
+_SPREAD_PERCENTILES = (5, 50, 90, 95)
+_BY_HORIZON = (
+    "In the table of indicators, each rating reads one horizon's default probability alone, and "
+    "swings widely between horizons. The debt's own rating is in the table of ratings."
+)
 _adjustments = fields.named(Adjustment, "policy", lambda x: fields.instance_of(Adjustment)(x, "it"))
 
 
@@ -46,9 +50,10 @@ def sustainability(
     price_of_risk: float | None = None,
     spread_map: SpreadMap | None = None,
     macro_risk: MacroRisk | None = None,
-    paths: int = 10_000,
+    paths: int = PATHS,
     rng: int | np.random.Generator | None = None,
     description: str = "",
+    policies_first: bool = False,
 ) -> Sustainability:
     """Judge a sovereign's debt, shock it, and rank policies.
 
@@ -62,10 +67,12 @@ def sustainability(
         macro_risk: If given, its surprises are drawn. Default: no draws.
         paths, rng: How many draws, 10,000 by default, and their seed or generator.
         description: A sentence for reports.
+        policies_first: Whether the policies are in place before the shock. Default no.
 
     Returns:
         A `Sustainability`, with the verdict `sustainable`, and the tables `assets`, `indicators`,
-        `policies`, `debt_ratio`, `spreads` and `probability_sustainable`.
+        `policies`, `debt_ratio`, `spreads`, `probability_sustainable` and `ratings`. Read its
+        `notes`.
 
     Example:
         >>> inputs = mf.load_sustainability("emerging-market")
@@ -82,59 +89,49 @@ def sustainability(
         ("macro_risk", macro_risk, MacroRisk),
     ]:
         fields.optional(fields.instance_of(cls))(value, name)
-    scenarios = _scenarios(sheet, shock, _adjustments(policies or {}, "policies"))
-
-    def judged(indicators: Mapping[str, Array], horizon: int) -> tuple[Array, np.ndarray]:
-        chance = normal_cdf(-indicators["distance_to_distress"] - (premium or 0) * np.sqrt(horizon))
-        return chance, chance <= 1 - (1 - threshold) ** horizon
-
-    rows = {}
-    for scenario, finances in scenarios.items():
-        for horizon in HORIZONS:
-            indicators = sheet.indicators(finances, horizon)
-            chance, is_within = judged(indicators, horizon)
-            indicators["default_probability"] = normal_cdf(-indicators["distance_to_distress"])
-            if premium is not None:
-                indicators["real_world_default_probability"] = chance
-            if spread_map is not None:
-                indicators["market_spread"] = spread_map(indicators[spread_map.indicator])
-            verdicts = {
-                "rating": implied_rating(chance.item(), horizon),
-                "sustainable": is_within.item(),
-            }
-            rows[scenario, horizon] = {
-                name: values.item() for name, values in indicators.items()
-            } | verdicts
-    table = _table(rows, "horizon")
-
-    draws, spreads, chances = {}, {}, {}
-    if macro_risk is not None:
-        draws = draw(macro_risk, len(HORIZONS), paths, stream(seed_of(rng)))
-        for scenario in [name for name in MAIN_SCENARIOS if name in scenarios]:
-            drawn = surprised(sovereign, scenarios[scenario], draws)
-            for horizon in HORIZONS:
-                indicators = sheet.indicators(drawn, horizon)
-                share = judged(indicators, horizon)[1].mean()
-                chances[scenario, horizon] = {
-                    "probability": share,
-                    "standard_error": max(np.sqrt(share * (1 - share) / paths), 1 / paths),
-                }
-            spreads[scenario] = indicators["spread"]
+    if spread_map is not None and sovereign.market_spread is not None:
+        raise InputError("a market_spread and a spread_map both set the level; give one")
+    chosen = _adjustments(policies or {}, "policies")
+    scenarios = _scenarios(sheet, shock, chosen, fields.flag(policies_first, "policies_first"))
+    judge, years = _Judge(sheet, threshold, premium), years_projected(sovereign, scenarios)
+    table = _table(
+        {
+            (name, horizon): judge.row(finances, horizon, spread_map)
+            for name, finances in scenarios.items()
+            for horizon in HORIZONS
+        },
+        "horizon",
+    )
+    draws = {} if macro_risk is None else draw(macro_risk, years, paths, stream(seed_of(rng)))
+    chances, spreads = judge.under_risk(scenarios, draws)
+    assets = pd.DataFrame(
+        map(sheet.split, scenarios.values()), pd.Index(scenarios, name="scenario")
+    )
+    ratios = {
+        (name, year): row
+        for name, finances in (scenarios.items() if sovereign.gdp else ())
+        for year, row in debt_ratio_table(sovereign, finances, years, draws)
+        .to_dict("index")
+        .items()
+    }
+    notes = [
+        *on_the_base(sheet, spread_map),
+        *on_scenarios(sheet, scenarios, table, assets),
+        *on_unused(sovereign, macro_risk, {"paths": paths != PATHS, "rng": rng is not None}),
+    ]
     return Sustainability(
         sustainable=bool(table["sustainable"].iloc[0]),
         threshold=threshold,
         measure=RISK_NEUTRAL if premium is None else REAL_WORLD,
         unit=sovereign.unit,
         description=fields.text(description, "description"),
-        assets=pd.DataFrame(
-            [sheet.split(each) for each in scenarios.values()], pd.Index(scenarios, name="scenario")
-        ),
-        indicators=table,
-        policies=_ranked(table.xs(HORIZONS[-1], level="horizon")),
-        debt_ratio=_debt_ratio(sovereign, scenarios, draws),
+        assets=assets,
+        indicators=table_with_notes(table, [_BY_HORIZON]),
+        policies=_ranked(table, chances),
+        debt_ratio=_table(ratios, "year"),
         spread_draws=pd.DataFrame(spreads),
         spreads=_summary(spreads),
-        probability_sustainable=_table(chances, "horizon"),
+        probability_sustainable=chances,
         settings={
             "sovereign": sovereign,
             "shock": shock,
@@ -142,25 +139,83 @@ def sustainability(
             "price_of_risk": premium,
             "macro_risk": macro_risk,
             "spread_map": spread_map,
+            "policies_first": policies_first or None,
         },
+        ratings=_ratings(table, spread_map),
+        dispersion=sheet.base.dispersion.item(),
+        notes=tuple(dict.fromkeys(notes)),
     )
 
 
 def _scenarios(
-    sheet: BalanceSheet, shock: Adjustment | None, policies: Mapping[str, Adjustment]
+    sheet: BalanceSheet,
+    shock: Adjustment | None,
+    policies: Mapping[str, Adjustment],
+    policies_first: bool,
 ) -> dict[str, PublicFinances]:
     if taken := set(MAIN_SCENARIOS) & set(policies):
         raise InputError(f"no policy may be called {min(taken)!r}")
-    first = [] if shock is None else [shock]
-    changes = {BASE: [], **({SHOCK: first} if first else {})}
-    changes |= {name: [*first, policy] for name, policy in policies.items()}
-    changes |= {ALL_POLICIES: [*first, *policies.values()]} if policies else {}
-    scenarios = {}
-    for name, each in changes.items():
+    if policies_first and (shock is None or not policies):
+        raise InputError("policies_first needs both a shock and policies")
+    shocks = [] if shock is None else [shock]
+    scenarios = {BASE: sheet.base}
+    for name in [*[SHOCK] * len(shocks), *policies, *[ALL_POLICIES] * bool(policies)]:
         with located(f"scenario {name!r}"):
-            scenarios[name] = sheet.after(each)
+            answer = [policies[name]] if name in policies else []
+            answer = [together(policies)] if name == ALL_POLICIES else answer
+            scenarios[name] = sheet.after(answer + shocks if policies_first else shocks + answer)
             sheet.economy(scenarios[name], 1)
     return scenarios
+
+
+@frozen
+class _Judge:
+    """Holds a default probability against the threshold."""
+
+    sheet: BalanceSheet
+    threshold: float
+    premium: float | None
+
+    def _judged(
+        self, finances: PublicFinances, horizon: int
+    ) -> tuple[dict[str, Array], Array, Mask]:
+        indicators = self.sheet.indicators(finances, horizon)
+        shift = (self.premium or 0) * indicators.pop("distance_per_premium")
+        chance = normal_cdf(-indicators["distance_to_distress"] - shift)
+        return indicators, chance, chance <= 1 - (1 - self.threshold) ** horizon
+
+    def row(
+        self, finances: PublicFinances, horizon: int, spread_map: SpreadMap | None
+    ) -> dict[str, object]:
+        indicators, chance, is_within = self._judged(finances, horizon)
+        indicators["default_probability"] = normal_cdf(-indicators["distance_to_distress"])
+        if self.premium is not None:
+            indicators["real_world_default_probability"] = chance
+        if spread_map is not None:
+            mapped = spread_map(indicators[spread_map.indicator])
+            applies = spread_map.horizon in (None, horizon)
+            indicators["market_spread"] = np.where(applies, mapped, np.nan)
+        return {name: values.item() for name, values in indicators.items()} | {
+            "rating": implied_rating(chance.item(), horizon),
+            "sustainable": is_within.item(),
+        }
+
+    def under_risk(
+        self, scenarios: Mapping[str, PublicFinances], draws: Mapping[str, Array]
+    ) -> tuple[pd.DataFrame, dict[str, Array]]:
+        """The share of draws that is sustainable, and the main scenarios' five-year spreads."""
+        chances, spreads = {}, {}
+        for name, finances in scenarios.items() if draws else ():
+            for horizon in HORIZONS:
+                indicators, _, is_within = self._judged(surprised(finances, draws), horizon)
+                share, paths = is_within.mean(), len(is_within)
+                chances[name, horizon] = {
+                    "probability": share,
+                    "standard_error": max(np.sqrt(share * (1 - share) / paths), 1 / paths),
+                }
+            if name in MAIN_SCENARIOS:
+                spreads[name] = indicators["spread"]
+        return _table(chances, "horizon"), spreads
 
 
 def _table(rows: Mapping[tuple[str, int], Mapping[str, object]], inner: str) -> pd.DataFrame:
@@ -177,36 +232,26 @@ def _summary(spreads: Mapping[str, Array]) -> pd.DataFrame:
     return pd.DataFrame(list(rows.values()), pd.Index(rows, name="scenario"), columns)
 
 
-def _ranked(at_five_years: pd.DataFrame) -> pd.DataFrame:
+def _ratings(indicators: pd.DataFrame, spread_map: SpreadMap | None) -> pd.DataFrame:
+    spreads = indicators["spread"].xs(SPREAD_YEARS, level="horizon")
+    if spread_map is not None and spread_map.horizon is not None:
+        spreads = indicators["market_spread"].xs(spread_map.horizon, level="horizon")
+    return pd.DataFrame({"spread": spreads, "rating": spreads.map(rating_of_spread)})
+
+
+def _ranked(indicators: pd.DataFrame, chances: pd.DataFrame) -> pd.DataFrame:
     """The shock is measured from the base, and the policies from what they answer."""
-    table = at_five_years[["spread", "local_spread"]]
+    table = indicators.xs(SPREAD_YEARS, level="horizon")[["spread", "local_spread"]]
     start = SHOCK if SHOCK in table.index else BASE
     before = table.loc[[BASE if scenario in (BASE, SHOCK) else start for scenario in table.index]]
     table = table.join((table - before.set_axis(table.index)).add_suffix("_change"))
     alone = table.drop(MAIN_SCENARIOS, errors="ignore").sort_values(["spread", "local_spread"])
-    order = [name for name in (BASE, SHOCK, *alone.index, ALL_POLICIES) if name in table.index]
-    return table.loc[order].assign(place=pd.Series(np.arange(1.0, len(alone) + 1), alone.index))
-
-
-def _debt_ratio(
-    sovereign: Sovereign, scenarios: Mapping[str, PublicFinances], draws: Mapping[str, Array]
-) -> pd.DataFrame:
-    rows: dict[tuple[str, int], Mapping[str, object]] = {}
-    for scenario, finances in scenarios.items() if sovereign.gdp else ():
-        central, stabilising = debt_ratios(
-            sovereign, finances, dict.fromkeys(INPUTS, np.zeros((len(HORIZONS), 1)))
-        )
-        columns = {
-            "debt_ratio": central[:, 0],
-            "stabilising_surplus": np.append(np.nan, stabilising),
-        }
-        if draws:
-            fan = np.percentile(debt_ratios(sovereign, finances, draws)[0], _PERCENTILES, axis=1)
-            columns |= {
-                f"debt_ratio_p{level}": values
-                for level, values in zip(_PERCENTILES, fan, strict=True)
-            }
-        rows |= {
-            (scenario, year): row for year, row in pd.DataFrame(columns).to_dict("index").items()
-        }
-    return _table(rows, "year")
+    table["place"] = pd.Series(np.arange(1.0, len(alone) + 1), alone.index)
+    if not chances.empty:
+        by_horizon = chances["probability"].unstack(sort=False)
+        table["probability_sustainable"] = by_horizon[1]
+        # Later horizons break a tie at one year.
+        rows = [tuple(by_horizon.loc[name]) for name in alone.index]
+        places = [1.0 + sum(other > row for other in rows) for row in rows]
+        table["place_by_probability"] = pd.Series(places, alone.index, dtype=float)
+    return table.loc[[x for x in (BASE, SHOCK, *alone.index, ALL_POLICIES) if x in table.index]]

@@ -1,45 +1,91 @@
-"""A sovereign as an ordinary public sector (Gray, Lim, Loukoianova and Malone, 2008)."""
+"""A sovereign's calibrated balance sheet, and the indicators that come from it."""
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from attrs import evolve, frozen
 
-from macrofin.arrays import Array, column, first_true
-from macrofin.calibration.snapshot import implied_and_checked
+from macrofin.arrays import Array, Mask, column, first_true, ratio, take_batch
+from macrofin.display import numbers
 from macrofin.engine.batches import chunks, solved
 from macrofin.engine.indicators import indicator
 from macrofin.engine.solution import solve
 from macrofin.errors import InputError
 from macrofin.model import fields
-from macrofin.model.columns import Columns
-from macrofin.model.economy import Economy, columns_in, with_columns
-from macrofin.model.risks import Currency
-from macrofin.model.sectors import Debt, Public, barrier
+from macrofin.model.economy import Economy, with_columns, with_notes
 from macrofin.pricing import options
+from macrofin.sovereign.sustainability.adjustments import adjusted
 from macrofin.sovereign.sustainability.finances import (
+    DEBTS,
     PublicFinances,
-    adjusted,
     finances_of,
     surpluses,
 )
-from macrofin.sovereign.sustainability.inputs import Adjustment, Sovereign
-
-_FOREIGN, _LOCAL = 0, 1  # the sovereign comes first, so these are rows of the debts
+from macrofin.sovereign.sustainability.inputs import SPREAD_YEARS, Adjustment, Sovereign
+from macrofin.sovereign.sustainability.public_sector import PublicSector, leading
 
 
 @frozen(eq=False, slots=False)
 class BalanceSheet:
-    """Calibrated at one year. Markets then move the implied assets, and policy adds to them."""
+    """The base, with the guarantees and the dispersion that fit it, and what follows from it."""
 
     sovereign: Sovereign
 
     @cached_property
+    def _sector(self) -> PublicSector:
+        plain = PublicSector(self.sovereign)
+        if not any(self._is_written):
+            return plain
+        economy, columns = plain.columns(finances_of(self.sovereign), 1)
+        promised = solved(columns, economy).promised[:, 0] * self._is_written
+        is_local = columns.layout.debts.currency[columns.layout.guarantees.debt] > 0
+        return PublicSector(self.sovereign, ratio(promised @ is_local, promised.sum()).item())
+
+    @property
+    def _is_written(self) -> list[bool]:
+        return [link.guarantor == self.sovereign.name for link in self.sovereign.guarantees]
+
+    @cached_property
     def base(self) -> PublicFinances:
-        return finances_of(self.sovereign)
+        given, target = finances_of(self.sovereign), self.sovereign.market_spread
+        if target is None:
+            return self._at_dispersions(given.dispersion[0])
+
+        def is_enough(dispersions: Array) -> Mask:
+            return (
+                self.indicators(self._at_dispersions(dispersions), SPREAD_YEARS)["spread"] >= target
+            )
+
+        found = first_true(is_enough, 0.0, 4.99, scan=32, cuts=32, bits=35)
+        if np.isnan(found):
+            raise InputError(f"no dispersion below 5 gives a market_spread of {target:g}")
+        return self._at_dispersions(found[None])
+
+    def _at_dispersions(self, dispersions: Array) -> PublicFinances:
+        """The base at each, with the guarantees that it writes when its assets are net of them."""
+        given = finances_of(self.sovereign)
+
+        def promised(guesses: Array) -> Array:
+            each = np.broadcast_to(dispersions, guesses.shape).reshape(1, -1)
+            tried = evolve(given, dispersion=each, guarantees=guesses.reshape(1, -1))
+            economy, columns = self._sector.columns(tried, 1)
+            total = solved(columns, economy).promised[self._is_written].sum(axis=0)
+            return np.broadcast_to(total, guesses.size).reshape(guesses.shape)
+
+        written = np.zeros(dispersions.shape)
+        # A richer state promises no more, so the promises at a guess of 0 are the most.
+        if any(self._is_written) and (promised(written := promised(written)) < written).any():
+            written = first_true(
+                lambda x: promised(x) <= x,
+                0 * written,
+                written,
+                cuts=32,
+                bits=45,
+                otherwise=written,
+            )
+        return evolve(given, dispersion=dispersions[None], guarantees=written[None])
 
     def after(self, changes: Sequence[Adjustment]) -> PublicFinances:
         finances = self.base
@@ -47,34 +93,8 @@ class BalanceSheet:
             finances = adjusted(self.sovereign, finances, change)
         return finances
 
-    def _implied(self, finances: PublicFinances) -> tuple[Array, Array]:
-        """Assets net of guarantees, and their volatility, at this exchange rate and its risk."""
-        sovereign, parts = self.sovereign, self.base.foreign.parts(1, self.sovereign.rate)
-        junior = (sovereign.base_money + self.base.local.principal.sum()) * finances.price[0]
-        owed = barrier(**parts, long_term_weight=sovereign.long_term_weight).item()
-        volatility = np.hypot(finances.exchange_rate_volatility, finances.other_volatility)
-        terms = np.broadcast_arrays(junior, volatility, owed * np.exp(-sovereign.rate))
-        assets, deviation, met = implied_and_checked(*terms)
-        if not met.all():
-            raise InputError("no assets reproduce the value of base money and local debt")
-        return assets[None], deviation[None]
-
-    @cached_property
-    def guarantees_written(self) -> float:
-        """The guarantees at the base, which the implied assets are net of."""
-        written = [link.guarantor == self.sovereign.name for link in self.sovereign.guarantees]
-
-        def promised(guesses: Array) -> Array:
-            economy, columns = self._columns(self.base, 1, guesses[None])
-            return np.asarray(solved(columns, economy).promised[written].sum(axis=0))
-
-        # A richer state promises no more, so the promises at a guess of 0 are the most.
-        most = promised(np.zeros(1)).item() if any(written) else 0.0
-        if not most:
-            return 0.0
-        return float(
-            first_true(lambda x: promised(x) <= x, 0.0, most, cuts=64, bits=45, otherwise=most)
-        )
+    def economy(self, finances: PublicFinances, horizon: int) -> Economy:
+        return with_columns(*self._sector.columns(finances, horizon))
 
     def split(self, finances: PublicFinances) -> pd.Series:
         """Equation 5 at one year: what the assets are made of."""
@@ -91,104 +111,44 @@ class BalanceSheet:
         }
         return pd.Series(parts | rest)
 
-    def economy(self, finances: PublicFinances, horizon: int) -> Economy:
-        return with_columns(*self._columns(finances, horizon, self.guarantees_written))
-
-    def _columns(
-        self, finances: PublicFinances, horizon: int, guarantees: float | Array
-    ) -> tuple[Economy, Columns]:
-        """An economy of the right shape, and its numbers for every member of the batch."""
-        economy = self._shape(horizon)
-        # Some shocks trade at market prices, so each meets the sovereign as it stood at the time.
-        for then, shocks in finances.shocks:
-            before = with_columns(economy, self._filled(economy, then, guarantees))
-            economy = before.apply(*shocks)
-            if _sovereigns_part(economy) != _sovereigns_part(before):
-                raise InputError(
-                    "shocks are for the other sectors; change the sovereign, its currency and "
-                    "interest rates by the other fields, and leave the horizon alone"
-                )
-        return economy, self._filled(economy, finances, guarantees)
-
-    def _shape(self, horizon: int) -> Economy:
-        """The sovereign among the other sectors, before its numbers are filled in."""
-        sovereign = self.sovereign
-        weight, local_rank = sovereign.long_term_weight, 1 + (sovereign.seniority == "foreign")
-        state = Public(
-            sovereign.name,
-            assets={"reserves": 0, "other": 0},
-            volatility=0,
-            debts={
-                "foreign": Debt(long_term_weight=weight),
-                "local": Debt(
-                    long_term_weight=weight, rank=local_rank, currency=sovereign.currency
-                ),
-            },
-            guarantee_treatment="netted",
-        )
-        return Economy(
-            [state, *sovereign.sectors],
-            sovereign.holdings,
-            sovereign.guarantees,
-            rate=sovereign.rate,
-            horizon=horizon,
-            currencies={sovereign.currency: Currency(self.base.price.item())},
-            unit=sovereign.unit,
-        )
-
-    def _filled(
-        self, economy: Economy, finances: PublicFinances, guarantees: float | Array
-    ) -> Columns:
-        """The economy's columns, with the sovereign at this finances."""
-        sovereign, base, horizon = self.sovereign, self.base, int(economy.horizon)
-        implied, volatility = self._implied(finances)
-        at_new_price = evolve(base, price=finances.price)
-        own = implied + guarantees + finances.reserves - base.reserves
-        own = np.maximum(
-            own + surpluses(sovereign, finances) - surpluses(sovereign, at_new_price), 0
-        )
-        owed = [debt.parts(horizon, sovereign.rate) for debt in (finances.foreign, finances.local)]
-        reserves = np.minimum(finances.reserves, own)
-        rows = {
-            "asset_value": [reserves, own - reserves],
-            "volatility": [volatility],
-            "currency_price": [np.ones((1, 1)), finances.price],
-            "currency_volatility": [column(0), column(finances.exchange_rate_volatility)],
-            **{f"debt_{part}": [each[part] for each in owed] for part in owed[0]},
-        }
-        columns = columns_in(economy)
-        filled: dict[str, Any] = {n: _leading(getattr(columns, n), x) for n, x in rows.items()}
-        return columns.replace(**filled)
-
     def indicators(self, finances: PublicFinances, horizon: int) -> dict[str, Array]:
-        """The risk of the sovereign's debts, for each member of the batch."""
-        economy, columns = self._columns(finances, horizon, self.guarantees_written)
+        """The risk of the sovereign's debts, for each member of the batch.
+
+        Holders own whole debts, which sets the guarantees. What is left then meets the barriers.
+        """
+        economy, columns = self._sector.columns(finances, horizon)
+        barriers = [
+            self._sector.barrier(finances, x, horizon) * finances.price_of(x) for x in DEBTS
+        ]
         pieces = []
         for part in chunks(columns.batch, columns.layout):
-            at = solved(columns.take(part), economy)
+            at, owed = solved(columns.take(part), economy), [take_batch(x, part) for x in barriers]
+            in_papers_form = at.inputs.replacing(
+                default_free=leading(at.inputs.default_free, owed),
+                barrier=leading(at.inputs.barrier, owed),
+                maturity=leading(at.inputs.maturity, [column(horizon)] * len(DEBTS)),
+            )
+            at = evolve(at, inputs=in_papers_form)
             assets, _, deviation = (x[0] for x in at.junior_option)
-            top, spread = (
-                at.layers.first_loss[at.network.debt_layer[_FOREIGN]],
-                indicator(at, "debts", "spread"),
-            )
+            top = at.layers.first_loss[at.network.debt_layer[0]]
             distance = options.distance_to_distress(assets, top, deviation)
-            pieces.append(
-                np.broadcast_arrays(assets, top, distance, spread[_FOREIGN], spread[_LOCAL])
-            )
+            # A price of risk is earned on the market's part of the deviation alone.
+            priced = at.inputs.deviation_per_volatility[0]
+            spreads = indicator(at, "debts", "spread")[: len(DEBTS)]
+            pieces.append(np.broadcast_arrays(assets, top, distance, *spreads, priced))
         names = ("assets", "discounted_barrier", "distance_to_distress", "spread", "local_spread")
-        return dict(zip(names, np.hstack(pieces), strict=True))
+        return dict(zip((*names, "distance_per_premium"), np.hstack(pieces), strict=True))
 
-
-def _sovereigns_part(economy: Economy) -> tuple[object, ...]:
-    return economy.sectors[0], economy.currencies, economy.rate, economy.horizon
-
-
-def _leading(values: Array, rows: list[Array]) -> Array:
-    """The column with its first rows replaced."""
-    batch = max(row.shape[1] for row in rows)
-    return np.concatenate(
-        [np.broadcast_to(x, (len(x), batch)) for x in (*rows, values[len(rows) :])]
-    )
+    @property
+    def anchor_notes(self) -> list[str]:
+        """That the market's spread was not met, if it was not."""
+        if self.sovereign.market_spread is None or self.base.dispersion.any():
+            return []
+        spread = self.indicators(self.base, SPREAD_YEARS)["spread"].item()
+        return [
+            "The market_spread is not met: with no dispersion at all, the model's five-year spread "
+            "is already higher, and that is shown. Check the volatilities."
+        ] * (spread > self.sovereign.market_spread * (1 + 1e-6))
 
 
 def economy_of(sovereign: Sovereign, *adjustments: Adjustment, horizon: int = 1) -> Economy:
@@ -200,8 +160,9 @@ def economy_of(sovereign: Sovereign, *adjustments: Adjustment, horizon: int = 1)
         horizon: Whole years, which set its barriers. Default 1.
 
     Returns:
-        An `Economy` in the foreign unit, in which the sovereign has its implied assets, and the
-        debts "foreign" and "local".
+        An `Economy` in the foreign unit. The sovereign's implied assets are "reserves", "other",
+        which is in local currency, and "other foreign". Its debts are "foreign" and "local". If
+        any sector holds one, both are marked to market, so that holders own every payment.
 
     Example:
         >>> country = mf.load_sustainability("emerging-market")["sovereign"]
@@ -209,4 +170,12 @@ def economy_of(sovereign: Sovereign, *adjustments: Adjustment, horizon: int = 1)
     """
     sheet = BalanceSheet(fields.instance_of(Sovereign)(sovereign, "sovereign"))
     changes = fields.list_of(Adjustment)(adjustments, "adjustments")
-    return sheet.economy(sheet.after(changes), fields.whole(1, 100)(horizon, "horizon"))
+    finances = sheet.after(changes)
+    economy = sheet.economy(finances, fields.whole(1, 100)(horizon, "horizon"))
+    shown, notes = economy.sectors[0].assets["reserves"].value, sheet.anchor_notes
+    if shown < finances.reserves.item():
+        notes.append(
+            f"The calibration implies foreign assets of only {numbers.number(shown)}, so the rest "
+            'of the reserves is counted in "other", and moves with the local currency.'
+        )
+    return with_notes(economy, *notes)

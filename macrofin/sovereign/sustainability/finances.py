@@ -1,157 +1,97 @@
 """A sovereign's figures as arrays, so that one shock and a million draws move them alike."""
 
-from collections.abc import Sequence
-from functools import partial
+from collections.abc import Mapping, Sequence
 
 import numpy as np
-from attrs import evolve, frozen
+from attrs import frozen
 
-from macrofin.arrays import Array, column, ratio
-from macrofin.errors import InputError
-from macrofin.model.economy import Economy, Shock
-from macrofin.sovereign.sustainability.inputs import Adjustment, Schedule, Sovereign
-from macrofin.stress.trades import REPAID, crediting
+from macrofin.arrays import Array, column
+from macrofin.model.economy import Shock
+from macrofin.sovereign.sustainability.inputs import Sovereign
+from macrofin.sovereign.sustainability.payments import Payments, payments_of
+from macrofin.sovereign.sustainability.yearly import over
 
-
-@frozen(eq=False)
-class Payments:
-    """Principal and interest, with a row for each year."""
-
-    principal: Array
-    interest: Array
-
-    @property
-    def outstanding(self) -> Array:
-        """The debt at the start of each year."""
-        return np.cumsum(self.principal[::-1], axis=0)[::-1]
-
-    @property
-    def coupon(self) -> Array:
-        """The rate paid in the first year."""
-        return ratio(self.interest[:1], self.outstanding[:1])
-
-    def parts(self, horizon: int, rate: float) -> dict[str, Array]:
-        """A debt's three parts, each payment carried to the horizon at the risk-free rate."""
-        years = column(np.arange(1, len(self.principal) + 1))
-        carried, due = np.exp(rate * (horizon - years)), years <= horizon
-        flows = {
-            "short_term": self.principal * due,
-            "long_term": self.principal * ~due,
-            "interest": self.interest * due,
-        }
-        return {name: (flow * carried).sum(axis=0, keepdims=True) for name, flow in flows.items()}
-
-    def repaid(self, principal: Array) -> "Payments":
-        """With this schedule of principal. Interest follows the debt outstanding."""
-        more = len(principal) - len(self.principal)
-        old = Payments(*(np.pad(x, ((0, more), (0, 0))) for x in (self.principal, self.interest)))
-        rates = ratio(old.interest, old.outstanding, self.coupon)
-        return Payments(principal, rates * Payments(principal, principal).outstanding)
-
-    def dearer(self, rise: Array | float) -> "Payments":
-        return Payments(self.principal, np.maximum(self.interest + rise * self.outstanding, 0))
-
-
-def _payments(schedule: Schedule) -> Payments:
-    years = max(len(schedule.principal), len(schedule.interest), 1)
-    return Payments(
-        *(column([*x, *[0] * (years - len(x))]) for x in (schedule.principal, schedule.interest))
-    )
+FOREIGN, LOCAL = DEBTS = ("foreign", "local")
 
 
 @frozen(eq=False)
 class PublicFinances:
-    """What can change. `price` is of the local currency, and `windfall` is in it.
+    """What can change.
 
-    `shocks` holds those to the other sectors, each with the finances on which they struck.
+    Attributes:
+        price: Of the local currency.
+        guarantees: Those of the base, which the implied assets are net of, at its prices.
+        growth, primary_surplus: Paths.
+        windfall: A surplus beyond its path, in local currency.
+        rate_rise: The path of the rise in the market's rates.
+        interest_rise: The part of it that the debts pay.
+        debts: By name, before that.
+        shocks: Those to the other sectors, each with the finances on which they struck.
     """
 
     price: Array
     exchange_rate_volatility: float
     other_volatility: float
+    dispersion: Array
+    guarantees: Array
     reserves: Array
     gdp: Array
-    primary_surplus: float
+    growth: Array
+    primary_surplus: Array
     windfall: Array
-    foreign: Payments
-    local: Payments
+    floating_share: float
+    rate_rise: Array
+    interest_rise: Array
+    debts: Mapping[str, Payments]
     shocks: tuple[tuple["PublicFinances", Sequence[Shock]], ...] = ()
 
+    def owed(self, debt: str) -> Payments:
+        """A debt's payments, with the rise in its interest."""
+        return self.debts[debt].dearer(self.interest_rise)
 
-def local_rate(sovereign: Sovereign) -> float:
-    """The local risk-free rate."""
-    return sovereign.rate if sovereign.local_rate is None else sovereign.local_rate
+    def price_of(self, debt: str) -> Array:
+        """Of a debt's currency."""
+        return self.price if debt == LOCAL else column(1)
+
+
+def risk_free(sovereign: Sovereign, debt: str) -> Array:
+    """The path of the risk-free rate in a debt's currency."""
+    is_local = debt == LOCAL and sovereign.local_rate is not None
+    return column(sovereign.local_rate if is_local else sovereign.rate)  # type: ignore[arg-type]
+
+
+def rate_gap(sovereign: Sovereign, years: int) -> Array:
+    """The local rate less the foreign one, at which the currency falls by interest parity."""
+    return over(years, risk_free(sovereign, LOCAL)) - over(years, risk_free(sovereign, FOREIGN))
 
 
 def finances_of(sovereign: Sovereign) -> PublicFinances:
     """The sovereign as it stands. A forward rate is brought to today by interest parity."""
     quote = sovereign.exchange_rate or 0.0
     if sovereign.forward_exchange_rate is not None:
-        quote = sovereign.forward_exchange_rate * np.exp(sovereign.rate - local_rate(sovereign))
+        quote = sovereign.forward_exchange_rate * np.exp(-rate_gap(sovereign, 1).item())
+    schedules = sovereign.foreign_debt, sovereign.local_debt
     return PublicFinances(
         price=column(1 / quote),
         exchange_rate_volatility=sovereign.exchange_rate_volatility,
         other_volatility=sovereign.other_volatility,
+        dispersion=column(sovereign.dispersion),
+        guarantees=column(0),
         reserves=column(sovereign.reserves),
         gdp=column(sovereign.gdp or 0),
-        primary_surplus=sovereign.primary_surplus,
+        growth=column(sovereign.growth),
+        primary_surplus=column(sovereign.primary_surplus),
         windfall=column(0),
-        foreign=_payments(sovereign.foreign_debt),
-        local=_payments(sovereign.local_debt),
+        floating_share=sovereign.floating_share,
+        rate_rise=column(0),
+        interest_rise=column(0),
+        debts=dict(zip(DEBTS, map(payments_of, schedules), strict=True)),
     )
 
 
 def surpluses(sovereign: Sovereign, finances: PublicFinances) -> Array:
     """The present value of primary surpluses, in the foreign unit."""
-    years = np.arange(1, sovereign.surplus_years + 1)
-    annuity = np.exp((sovereign.growth - local_rate(sovereign)) * years).sum()
-    local = finances.primary_surplus * finances.gdp * annuity + finances.windfall
-    return np.asarray(local * finances.price)
-
-
-def adjusted(sovereign: Sovereign, finances: PublicFinances, change: Adjustment) -> PublicFinances:
-    """The finances after a shock or a policy."""
-    if change.primary_surplus and sovereign.gdp is None:
-        raise InputError("a change in the primary_surplus needs the gdp")
-    reserves = finances.reserves + change.reserves - change.buyback
-    if reserves.min() < 0:
-        raise InputError(f"it takes {-reserves.min():.6g} more than all the reserves")
-    if change.buyback > finances.foreign.principal.sum():
-        raise InputError(f"a buyback of {change.buyback:g} is more than the foreign debt")
-    volatilities = {
-        name: getattr(finances, name) + getattr(change, name)
-        for name in ("exchange_rate_volatility", "other_volatility")
-    }
-    for name, volatility in volatilities.items():
-        if volatility < 0:
-            raise InputError(f"it leaves {name} negative")
-
-    def changed(debt: Payments, bought: float, relief: float, extension: int) -> Payments:
-        if bought or relief or extension:
-            left = np.diff(
-                np.maximum(np.cumsum(debt.principal, axis=0) - bought, 0), axis=0, prepend=0
-            )
-            debt = debt.repaid(np.pad(left * (1 - relief), ((extension, 0), (0, 0))))
-        return debt.dearer(change.interest_rate * sovereign.floating_share)
-
-    after = evolve(
-        finances,
-        price=finances.price * (1 - change.depreciation),
-        reserves=reserves,
-        primary_surplus=finances.primary_surplus + change.primary_surplus,
-        foreign=changed(
-            finances.foreign, change.buyback, change.foreign_relief, change.foreign_extension
-        ),
-        local=changed(finances.local, 0, change.local_relief, change.local_extension),
-        **volatilities,
-    )
-    shocks = list(change.shocks)
-    if change.buyback:
-        shocks.insert(0, partial(_repaying, sovereign.name, change.buyback))
-    return evolve(after, shocks=(*after.shocks, (after, shocks))) if shocks else after
-
-
-def _repaying(state: str, principal: float, economy: Economy) -> Economy:
-    """The economy once the holders of the foreign debt have their shares of a buyback."""
-    links = (link for link in economy.holdings if (link.issuer, link.claim) == (state, "foreign"))
-    return crediting(economy, REPAID, {x.holder: (x.share or 0) * principal for x in links})
+    years = sovereign.surplus_years
+    net_growth = over(years, finances.growth) - over(years, risk_free(sovereign, LOCAL))
+    per_gdp = (over(years, finances.primary_surplus) * np.exp(net_growth.cumsum(axis=0))).sum()
+    return np.asarray((per_gdp * finances.gdp + finances.windfall) * finances.price)

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Annotated, Any
 
+import numpy as np
 from attrs import frozen
 
 from macrofin.errors import InputError, located
@@ -18,22 +19,26 @@ from macrofin.model.fields import (
     Name,
     Number,
     Positive,
-    Rate,
     Text,
     Volatility,
 )
 from macrofin.model.links import Guarantee, Holding
 from macrofin.model.scenario import callables
 from macrofin.model.sectors import Sector
+from macrofin.sovereign.sustainability.yearly import MOST_YEARS, RatePath, each_year
 
-_MOST_YEARS = 100
+SPREAD_YEARS = 5  # the horizon of the spread that markets quote
+SURPLUS_YEARS = 10
+_FOR_THE_RATIO = ("depreciation", "foreign_interest_rate", "local_interest_rate")
+PATH_FIELDS = ("growth", "primary_surplus", "rate", "local_rate", *_FOR_THE_RATIO)
+_yearly = each_year(AMOUNT)
+_SHIFT = fields.Range(-1, 1, "from -1 to 1", is_fraction=True)
 
 
-def _yearly(value: Any, name: str) -> tuple[float, ...]:
-    amounts = tuple(AMOUNT(each, f"each year's {name}") for each in fields.items(value, name))
-    if len(amounts) > _MOST_YEARS:
-        raise InputError(f"{name} has more than {_MOST_YEARS} years")
-    return amounts
+def check_surplus_years(primary_surplus: float | Sequence[float], years: int) -> None:
+    """Refuse a path whose end would be ignored."""
+    if (given := np.size(primary_surplus)) > years:
+        raise InputError(f"primary_surplus has {given} years; raise surplus_years from {years}")
 
 
 @frozen(kw_only=True, field_transformer=checked)
@@ -58,6 +63,9 @@ def _schedule(value: Any, name: str) -> Schedule:
 class Sovereign:
     """A government with its central bank, measured in a foreign currency.
 
+    The rates, growth, surplus and depreciation are each one number, or a path: a list or a Series
+    with a number for each year, of which the last runs on.
+
     Attributes:
         reserves: In the foreign unit.
         base_money: In local currency, at the same scale.
@@ -67,7 +75,7 @@ class Sovereign:
         exchange_rate_volatility: Per year, as a fraction.
         other_volatility: Of the amount of money and local debt, independent of that. Default 0.
         rate: The foreign risk-free rate, continuous. Default 0.
-        local_rate: The local one, which discounts surpluses. Default: the foreign one.
+        local_rate: The local one, which discounts local debt and surpluses. Default: the foreign.
         gdp: Yearly, in local currency. Default: not known, so there are no surpluses.
         growth: Of nominal GDP, continuous. Default 0.
         primary_surplus: As a fraction of GDP, for each of `surplus_years`. Default 0 for 10.
@@ -79,6 +87,15 @@ class Sovereign:
         unit: The foreign unit, such as "US$ bn", for reports.
         sectors, holdings, guarantees: The rest of its economy. They may hold its debts, "foreign"
             and "local", as shares. It holds nothing of theirs. Default: none.
+        market_spread: The foreign debt's at five years, continuous, as a fraction. The base gets
+            the dispersion that gives it, and shocks then move it. Default: the model's own.
+        dispersion: That of a `Sector`, in place of `market_spread`, such as one that was found
+            on an earlier date. Default 0.
+        depreciation: For the debt ratio: the fraction of its value that the currency loses in a
+            year. Default: by interest parity.
+        foreign_interest_rate, local_interest_rate: For the debt ratio: a year's interest over the
+            debt at its start. Default: the schedule's first, and its floating share then follows
+            the risk-free rate.
     """
 
     reserves: Amount
@@ -89,12 +106,12 @@ class Sovereign:
     forward_exchange_rate: Positive | None = None
     exchange_rate_volatility: Volatility
     other_volatility: Volatility = 0.0
-    rate: Rate = 0.0
-    local_rate: Rate | None = None
+    rate: RatePath = 0.0
+    local_rate: RatePath | None = None
     gdp: Positive | None = None
-    growth: Rate = 0.0
-    primary_surplus: Rate = 0.0
-    surplus_years: Annotated[int, fields.whole(1, _MOST_YEARS)] = 10
+    growth: RatePath = 0.0
+    primary_surplus: RatePath = 0.0
+    surplus_years: Annotated[int, fields.whole(1, MOST_YEARS)] = SURPLUS_YEARS
     seniority: Annotated[str, fields.one_of("foreign", "equal")] = "foreign"
     long_term_weight: Fraction = 0.5
     floating_share: Fraction = 1.0
@@ -104,13 +121,26 @@ class Sovereign:
     sectors: Annotated[Sequence[Sector], fields.list_of(Sector)] = ()
     holdings: Annotated[Sequence[Holding], fields.list_of(Holding)] = ()
     guarantees: Annotated[Sequence[Guarantee], fields.list_of(Guarantee)] = ()
+    market_spread: Fraction | None = None
+    dispersion: Volatility = 0.0
+    depreciation: RatePath | None = None
+    foreign_interest_rate: RatePath | None = None
+    local_interest_rate: RatePath | None = None
 
     def __attrs_post_init__(self) -> None:
         quote = fields.exactly_one(self, "exchange_rate", "forward_exchange_rate")
         if quote == "forward_exchange_rate" and self.local_rate is None:
             raise InputError("a forward_exchange_rate needs the local_rate")
-        if self.primary_surplus and self.gdp is None:
+        if np.any(self.primary_surplus) and self.gdp is None:
             raise InputError("a primary_surplus needs the gdp")
+        check_surplus_years(self.primary_surplus, self.surplus_years)
+        for name in _FOR_THE_RATIO:
+            if getattr(self, name) is not None and self.gdp is None:
+                raise InputError(f"{name} is for the debt ratio, which needs the gdp")
+        if self.market_spread is not None and self.dispersion:
+            raise InputError("give a market_spread or a dispersion, and not both")
+        if self.market_spread is not None and not sum(self.foreign_debt.principal):
+            raise InputError("the market_spread is that of the foreign debt, and there is none")
         if not self.base_money + sum(self.local_debt.principal):
             raise InputError("assets are implied from base money and local debt, and both are 0")
         for link in self.holdings:
@@ -130,6 +160,9 @@ class Sovereign:
 class Adjustment:
     """A shock or a policy. Each field is a change, and is 0 by default.
 
+    The changes in interest, surplus and growth may be paths, whose last number runs on. So
+    `[0.02, 0]` lasts one year. Debt is bought back, relieved, exchanged and extended in that order.
+
     Attributes:
         depreciation: The fraction of its value that the local currency loses.
         exchange_rate_volatility, other_volatility: Added to the sovereign's.
@@ -142,17 +175,24 @@ class Adjustment:
         foreign_relief, local_relief: The fraction of the debt that is cancelled.
         shocks: Ordinary shocks to the other sectors, at the prices after these changes.
             Default: none.
+        growth: Added to each year's.
+        floating_share: Added to the sovereign's, before any change in `interest_rate` here.
+        foreign_share: Added to the foreign debt's share of all principal. Holders exchange one
+            debt for the other at today's rate, and keep their dates and their margin of interest.
     """
 
     depreciation: Annotated[float, PROPER_FRACTION] = 0.0
     exchange_rate_volatility: Annotated[float, RATE] = 0.0
     other_volatility: Annotated[float, RATE] = 0.0
     reserves: Number = 0.0
-    interest_rate: Rate = 0.0
-    primary_surplus: Rate = 0.0
+    interest_rate: RatePath = 0.0
+    primary_surplus: RatePath = 0.0
     buyback: Amount = 0.0
     foreign_extension: Annotated[int, fields.whole(0, 50)] = 0
     local_extension: Annotated[int, fields.whole(0, 50)] = 0
     foreign_relief: Fraction = 0.0
     local_relief: Fraction = 0.0
     shocks: Annotated[Sequence[Shock], callables] = ()
+    growth: RatePath = 0.0
+    floating_share: Annotated[float, _SHIFT] = 0.0
+    foreign_share: Annotated[float, _SHIFT] = 0.0

@@ -1,4 +1,4 @@
-"""Correlated yearly surprises in the macro inputs, and the debt ratio that they drive."""
+"""Correlated yearly surprises in the macro inputs."""
 
 from collections.abc import Mapping
 from typing import Annotated, Any
@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from attrs import evolve, frozen
 
-from macrofin.arrays import Array, ratio
+from macrofin.arrays import Array
 from macrofin.errors import InputError, unknown
 from macrofin.model import fields, risks
 from macrofin.model.broadcasting import as_floats
@@ -15,8 +15,7 @@ from macrofin.model.declarations import checked
 from macrofin.model.factors import loading_rows
 from macrofin.model.fields import Fraction
 from macrofin.model.risks import CorrelationMatrix
-from macrofin.sovereign.sustainability.finances import PublicFinances, local_rate
-from macrofin.sovereign.sustainability.inputs import Sovereign
+from macrofin.sovereign.sustainability.finances import PublicFinances
 
 INPUTS = ("depreciation", "growth", "interest_rate", "primary_surplus", "reserves")
 _FEWEST_YEARS = 5
@@ -37,7 +36,7 @@ class MacroRisk:
     Attributes:
         depreciation: Of the log exchange rate, where a rise is a weaker local currency.
         growth: Of log nominal GDP.
-        interest_rate: Of the rate paid on floating debt.
+        interest_rate: Of the rate paid on floating debt. Like the two above, a surprise lasts.
         primary_surplus: Of one year's surplus, as a fraction of GDP.
         reserves: Of log reserves.
         correlation: Between those, as a `CorrelationMatrix` or a DataFrame. Default: none.
@@ -59,7 +58,8 @@ class MacroRisk:
                 exchange rate, GDP and reserves, and the levels of the interest rate and surplus.
 
         Returns:
-            The `MacroRisk` with the history's standard deviations and correlations.
+            The `MacroRisk` with the history's standard deviations and correlations. For the
+            interest rate they are those of its changes, since a surprise in it lasts.
 
         Example:
             >>> history = pd.DataFrame({"growth": [0.01, 0.01, 0.03, 0.05, 0.05]})
@@ -67,10 +67,15 @@ class MacroRisk:
             0.02
         """
         fields.instance_of(pd.DataFrame)(history, "history")
-        table = pd.DataFrame(as_floats(history, "history"), columns=history.columns).dropna()
+        table = pd.DataFrame(as_floats(history, "history"), history.index, history.columns).dropna()
         if len(table) < _FEWEST_YEARS:
             raise InputError(f"{len(table)} full years are too few; give {_FEWEST_YEARS} or more")
-        moving = table.loc[:, table.nunique() > 1]
+        if "interest_rate" in table:
+            is_dated = table.index.dtype.kind in "iuM"
+            table = table.sort_index(kind="stable") if is_dated else table
+            table = table.assign(interest_rate=table["interest_rate"].diff().round(12))
+        moving = table.dropna()
+        moving = moving.loc[:, moving.nunique() > 1]
         correlation = moving.corr().clip(-1, 1) if moving.shape[1] else None
         return fields.build(cls, table.std().to_dict(), correlation=correlation)
 
@@ -90,41 +95,15 @@ def draw(
     return {name: getattr(risk, name) * each for name, each in zip(INPUTS, normals, strict=True)}
 
 
-def surprised(
-    sovereign: Sovereign, finances: PublicFinances, draws: Mapping[str, Array]
-) -> PublicFinances:
+def surprised(finances: PublicFinances, draws: Mapping[str, Array]) -> PublicFinances:
     """Today's finances under each draw of the first year's surprises."""
     first = {name: each[:1] for name, each in draws.items()}
-    rise = first["interest_rate"] * sovereign.floating_share
     return evolve(
         finances,
         price=finances.price * np.exp(-first["depreciation"]),
         gdp=finances.gdp * np.exp(first["growth"]),
         windfall=finances.gdp * first["primary_surplus"],
         reserves=finances.reserves * np.exp(first["reserves"]),
-        foreign=finances.foreign.dearer(rise),
-        local=finances.local.dearer(rise),
+        rate_rise=finances.rate_rise + first["interest_rate"],
+        interest_rise=finances.interest_rise + finances.floating_share * first["interest_rate"],
     )
-
-
-def debt_ratios(
-    sovereign: Sovereign, finances: PublicFinances, draws: Mapping[str, Array]
-) -> tuple[Array, Array]:
-    """Debt over GDP from today on, and the surplus that would hold each year's ratio still.
-
-    Debt is renewed at today's average rates, and the currency drifts by interest parity.
-    """
-    debts = [finances.foreign.outstanding[:1] / finances.price, finances.local.outstanding[:1]]
-    stocks = np.concatenate(debts) / finances.gdp + np.zeros((1, draws["growth"].shape[1]))
-    coupons = np.concatenate([finances.foreign.coupon, finances.local.coupon])
-    path, stabilising = [stocks.sum(axis=0)], []
-    for year in range(len(draws["growth"])):
-        surprise = {name: each[year] for name, each in draws.items()}
-        stocks = stocks * (1 + coupons + surprise["interest_rate"] * sovereign.floating_share)
-        stocks[0] *= np.exp(local_rate(sovereign) - sovereign.rate + surprise["depreciation"])
-        stocks /= np.exp(sovereign.growth + surprise["growth"])
-        stabilising.append(stocks.sum(axis=0) - path[-1])
-        mix = ratio(stocks, stocks.sum(axis=0), [[0], [1]])
-        stocks -= mix * (finances.primary_surplus + surprise["primary_surplus"])
-        path.append(stocks.sum(axis=0))
-    return np.array(path), np.array(stabilising)

@@ -1,8 +1,14 @@
 """Ratings implied by default probabilities (Gray, Lim, Loukoianova and Malone, 2008, Table 1)."""
 
 import numpy as np
+from scipy.special import ndtr, ndtri
 
 from macrofin.model.fields import FRACTION, Range
+from macrofin.sovereign.sustainability.inputs import SPREAD_YEARS
+
+# Conventions, and not fitted: the recovery in quotes of credit default swaps, and a price of risk
+# that is about half of a broad equity index's.
+RECOVERY, PRICE_OF_RISK = 0.4, 0.25
 
 _YEARS = (1, 3, 5, 7)
 # Cumulative default probabilities in percent. The table's 0.0 for AAA is anything under 0.05.
@@ -37,3 +43,9 @@ def implied_rating(default_probability: float, horizon: float = 1.0) -> str:
         name for name, row in _PERCENT.items() if percent <= np.interp(horizon, _YEARS, row) + 1e-12
     )
     return next(fits, "below CCC/CC")
+
+
+def rating_of_spread(spread: float, horizon: int = SPREAD_YEARS) -> str:
+    """The rating of the real-world default probability that lies behind a market's spread."""
+    risk_neutral = -np.expm1(-spread * horizon / (1 - RECOVERY))
+    return implied_rating(ndtr(ndtri(risk_neutral) - PRICE_OF_RISK * np.sqrt(horizon)), horizon)

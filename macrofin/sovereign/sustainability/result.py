@@ -1,6 +1,6 @@
 """What a sustainability analysis gives."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import pandas as pd
@@ -9,9 +9,10 @@ from attrs import frozen
 from macrofin.display import numbers
 from macrofin.display.blocks import Block, Paragraph
 from macrofin.display.frames import grid
-from macrofin.display.result import Result
+from macrofin.display.result import Result, noted
 from macrofin.model.study import BASE
 from macrofin.simulation.result import DEFAULT_COLUMN
+from macrofin.sovereign.sustainability.ratings import PRICE_OF_RISK, RECOVERY
 
 SHOCK, ALL_POLICIES = "shock", "all policies"
 MAIN_SCENARIOS = [BASE, SHOCK, ALL_POLICIES]  # the rest are single policies
@@ -24,18 +25,26 @@ class Sustainability(Result):
     Attributes:
         sustainable: Whether, as it stands, the one-year probability is within the threshold.
         threshold: That threshold. Over t years it is 1 - (1 - threshold)^t.
-        measure: Which probability is judged and rated: "risk-neutral" or "real-world".
+        measure: Which probability is judged: "risk-neutral" or "real-world".
         unit, description: For reports.
         assets: By scenario, the one-year `assets` and their `volatility`. They are `reserves`,
             `primary_surpluses` and `other`, less `guarantees_written`.
         indicators: By scenario and horizon, for the foreign debt, with the `local_spread` too.
-        policies: Five-year spreads and their changes. Policies come after the shock, by `place`.
+            Its `rating` is that of one horizon's probability, and swings widely between them.
+        policies: Five-year spreads and their changes. Policies come after the shock, by their
+            `place` in lowering the spread. With macro risk it also has the one-year
+            `probability_sustainable`, and each policy's `place_by_probability`.
         debt_ratio: By scenario and year, debt over GDP and the surplus that would stabilise it,
             with percentiles if there is macro risk. Empty without GDP.
-        spread_draws: Each draw's five-year spread, by scenario. Empty without macro risk.
+        spread_draws: Each draw's five-year spread, in the base, the shock and all policies.
+            Empty without macro risk.
         spreads: By scenario, the mean and some percentiles of those.
         probability_sustainable: By scenario and horizon, over the same draws.
         settings: The sovereign, the shock and the other inputs.
+        ratings: By scenario, the five-year `spread` and the `rating` that suits it. The spread is
+            that of a spread map, if one with a horizon was given.
+        dispersion: The sovereign's, as given or as its `market_spread` implies.
+        notes: What to beware of.
     """
 
     sustainable: bool
@@ -51,6 +60,9 @@ class Sustainability(Result):
     spreads: pd.DataFrame
     probability_sustainable: pd.DataFrame
     settings: Mapping[str, Any]
+    ratings: pd.DataFrame
+    dispersion: float
+    notes: tuple[str, ...]
 
     def tables(self) -> dict[str, pd.DataFrame]:
         names = (
@@ -60,30 +72,46 @@ class Sustainability(Result):
             "debt_ratio",
             "spreads",
             "probability_sustainable",
+            "ratings",
         )
         tables = {name: getattr(self, name) for name in names}
         return {name: table for name, table in tables.items() if not table.empty}
 
-    def _verdict(self) -> str:
-        judged = DEFAULT_COLUMN[self.measure]
-        first = self.indicators.xs(1, level="horizon")
-
+    def _rating(self) -> str:
         def standing(scenario: str) -> str:
-            row = first.loc[scenario]
+            row = self.ratings.loc[scenario]
+            return f"{numbers.basis_points(row['spread'])} ({row['rating']})"
+
+        text = f"The foreign debt's five-year spread is {standing(BASE)}."
+        text += self._after(standing)
+        return text + (
+            " A rating here suits its spread: at a recovery of "
+            f"{RECOVERY:.0%} and a price of risk of {PRICE_OF_RISK:g}, the spread gives a "
+            "real-world default probability, which is read against historical default rates."
+        )
+
+    def _verdict(self) -> str:
+        def standing(scenario: str) -> str:
+            row = self.indicators.loc[scenario, 1]
             verdict = "sustainable" if row["sustainable"] else "not sustainable"
-            return f"{verdict}, at {numbers.percent(row[judged])} ({row['rating']})"
+            return f"{verdict}, at {numbers.percent(row[DEFAULT_COLUMN[self.measure]])}"
 
         text = (
             f"By its one-year {self.measure} default probability, against a threshold of "
             f"{numbers.percent(self.threshold)}, the foreign debt is {standing(BASE)}."
         )
-        if SHOCK in first.index:
-            text += f" After the shock it is {standing(SHOCK)}."
-        ranked = self.policies["place"].dropna()
-        if len(ranked):
-            text += f" With all policies it is {standing(ALL_POLICIES)}."
+        text += self._after(standing)
+        if len(ranked := self.policies["place"].dropna()):
             text += f" The lowest five-year spread comes from: {ranked.idxmin()}."
+        if len(ranked) and "place_by_probability" in self.policies:
+            best = self.policies.index[self.policies["place_by_probability"] == 1]
+            text += f" The best chance of being sustainable comes from: {', '.join(best)}."
         return text + (f" Amounts are in {self.unit}." if self.unit else "")
+
+    def _after(self, standing: Callable[[str], str]) -> str:
+        leads = {SHOCK: "After the shock", ALL_POLICIES: "With all policies"}
+        told = (name for name in leads if name in self.policies.index)
+        return "".join(f" {leads[name]} it is {standing(name)}." for name in told)
 
     def _blocks(self) -> list[Block]:
         tables = self.tables()
@@ -91,28 +119,27 @@ class Sustainability(Result):
         def of_main(table: pd.DataFrame) -> pd.DataFrame:
             return table[table.index.get_level_values("scenario").isin(MAIN_SCENARIOS)]
 
-        changes = {"place": numbers.count}
-        blocks: list[Block] = [
-            Paragraph(text) for text in (self._verdict(), self.description) if text
-        ]
+        opening = (self._rating(), self._verdict(), self.description)
+        blocks: list[Block] = [*(Paragraph(text) for text in opening if text), *noted(self.notes)]
         blocks += grid("Assets at one year", of_main(self.assets))
         blocks += grid(
             "The foreign debt by horizon, with the local debt's spread",
-            of_main(self.indicators).drop(columns=["assets", "sustainable"]),
+            of_main(self.indicators).drop(columns=["assets", "rating", "sustainable"]),
         )
-        blocks += grid(
-            "Shock and policies, at five years",
-            self.policies if len(self.policies) > 1 else self.policies[:0],
-            changes,
-        )
+        if len(self.policies) > 1:
+            shown = self.policies.loc[:, :"place"].join(self.ratings["rating"])
+            blocks += grid("Shock and policies, at five years", shown, {"place": numbers.count})
         if "spreads" in tables:
-            chances = (
-                self.probability_sustainable["probability"].unstack(sort=False).add_prefix("Year ")
-            )
+            chances = self.probability_sustainable["probability"].unstack(sort=False)
+            chances = chances.add_prefix("year ").loc[self.policies.index]
+            formats = dict.fromkeys(chances, numbers.percent) | {"place": numbers.count}
+            if self.policies["place"].any():
+                chances["place"] = self.policies["place_by_probability"]
             blocks += grid(f"Five-year spread over {len(self.spread_draws):,} draws", self.spreads)
-            blocks += grid("Probability of being sustainable", chances, numbers.percent)
+            blocks += grid("Probability of being sustainable", chances, formats)
         if "debt_ratio" in tables:
-            ends = self.debt_ratio[self.debt_ratio.index.get_level_values("year").isin([0, 1, 5])]
+            years = self.debt_ratio.index.get_level_values("year")
+            ends = self.debt_ratio[years.isin([0, 1, 5, years.max()])]
             blocks += grid(
                 "Debt over GDP", of_main(ends), dict.fromkeys(ends.columns, numbers.percent)
             )

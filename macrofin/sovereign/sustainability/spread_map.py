@@ -27,6 +27,8 @@ class SpreadMap:
         indicator: "distance_to_distress", the default, "spread" or "default_probability".
         slope_standard_error, r_squared, residual_deviation, observations: How well it fitted, in
             logs. The error takes observations as independent, which daily ones are not.
+        horizon: The years, from 1 to 5, at which the indicator was measured. An analysis applies
+            the line there alone. Default: at every horizon, with a note.
     """
 
     intercept: Number
@@ -36,10 +38,16 @@ class SpreadMap:
     r_squared: Number | None = None
     residual_deviation: Number | None = None
     observations: Annotated[int, fields.whole(0, 10**12)] | None = None
+    horizon: Annotated[int, fields.whole(1, 5)] | None = None
 
     @classmethod
     def fit(
-        cls, model: Numbers, market: Numbers, *, indicator: str = "distance_to_distress"
+        cls,
+        model: Numbers,
+        market: Numbers,
+        *,
+        indicator: str = "distance_to_distress",
+        horizon: int | None = None,
     ) -> "SpreadMap":
         """Fit market spreads, as fractions, to the model's indicator. Series match by label.
 
@@ -47,6 +55,7 @@ class SpreadMap:
             model: The indicator on each date, or for each sovereign.
             market: The spreads there, per year.
             indicator: "distance_to_distress", the default, "spread" or "default_probability".
+            horizon: The years at which `model` was measured. Default: not known.
 
         Returns:
             The fitted `SpreadMap`, with its measures of fit.
@@ -61,7 +70,7 @@ class SpreadMap:
         line = log_regression(
             _scale(given["model"], _INDICATOR(indicator, "indicator")), given["market"]
         )
-        return cls(indicator=indicator, **line._asdict())
+        return cls(indicator=indicator, horizon=horizon, **line._asdict())
 
     def __call__(self, model: Numbers) -> Array | pd.Series:
         """The market spread, as a fraction, that these values of the indicator go with."""

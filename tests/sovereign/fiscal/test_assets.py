@@ -91,3 +91,51 @@ def test_what_has_no_value_says_why():
     ]
     with refused("fewer than 6"):
         fiscal_assets(revenue=REVENUE[:5], spending=SPENDING, **TERMS)
+
+
+def invented(seed, years):
+    rng = np.random.default_rng(seed)
+    market = pd.Series(rng.normal(0.07, 0.18, years), range(2020 - years, 2020))
+    revenue = 100 * (1.01 + 0.1 * market.shift(fill_value=0) + rng.normal(0, 0.02, years)).cumprod()
+    terms = {"market_returns": market, "rate": 0.02, "revenue_growth": 0.012}
+    return revenue, revenue * rng.normal(0.97, 0.02, years), terms | {"spending_growth": 0.005}
+
+
+@pytest.mark.parametrize(
+    "shape",
+    [
+        lambda x: x.loc[2005:].to_frame("A"),
+        lambda x: x.loc[2005:].reindex(x.index).to_frame("A"),
+        lambda x: pd.DataFrame({"A": x.loc[2005:], "B": x, "short": x[-3:], "blank": np.nan}),
+    ],
+    ids=["alone", "blank years", "other countries"],
+)
+def test_a_sovereign_is_valued_on_its_own_years(shape):
+    revenue, spending, terms = invented(1, 60)
+    row = fiscal_assets(revenue=shape(revenue), spending=shape(spending), **terms).loc["A"]
+    assert row[["assets", "volatility", "revenue_beta"]].tolist() == pytest.approx(
+        [3463.6656, 0.1189, 0.0956], abs=5e-5
+    )
+
+
+def test_the_positions_volatility_beside_the_papers():
+    revenue, _, terms = invented(0, 30)
+    terms |= {"revenue": revenue, "spending": 0.9 * revenue, "spending_growth": 0.012}
+    paper, position = (fiscal_assets(**terms, volatility_formula=x) for x in ("paper", "position"))
+    # Spending is a fixed share of revenue, so the net position moves just as revenue does.
+    changes, market = revenue.pct_change(), terms["market_returns"]
+    assert position["volatility"].item() == pytest.approx(changes.std())
+    assert position["market_correlation"].item() == pytest.approx(
+        changes.corr(market) + changes.corr(market.shift())
+    )
+    assert paper["position_volatility"].item() == position["volatility"].item()
+    assert (
+        "gives 21.5%, where the net position's own yearly returns give 2.33%"
+        in paper.attrs["notes"][0]
+    )
+    revenue, spending, terms = invented(0, 30)
+    row = fiscal_assets(
+        revenue=revenue, spending=spending, **terms, volatility_formula="position"
+    ).iloc[0]
+    gains = row["revenue_value"] * changes - row["spending_value"] * spending.pct_change()
+    assert row["volatility"] == pytest.approx(gains.std() / row["assets"])

@@ -3,6 +3,7 @@ from itertools import product
 
 import numpy as np
 import pytest
+from scipy.stats import norm
 
 import macrofin as mf
 from macrofin.sovereign import Hyperinflation, value_on_lattice
@@ -89,3 +90,55 @@ def test_limits():
         value_on_lattice(**STATE, rogue_threshold=0.1)
     with refused("hyperinflation needs"):
         value_on_lattice(**STATE, hyperinflation=Hyperinflation())
+
+
+@pytest.mark.parametrize(
+    ("steps", "put", "rogue"), [(40, 7.63, 0.919), (400, 7.73, 0.936), (1000, 7.74, 0.938)]
+)
+def test_printing_converges_with_more_steps(steps, put, rogue):
+    # From 50,000 plain walks, which were followed apart from the lattice.
+    terms = {"assets": 40, "volatility": 0.05, "barrier": 80, "rate": 0.03, "horizon": 8}
+    found = value_on_lattice(**terms, money_supply=400, rogue_threshold=0.5, steps=steps)
+    assert found.put == pytest.approx(put, abs=0.02)
+    assert found.rogue_probability == pytest.approx(rogue, abs=0.003)
+
+
+def test_no_path_loses_more_than_the_debt():
+    greece = {"assets": 284, "volatility": 1.01, "barrier": 355, "rate": 0.02, "horizon": 8}
+    found = value_on_lattice(**greece, money_supply=400, rogue_threshold=0.2)
+    assert (found.put, found.spread) == pytest.approx((260.3, 0.246), rel=0.01)  # by plain walks
+    assert found.losses.value_at_risk(0.999) == pytest.approx(355 * math.exp(-0.16))
+
+
+def test_early_default_raises_the_spread_with_the_put():
+    italy = {"assets": 3610, "volatility": 0.33, "barrier": 1921, "rate": 0.02, "horizon": 8}
+    late, early = (value_on_lattice(**italy, default=x) for x in ("maturity", "any_step"))
+    assert (early.put > late.put, early.spread > late.spread) == (True, True)
+    assert early.spread == pytest.approx(-math.log(1 - early.put / (1921 * math.exp(-0.16))) / 8)
+    ruined = value_on_lattice(**italy | {"assets": 100}, default="any_step")
+    assert (ruined.put, ruined.default_probability) == pytest.approx((1821, 1))
+    assert "read the put" in ruined.notes[0]
+
+
+def test_the_distribution_of_losses_against_the_lognormal():
+    losses, debt = value_on_lattice(**STATE, steps=2000).losses, 80 * math.exp(-0.12)
+    quantile = norm.ppf(0.05)
+    assert losses.value_at_risk(0.95) == pytest.approx(
+        debt - 100 * math.exp(0.5 * quantile - 0.125), rel=0.02
+    )
+    assert losses.expected_shortfall(0.95) == pytest.approx(
+        debt - 100 * norm.cdf(quantile - 0.5) / 0.05, rel=1e-3
+    )
+    assert losses.value_at_risk(0.5) == 0
+
+
+def test_with_banks_early_default_and_printing_meet_their_limits():
+    terms = STATE | BANKS | {"rate": 0, "market_correlation": 0.7, "bank_market_correlation": 0.6}
+    late, early = (value_on_lattice(**terms, default=x, steps=12) for x in ("maturity", "any_step"))
+    assert early.put >= late.put * (1 - 1e-12)
+    # In one step, the whole shortfall is printed at once.
+    plain, printed = (
+        value_on_lattice(**terms, steps=1, **more).put
+        for more in ({}, {"money_supply": 400, "rogue_threshold": 9})
+    )
+    assert printed == pytest.approx(plain * 80 / 400)

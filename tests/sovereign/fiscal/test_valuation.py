@@ -144,3 +144,18 @@ def test_a_factor_that_moves_one_asset_also_moves_a_derived_volatility():
     low, high = (solution(move).debts["value"].item() for move in (-1e-5, 1e-5))
     found = factor_exposures(solution(0), {("b", "d"): 1})
     assert found["m"] == pytest.approx((high - low) / 2e-5)
+
+
+def test_a_rogue_that_has_not_started_and_too_little_money_are_told():
+    early = mf.value_sovereign(**ITALY | {"horizon": 2}, regime="rogue", money_supply=3000)
+    assert "costs nothing within the horizon" in early.notes[0]
+    narrow = mf.value_sovereign(**ITALY, regime="monetary", money_supply=500)
+    assert "less than the debt" in narrow.notes[0]
+
+
+def test_the_command_shows_a_sovereigns_notes(macrofin, tmp_path):
+    terms = "assets = 9\nvolatility = 0.3\nbarrier = 8\nmoney_supply = 9\nregime = 'fiscal'"
+    (tmp_path / "a.toml").write_text(f"[sovereigns.A]\n{terms}")
+    assert (
+        "A: A fiscal sovereign does not print" in macrofin("sovereigns", tmp_path / "a.toml").stdout
+    )

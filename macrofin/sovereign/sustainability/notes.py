@@ -1,0 +1,139 @@
+"""What a reader of a sustainability analysis should beware of."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+import pandas as pd
+from attrs import evolve
+
+from macrofin.display import numbers
+from macrofin.engine.solution import solve
+from macrofin.errors import listing
+from macrofin.model.economy import notes_on
+from macrofin.model.study import BASE
+from macrofin.sovereign.sustainability.balance_sheet import BalanceSheet
+from macrofin.sovereign.sustainability.finances import LOCAL, PublicFinances, risk_free
+from macrofin.sovereign.sustainability.inputs import SPREAD_YEARS, SURPLUS_YEARS, Sovereign
+from macrofin.sovereign.sustainability.macro_risk import MacroRisk
+from macrofin.sovereign.sustainability.public_sector import is_held
+from macrofin.sovereign.sustainability.result import ALL_POLICIES, SHOCK
+from macrofin.sovereign.sustainability.spread_map import SpreadMap
+
+_IMPLIED = (
+    "The base's assets are implied from base money and local debt, so more of those reads as more "
+    "assets. Its reserves and surpluses only split them, and do not move its risk; changes in "
+    "them, as a shock or a policy, do."
+)
+_WIDE_MARGIN = 0.03  # of a coupon over the risk-free rate, past which a missing local rate matters
+
+
+def on_the_base(sheet: BalanceSheet, spread_map: SpreadMap | None) -> Iterator[str]:
+    """On the calibration, and on what ties it to the market."""
+    sovereign, dispersion = sheet.sovereign, sheet.base.dispersion.item()
+    yield _IMPLIED
+    yield from sheet.anchor_notes
+    if dispersion:
+        yield (
+            f"A dispersion of {numbers.number(dispersion, 3)} sets the level of the spreads. It "
+            "does not shrink with the horizon, so it overstates risk at one year, and the verdict "
+            "is severe."
+        )
+    elif spread_map is None and sovereign.market_spread is None:
+        yield (
+            "The spreads are not tied to the market's, and are often far lower, which flatters the "
+            "rating; give the sovereign its market_spread."
+        )
+    if spread_map is not None and spread_map.horizon is None:
+        yield (
+            "The spread_map is applied at every horizon, and is right only at that of the "
+            "indicator that it was fitted to; give it that horizon."
+        )
+    margin = (sheet.base.debts[LOCAL].coupon - risk_free(sovereign, LOCAL)[0]).item()
+    if sovereign.local_rate is None and margin > _WIDE_MARGIN:
+        yield (
+            "Local debt pays far more than the foreign rate that discounts it, which overstates "
+            "its value; give the local_rate."
+        )
+    if is_held(sovereign):
+        debts = solve(sheet.economy(sheet.base, 1)).debts.loc[sovereign.name]
+        prices = (debts["value"] / debts["default_free"]).dropna()
+        told = " and ".join(f"{name} debt at {numbers.percent(x)}" for name, x in prices.items())
+        yield (
+            "Holders own every payment, while the implied assets were fitted to the one-year "
+            f"barrier alone. So at one year they hold {told or 'nothing'} of its safe value."
+        )
+
+
+def on_unused(
+    sovereign: Sovereign, macro_risk: MacroRisk | None, for_draws: Mapping[str, bool]
+) -> Iterator[str]:
+    """On arguments that were given, and have no effect."""
+    risk = macro_risk or MacroRisk()
+    lacking = {
+        "there is no macro_risk to draw": for_draws if macro_risk is None else {},
+        "the sovereign has no gdp": {
+            "growth": np.any(sovereign.growth),
+            "surplus_years": sovereign.surplus_years != SURPLUS_YEARS,
+            "the macro risk's growth": risk.growth,
+            "the macro risk's primary_surplus": risk.primary_surplus,
+        }
+        if sovereign.gdp is None
+        else {},
+        "the floating_share is 0": {
+            "the macro risk's interest_rate": risk.interest_rate and not sovereign.floating_share
+        },
+        "there are no reserves": {
+            "the macro risk's reserves": risk.reserves and not sovereign.reserves
+        },
+    }
+    for reason, given in lacking.items():
+        if names := [name for name, is_given in given.items() if is_given]:
+            yield f"As {reason}, the base makes no use of: {', '.join(names)}."
+
+
+def on_scenarios(
+    sheet: BalanceSheet,
+    scenarios: Mapping[str, PublicFinances],
+    indicators: pd.DataFrame,
+    assets: pd.DataFrame,
+) -> Iterator[str]:
+    """On shocks and policies whose effect is not the one that a reader expects."""
+    for finances in scenarios.values():
+        yield from notes_on(sheet.economy(finances, 1))
+
+    def is_as(name: str, start: str) -> bool:
+        one, other = (indicators.loc[x, "assets":"local_spread"] for x in (name, start))
+        return np.allclose(one, other, rtol=1e-12, atol=0)
+
+    start = SHOCK if SHOCK in scenarios else BASE
+    singles = [name for name in scenarios if name not in (BASE, ALL_POLICIES)]
+    if idle := [name for name in singles if is_as(name, BASE if name == SHOCK else start)]:
+        yield (
+            f"No spread changes under {listing(idle)}. An interest_rate needs floating debt, a "
+            "floating_share needs a later change in rates, growth needs a surplus or a deficit, "
+            "and other sectors reach the sovereign only through its guarantees."
+        )
+    if SHOCK not in scenarios or not (left := scenarios[SHOCK].price / sheet.base.price) < 1:
+        return
+    before, after = assets["guarantees_written"][[BASE, SHOCK]]
+    if after < before:
+        in_local = (
+            x / y.price.item() for x, y in [(before, sheet.base), (after, scenarios[SHOCK])]
+        )
+        yield (
+            f"Guarantees fall in the shock as measured in the foreign unit, against which the "
+            f"currency loses {numbers.percent(1 - left.item())}. In local currency they go from "
+            f"{' to '.join(map(numbers.number, in_local))}."
+        )
+    unmoved = evolve(scenarios[SHOCK], price=sheet.base.price)
+    if helped := [
+        str(horizon)
+        for horizon in (1, SPREAD_YEARS)
+        if sheet.indicators(unmoved, horizon)["spread"]
+        > indicators["spread"][SHOCK, horizon] + 1e-7
+    ]:
+        yield (
+            f"The depreciation by itself lowers the spread at year {' and '.join(helped)}: it "
+            "shrinks what is owed or at risk in local currency, and the model takes the assets "
+            "that are left to be safe. Add the rise in exchange_rate_volatility that comes with it."
+        )
