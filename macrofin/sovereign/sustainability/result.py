@@ -105,7 +105,8 @@ class Sustainability(Result):
             text += f" The lowest five-year spread comes from: {ranked.idxmin()}."
         if len(ranked) and "place_by_probability" in self.policies:
             best = self.policies.index[self.policies["place_by_probability"] == 1]
-            text += f" The best chance of being sustainable comes from: {', '.join(best)}."
+            if len(best) < len(ranked):
+                text += f" The best chance of being sustainable comes from: {', '.join(best)}."
         return text + (f" Amounts are in {self.unit}." if self.unit else "")
 
     def _after(self, standing: Callable[[str], str]) -> str:
