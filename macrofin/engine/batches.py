@@ -32,7 +32,10 @@ def solved(columns: Columns, economy: Economy, search: Search | None = None) -> 
 
 
 def structure_of(economy: Economy) -> list[Any]:
-    """All of an economy but its numbers. The members of a batch must share it."""
+    """All of an economy but its numbers. The members of a batch must share it.
+
+    Its holdings come first.
+    """
     columns = columns_in(economy)
     layout, lines = columns.layout, (columns.layout.assets, columns.layout.debts)
     return [

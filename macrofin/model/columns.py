@@ -163,7 +163,11 @@ def read_columns(
         for name, declared in declarations(cls).items():
             values = tuple(map(attrgetter(name), objects[cls]))
             if declared.type is float:
-                numbers[prefix + name] = column(values)
+                # Most optional fields are given by nobody, and None is slow to convert.
+                is_unused = values.count(None) == len(values) if declared.is_optional else False
+                numbers[prefix + name] = (
+                    np.full((len(values), 1), np.nan) if is_unused else column(values)
+                )
             else:
                 labels[prefix + name] = values
     return Columns(layout, numbers | {"repricing": np.ones((len(objects[Debt]), 1))}, labels)

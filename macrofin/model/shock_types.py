@@ -13,7 +13,7 @@ from macrofin.model.columns import Columns
 from macrofin.model.consistency import SUM_ROUNDING, check_numbers
 from macrofin.model.declarations import checked
 from macrofin.model.economy import Economy, columns_in, with_columns, with_notes
-from macrofin.model.fields import Name, Names
+from macrofin.model.fields import FrozenMap, Name, Names
 from macrofin.model.layout import Layout, Lines
 from macrofin.model.sectors import Kind
 from macrofin.model.sizes import each_size
@@ -45,6 +45,11 @@ class BuiltInShock:
     def _parts(self) -> Sequence[Self]:
         """The shock, as one for each line if it has a table of sizes."""
         return [self]
+
+
+def has_size(shock: object) -> bool:
+    """Whether this is a built-in shock with a size that can be read and scaled."""
+    return isinstance(shock, BuiltInShock) and bool(shock._measures)
 
 
 def measure_of(shock: BuiltInShock) -> str:
@@ -150,8 +155,10 @@ class Addressed(BuiltInShock):
 
     @property
     def _by_sector(self) -> Mapping[str, Any]:
-        given = (getattr(self, name) for name in self._measures)
-        return next((size for size in given if isinstance(size, Mapping)), {})
+        for name in self._measures:
+            if type(size := getattr(self, name)) is FrozenMap:
+                return size
+        return {}
 
     @property
     def _is_by_line(self) -> bool:

@@ -21,7 +21,7 @@ class Sizes(Range):
     __slots__ = ()
 
     def __call__(self, value: Any, name: str) -> Any:
-        if not hasattr(value, "items"):
+        if type(value) is float or not hasattr(value, "items"):
             return Range.__call__(self, value, name)
         sizes = {}
         with located(name):

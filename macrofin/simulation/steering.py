@@ -25,7 +25,8 @@ def steering_towards(paths: PathGenerator, watched: Index, seed: list[int]) -> S
     groups = [x for x in (alone, _combined(alone), [] if together is None else [together]) if x]
     if not groups:
         return None
-    shares = np.concatenate([np.full(len(group), 1 / len(group)) for group in groups])
+    # A larger group gets more of the paths, though each of its shifts gets fewer.
+    shares = np.concatenate([np.full(len(group), len(group) ** -0.5) for group in groups])
     return Steering(np.column_stack([x for group in groups for x in group]), shares / shares.sum())
 
 

@@ -1,12 +1,13 @@
 """Behavioural feedback: rules answer a shock with further shocks, until those stop changing."""
 
 from collections.abc import Callable, Iterable, Sequence
-from typing import Literal, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
 from attrs import evolve, frozen
 
+from macrofin.arrays import Array
 from macrofin.display import numbers
 from macrofin.display.blocks import Block, Paragraph
 from macrofin.display.frames import grid
@@ -19,6 +20,7 @@ from macrofin.model import fields
 from macrofin.model.economy import Economy, Shock, columns_in, notes_on, with_notes
 from macrofin.model.market_shocks import Depreciation
 from macrofin.model.scenario import callables
+from macrofin.stress.damping import blended, is_swinging
 
 Rule: TypeAlias = Callable[[Solution, Solution], Iterable[Shock]]
 
@@ -104,18 +106,22 @@ def spiral(
     outcome = (
         f"The feedback has not settled after {max_rounds} rounds. The figures are the last one's."
     )
+    weight = 1.0  # how far each round goes towards the rules' answer
     while len(path) <= max_rounds:
         try:
-            answers = tuple(
+            answers = _in_order(
                 s for rule in rules for s in callables(rule(base, current), "a rule's answer")
             )
-            # Amounts were worked out at the current exchange rates, so those are set first.
-            answers = tuple(sorted(answers, key=lambda shock: not isinstance(shock, Depreciation)))
             answered = shocked.apply(*answers)
             if settled := _same(answered, current.economy):
                 current = evolve(current, economy=with_notes(current.economy, *notes_on(answered)))
                 outcome = f"The feedback settles after {numbers.counted(len(path) - 1, 'round')}."
                 break
+            if is_swinging(path):
+                weight /= 2
+            if weight < 1:
+                answers = _in_order(blended(applied, answers, weight))
+                answered = shocked.apply(*answers)
             current, applied = solve(answered, equilibrium=equilibrium), answers
         except (InputError, ConvergenceError) as error:
             at_once = len(path) == 2 and not isinstance(error, Runaway)
@@ -129,8 +135,26 @@ def spiral(
     )
 
 
+def _in_order(shocks: Iterable[Shock]) -> tuple[Shock, ...]:
+    """Amounts were worked out at the current exchange rates, so those are set first."""
+    return tuple(sorted(shocks, key=lambda shock: not isinstance(shock, Depreciation)))
+
+
 def _same(one: Economy, other: Economy) -> bool:
-    pairs = zip(*(columns_in(each).numbers.values() for each in (one, other)), strict=True)
-    return structure_of(one) == structure_of(other) and all(
-        np.allclose(a, b, rtol=_SETTLED, atol=0, equal_nan=True) for a, b in pairs
+    """Whether they differ by no more than rounding, in their numbers and in what is held."""
+
+    def parts(economy: Economy) -> tuple[list[Any], list[Array]]:
+        columns = columns_in(economy)
+        held = columns.layout.holdings
+        links = [(link.holder, link.issuer, link.claim) for link in economy.holdings]
+        return [*links, *structure_of(economy)[1:]], [
+            *columns.numbers.values(),
+            held.share,
+            held.amount,
+        ]
+
+    (structure, ours), (other_structure, theirs) = parts(one), parts(other)
+    return structure == other_structure and all(
+        np.allclose(a, b, rtol=_SETTLED, atol=0, equal_nan=True)
+        for a, b in zip(ours, theirs, strict=True)
     )

@@ -5,7 +5,7 @@ from itertools import product
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 
 import macrofin as mf
 from tests.laws.economies import linked_economies, seeds
@@ -47,6 +47,7 @@ def test_the_cheapest_capital(of, seed):
 
 @few(1)
 @given(seeds)
+@example(646038912)  # two of the three borrowers
 def test_the_most_plausible_mix(seed):
     rng = np.random.default_rng(seed)
     volatility, is_certain = rng.uniform(0.1, 0.4, 3), rng.random() < 0.5

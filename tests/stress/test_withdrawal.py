@@ -1,5 +1,9 @@
+import math
+
 import pytest
 from attrs import evolve
+from scipy.optimize import brentq
+from scipy.stats import norm
 
 import macrofin as mf
 from tests.support import refused
@@ -98,3 +102,18 @@ def test_the_withdrawal_that_uses_up_capital():
         direction=withdrawal(90),
     )
     assert found.shocks[0].amount == pytest.approx(10 + 50 * 0.9)
+
+
+def test_a_flight_that_calms_itself_settles():
+    economy = mf.Economy(
+        [bank(), mf.Pension("fund")], [mf.Holding("fund", "bank", "deposits", amount=30)]
+    )
+    flight = mf.DepositFlight("bank", sensitivity=5, pay_from="cash")
+    ending = mf.spiral(economy, mf.AssetFall("bank", amount=5), flight)
+
+    def chance(assets, deposits):
+        return norm.sf(math.log(assets / deposits) / 0.05 - 0.025)
+
+    paid = brentq(lambda x: x - 500 * (chance(105 - x, 100 - x) - chance(110, 100)), 0, 99)
+    assert ending.settled
+    assert ending.solution.debts["default_free"].item() == pytest.approx(100 - paid)
