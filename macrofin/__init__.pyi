@@ -13,6 +13,7 @@ from .errors import ConvergenceError, InputError, MacrofinError
 from .identities.checks import IdentityCheck, check_identities
 from .identities.flow_of_funds import flow_of_funds
 from .io.publishers.eba import EbaStressTest, read_eba
+from .io.publishers.read_accounts import read_accounts
 from .io.studies.as_graph import from_graph, to_graph
 from .io.studies.as_tables import from_tables, to_tables
 from .io.studies.load_sovereigns import load_sustainability
@@ -64,6 +65,7 @@ from .simulation.result import Simulation
 from .simulation.run import simulate
 from .simulation.vulnerable_guarantee import GuaranteeValue, value_guarantee
 from .sovereign.fiscal.valuation import SovereignValue, value_sovereign
+from .stress.country.build import Country, build_country
 from .stress.equilibria import Equilibria, equilibria
 from .stress.feedback import Spiral, spiral
 from .stress.paths import project
@@ -93,6 +95,7 @@ __all__ = [
     "Corporate",
     "CorrelationChange",
     "CorrelationMatrix",
+    "Country",
     "CreditLine",
     "Currency",
     "CurrencySpiral",
@@ -152,6 +155,7 @@ __all__ = [
     "WithdrawGuarantee",
     "Withdrawal",
     "attribute",
+    "build_country",
     "calibrate",
     "calibrate_panel",
     "calibrate_series",
@@ -177,6 +181,7 @@ __all__ = [
     "plot",
     "project",
     "rank_sectors",
+    "read_accounts",
     "read_eba",
     "read_table",
     "real_world_default_probability",

@@ -10,7 +10,7 @@ from attrs import evolve, frozen
 from macrofin.arrays import Array, Mask, ratio
 from macrofin.calibration.fit_pinning import Pinned, Pinning
 from macrofin.calibration.fit_targets import RISKS, WORTHS, Targets, read_targets
-from macrofin.engine.solution import solve, valuation_of
+from macrofin.engine.solution import Solution, solve, valuation_of
 from macrofin.engine.valuation import Valuation
 from macrofin.engine.volatility import Derivation
 from macrofin.errors import ConvergenceError, InputError, listing, located
@@ -83,21 +83,43 @@ def fit_economy(
         "loss_rate": loss_rate,
         "default_probability": default_probability,
     }
-    targets = read_targets(columns_in(economy).layout, given, solve_for)
-    start = _with_room_to_fit(economy, targets)
-    layout = columns_in(start).layout
-    fit = _Fit(start, targets, _assets_to_fit(layout, targets, asset))
-    fitted, pinned, misses = fit.run()
+    fit = _fit_of(economy, given, solve_for, asset)
+    solution, pinned, misses = fit.run()
     if misses:
         reasons = [reason for at in _at_fault(fit, list(misses)) for reason in misses[at]]
         more = f"; and {len(reasons) - 3} more" if len(reasons) > 3 else ""
         raise InputError("; ".join(reasons[:3]) + more)
     notes = (
-        f"A larger {_unknown_of(targets, at)} than the one fitted would also meet the target of "
-        f"{layout.names[at]!r}."
+        f"A larger {_unknown_of(fit.targets, at)} than the one fitted would also meet the "
+        f"target of {economy.sectors[at].name!r}."
         for at in np.flatnonzero(pinned.has_another).tolist()
     )
-    return with_notes(fitted, *notes_on(economy), *notes)
+    return with_notes(solution.economy, *notes_on(economy), *notes)
+
+
+def nearest_fit(
+    economy: Economy, given: Mapping[str, object], solve_for: object, asset: object
+) -> tuple[Solution, list[str]]:
+    """The fit that is nearest to these targets, solved, and the sectors that miss theirs."""
+    solution, _, misses = _fit_of(economy, given, solve_for, asset).run()
+    return solution, [economy.sectors[at].name for at in misses]
+
+
+def rough_fit(
+    economy: Economy, given: Mapping[str, object], solve_for: object, asset: object
+) -> Economy:
+    """Two steps towards these targets, for an economy that is near them already."""
+    fit = _fit_of(economy, given, solve_for, asset)
+    columns, _ = fit.settled(columns_in(fit.start), valuation_of(solve(fit.start)), 2)
+    return with_columns(fit.start, columns)
+
+
+def _fit_of(
+    economy: Economy, given: Mapping[str, object], solve_for: object, asset: object
+) -> "_Fit":
+    targets = read_targets(columns_in(economy).layout, given, solve_for)
+    start = _with_room_to_fit(economy, targets)
+    return _Fit(start, targets, _assets_to_fit(columns_in(start).layout, targets, asset))
 
 
 def _with_room_to_fit(economy: Economy, targets: Targets) -> Economy:
@@ -135,25 +157,26 @@ class _Fit:
     targets: Targets
     is_fitted: Mask  # by own asset
 
-    def run(self) -> tuple[Economy, Pinned, dict[int, list[str]]]:
+    def run(self) -> tuple[Solution, Pinned, dict[int, list[str]]]:
         """The nearest economy, and why each sector that misses a target does."""
         economy, solved = self.start, valuation_of(solve(self.start))
         for _ in range(_MOST_SOLVES):
             before = columns_in(economy)
-            columns, pinned = self._settled(before, solved)
+            columns, pinned = self.settled(before, solved, _MOST_STEPS)
             with located("the fit"):
                 economy = with_columns(economy, columns)
-            solved = valuation_of(solve(economy))
+            solution = solve(economy)
+            solved = valuation_of(solution)
             misses, moves = self._misses(solved, pinned), _moves(before, columns, pinned.at)
             if not misses or moves.max() < _MISS / 10:
-                return economy, pinned, misses
+                return solution, pinned, misses
         moving = [columns.layout.names[at] for at in np.flatnonzero(moves >= _MISS / 10)]
         raise ConvergenceError(f"the fit did not settle for {listing(moving)}", moves.max(), moving)
 
-    def _settled(self, columns: Columns, at: Valuation) -> tuple[Columns, Pinned]:
+    def settled(self, columns: Columns, at: Valuation, steps: int) -> tuple[Columns, Pinned]:
         """Step towards the targets, with derived volatilities following, until nothing moves."""
         relaxation, last_gap = np.ones_like(at.assets), np.zeros_like(at.assets)
-        for _ in range(_MOST_STEPS):
+        for _ in range(steps):
             present = columns.layout.assets.by_owner @ (self.is_fitted * columns.asset_worth)
             pinned = Pinning(at, self.targets, present).step()
             before, columns = columns, self._columns_at(pinned)

@@ -98,7 +98,7 @@ def read_targets(layout: Layout, given: Mapping[str, Any], solve_for: Any) -> Ta
     """Check the arguments of `fit_economy`."""
     debt, values = np.zeros(len(layout.names), dtype=np.intp), {}
     for name, allowed in _RANGES.items():
-        entries = dict(fields.table({} if given[name] is None else given[name], name))
+        entries = dict(fields.table({} if given.get(name) is None else given[name], name))
         if name in _OF_A_DEBT:
             with located(name):
                 entries = _by_debtor(layout, entries, debt, any_of_a_rank=name == "loss_rate")

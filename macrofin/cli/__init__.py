@@ -19,6 +19,7 @@ _COMMANDS = {
     "run": "run:run",
     "list": "files:list_files",
     "copy": "files:copy",
+    "country": "country:country",
     "calibrate": "calibrate:calibrate",
     "exposures": "exposures:exposures",
     "project": "project:project",

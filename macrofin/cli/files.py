@@ -9,7 +9,7 @@ from macrofin.io.disk import as_path, read_bytes, write_bytes
 from macrofin.io.studies.load_study import load
 from macrofin.io.studies.save_study import save
 from macrofin.io.studies.schema import command_for
-from macrofin.io.studies.shipped import locate, shipped_files
+from macrofin.io.studies.shipped import ACCOUNTS, locate, shipped_files
 from macrofin.io.studies.toml_and_json import read_document
 
 
@@ -18,6 +18,7 @@ def list_files() -> None:
     """List the files that come with macrofin."""
     documents = {name: read_document(path) for name, path in shipped_files().items()}
     rows = [(name, command_for(each), each["description"]) for name, each in documents.items()]
+    rows.append((ACCOUNTS, "country", "The balance sheets by sector of an invented country."))
     hint = "Open one with `macrofin COMMAND NAME`, or start from it with `macrofin copy NAME`."
     click.echo(
         to_text([Grid("", ["Name", "Command", "What it shows"], rows, "lll"), Paragraph(hint)])

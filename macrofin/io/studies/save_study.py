@@ -41,9 +41,7 @@ def save(study: Study | Economy, path: PathLike) -> Path | None:
     """
     study, target = schema.as_study(study), disk.as_path(path)
     with disk.writing(target):
-        form = _FOLDER if target.is_dir() else target.suffix.lower()
-        if form not in (_FOLDER, ".toml", ".json", ".xlsx"):
-            raise InputError(f"cannot tell the format of {path}: end it in .toml, .json or .xlsx")
+        form = form_of(target)
         schema.check_scenarios(study)
         contents = _contents(study, form)
         _refuse_unfaithful(study, contents, form)
@@ -52,6 +50,14 @@ def save(study: Study | Economy, path: PathLike) -> Path | None:
         earlier = {"study": target} if target.is_file() else {}
         is_kept = _holds_more(target, form, earlier, contents)
         return disk.write_bytes(target, contents["study"], keep_backup=is_kept)
+
+
+def form_of(target: Path) -> str:
+    """The extension that says how a study is saved, or none for a folder."""
+    form = _FOLDER if target.is_dir() else target.suffix.lower()
+    if form not in (_FOLDER, ".toml", ".json", ".xlsx"):
+        raise InputError(f"cannot tell the format of {target}: end it in .toml, .json or .xlsx")
+    return form
 
 
 def _contents(study: Study, form: str) -> dict[str, bytes]:

@@ -6,20 +6,23 @@ from pathlib import Path
 from macrofin.errors import InputError, unknown
 from macrofin.io.disk import PathLike, as_path
 
+ACCOUNTS = "invented-accounts"
+
 
 def shipped_files() -> dict[str, Path]:
-    """Each shipped file by name."""
+    """Each shipped scenario file by name."""
+    return {path.stem: path for path in sorted(_folder().glob("*.toml"))}
+
+
+def _folder() -> Path:
     package = Path(__file__).parents[2]
     # A wheel has the folder inside the package, and a checkout has it alongside.
-    folder = (
-        package / "scenarios" if (package / "scenarios").is_dir() else package.parent / "scenarios"
-    )
-    return {path.stem: path for path in sorted(folder.glob("*.toml"))}
+    return (package if (package / "scenarios").is_dir() else package.parent) / "scenarios"
 
 
 def locate(source: PathLike) -> Path:
     """The user's own file at this path, or else the shipped file of this name."""
-    path, shipped = as_path(source), shipped_files()
+    path, shipped = as_path(source), shipped_files() | {ACCOUNTS: _folder() / f"{ACCOUNTS}.csv"}
     if os.path.exists(path):  # noqa: PTH110 (pathlib raises on a name that is too long)
         return path
     if str(source) in shipped:

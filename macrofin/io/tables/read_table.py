@@ -134,6 +134,12 @@ def open_table(
         yield table_of(grid, conventions, expected)
 
 
+def only_table(file: Path, conventions: Conventions, expected: Iterable[str]) -> Sheet:
+    """The one table in a file, for a caller that names the file in errors itself."""
+    grid = _only_sheet(file) if is_workbook(file) else read_csv(file, conventions.encoding)
+    return table_of(grid, conventions, expected)
+
+
 def _named_sheet(file: Path, sheet: str) -> RawGrid:
     with open_workbook(file) as book:
         matches = [name for name in book.is_visible if key_of(name) == key_of(sheet)]

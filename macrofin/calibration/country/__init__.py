@@ -1,0 +1,1 @@
+"""From a country's official accounts to its economy."""

@@ -1,0 +1,228 @@
+"""A country's balance sheets as an economy: sectors, marked debts, holdings and a guarantee."""
+
+import math
+from collections.abc import Mapping
+from functools import cached_property
+
+import pandas as pd
+from attrs import frozen
+
+from macrofin.calibration.country.accounts import (
+    ABROAD,
+    BANKS,
+    BONDS,
+    BORROWERS,
+    CENTRAL_BANK,
+    DEPOSITS,
+    DWELLINGS,
+    FIRMS,
+    FUND_SHARES,
+    FUNDS,
+    GOLD,
+    GOVERNMENT,
+    HOUSEHOLDS,
+    INSURERS,
+    LOANS,
+    MORTGAGES,
+    OTHER_FINANCIAL,
+    POLICIES,
+    SHARES,
+)
+from macrofin.calibration.country.assumptions import Assumptions
+from macrofin.calibration.country.books import PROVISIONS, Books
+from macrofin.calibration.country.counterparts import BALANCING
+from macrofin.errors import InputError
+from macrofin.model.economy import Economy
+from macrofin.model.fields import DURATION
+from macrofin.model.links import Guarantee, Holding
+from macrofin.model.sectors import (
+    EQUITY,
+    Asset,
+    Bank,
+    Corporate,
+    Debt,
+    Household,
+    Pension,
+    Public,
+    Sector,
+)
+
+SURPLUSES, DEFICITS = "future surpluses", "future deficits"
+
+_KINDS: Mapping[str, type[Sector]] = {
+    FIRMS: Corporate,
+    CENTRAL_BANK: Public,
+    BANKS: Bank,
+    FUNDS: Corporate,
+    OTHER_FINANCIAL: Corporate,
+    INSURERS: Pension,
+    GOVERNMENT: Public,
+    HOUSEHOLDS: Household,
+    BORROWERS: Household,
+}
+_DEFAULT_COSTS = {
+    FIRMS: "firms_default_cost",
+    BORROWERS: "mortgage_default_cost",
+    BANKS: "financial_default_cost",
+    OTHER_FINANCIAL: "financial_default_cost",
+}
+LOSS_RATES = {FIRMS: "firms_loss_rate", BORROWERS: "mortgage_loss_rate"}
+# Others default once their assets are less than their debts. A government or an insurer can go on
+# with a deficit, and a central bank's money never falls due.
+_LONG_TERM_WEIGHTS = {GOVERNMENT: 0.5, INSURERS: 0.5, CENTRAL_BANK: 0.0}
+_MARKET_DEBTS = (BONDS, LOANS, MORTGAGES)
+_SPECK = 1e-12  # keeps shares that add up to 1 from passing it by rounding
+
+
+def foreign(instrument: str) -> str:
+    """The name of an own asset that is a claim on the rest of the world."""
+    return instrument if instrument == GOLD else f"foreign {instrument}"
+
+
+def main_debt(economy: Economy, sector: str) -> str:
+    """The debt whose spread or loss rate stands for its sector's."""
+    debts = economy.sectors[sector].debts
+    order = (BONDS, LOANS, MORTGAGES) if sector == GOVERNMENT else (MORTGAGES, LOANS, BONDS)
+    for name in order:
+        if name in debts:
+            return name
+    raise InputError(f"the accounts lack the bonds or loans of {sector!r}")
+
+
+def economy_of(books: Books, assumed: Assumptions, spread: float) -> Economy:
+    """The economy before it is fitted, for a government that is to have this spread."""
+    return _Draft(books, assumed, spread).economy()
+
+
+@frozen(eq=False, slots=False)
+class _Draft:
+    """The parts of that economy."""
+
+    books: Books
+    assumed: Assumptions
+    spread: float  # the government's
+
+    def economy(self) -> Economy:
+        claims, names = self.books.claims, self.books.real.index
+        owed = claims.groupby(["issuer", "claim"], sort=False)["amount"].sum()
+        if (BANKS, DEPOSITS) not in owed:
+            raise InputError("the accounts lack the deposits that banks owe")
+        sectors = [
+            self._sector(name, owed[name] if name in owed else pd.Series()) for name in names
+        ]
+        totals = self.books.totals
+        # Net assets beyond the published equity, such as a mutual's reserves, have no holder.
+        equity = (totals["assets"] - totals["debts"]).clip(lower=totals["equity"])
+        inside = claims[claims["holder"].isin(names) & claims["issuer"].isin(names)]
+        holdings = [Holding(HOUSEHOLDS, BORROWERS, EQUITY, share=1)]
+        amounts = inside.groupby(["holder", "issuer", "claim"], sort=False)["amount"].sum()
+        for (holder, issuer, claim), amount in amounts.to_dict().items():
+            whole = equity[issuer] if claim == EQUITY else owed[issuer, claim]
+            holdings.append(Holding(holder, issuer, claim, share=amount / whole * (1 - _SPECK)))
+        backing = Guarantee(GOVERNMENT, BANKS, DEPOSITS, coverage=self.assumed["deposit_coverage"])
+        return Economy(
+            sectors,
+            holdings,
+            [backing],
+            horizon=self.assumed["horizon"],
+            correlation=self.assumed["correlation"],
+        )
+
+    def _sector(self, name: str, owed: pd.Series) -> Sector:
+        assumed = self.assumed
+        debts = {x: self._debt(name, x, y) for x, y in owed.to_dict().items() if x != EQUITY}
+        assets = self._own_assets(name)
+        if name == BANKS and self.books.provisions > _SPECK * owed.sum():
+            debts[PROVISIONS] = self._debt(name, PROVISIONS, self.books.provisions)
+        if name == GOVERNMENT:
+            debts[DEFICITS] = self._debt(name, DEFICITS, 0.0)
+            assets[SURPLUSES] = Asset(
+                owed.sum(),
+                volatility=assumed["surplus_volatility"],
+                duration=assumed["surplus_duration"],
+            )
+        return _KINDS[name](
+            name,
+            assets=assets,
+            debts=debts,
+            default_cost=assumed[_DEFAULT_COSTS[name]] if name in _DEFAULT_COSTS else 0,
+            dispersion=assumed["government_dispersion"] if name == GOVERNMENT else 0,
+        )
+
+    def _own_assets(self, sector: str) -> dict[str, Asset]:
+        assumed, claims, assets = self.assumed, self.books.claims, {}
+        for name, value in self.books.real.T[sector].to_dict().items():
+            if value > 0:
+                risk = "dwellings_volatility" if name == DWELLINGS else "real_asset_volatility"
+                duration = assumed["real_asset_duration"]
+                assets[name] = Asset(value, volatility=assumed[risk], duration=duration)
+        held = claims[claims["holder"] == sector]
+        for instrument, value in held[held["issuer"] == ABROAD][
+            ["instrument", "amount"]
+        ].to_numpy():
+            kind = "equity" if instrument in (*SHARES, GOLD) else "debt"
+            part = assumed["equity_in_foreign_funds"] if instrument == FUND_SHARES else 1
+            assets[foreign(instrument)] = Asset(
+                value,
+                volatility=part * assumed[f"foreign_{kind}_volatility"],
+                duration=self._duration(ABROAD, instrument),
+            )
+        if unmatched := held["amount"][held["issuer"] == BALANCING].sum():
+            assets[BALANCING] = Asset(unmatched, volatility=0)
+        return assets
+
+    def _debt(self, sector: str, name: str, value: float) -> Debt:
+        """A published value allows for normal losses, so the safe value is a little more."""
+        duration, horizon, loss = self._duration(sector, name), self.assumed["horizon"], 0.0
+        # A government pays its suppliers and pensioners first, and a home pays its mortgage first.
+        is_junior = {GOVERNMENT: name in _MARKET_DEBTS, BORROWERS: name != MORTGAGES}.get(sector)
+        if sector == GOVERNMENT and is_junior:
+            loss = self.spread * max(duration, horizon)
+        elif sector in LOSS_RATES:
+            loss = self.assumed[LOSS_RATES[sector]] * horizon
+        is_long = name in (*_MARKET_DEBTS, POLICIES) or sector == CENTRAL_BANK
+        long = is_long * (1 if sector == CENTRAL_BANK else self._long_term_share(sector, name))
+        return Debt(
+            short_term=value * math.exp(loss) * (1 - long),
+            long_term=value * math.exp(loss) * long,
+            long_term_weight=_LONG_TERM_WEIGHTS.get(sector, 1),
+            rank=2 if is_junior else 1,
+            duration=duration,
+        )
+
+    def _long_term_share(self, sector: str, instrument: str) -> float:
+        accounts = self.books.accounts
+        if instrument not in (BONDS, LOANS) or sector == BALANCING:
+            return 1.0
+        short, whole = (x[instrument][sector] for x in (accounts.short_term, accounts.liabilities))
+        return float(1 - short / whole)
+
+    def _duration(self, issuer: str, instrument: str) -> float:
+        if issuer == GOVERNMENT and instrument in _MARKET_DEBTS:
+            return self.assumed["government_duration"]
+        if (issuer, instrument) == (BANKS, DEPOSITS):
+            return self._deposit_duration
+        name = {
+            BONDS: "bond_duration",
+            LOANS: "mortgage_duration" if issuer == BORROWERS else "loan_duration",
+            MORTGAGES: "mortgage_duration",
+            POLICIES: "pension_duration",
+            **dict.fromkeys(SHARES, "real_asset_duration"),
+        }.get(instrument)
+        return self.assumed[name] * self._long_term_share(issuer, instrument) if name else 0.0
+
+    @cached_property
+    def _deposit_duration(self) -> float:
+        if "deposit_duration" in self.assumed.given:
+            return self.assumed.or_else("deposit_duration", 0.0)
+        claims, totals = self.books.claims, self.books.totals
+        is_deposit = (claims["issuer"] == BANKS) & (claims["claim"] == DEPOSITS)
+        others = claims[~is_deposit & ~claims["instrument"].isin(SHARES)]
+        unmatched = sum(
+            ((holder == BANKS) - (issuer == BANKS)) * amount * self._duration(issuer, instrument)
+            for holder, issuer, instrument, amount, _ in others.to_numpy()
+            if BANKS in (holder, issuer)
+        )
+        unmatched -= self.assumed["bank_duration_gap"] * totals["assets"][BANKS]
+        years = unmatched / claims["amount"][is_deposit].sum()
+        return self.assumed.or_else("deposit_duration", min(max(years, 0.0), DURATION.high))

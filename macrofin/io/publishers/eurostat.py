@@ -1,0 +1,124 @@
+"""Eurostat's financial balance sheets (nasa_10_f_bs), in the bulk layout or in SDMX-CSV."""
+
+import re
+
+import pandas as pd
+from attrs import evolve
+
+from macrofin.calibration.country import accounts as plain
+from macrofin.errors import InputError, listing, located
+from macrofin.io.publishers import esa
+from macrofin.io.publishers.choice import chosen
+from macrofin.io.tables.read_columns import Sheet, key_of
+
+DIMENSIONS = ("geo", "sector", "finpos", "na_item", "unit")
+_UNITS = {"MIO_NAC": "millions of national currency", "MIO_EUR": "millions of euro"}
+_YEAR_END = re.compile(r"(\d{4})(-?Q4)?")
+_FLAG = re.compile(r"(?<=[\d:])\s+[a-zA-Z@|]+$")
+
+
+def is_eurostat(sheet: Sheet) -> bool:
+    """Whether the header names Eurostat's dimensions."""
+    return bool({"geo", "na_item"} & {x for name in sheet.header for x in _dimensions(name)})
+
+
+def read_eurostat(sheet: Sheet, country: str | None, year: int | None) -> pd.DataFrame:
+    """One country's accounts at one year's end, as the plain table."""
+    every = _observations(sheet)
+    country, year = chosen(every, country, year)
+    with located(f"{country} in {year}"):
+        series = every[(every["country"] == country) & (every["year"] == year)]
+        is_consolidated = not (series["co_nco"] != "CO").any()
+        series, unit = _in_one_unit(series[(series["co_nco"] == "CO") == is_consolidated])
+        rows, notes = esa.plain_rows(
+            series.rename(columns={"finpos": "side", "na_item": "instrument"})
+        )
+    if is_consolidated:  # then no sector holds itself, and nothing is left to net
+        within = rows[(rows["side"] == plain.ASSETS) & (rows["sector"] != plain.ABROAD)]
+        rows = pd.concat([rows, within.assign(counterpart=within["sector"], amount=0.0)])
+    rows.attrs = {"name": f"{country} {year}", "unit": unit, "notes": tuple(notes)}
+    return rows
+
+
+def _code(text: str) -> str:
+    """SDMX-CSV may put a label after a code."""
+    return text.partition(":")[0].strip()
+
+
+def _dimensions(header: str) -> list[str]:
+    """The bulk layout joins them with commas, and ends them with a backslash."""
+    return [key_of(name) for name in _code(header).partition("\\")[0].split(",")]
+
+
+def _observations(sheet: Sheet) -> pd.DataFrame:
+    """A row for each figure at a year's end: its dimensions, `country`, `year` and `amount`."""
+    wanted = {*DIMENSIONS, "co_nco", "time_period", "time", "unit_mult"}
+    keys: dict[str, pd.Series] = {}
+    figures = {}
+    for at, header in enumerate(sheet.header):
+        names = _dimensions(header)
+        if period := _YEAR_END.fullmatch(header.strip()):
+            figures[period[1]] = at
+        elif names in (["obs_value"], ["value"], ["values"]):
+            figures[""] = at
+        elif wanted.intersection(names) - keys.keys():  # a later column of that name has labels
+            cells = pd.Series(sheet.labels(at), dtype=object).fillna("")
+            parts = cells.str.split(",", expand=True) if names[1:] else cells.to_frame(0)
+            if parts.shape[1] != len(names):
+                raise InputError(f"each cell under {header!r} must have {len(names)} codes")
+            for name, (_, part) in zip(names, parts.fillna("").items(), strict=True):
+                keys[name] = part.map({x: _code(x).upper() for x in set(part)})
+    periods = keys.get("time_period", keys.get("time"))
+    absent = [name for name in DIMENSIONS if name not in keys]
+    if absent or not figures or ("" in figures and periods is None):
+        raise InputError(
+            f"it has no {listing(absent) or 'figures by year'}, so it is not Eurostat's table "
+            "nasa_10_f_bs"
+        )
+    series = pd.DataFrame({"co_nco": "NCO"} | keys).rename(columns={"geo": "country"})
+    if not series["finpos"].isin(esa.SIDES).any():
+        raise InputError("its finpos is never ASS or LIAB; download it with codes, and not labels")
+    if periods is not None:
+        series["year"] = periods.str.extract(f"^{_YEAR_END.pattern}$")[0]
+    sheet = _without_flags(sheet, set(figures.values()))
+    every = pd.concat(
+        series.assign(amount=pd.Series(sheet.numbers(at), dtype=float), **{"year": x} if x else {})
+        for x, at in figures.items()
+    )
+    return every.dropna(subset=["amount", "year"]).astype({"year": int})
+
+
+def _without_flags(sheet: Sheet, columns: set[int]) -> Sheet:
+    cells = list(sheet.columns)
+    for at in columns:
+        bare = {x: _FLAG.sub("", x) if isinstance(x, str) else x for x in set(cells[at])}
+        cells[at] = list(map(bare.get, cells[at]))
+    return evolve(sheet, columns=cells)
+
+
+def _in_one_unit(series: pd.DataFrame) -> tuple[pd.DataFrame, str]:
+    """A download may give each series in several units, but one of money must have them all."""
+    counts = series["unit"].value_counts()
+    money = [unit for unit in _UNITS if unit in counts]
+    if not money:
+        raise InputError(
+            f"its figures are in {listing(counts.index)}, and percentages of GDP are no amounts; "
+            f"download them in {' or '.join(_UNITS)}"
+        )
+    unit = max(money, key=counts.__getitem__)
+    is_kept = series["unit"] == unit
+    key = series["sector"] + ", " + series["finpos"] + ", " + series["na_item"]
+    is_stray = ~key.isin(key[is_kept]) & (series["amount"] != 0) & series["na_item"].str.match("F")
+    if is_stray.any():
+        raise InputError(
+            f"its units are mixed: most series are in {unit}, but {key[is_stray].iloc[0]} is only "
+            f"in {series['unit'][is_stray].iloc[0]}; download them all in one"
+        )
+    series = series[is_kept]
+    if "unit_mult" in series:  # all 0 leaves the millions that the unit's name gives
+        powers = pd.to_numeric(series["unit_mult"].replace("", "0"), errors="coerce")
+        if powers.isna().any():
+            raise InputError("its UNIT_MULT must be a power of ten, such as 6")
+        if powers.nunique() > 1 or powers.iloc[0]:
+            series = series.assign(amount=series["amount"] * 10.0 ** (powers - 6))
+    return series, _UNITS[unit]

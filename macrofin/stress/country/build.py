@@ -1,0 +1,172 @@
+"""From a country's accounts to a study, with all that was assumed on the way."""
+
+from collections.abc import Mapping
+
+import pandas as pd
+from attrs import evolve, frozen
+
+from macrofin.calibration.country.accounts import BANKS, accounts_from, rearranged
+from macrofin.calibration.country.assumptions import Assumptions
+from macrofin.calibration.country.books import books_of
+from macrofin.calibration.country.cautions import cautions
+from macrofin.calibration.country.fitting import fitted
+from macrofin.calibration.country.reconciliation import reconciled
+from macrofin.display import numbers
+from macrofin.display.blocks import Block, Paragraph
+from macrofin.display.frames import grid
+from macrofin.display.result import Result, noted
+from macrofin.engine.solution import Solution, solve
+from macrofin.errors import InputError
+from macrofin.model import fields, provenance
+from macrofin.model.study import BASE, Study
+from macrofin.stress.country.dependence import COLUMNS, dependence
+from macrofin.stress.country.scenarios import READY_SCENARIOS, outcomes, surprises
+
+_MOST_SHOWN = 6  # assumptions that the headline depends on
+_SECTOR_COLUMNS = ["total_assets", "net_worth", "volatility", "dispersion", "default_probability"]
+_FRACTIONS = dict.fromkeys(
+    ["bank_capital", "bank_capital_lost", "household_wealth_lost"], numbers.percent
+)
+
+
+@frozen(eq=False, repr=False)
+class Country(Result):
+    """A country's economy, as built from its accounts. Amounts are in their unit.
+
+    Attributes:
+        study: The economy and its scenarios, for `run` and `save`. It records the assumptions, the
+            reconciliation and the notes.
+        base: The solved economy.
+        headline: The scenario that costs banks most, in a sentence.
+        scenarios: For the base and each scenario: `bank_capital`, over assets;
+            `bank_capital_lost` and `household_wealth_lost`, as fractions of the base's net worth;
+            `bank_default_probability`; `government_spread`; and the value of the `guarantee`.
+        sensitivity: By assumption, largest first: its `value`, another that was `tried`, and the
+            `change` in the headline's `bank_capital_lost`.
+        notes: Where this country's figures should not be taken at their word.
+    """
+
+    study: Study
+    base: Solution
+    headline: str
+    scenarios: pd.DataFrame
+    sensitivity: pd.DataFrame
+    notes: tuple[str, ...]
+
+    @property
+    def assumptions(self) -> pd.DataFrame:
+        """Each figure that is not in the accounts: its `value`, `default` and `description`."""
+        return provenance.assumption_table(self.study.assumptions)
+
+    @property
+    def reconciliation(self) -> pd.DataFrame:
+        """By sector and side: `published`, `moved`, `netted`, `assumed` and `revalued`, which add
+        up to `model`, and the part that is a `balancing_item`.
+        """
+        return provenance.reconciliation_table(self.study.reconciliation)
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        names = ("scenarios", "sensitivity", "assumptions", "reconciliation")
+        return {"sectors": self.base.sectors} | {name: getattr(self, name) for name in names}
+
+    def _blocks(self) -> list[Block]:
+        unit = self.study.economy.unit
+        return [
+            Paragraph(self.headline + (f" Amounts are in {unit}." if unit else "")),
+            *noted(self.notes),
+            *grid("Scenarios", self.scenarios, _FRACTIONS),
+            *grid("The base case", self.base.sectors[_SECTOR_COLUMNS]),
+            *grid(
+                "What the headline depends on most",
+                self.sensitivity.head(_MOST_SHOWN),
+                {"change": _points},
+            ),
+            *provenance.reconciliation_blocks(self.study.reconciliation),
+            *provenance.assumption_blocks(self.study.assumptions),
+        ]
+
+
+def build_country(
+    accounts: pd.DataFrame,
+    assumptions: Mapping[str, float] | pd.Series | None = None,
+    *,
+    sensitivity: bool = True,
+) -> Country:
+    """Build a country's linked balance sheets from its accounts, and put them through five shocks.
+
+    Args:
+        accounts: From `read_accounts`, or any table with its columns.
+        assumptions: Figures by name, such as `government_spread` or `dwellings`, in place of the
+            defaults. Rates are fractions per year, and amounts are in the accounts' unit. The
+            result's `assumptions` lists them.
+        sensitivity: Whether to find what the headline depends on, which takes most of the time.
+            Default: yes.
+
+    Returns:
+        A `Country`, whose `study` has the scenarios "property-crash", "equity-crash", "rate-rise",
+        "sovereign-spread" and "run".
+
+    Raises:
+        InputError: The accounts lack a sector, or miss closing by 5% or more.
+
+    Example:
+        >>> accounts = mf.read_accounts("invented-accounts")
+        >>> country = mf.build_country(accounts, {"government_spread": 0.02}, sensitivity=False)
+        >>> country.scenarios["government_spread"][["base", "sovereign-spread"]].round(4).tolist()
+        [0.02, 0.04]
+    """
+    published, assumed = (
+        accounts_from(accounts),
+        Assumptions({} if assumptions is None else assumptions),
+    )
+    books = books_of(rearranged(published), assumed)
+    base, missed = fitted(books, assumed)
+    if base.sectors["net_worth"][BANKS] <= 0:
+        raise InputError("these accounts leave the banks no capital to lose; give bank_capital")
+    name, unit = (accounts.attrs.get(key, "") for key in ("name", "unit"))
+    economy = evolve(base.economy, name=name, unit=unit)
+    base = evolve(base, economy=economy)
+    notes = cautions(books, assumed, base, missed)
+    scenarios = {x: ready(economy, books, assumed) for x, ready in READY_SCENARIOS.items()}
+    records = assumed.records()
+
+    solutions = {BASE: base}
+    for title, scenario in list(scenarios.items()):
+        try:
+            solutions[title] = solve(scenario(economy))
+        except InputError as error:
+            del scenarios[title]
+            notes.append(f"The scenario {title} is left out, as it cannot happen here: {error}.")
+    table = outcomes(solutions)
+    notes += surprises(table, books)
+    worst = str(table["bank_capital_lost"].drop(BASE).idxmax())
+    moves = pd.DataFrame(columns=COLUMNS, dtype=float).rename_axis("assumption")
+    if fields.flag(sensitivity, "sensitivity"):
+        moves = dependence(base, books, assumed, worst)
+    headline = _headline(name, table, worst, moves)
+    study = Study(
+        economy,
+        scenarios,
+        description="\n\n".join([f"As built from the accounts: {headline}", *notes]),
+        assumptions=records,
+        reconciliation=reconciled(published, books, base),
+    )
+    return Country(study, base, headline, table, moves, tuple(notes))
+
+
+def _points(change: float) -> str:
+    return f"{100 * change:+.1f} points"
+
+
+def _headline(name: str, table: pd.DataFrame, worst: str, moves: pd.DataFrame) -> str:
+    before, after = (numbers.percent(table["bank_capital"][x]) for x in (BASE, worst))
+    told = (
+        f"The worst scenario for banks{f' in {name}' if name else ''} is {worst}. They lose "
+        f"{table['bank_capital_lost'][worst]:.0%} of their capital, which goes from {before} of "
+        f"assets to {after}."
+    )
+    most = [
+        f"{assumption} ({_points(change)} at {numbers.number(tried)})"
+        for assumption, _, tried, change in moves.head(3).itertuples()
+    ]
+    return f"{told} That loss depends most on {', '.join(most)}." if most else told
