@@ -77,12 +77,27 @@ def test_european_banks(example):
 @needs_real_data
 def test_uk_sectors(example):
     found = example("uk_sectors", "uk-whom-to-whom.csv")
-    linked = found["linked"]
-    assert linked.sectors.to_numpy().sum() + linked.dropped == pytest.approx(
-        found["rows"]["Y2007"].sum()
+    country, rows = found["country"], found["rows"].set_index(["Instrument", "Asset", "Liability"])
+    held = {(x.holder, x.issuer, x.claim): x.share for x in country.study.economy.holdings}
+    owed = rows["Y2007"].xs(("Loans", "HH_NPISH"), level=(0, 2))
+    assert held["banks", "mortgage borrowers", "loans"] == pytest.approx(owed["MFI"] / owed.sum())
+    assert mf.check_identities(country.base)
+    assert found["lost"].diff(axis=1).abs().max().max() < 0.1
+
+
+@needs_real_data
+def test_us_crisis(example):
+    found = example(
+        "us_crisis",
+        "us-z1",
+        "fed-scenario-2025/2025-Table_1A_Historic_Domestic.csv",
+        "fred-mortgage-charge-offs.xls",
+        "fred-business-loan-charge-offs.xls",
     )
-    assert linked.outside == ("RoW", "Unknown")
-    assert mf.check_identities(found["fall"])
+    means, table = found["means"], found["table"]
+    assert means["mortgages"][["actual", "no change"]].round(4).tolist() == [0.0153, 0.0014]
+    assert (means.loc["defaults"] / means.loc["actual"]).between(0.5, 2).all()
+    assert 0.5 < table["model", "households"][2008] / table["actual", "households"][2008] < 2
 
 
 @needs_real_data
