@@ -10,7 +10,7 @@ import pandas as pd
 
 from macrofin.cli import shared, workers
 from macrofin.display.result import Result
-from macrofin.engine.indicators import find_indicator
+from macrofin.engine.indicators import find_indicator, not_given
 from macrofin.errors import InputError, located
 from macrofin.io.studies import schema
 from macrofin.io.studies.load_study import load
@@ -87,6 +87,8 @@ def sweep(
         equilibrium=equilibrium,
         executor=executor,
     )
+    if indicator and indicator not in result:
+        raise not_given(indicator)
     page = table_briefing(result[[indicator]] if indicator else result, economy)
     return attrs.evolve(page, data={table: result})
 

@@ -187,9 +187,14 @@ def with_indicator(columns: Columns, name: str, rows: Index) -> Index:
     if name not in needed:
         return rows
     if np.isnan(needed[name][rows]).all():
-        what = "a hurdle" if name == "shortfall" else "risk_weighted_assets"
-        raise InputError(f"there is no {name}, as none of these sectors has {what}")
+        raise not_given(name)
     return np.asarray(rows[~np.isnan(needed[name][rows, 0])])
+
+
+def not_given(name: str) -> InputError:
+    """The error for an indicator whose input no sector gives."""
+    what = "a hurdle" if name == "shortfall" else "risk_weighted_assets"
+    return InputError(f"there is no {name}, as none of these sectors has {what}")
 
 
 def indicator(at: Valuation, table: str, name: str) -> Array:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Annotated, Any, ClassVar
 
+import pandas as pd
 from attrs import field, frozen
 
 from macrofin.errors import InputError, located
@@ -67,7 +68,10 @@ class Driver:
 def shocks_by_period(value: Any, name: str) -> dict[Hashable, tuple[Shock, ...]]:
     """Check a mapping from periods to a shock or a list of them."""
     with located(name):
-        return {key: callables(x, f"period {key}") for key, x in fields.table(value, "it").items()}
+        given = fields.table(value, "it")
+        if any(pd.isna(key) is True for key in given):
+            raise InputError("a period has no label")
+        return {key: callables(x, f"period {key}") for key, x in given.items()}
 
 
 def period_label(period: object) -> str | int:

@@ -208,3 +208,8 @@ class SectorShock(Addressed, SizedShock):
 def line_field(shock: type) -> str | None:
     """The field that a table's columns stand for, if this class of shock takes one."""
     return getattr(shock, "_line", None)
+
+
+def sectors_of(shock: Addressed, layout: Layout) -> list[str]:
+    """The names of the sectors that a shock addresses."""
+    return list(shock._sizes_by_name(layout))

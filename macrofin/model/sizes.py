@@ -25,7 +25,7 @@ class Sizes(Range):
             return Range.__call__(self, value, name)
         sizes = {}
         with located(name):
-            for sector, size in _by_sector(value).items():
+            for sector, size in _by_sector(value, name).items():
                 place = f"that of {(sector := _name(sector))!r}"
                 sizes[sector] = self._of_one(size, place)
             if not sizes or len({isinstance(size, Mapping) for size in sizes.values()}) > 1:
@@ -42,12 +42,16 @@ def _name(key: object) -> str:
     return fields.label(name_of(key) if isinstance(key, Real) else key, "each name")
 
 
-def _by_sector(value: Any) -> Mapping[Any, Any]:
-    """A table's blank cells are lines that a sector does not have. One column is its only size."""
+def _by_sector(value: Any, measure: str) -> Mapping[Any, Any]:
+    """A table's columns are lines, unless its only one is headed by the measure, or by nothing."""
     if isinstance(value, pd.DataFrame):
-        value = value.iloc[:, 0] if value.shape[1] == 1 and value.columns[0] in _MEASURES else value
-    if isinstance(value, pd.DataFrame):
-        value = value.stack(future_stack=True).dropna()
+        fields.refuse_repeats(map(str, value.columns), "the column")
+        if list(value.columns) in ([measure], [0]):
+            value = value.iloc[:, 0]
+        elif len(value.columns) == 1 and value.columns[0] in _MEASURES:
+            raise InputError(f"its column is headed {value.columns[0]!r}, so give it as that")
+        else:  # a blank cell is a line that the sector does not have
+            value = value.stack(future_stack=True).dropna()
     entries = fields.table(value, "it")
     if not all(isinstance(key, tuple) and len(key) == 2 for key in entries):
         return entries
@@ -57,7 +61,7 @@ def _by_sector(value: Any) -> Mapping[Any, Any]:
     return nested
 
 
-_MEASURES = ("amount", "fraction", "to", "by", "factor", "size", "value", 0)
+_MEASURES = ("amount", "fraction", "to", "by", "factor")
 
 
 def sizes(allowed: Range) -> Sizes:

@@ -18,6 +18,7 @@ from macrofin.model import fields
 from macrofin.model.capital_shocks import Hurdle
 from macrofin.model.columns import Columns
 from macrofin.model.economy import Economy, columns_in
+from macrofin.model.shock_types import sectors_of
 from macrofin.policy.allocation import cheapest_allocation
 from macrofin.policy.policies import CAPITAL, Recapitalisation
 from macrofin.stress.thresholds import Threshold, Watch, phrases_of
@@ -74,8 +75,8 @@ def cheapest_capital(
 
     Args:
         economy: After any stress that the capital must withstand.
-        threshold: What must not be crossed, or a `Hurdle` that must leave no shortfall.
-        sectors: Who may get capital. Default: the banks.
+        threshold: What must not be crossed, or a `Hurdle` whose sectors must have no shortfall.
+        sectors: Who may get capital. Default: the banks, or those that a hurdle addresses.
         paid_by: The sector whose own assets pay. Default: someone outside.
 
     Returns:
@@ -91,9 +92,13 @@ def cheapest_capital(
         >>> mf.cheapest_capital(economy, target).capital.round(2).to_dict()
         {'banks': 4.09}
     """
-    columns_in(economy)
+    layout = columns_in(economy).layout
     if isinstance(threshold, Hurdle):
-        economy, threshold = economy.apply(threshold), Threshold("shortfall", above=0)
+        economy, kind, group = economy.apply(threshold), threshold.kind, threshold.group
+        addressed = sectors_of(threshold, layout)
+        named = None if kind or group else addressed
+        threshold = Threshold("shortfall", named, above=0, kind=kind, group=group)
+        sectors = addressed if sectors is None else sectors
     kind = "bank" if sectors is None else None
     opening = Recapitalisation(sectors, kind=kind, amount=0, paid_by=paid_by)
     ready = economy.apply(opening)

@@ -19,6 +19,7 @@ from macrofin.errors import InputError
 from macrofin.model import fields
 from macrofin.model.sectors import EQUITY
 from macrofin.sensitivity.loss_paths import largest_paths
+from macrofin.sensitivity.repayments import repayment_notes
 
 _STAGED = ("total_assets", "equity", "debt_value", "guarantees_written")
 
@@ -48,7 +49,8 @@ class Attribution(Result):
     @property
     def notes(self) -> tuple[str, ...]:
         """Where the shock misleads, each with its remedy."""
-        return self._solution.compare(self._base).notes
+        solutions = self._solution, self._base
+        return (*self._solution.compare(self._base).notes, *repayment_notes(*solutions))
 
     def tables(self) -> dict[str, pd.DataFrame]:
         return {"stages": self.stages, "bearers": self.bearers, "paths": self.paths}

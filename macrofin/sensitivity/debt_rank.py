@@ -17,6 +17,7 @@ from macrofin.engine.linear import scale_columns, scale_rows
 from macrofin.engine.solution import solve, valuation_of
 from macrofin.errors import ConvergenceError, InputError, listing
 from macrofin.model.economy import Economy, Shock, columns_in
+from macrofin.sensitivity.repayments import repayment_notes
 
 
 @frozen(eq=False, repr=False)
@@ -108,7 +109,7 @@ def debt_rank(economy: Economy, *shocks: Shock) -> DebtRank:
         "loss": found.state[:, 0] * capital,
         "model_loss": fall["net_worth"],
     }
-    notes = list(after.notes)
+    notes = [*after.notes, *repayment_notes(after, base)]
     if not is_sound.all():
         notes.append(
             f"With no net worth to lose, {listing(layout.index[~is_sound])} passes nothing on."

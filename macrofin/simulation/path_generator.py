@@ -126,12 +126,13 @@ def path_generator_of(
     layout, factors = columns.layout, factors_of(columns, economy.correlation)
     variance, owner = asset_variances(columns, factors), layout.assets.owner
     growth: Array | float = 0.0
-    if short_rate is not None and (
-        (columns.asset_duration > 0).any() or (columns.debt_duration > 0).any()
-    ):
+    repriced = np.union1d(
+        owner[columns.asset_duration[:, 0] > 0], layout.debts.owner[columns.debt_duration[:, 0] > 0]
+    )
+    if short_rate is not None and repriced.size:
         raise InputError(
-            "a random rate cannot reprice assets and debts with a duration above 0; simulate at "
-            "a constant rate after a RateChange"
+            "a random rate cannot reprice assets and debts with a duration above 0, like those of "
+            f"{listing(layout.index[repriced])}; simulate at a constant rate after a RateChange"
         )
     if "drift" in premium:
         if short_rate is not None:

@@ -2,26 +2,47 @@
 
 from collections.abc import Hashable, Sequence
 from datetime import date
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from attrs import frozen
 
 from macrofin.arrays import Array, first_where
 from macrofin.engine.solution import solve
-from macrofin.errors import InputError, located, unknown
+from macrofin.errors import InputError, listing, located, unknown
 from macrofin.model import fields
 from macrofin.model.broadcasting import as_floats
 from macrofin.model.dates import date_from_number, date_readings
-from macrofin.model.economy import Economy, Shock, columns_in
+from macrofin.model.economy import Economy, Shock, columns_in, with_notes
 from macrofin.model.market_shocks import RateChange
 from macrofin.model.names import letters_of, name_of
 from macrofin.model.paths import Driver, period_label
 from macrofin.model.shocks import AssetChange
 from macrofin.model.targets import choose_lines
-from macrofin.stress.spread_change import SpreadChange
+from macrofin.stress.spread_change import LEAST_SPREAD, with_spreads
 
 _PERIOD_HEADERS = ("date", "period", "quarter", "year", "month", "time")
 _LABELS = {12: "%Y", 3: "%Y Q%q"}  # by the months in a period
+_MOST_TURNS = 100
+_LOWEST_SPREAD = 1e-4  # a spread of 0 would take assets without end
+
+
+@frozen(eq=False)
+class _Spreads:
+    """What one driver asks of some debts in one period, and the asset that moves to meet it."""
+
+    targets: pd.Series
+    asset: str | None
+    floored: Sequence[str]
+
+
+class Driven(NamedTuple):
+    """One period's shocks. A spread is met by moving assets, so it comes after all others."""
+
+    first: Sequence[Shock] = ()
+    last: Sequence[Shock] = ()
 
 
 def shocks_from(
@@ -29,7 +50,7 @@ def shocks_from(
     drivers: Sequence[Driver],
     table: pd.DataFrame,
     history: pd.DataFrame | Hashable,
-) -> dict[str | int, list[Shock]]:
+) -> dict[str | int, Driven]:
     """Each period's shocks. Levels move from the last row of the history."""
     table = _by_month(table, "table")
     if isinstance(history, pd.DataFrame):
@@ -40,17 +61,18 @@ def shocks_from(
         if history is not None and last not in table.index[:-1]:
             raise InputError(f"the table has no row for {history!r} with rows after it")
         past, table = table[table.index <= last], table[table.index > last]
-    months = _months_in_a_period(past.index[-1:].append(table.index))
+    months = _months_in_a_period(past.index[-2 if len(table) == 1 else -1 :].append(table.index))
     labels = table.index.strftime(_LABELS.get(months, "%Y-%m"))
     by_driver = []
     for driver in drivers:
         with located(f"the driver {driver.column!r}"):
             by_driver.append(_shocks(economy, driver, table, past[-1:], months / 12))
-    # A spread is met by moving assets, so it comes after all else that moves them.
-    by_driver.sort(key=lambda shocks: isinstance(shocks[0], SpreadChange))
-    return {
-        period_label(label): [shocks[at] for shocks in by_driver] for at, label in enumerate(labels)
-    }
+    periods = {}
+    for label, *steps in zip(labels, *by_driver, strict=True):
+        spreads = [step for step in steps if isinstance(step, _Spreads)]
+        first = [step for step in steps if not isinstance(step, _Spreads)]
+        periods[period_label(label)] = Driven(first, [partial(_meet, spreads)] * bool(spreads))
+    return periods
 
 
 def _by_month(table: pd.DataFrame, name: str) -> pd.DataFrame:
@@ -81,8 +103,8 @@ def _month(label: object) -> pd.Period:
 
 def _months_in_a_period(months: pd.PeriodIndex) -> int:
     steps = np.diff(months.asi8)
-    if not steps.size:
-        raise InputError("one row does not show how long a period is; give a history")
+    if not steps.size or (steps.size == 1 and steps[0] > 12):
+        raise InputError("one row does not show how long a period is; give the one before it")
     if fault := first_where(steps != steps.min()):
         raise InputError(
             f"a period is missing between {months[fault[0]]} and {months[fault[0] + 1]}"
@@ -102,7 +124,7 @@ def _numbers(table: pd.DataFrame, name: str) -> Array:
 
 def _shocks(
     economy: Economy, driver: Driver, table: pd.DataFrame, start: pd.DataFrame, years: float
-) -> Sequence[Shock]:
+) -> Sequence[Shock | _Spreads]:
     unit = 100 if driver.percent else 1
     if driver.reads == "growth":
         return _asset_changes(driver, 1 + _numbers(table, driver.column) / unit, years)
@@ -124,13 +146,42 @@ def _shocks(
     chosen = choose_lines(
         layout, layout.debts, driver.sector, driver.kind, driver.debt, driver.group
     )
-    spreads = solve(economy).debts["spread"][chosen].droplevel("debt")
-    if spreads.index.has_duplicates:
+    spreads = solve(economy).debts["spread"][chosen]
+    if spreads.index.get_level_values("sector").has_duplicates:
         raise InputError("a sector has several debts; pick one with debt")
-    return [
-        SpreadChange(to=(spreads + rise).clip(lower=0), debt=driver.debt, asset=driver.asset)
-        for rise in values[1:] - values[0]
-    ]
+    return [_risen(spreads, rise, driver.asset) for rise in values[1:] - values[0]]
+
+
+def _risen(spreads: pd.Series, rise: float, asset: str | None) -> _Spreads:
+    floor = spreads.clip(upper=_LOWEST_SPREAD)
+    targets = (spreads + rise).clip(lower=floor)
+    floored = spreads.index[spreads + rise < floor].get_level_values("sector")
+    return _Spreads(targets[targets >= LEAST_SPREAD], asset, list(floored))
+
+
+def _meet(wanted: Sequence[_Spreads], economy: Economy) -> Economy:
+    """The economy with every driver's spreads at their targets at once."""
+    targets = pd.concat([each.targets for each in wanted])
+    fields.refuse_repeats(
+        targets.index.get_level_values("sector"), "give a sector's spread one driver: the sector"
+    )
+    # Drivers may move different assets, so they take turns until none undoes another.
+    for _ in range(_MOST_TURNS):
+        for each in wanted:
+            with located("spread drivers"):
+                economy = with_spreads(economy, each.targets, each.asset)
+        spreads = solve(economy).debts["spread"][targets.index]
+        if np.allclose(spreads, targets, rtol=1e-6, atol=0):
+            break
+    else:
+        raise InputError("the drivers' spreads cannot all be met at once")
+    if floored := [name for each in wanted for name in each.floored]:
+        note = (
+            f"A driver would take the spread of {listing(floored)} below 1 bp, so it stops there, "
+            "or where it began if that is lower."
+        )
+        return with_notes(economy, note)
+    return economy
 
 
 def _asset_changes(driver: Driver, factors: Array, power: float) -> list[Shock]:

@@ -180,6 +180,8 @@ def _turned_inwards(crossed: Crossed, point: Array, known: Array | None) -> Arra
             crossed, beside - 0.01 * point, beside + 0.01 * point, scan=2, bits=20
         )
         normal = (0.5 - np.nan_to_num(share, nan=1.0))[:, None]
+        if not normal.any():
+            break  # a corner, where several rows cross at once
         turns = np.array([1, 0.5, 0.2, 0.05])
         directions = turns * normal / np.linalg.norm(normal) + (1 - turns) * point / radius
         tries, reach = _on_boundary(crossed, directions, radius)

@@ -14,7 +14,7 @@ from macrofin.model.names import name_of
 from macrofin.model.paths import StressPath, shocks_by_period
 from macrofin.model.scenario import Scenario, callables
 from macrofin.model.study import Study
-from macrofin.stress.drivers import shocks_from
+from macrofin.stress.drivers import Driven, shocks_from
 from macrofin.stress.feedback import Rule
 from macrofin.stress.projection import Projection
 from macrofin.stress.scenarios import apply_scenario, solution_after
@@ -99,14 +99,17 @@ def _periods(
     """All the shocks of each period."""
     if not isinstance(path, StressPath):
         return shocks_by_period(path, "path")
-    driven: Mapping[Any, Sequence[Shock]] = dict.fromkeys(path.periods, ())
+    driven: Mapping[Any, Driven] = dict.fromkeys(path.periods, Driven())
     if path.drivers:
         if table is None:
             raise InputError("a path with drivers needs the table whose columns they read")
         driven = shocks_from(economy, path.drivers, table, history)
         if strays := [period for period in path.periods if period not in driven]:
             raise unknown("period", strays[0], map(str, driven))
-    return {x: [*first, *path.periods.get(x, ()), *path.shocks] for x, first in driven.items()}
+    return {
+        period: [*each.first, *path.periods.get(period, ()), *path.shocks, *each.last]
+        for period, each in driven.items()
+    }
 
 
 def _projected(
@@ -131,6 +134,8 @@ def _projected(
             solutions[period] = solution_after(economy, ending, equilibrium)
             if economy.horizon != start.economy.horizon:
                 raise InputError("the horizon stays constant along a path, so set it beforehand")
+            if set(solutions[period].sectors.index) != set(start.sectors.index):
+                raise InputError("the sectors stay the same along a path, so merge them beforehand")
         if ending is not None and not ending.settled:
             notes.append(f"The path ends in {period}. {ending.outcome}")
             break

@@ -4,7 +4,6 @@ from collections.abc import Hashable, Mapping
 from functools import cached_property
 from typing import Literal
 
-import numpy as np
 import pandas as pd
 from attrs import frozen
 
@@ -57,11 +56,14 @@ class Projection(Result):
     def worst(self) -> pd.DataFrame:
         """By sector, its `worst_period` with some of that period's indicators, and `first_breach`.
 
-        The worst period has the lowest `capital_ratio`, or with none the lowest `leverage_ratio`.
+        The worst period has the lowest `capital_ratio`, or, unless the sector has that in every
+        period, the lowest `leverage_ratio`.
         A breach is a `shortfall`, or a negative net worth. With none, `first_breach` is None.
         """
         rows = self.sectors.reset_index().astype({"period": object})
-        capital = rows.get("capital_ratio", rows["leverage_ratio"]).fillna(rows["leverage_ratio"])
+        capital = rows.get("capital_ratio", rows["leverage_ratio"])
+        is_weighted = capital.notna().groupby(rows["sector"]).transform("all")
+        capital = capital.where(is_weighted, rows["leverage_ratio"])
         lowest = rows.loc[capital.groupby(rows["sector"], sort=False).idxmin()].set_index("sector")
         shown = ["net_worth", "leverage_ratio", "capital_ratio", "shortfall", "default_probability"]
         table = lowest.filter(["period", *shown]).rename(columns={"period": "worst_period"})
@@ -77,6 +79,9 @@ class Projection(Result):
         gaps = {}
         for name in INDICATORS if self.baseline is not None else ():
             ours, theirs = getattr(self, name), getattr(self.baseline, name)
+            if name == "guarantees":  # one that only the other path has is worth nothing
+                rows = _in_either(self.solutions, getattr(self.baseline, "solutions", {}))
+                ours, theirs = (table.reindex(rows, fill_value=0) for table in (ours, theirs))
             theirs = theirs.reindex(index=ours.index, columns=ours.columns)
             gaps[name] = ours.where(ours != theirs, 0) - theirs.where(ours != theirs, 0)
         return gaps
@@ -147,7 +152,14 @@ def watched_capital(projection: Projection) -> tuple[str, str]:
     """The kind of sector, and the ratio, that a reader asks about first."""
     totals = next(iter(projection.solutions.values())).totals()
     kind = "bank" if "bank" in totals.index else totals["leverage_ratio"].fillna(1).idxmin()
-    is_weighted = "capital_ratio" in totals and not np.isnan(totals["capital_ratio"][kind])
+    paths = filter(None, [projection, projection.baseline])
+    is_weighted = all(
+        sector.risk_weighted_assets is not None
+        for path in paths
+        for solution in path.solutions.values()
+        for sector in solution.economy.sectors
+        if sector.kind == kind
+    )
     return kind, "capital_ratio" if is_weighted else "leverage_ratio"
 
 
@@ -156,6 +168,16 @@ def capital_by_period(projection: Projection, kind: str, ratio: str) -> pd.DataF
     names = [sector.name for sector in projection.start.economy.sectors if sector.kind == kind]
     table = pd.DataFrame({period: x.sectors[ratio] for period, x in projection.solutions.items()})
     return table.reindex(names).dropna(how="all")
+
+
+def _in_either(ours: Mapping[Hashable, Solution], theirs: Mapping[Hashable, Solution]) -> pd.Index:
+    """The guarantees that either path has, in the periods that both reach."""
+    both = {
+        period: ours[period].guarantees.combine_first(theirs[period].guarantees)
+        for period in ours
+        if period in theirs
+    }
+    return _stacked(both).index
 
 
 def _stacked(tables: Mapping[Hashable, pd.DataFrame]) -> pd.DataFrame:

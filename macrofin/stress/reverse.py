@@ -1,13 +1,14 @@
 """Reverse stress tests: the smallest shock at which a figure crosses a threshold."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 from attrs import frozen
 
-from macrofin.arrays import Array
+from macrofin.arrays import Array, Mask
 from macrofin.display import numbers
 from macrofin.display.blocks import Block, Paragraph
 from macrofin.display.frames import grid
@@ -28,6 +29,7 @@ from macrofin.model.shock_types import (
     scaled_shock,
 )
 from macrofin.stress.equilibria import Equilibria, equilibria
+from macrofin.stress.feedback import Runaway
 from macrofin.stress.most_plausible import MOST_DEVIATIONS, most_plausible
 from macrofin.stress.spread_change import SpreadChange
 from macrofin.stress.thresholds import Threshold, Watch, first_crossing
@@ -143,7 +145,10 @@ def reverse_stress(
         size, shocks = _along(economy, threshold, search, callables(direction, "direction"))
     both = equilibria(economy.apply(*shocks))
     solution = None if np.isnan(size) else getattr(both, equilibrium)
-    furthest = economy.apply(*callables(() if direction is None else direction, "direction"))
+    try:
+        furthest = economy.apply(*callables(() if direction is None else direction, "direction"))
+    except Runaway:
+        furthest = both.best.economy
     return ReverseStress(threshold, size, shocks, solution, both, direction is None, furthest)
 
 
@@ -155,7 +160,8 @@ def _along(
             "a direction needs a shock, and cannot hold a policy, a function, a change of links or "
             "a shock with a `to`; apply those to the economy first, or sweep over them"
         )
-    economy.apply(*shocks)  # so that a shock that is too large is refused at the size given
+    with suppress(Runaway):  # a run may cross the threshold before it can no longer be paid
+        economy.apply(*shocks)  # any other shock that is too large is refused at the size given
 
     def scaled(share: Array) -> tuple[Shock, ...]:
         return tuple(scaled_shock(shock, share.item()) for shock in shocks)
@@ -172,8 +178,15 @@ def _along(
         share = first_crossing(watch.is_crossed, *ends, scan=512)
     else:  # these need a solve, so their sizes cannot be one batch
         one = Watch(threshold, economy, lambda x: columns_in(economy.apply(*scaled(x))), search)
+
+        def has_ended(share: Array) -> Mask:
+            try:
+                return one.is_crossed(share)
+            except Runaway:  # if this comes first, applying the answer raises it again
+                return np.array([True])
+
         share = first_crossing(
-            lambda shares: np.concatenate([one.is_crossed(x[:, None]) for x in shares.T]),
+            lambda shares: np.concatenate([has_ended(x[:, None]) for x in shares.T]),
             *ends,
             scan=16,
             bits=30,

@@ -1,5 +1,6 @@
 """A shock in the market's terms: a spread."""
 
+from contextlib import suppress
 from typing import Annotated
 
 import numpy as np
@@ -9,22 +10,22 @@ from attrs import frozen
 from macrofin.arrays import column
 from macrofin.calibration.fit import fit_economy
 from macrofin.engine.solution import solve
-from macrofin.errors import InputError
+from macrofin.errors import ConvergenceError, InputError, listing
 from macrofin.model.declarations import checked
-from macrofin.model.economy import Economy, columns_in
+from macrofin.model.economy import Economy, columns_in, with_notes
 from macrofin.model.fields import FRACTION, RATE, Name
 from macrofin.model.shock_types import Addressed, measure_of, moved, per_line
 from macrofin.model.sizes import Size, sizes
 
-_LEAST_SPREAD = 1e-12
+LEAST_SPREAD = 1e-12
 
 
 @frozen(kw_only=True, field_transformer=checked)
 class SpreadChange(Addressed):
     """Issuers' own assets move until their solved spreads are at the target. Give `to` or `by`.
 
-    The targets of one shock are met together. One that is out of reach is an error, which gives
-    the nearest value.
+    The targets of one shock are met together, in the best equilibrium. One that is out of reach
+    is an error, which gives the nearest value.
 
     Attributes:
         sector, kind, group: As in `AssetFall`.
@@ -57,12 +58,26 @@ class SpreadChange(Addressed):
         stays = np.isclose(targets, spreads[chosen], rtol=1e-12, atol=0)
         if stays.all():
             return economy
-        if (impossible := targets[~targets.between(_LEAST_SPREAD, 1) & ~stays]).size:
+        if (impossible := targets[~targets.between(LEAST_SPREAD, 1) & ~stays]).size:
             nearest = "1" if impossible.iloc[0] > 1 else "just above 0"
             raise InputError(
                 f"the spread of {impossible.index[0][0]!r} cannot be {impossible.iloc[0]:.6g} (the "
                 f"nearest is {nearest}): it stands at {spreads[impossible.index[0]]:.6g}"
             )
-        return fit_economy(
-            economy, spread=targets[targets.between(_LEAST_SPREAD, 1)].to_dict(), asset=self.asset
-        )
+        return with_spreads(economy, targets[targets.between(LEAST_SPREAD, 1)], self.asset)
+
+
+def with_spreads(economy: Economy, targets: pd.Series, asset: str | None) -> Economy:
+    """The economy with own assets moved until these debts have these spreads."""
+    if targets.empty:
+        return economy
+    economy = fit_economy(economy, spread=targets.to_dict(), asset=asset)
+    with suppress(ConvergenceError):  # whoever asks for the worst equilibrium hears of that
+        worst = solve(economy, equilibrium="worst").debts["spread"][targets.index]
+        if (missed := targets.index[~np.isclose(worst, targets, rtol=1e-4, atol=1e-9)]).size:
+            note = (
+                f"The spread of {listing(missed.get_level_values('sector'))} is at its target in "
+                "the best equilibrium, and not in the worst."
+            )
+            return with_notes(economy, note)
+    return economy

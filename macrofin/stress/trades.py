@@ -1,6 +1,7 @@
 """Trades at today's prices: selling assets for cash, and being paid in cash."""
 
 from collections.abc import Mapping, Sequence
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -9,9 +10,10 @@ from attrs import evolve
 
 from macrofin.arrays import Array, column, first_where, ratio
 from macrofin.engine.solution import Solution, solve
-from macrofin.errors import InputError
+from macrofin.errors import InputError, listing
+from macrofin.model.columns import Columns
 from macrofin.model.consistency import SUM_ROUNDING
-from macrofin.model.economy import Economy, columns_in, with_columns
+from macrofin.model.economy import Economy, columns_in, with_columns, with_notes
 from macrofin.model.links import Holding
 from macrofin.model.sectors import Asset, Sector
 from macrofin.stress.feedback import Runaway
@@ -85,4 +87,17 @@ def raising_cash(
     if sold[layout.holdings.holder].any():
         parts = zip(economy.holdings, sold[layout.holdings.holder, 0], strict=True)
         economy = evolve(economy, holdings=[scaled_holding(x, 1 - part) for x, part in parts])
-    return economy, sold
+    return with_notes(economy, *_unweighted(columns, kept)), sold
+
+
+def _unweighted(columns: Columns, kept: Array) -> list[str]:
+    """A note if risky assets went first, as nothing says what their risk weight was."""
+    lines = columns.layout.assets
+    is_used = (kept < 1) & (columns.volatility_of_assets != 0)
+    is_used &= columns.risk_weighted_assets[lines.owner] > 0
+    if not (names := list(dict.fromkeys(compress(lines.names, is_used[:, 0])))):
+        return []
+    return [
+        f"What is paid from {listing(names)} counts as having no risk weight. If that is so, give "
+        "it a volatility of 0; if not, lower the risk-weighted assets too."
+    ]

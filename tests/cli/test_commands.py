@@ -63,6 +63,7 @@ def test_list_names_every_shipped_file(macrofin):
         (["run", "--scenario", "deposit_run"], "did you mean 'deposit-run'"),
         (["sweep", "--vary", "asset_fall sector=state amount=5"], "a list or a range"),
         (["sweep", "--vary", "asset_fall sector=state amount=a:b"], "must be a number"),
+        (["sweep", "--vary", "rate_change to=0,0.01", "--of", "shortfall"], "has a hurdle"),
         (["exposures", "--of", "equiti"], "did you mean 'equity'"),
     ],
 )

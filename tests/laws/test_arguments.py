@@ -92,6 +92,8 @@ def calls():
     safer = mf.Threshold("net_worth", "bank", below=base.sectors["net_worth"]["bank"] + 1)
     table, _ = firms(0)
     real_world = {"drift": 0.1, "price_of_risk": 0.5}
+    pair = mf.load(REFERENCE / "two-equilibria.json").economy
+    bank = mf.Bank("bank", assets=100, volatility=0.2, debts={"deposits": 90})
     terms = {"rate": 0.03, "horizon": 2, "dispersion": 0.1}
     guarantee = {"assets": 100, "volatility": 0.3, "barrier": 90}
     return {
@@ -132,7 +134,7 @@ def calls():
         mf.flow_of_funds: ([after, base], {}, {"reserves": "plant"}),
         mf.real_world_default_probability: ([base], {"drift": 0.05}, real_world),
         mf.simulate: (
-            [economy],
+            [evolve(pair, sectors=[bank, *pair.sectors])],
             {"paths": 128, "rng": 0},
             {"paths": 256, "rng": 1, "watch": ["bank"], "portfolio": {("bank", "equity"): 1}}
             | {"system": "all", "rate": 0.05, "rate_correlation": 0.2, **real_world, **worst},
