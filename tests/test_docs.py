@@ -1,6 +1,8 @@
 """The manual's code runs, and what it shows is what comes out."""
 
+import ast
 import doctest
+import json
 import re
 import runpy
 import shlex
@@ -16,6 +18,11 @@ from tests.support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 STEPS = re.compile(r"```(\w+)\n(.*?)```|In the sheet `(\w+)`[^|]*(\|.*?\|)\n\n", re.DOTALL)
+
+
+def links(page):
+    """The files that a page links to. Building the site checks the headings after any #."""
+    return re.findall(r"\]\(([^)#]+)[^)]*\)", page.read_text("utf-8"))
 
 
 def type_rows(sheet_name, table):
@@ -59,7 +66,27 @@ def test_a_page(page, macrofin):
             Path("shown.toml").write_text(code)
             assert mf.check_identities(mf.solve(mf.load("shown.toml").economy))
     plt.close("all")
-    assert all((page.parent / link).exists() for link in re.findall(r"\]\(([^)]+)\)", text))
+    assert all((page.parent / link).exists() for link in links(page))
+
+
+@pytest.mark.parametrize("contents", ["README.md", "docs/index.md"])
+def test_the_contents_lead_to_every_page(contents):
+    contents = ROOT / contents
+    assert set(PAGES[1:]) <= {contents, *(contents.parent / link for link in links(contents))}
+
+
+def test_the_notebook_runs_and_shows_what_comes_out(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    notebook, names = json.loads((ROOT / "examples" / "stress_test.ipynb").read_text("utf-8")), {}
+    for cell in (cell for cell in notebook["cells"] if cell["cell_type"] == "code"):
+        code = ast.parse("".join(cell["source"]))
+        shown = [x["data"] for x in cell["outputs"] if x["output_type"] == "execute_result"]
+        last = code.body.pop() if shown else None
+        exec(ast.unparse(code), names)
+        if last:
+            assert repr(eval(ast.unparse(last), names)) == "".join(shown[0]["text/plain"])
+    plt.close("all")
+    assert (tmp_path / "stress-test.html").exists()
 
 
 def test_one_script_redraws_the_pictures(tmp_path, monkeypatch):
