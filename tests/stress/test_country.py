@@ -30,6 +30,8 @@ def test_the_base_meets_its_targets_and_the_identities():
     assert loss["firms", "loans"] == pytest.approx(0.006)
     assert base.debts["spread"]["government", "bonds"] == pytest.approx(0.01)
     assert base.sectors["default_probability"]["banks"] == pytest.approx(0.005)
+    chance = base.sectors["default_probability"]["government"]
+    assert chance == pytest.approx(1 - np.exp(-0.01 / 0.6))
     assert base.guarantees.index.tolist() == [("government", "banks", "deposits")]
     assert mf.check_identities(base)
 

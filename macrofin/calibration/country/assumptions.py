@@ -106,8 +106,14 @@ DEFAULTS: Mapping[str, Default] = {
     "government_dispersion": Default(
         0.25,
         _DEVIATION,
-        "How unsure lenders are of what a government can pay. With it, a year's default "
-        "probability is of the order of the spread.",
+        "How unsure lenders are of what a government can pay. It is of the order of the asset "
+        "volatilities that contingent-claim studies imply for sovereigns.",
+    ),
+    "government_loss_given_default": Default(
+        0.6,
+        Range(0.01, 1, "from 0.01 to 1", is_fraction=True),
+        "Turns its spread into a default probability, to which its barrier is fitted. It is the "
+        "convention for credit default swaps.",
     ),
     "dwellings_volatility": Default(0.07, _DEVIATION, "Of a national index of house prices."),
     "real_asset_volatility": Default(
@@ -156,7 +162,9 @@ DEFAULTS: Mapping[str, Default] = {
         "a point on rates takes about 5% off their prices.",
     ),
     "surplus_duration": Default(
-        10.0, DURATION, "Years. Surpluses come later than the debt that they are to repay."
+        10.0,
+        DURATION,
+        "Years, for a government's surpluses and its real assets. Both outlast its debt.",
     ),
     "horizon": Default(
         1.0,

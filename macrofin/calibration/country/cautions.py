@@ -79,7 +79,7 @@ def _government(assumed: Assumptions, base: Solution, is_missed: bool) -> Iterat
         yield (
             "The government is in distress, so this is no normal year: raise the loss rates and "
             "financial_default_probability. Its debt is scaled up to be worth the published "
-            "figure, loans at par included, and its default probability is likely too high."
+            "figure, which overstates loans that the accounts count at par."
         )
 
 

@@ -154,7 +154,9 @@ class _Draft:
         for name, value in self.books.real.T[sector].to_dict().items():
             if value > 0:
                 risk = "dwellings_volatility" if name == DWELLINGS else "real_asset_volatility"
-                duration = assumed["real_asset_duration"]
+                duration = assumed[
+                    "surplus_duration" if sector == GOVERNMENT else "real_asset_duration"
+                ]
                 assets[name] = Asset(value, volatility=assumed[risk], duration=duration)
         held = claims[claims["holder"] == sector]
         for instrument, value in held[held["issuer"] == ABROAD][

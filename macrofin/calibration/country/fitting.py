@@ -1,20 +1,27 @@
 """Fitting a country's economy to normal losses and to its government's spread."""
 
+import math
 from typing import Any
 
 from attrs import evolve
+from scipy.special import ndtri
 
 from macrofin.calibration.country.accounts import BANKS, GOVERNMENT, OTHER_FINANCIAL
 from macrofin.calibration.country.assumptions import Assumptions
 from macrofin.calibration.country.books import Books
 from macrofin.calibration.country.economy import LOSS_RATES, SURPLUSES, economy_of, main_debt
 from macrofin.calibration.fit import nearest_fit, rough_fit
-from macrofin.engine.solution import Solution
+from macrofin.engine.solution import Solution, solve
 from macrofin.model.economy import Economy
 
 
 def fitted(books: Books, assumed: Assumptions) -> tuple[Solution, list[str]]:
     """The solved economy, and the sectors that cannot meet their targets, and are nearest them."""
+    solution, missed = _to_targets(books, assumed)
+    return solve(_with_governments_barrier(solution, assumed)), missed
+
+
+def _to_targets(books: Books, assumed: Assumptions) -> tuple[Solution, list[str]]:
     economy = economy_of(books, assumed, assumed["government_spread"])
     solution, missed = nearest_fit(economy, *_targets(economy, assumed, "assets"))
     if GOVERNMENT not in missed:
@@ -25,6 +32,21 @@ def fitted(books: Books, assumed: Assumptions) -> tuple[Solution, list[str]]:
     economy = _as_in(solution, economy_of(books, assumed, government_spread(solution)))
     solution, missed = nearest_fit(economy, *_targets(economy, assumed, None))
     return solution, [*missed, GOVERNMENT]
+
+
+def _with_governments_barrier(solution: Solution, assumed: Assumptions) -> Economy:
+    """The barrier at which it defaults as often as its spread implies. No value depends on it."""
+    economy, found = solution.economy, solution.sectors.T[GOVERNMENT]
+    debts = economy.sectors[GOVERNMENT].debts
+    hazard = government_spread(solution) / assumed["government_loss_given_default"]
+    deviation = math.hypot(found["volatility"] * math.sqrt(economy.horizon), found["dispersion"])
+    distance = -ndtri(-math.expm1(-hazard * economy.horizon))
+    wanted = found["total_assets"] * math.exp(-distance * deviation - deviation**2 / 2)
+    long_term = sum(debt.long_term for debt in debts.values())
+    due = found["discounted_barrier"] - sum(x.barrier - x.short_term for x in debts.values())
+    weight = min(max((wanted - due) / long_term, 0), 1) if long_term else 1
+    weighted = {name: evolve(debt, long_term_weight=weight) for name, debt in debts.items()}
+    return economy.with_sector(GOVERNMENT, debts=weighted)
 
 
 def refitted(base: Solution, books: Books, assumed: Assumptions) -> Economy:

@@ -75,7 +75,7 @@ class Country(Result):
             Paragraph(self.headline + (f" Amounts are in {unit}." if unit else "")),
             *noted(self.notes),
             *grid("Scenarios", self.scenarios, _FRACTIONS),
-            *grid("The base case", self.base.sectors[_SECTOR_COLUMNS]),
+            *grid("The base case", self.base.sectors[_SECTOR_COLUMNS].round(9)),
             *grid(
                 "What the headline depends on most",
                 self.sensitivity.head(_MOST_SHOWN),

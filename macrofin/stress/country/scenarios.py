@@ -31,7 +31,7 @@ from macrofin.model.study import BASE
 from macrofin.stress.spread_change import SpreadChange
 from macrofin.stress.withdrawal import Withdrawal
 
-_EQUITY_CRASH, _RATE_RISE, _SOVEREIGN, _RUN = "equity-crash", "rate-rise", "sovereign-spread", "run"
+_EQUITY_CRASH, RATE_RISE, _SOVEREIGN, _RUN = "equity-crash", "rate-rise", "sovereign-spread", "run"
 
 
 def _property_crash(economy: Economy, books: Books, assumed: Assumptions) -> Scenario:
@@ -109,7 +109,7 @@ def _run(economy: Economy, books: Books, assumed: Assumptions) -> Scenario:
 READY_SCENARIOS: Mapping[str, Callable[[Economy, Books, Assumptions], Scenario]] = {
     "property-crash": _property_crash,
     _EQUITY_CRASH: _equity_crash,
-    _RATE_RISE: _rate_rise,
+    RATE_RISE: _rate_rise,
     _SOVEREIGN: _sovereign_spread,
     _RUN: _run,
 }
@@ -161,9 +161,9 @@ def surprises(table: pd.DataFrame, books: Books) -> Iterator[str]:
             "The equity crash widens the government's spread by more than markets would, unless "
             "it is weak: nothing here lets it raise taxes to make good its losses."
         )
-    if changes["bank_capital_lost"][_RATE_RISE] < 0:
+    if changes["bank_capital_lost"][RATE_RISE] < 0:
         yield "Banks gain from the rate rise, since their debts outlast their assets."
-    if changes["government_spread"][_RATE_RISE] < 0:
+    if changes["government_spread"][RATE_RISE] < 0:
         yield (
             "The rate rise narrows the government's spread, since its debt loses more value than "
             "its assets do."
