@@ -32,6 +32,13 @@ def _invented_panel():
     return mf.calibrate_panel(equity=equity, barrier=60, window=120, every=5)
 
 
+def _invented_spreads():
+    """Forty borrowers' spreads by a model, and with noise as if from a market."""
+    generator = np.random.default_rng(1)
+    model = pd.Series(generator.lognormal(-4.5, 0.9, 40)).rename(lambda at: f"firm {at + 1}")
+    return model, model * generator.lognormal(0.1, 0.5, 40)
+
+
 FOLDER.mkdir(exist_ok=True)
 economy = mf.load("sovereign-bank-loop").economy
 base, shocked = mf.solve(economy), mf.solve(economy.apply(mf.AssetFall("state", amount=20)))
@@ -51,6 +58,17 @@ _sheet(
     (plot.guarantee_curve, base, "banks", {"of": "delta"}),
     (plot.spread_curve, base, "state", {}),
     (plot.asset_distribution, base, "state", {}),
+)
+tested = mf.load("stress-test")
+path = mf.project(tested, "adverse")
+end = list(path.solutions.values())[-1]
+_sheet(
+    "stress",
+    2,
+    (plot.capital_over_time, path, {}),
+    (plot.network, end, {"by": "group"}),
+    (plot.flows, mf.attribute(shocked, base), {}),
+    (plot.market_spreads, *_invented_spreads(), {}),
 )
 _sheet(
     "tables",

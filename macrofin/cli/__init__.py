@@ -17,6 +17,7 @@ from macrofin.errors import InputError, MacrofinError, unknown
 
 _COMMANDS = {
     "run": "run:run",
+    "brief": "brief:brief",
     "list": "files:list_files",
     "copy": "files:copy",
     "country": "country:country",

@@ -5,12 +5,10 @@ from typing import Any
 import click
 
 from macrofin.cli import shared
-from macrofin.display.blocks import Paragraph
-from macrofin.display.frames import grid
 from macrofin.display.result import Result
 from macrofin.errors import InputError
 from macrofin.io.studies.load_study import load
-from macrofin.report.briefing import Briefing
+from macrofin.report.tables import table_briefing
 from macrofin.sensitivity.debt_rank import debt_rank
 from macrofin.sensitivity.ranking import rank_sectors
 
@@ -29,7 +27,4 @@ def rank(file: str, fraction: float | None, name: str | None, **conventions: Any
             raise InputError("give --fraction or --debt-rank, not both")
         return debt_rank(study.economy, lambda _: shared.economy_after(study, name, "best"))
     table = rank_sectors(study.economy, **({} if fraction is None else {"fraction": fraction}))
-    verdict = Paragraph(
-        f"A cut in the own assets of {table.index[0]} does the most harm to others."
-    )
-    return Briefing("Where harm comes from", [verdict], grid("", table), {"ranking": table})
+    return table_briefing(table, study.economy)

@@ -1,10 +1,10 @@
 """What a result shows, before it is shown in any one form."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TypeAlias
 
-from attrs import frozen
+from attrs import field, frozen
 
 FIGURE_SIZE = (6.6, 3.8)  # inches
 
@@ -21,9 +21,10 @@ class Heading:
 
 @frozen
 class Paragraph:
-    """A sentence or a few."""
+    """A sentence or a few, after any `lead` that says what they are about."""
 
     text: str
+    lead: str = field(default="", kw_only=True)
 
 
 @frozen
@@ -45,7 +46,22 @@ class Grid:
     totalled: bool = False
 
 
-Block: TypeAlias = Heading | Paragraph | Grid
+@frozen
+class RowsLeftOut(Paragraph):
+    """Follows a grid that was cut short. A page shows `in_full` in place of both."""
+
+    in_full: "Callable[[], list[Block]]" = field(eq=False)
+
+
+@frozen
+class Folded:
+    """Blocks that a page shows only when its reader asks for them."""
+
+    title: str
+    blocks: "Sequence[Block]"
+
+
+Block: TypeAlias = Heading | Paragraph | Grid | Folded
 
 
 def visible(text: str) -> str:

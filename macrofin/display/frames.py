@@ -1,18 +1,19 @@
 """A pandas table as a grid, each column in the format that its name calls for."""
 
 from collections.abc import Iterable, Mapping
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 
 from macrofin.display import numbers
-from macrofin.display.blocks import Block, Grid, Paragraph, row_label
+from macrofin.display.blocks import Block, Grid, RowsLeftOut, row_label
 from macrofin.display.numbers import Format
 
 Labels = TypeVar("Labels", pd.Series, pd.Index)
 
-MOST_ROWS = 25
+MOST_ROWS, MOST_ROWS_ON_A_PAGE = 25, 1000
 
 _FORMAT_BY_WORD: Mapping[str, Format] = {
     "log": numbers.number,
@@ -81,6 +82,7 @@ def grid(
     frame: pd.DataFrame,
     formats: Mapping[str, Format] | Format | None = None,
     most_rows: int = MOST_ROWS,
+    headers: Mapping[str, str] | None = None,
 ) -> list[Block]:
     """The table's first rows, and a note if there are more. An empty table shows nothing.
 
@@ -99,7 +101,7 @@ def grid(
         align += "l"
     for name, (_, values) in zip(without_midnights(shown.columns), shown.items(), strict=True):
         text = row_label(name)
-        header.append(text if callable(formats) else heading_of(text))
+        header.append(text if callable(formats) else (headers or {}).get(text, heading_of(text)))
         if values.dtype.kind in "fiu":
             usual = format_of(name) if values.dtype.kind == "f" else numbers.count
             form = formats if callable(formats) else (formats or {}).get(str(name), usual)
@@ -110,7 +112,9 @@ def grid(
             align += "l"
     blocks: list[Block] = [Grid(title, header, list(zip(*columns, strict=True)), align)]
     if len(frame) > len(shown):
-        blocks.append(Paragraph(f"The first {len(shown)} of {len(frame):,} rows are shown."))
+        told = f"The first {len(shown):,} of {len(frame):,} rows are shown."
+        in_full = partial(grid, title, frame, formats, max(most_rows, MOST_ROWS_ON_A_PAGE), headers)
+        blocks.append(RowsLeftOut(told, in_full))
     return blocks
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from html import escape
 
-from macrofin.display.blocks import Block, Grid, Heading, visible
+from macrofin.display.blocks import Block, Folded, Grid, Heading, visible
 
 # These classes stop a notebook from reading the text between two dollar signs as mathematics.
 _NO_MATHEMATICS = "tex2jax_ignore mathjax_ignore"
@@ -15,9 +15,14 @@ def to_html(blocks: Iterable[Block]) -> str:
     for block in blocks:
         if isinstance(block, Grid):
             parts.append(_table(block))
+        elif isinstance(block, Folded):
+            inside = to_html(block.blocks)
+            parts.append(f"<details><summary>{_text(block.title)}</summary>{inside}</details>")
+        elif isinstance(block, Heading):
+            parts.append(f"<h3>{_text(block.text)}</h3>")
         else:
-            tag = "h3" if isinstance(block, Heading) else "p"
-            parts.append(f"<{tag}>{_text(block.text)}</{tag}>")
+            lead = f"<strong>{_text(block.lead)}.</strong> " if block.lead else ""
+            parts.append(f"<p>{lead}{_text(block.text)}</p>")
     return f'<div class="macrofin {_NO_MATHEMATICS}">\n' + "\n".join(parts) + "\n</div>"
 
 

@@ -10,7 +10,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from macrofin.display.blocks import Block, Grid, Heading, visible
+from macrofin.display.blocks import Block, Folded, Grid, Heading, visible
 
 _RULES = Box("    \n    \n -- \n    \n -- \n -- \n    \n    \n", ascii=True)
 _GAP = 2
@@ -24,11 +24,14 @@ def to_text(blocks: Iterable[Block]) -> str:
     for block in blocks:
         if isinstance(block, Grid):
             parts.append(_grid(block, width))
+        elif isinstance(block, Folded):
+            parts.append(to_text(block.blocks))
         elif isinstance(block, Heading):
             title = visible(block.text)
             parts.append(f"{title}\n{'=' * min(cell_len(title), width)}")
         else:
-            parts.append(_render(Text(visible(block.text)), min(width, 100)))
+            text = f"{block.lead}. {block.text}" if block.lead else block.text
+            parts.append(_render(Text(visible(text)), min(width, 100)))
     return "\n\n".join(parts)
 
 

@@ -1,14 +1,14 @@
-"""What changed between two solved economies, from their tables."""
+"""What changed between two solved economies."""
 
-from collections.abc import Mapping
+from itertools import islice
 
+import numpy as np
 import pandas as pd
 
 from macrofin.arrays import ratio
-from macrofin.display import numbers
-from macrofin.engine.indicators import named_rows
-
-Tables = Mapping[str, pd.DataFrame]
+from macrofin.engine.indicators import indicator, named_rows
+from macrofin.engine.trace import ValuedEconomy, carried_over, rounds_from
+from macrofin.model.economy import columns_in
 
 
 def changed_lines(before: pd.Series, after: pd.Series) -> pd.DataFrame:
@@ -31,23 +31,13 @@ def ranked_by_change(lines: pd.DataFrame) -> pd.Series:
     return ranking.sort_values(ascending=False, kind="stable")
 
 
-def changes_in_words(base: Tables, shocked: Tables) -> str:
-    """What a shock did, in a few sentences."""
-    both = base, shocked
-    sentences = []
-    for subject, (before, after) in {
-        "Own assets go": [each["sectors"]["own_assets"].sum() for each in both],
-        "Equity goes": [each["sectors"]["equity"].sum() for each in both],
-        "Guarantees go": [each["guarantees"]["value"].sum() for each in both],
-    }.items():
-        if numbers.number(before) != numbers.number(after):
-            sentences.append(f"{subject} from {numbers.number(before)} to {numbers.number(after)}.")
-    old, new = (each["sectors"]["default_probability"] for each in both)
-    moves = (new - old).dropna().abs()
-    if moves.any():
-        name = moves.idxmax()
-        sentences.append(
-            f"The risk-neutral default probability moves most for {name}, from "
-            f"{numbers.percent(old[name])} to {numbers.percent(new[name])}."
-        )
-    return " ".join(sentences) or "The totals hardly change."
+def losses_by_stage(base: ValuedEconomy, shocked: ValuedEconomy) -> pd.DataFrame:
+    """Each sector's loss of net worth in round 1 of a trace, in round 2, and in all later ones."""
+    start = indicator(base.valuation, "sectors", "net_worth")
+    rounds = [*islice(rounds_from(base, shocked), 2), shocked.valuation]
+    path = [carried_over(base, shocked, "sectors", start, 0.0)]
+    path += [indicator(at, "sectors", "net_worth") for at in rounds]
+    names = columns_in(shocked.economy).layout.index
+    return pd.DataFrame(
+        -np.diff(np.hstack(path)), names, ["direct", "second_round", "later_rounds"]
+    )

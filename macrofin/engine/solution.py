@@ -9,12 +9,14 @@ from typing import Literal
 import pandas as pd
 from attrs import frozen
 
-from macrofin.display import numbers
+from macrofin.display import numbers, words
 from macrofin.display.blocks import Block, Paragraph
 from macrofin.display.result import Result, noted
 from macrofin.engine import accounts, statements
-from macrofin.engine.comparison import changed_lines, changes_in_words, ranked_by_change
+from macrofin.engine.comparison import changed_lines, losses_by_stage, ranked_by_change
 from macrofin.engine.equilibrium import Search, find_equilibrium
+from macrofin.engine.findings import most_endangered, verdict
+from macrofin.engine.impact import Impact
 from macrofin.engine.indicators import INDICATORS, result_table
 from macrofin.engine.totals import totals_of
 from macrofin.engine.trace import Trace, ValuedEconomy, trace
@@ -138,7 +140,8 @@ class Solution(Result):
 
         Args:
             base: The solution before the shock.
-            sectors: Whose accounts to print. Default: all, or the eight most affected.
+            sectors: Whose findings and accounts to print. Default: all, with the accounts of the
+                eight most endangered.
 
         Returns:
             A `Comparison`, whose `balance_sheets` have each line's `base`, `value` and `change`.
@@ -174,12 +177,12 @@ class Solution(Result):
         return result_table(self._valuation, columns_in(self.economy).layout, name)
 
     def _blocks(self) -> list[Block]:
-        riskiest = self.sectors.sort_values("distance_to_distress", kind="stable").index
+        riskiest = most_endangered(self.sectors)
         return [
             Paragraph(f"{verdict(self)} {diagnostics(self)}"),
             *noted(self.notes),
             *statements.statements(
-                self.economy, self.balance_sheets, self.tables(), riskiest, "nearest to distress"
+                self.economy, self.balance_sheets, self.tables(), riskiest, "most endangered"
             ),
         ]
 
@@ -196,6 +199,7 @@ class Comparison(Result):
     solution: Solution
     base: Solution
     _sectors: tuple[str, ...] | None
+    _before_feedback: Solution | None = None
 
     def __attrs_post_init__(self) -> None:
         units = [each.economy.unit for each in (self.solution, self.base)]
@@ -225,6 +229,15 @@ class Comparison(Result):
     def tables(self) -> dict[str, pd.DataFrame]:
         return self.solution.tables() | {"balance_sheets": self.balance_sheets}
 
+    @cached_property
+    def _impact(self) -> Impact:
+        first, stages = self._before_feedback or self.solution, None
+        if len({frozenset(x.sectors.index) for x in (self.base, first, self.solution)}) == 1:
+            stages = losses_by_stage(valued(self.base), valued(first))
+            stages["feedback"] = first.sectors["net_worth"] - self.solution.sectors["net_worth"]
+        names = pd.Index(self._sectors or self.affected.index)
+        return Impact(self.base, self.solution, names, stages)
+
     def _blocks(self) -> list[Block]:
         return [
             Paragraph(f"{findings(self)} {diagnostics(self.solution)}"),
@@ -233,29 +246,23 @@ class Comparison(Result):
                 self.solution.economy,
                 self.balance_sheets,
                 self.solution.tables(),
-                self._sectors or self.affected.index,
-                "" if self._sectors else "most affected",
+                self._sectors or most_endangered(self.solution.sectors),
+                "" if self._sectors else "most endangered",
                 self.base.economy,
             ),
         ]
 
 
+def impact_of(comparison: Comparison) -> Impact:
+    """The figures behind a comparison's findings."""
+    return comparison._impact
+
+
 def findings(comparison: Comparison) -> str:
     """What the shock did, in a few sentences."""
-    if comparison.affected.iloc[0] < _VISIBLE_CHANGE:
-        return "No balance sheet changes."
-    return changes_in_words(comparison.base.tables(), comparison.solution.tables())
-
-
-def verdict(solution: Solution) -> str:
-    """Who is most at risk, in a sentence."""
-    name = solution.sectors["distance_to_distress"].idxmin()
-    if solution.sectors["distance_to_distress"][name] == float("inf"):
-        return "No sector can default."
-    return (
-        f"The sector nearest to distress is {name}, with a risk-neutral default probability of "
-        f"{numbers.percent(solution.sectors['default_probability'][name])}."
-    )
+    is_still = comparison.affected.iloc[0] < _VISIBLE_CHANGE
+    told = impact_of(comparison).by_topic().values()
+    return words.sentences("No balance sheet changes." if is_still else "", *told)
 
 
 def diagnostics(solution: Solution) -> str:

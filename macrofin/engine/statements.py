@@ -8,6 +8,7 @@ import pandas as pd
 from macrofin.display.blocks import Block, Paragraph
 from macrofin.display.frames import grid
 from macrofin.engine.accounts import account_grid
+from macrofin.engine.findings import probability_terms
 from macrofin.model.economy import Economy, columns_in
 
 MOST_ACCOUNTS = 8
@@ -68,7 +69,8 @@ def statements(
         order = order[parties.max(axis=0)[order] >= 0]
         if name == "sectors" and tables[name]["dispersion"].any():
             columns = [*columns[:-2], "dispersion", *columns[-2:]]
-        blocks += grid(name.capitalize(), tables[name].iloc[order][columns])
+        terms = f" (probabilities are {probability_terms(economy.horizon)})" * (name == "sectors")
+        blocks += grid(name.capitalize() + terms, tables[name].iloc[order][columns])
         if name == "sectors" and (given := [x for x in _CAPITAL if x in tables[name]]):
             blocks += grid("Capital", tables[name].iloc[order][["net_worth", *given]])
     return blocks

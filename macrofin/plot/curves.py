@@ -8,6 +8,7 @@ import numpy as np
 
 from macrofin.arrays import Array
 from macrofin.display import numbers
+from macrofin.engine.findings import probability_terms
 from macrofin.engine.indicators import indicator
 from macrofin.engine.solution import Solution, valuation_of
 from macrofin.engine.valuation import Valuation
@@ -164,8 +165,9 @@ def asset_distribution(solution: Solution, sector: str, *, ax: Axes | None = Non
     ax = style.axes(ax, grid=None)
     ax.plot(levels, density, color=style.BLUE)
     chance = numbers.percent(solution.sectors["default_probability"].iloc[row])
+    terms = probability_terms(solution.economy.horizon)
     keys = {
-        f"default: {chance}": ax.fill_between(
+        f"default: {chance} ({terms})": ax.fill_between(
             levels, density, where=levels <= barrier, color=style.SKY, alpha=0.5
         )
     }

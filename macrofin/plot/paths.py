@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from macrofin.model import fields
 from macrofin.plot import style
 from macrofin.stress.projection import Projection, capital_by_period, watched_capital
@@ -11,7 +13,7 @@ from macrofin.stress.projection import Projection, capital_by_period, watched_ca
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_NAMED, _MOST_DRAWN, _MOST_TICKS = 3, 200, 8
+_MOST_NAMED, _MOST_DRAWN, _MOST_TICKS, _MANY = 3, 200, 8, 10
 
 
 def capital_over_time(projection: Projection, *, ax: Axes | None = None) -> Axes:
@@ -29,10 +31,8 @@ def capital_over_time(projection: Projection, *, ax: Axes | None = None) -> Axes
     each = each.loc[each.min(axis=1).nsmallest(_MOST_DRAWN).index]
     ax, steps, lines = style.axes(ax), range(each.shape[1]), {}
     ax.plot(steps, each[_MOST_NAMED:].to_numpy().T, color="0.82", linewidth=0.7)
-    for at, (name, values) in enumerate(each[:_MOST_NAMED].iterrows()):
-        (lines[style.literal(name, 28)],) = ax.plot(
-            steps, values.to_numpy(), **style.line_style(at)
-        )
+    for at, name in enumerate(style.labels(each.index[:_MOST_NAMED], 27)):
+        (lines[name],) = ax.plot(steps, each.iloc[at].to_numpy(), **style.line_style(at))
     first = start.totals().get(ratio, {}).get(kind, float("nan"))
     for label, path, dashes in [
         ("all", projection, "-"),
@@ -46,7 +46,14 @@ def capital_over_time(projection: Projection, *, ax: Axes | None = None) -> Axes
     if len(hurdles) == 1 and (hurdle := hurdles.pop()) is not None:
         lines["(hurdle)"] = ax.axhline(100 * hurdle, color=style.INK, linestyle="--", linewidth=1)
     ticks = steps[:: -(-len(steps) // _MOST_TICKS)]
-    ax.set_xticks(ticks, [style.literal(each.columns[at], 12) for at in ticks])
+    ax.set_xticks(ticks, style.labels(each.columns[list(ticks)], 12))
     ax.set_ylabel(style.scaled(ratio)[1])
-    style.legend(ax, lines.values(), list(lines))
+    # A few banks with very high ratios would squash all those near the hurdle.
+    peaks = each.replace([np.inf, -np.inf], np.nan).max(axis=1)
+    marked = max(np.nan_to_num(line.get_ydata(), posinf=0).max() for line in lines.values())
+    top, above = 1.2 * max(peaks.quantile(0.75), marked), ""
+    if len(each) > _MANY and top > 0 and (count := (peaks > top).sum()):
+        ax.set_ylim(top=top)
+        above = f"{count} of {len(each)} run above the top"
+    style.legend(ax, lines.values(), list(lines), above)
     return ax

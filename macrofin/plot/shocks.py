@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from macrofin.display import numbers
+from macrofin.engine.findings import kinds_in, most_endangered
 from macrofin.engine.indicators import INDICATORS, find_indicator
 from macrofin.engine.solution import Solution, as_solution
 from macrofin.engine.trace import Trace, by_round
+from macrofin.errors import InputError, unknown
 from macrofin.model import fields
+from macrofin.model.sectors import sector_kind
 from macrofin.plot import style
 from macrofin.sensitivity.attribution import Attribution
 from macrofin.stress.feedback import Spiral
@@ -25,11 +29,12 @@ _CLAIMS = {
     "default_loss": ("Default loss", style.INK),
     "equity": ("Equity", style.SKY),
 }
-_MOST_SECTORS, _MOST_BARS = 6, 10
+MOST_BALANCE_SHEETS, _MOST_LINES, _MOST_BARS = 6, 6, 10
+_MOST_UNEQUAL = 5  # the largest balance sheet over the smallest, for one scale of money
 
 
 def balance_sheets(solution: Solution, base: Solution, *, ax: Axes | None = None) -> Axes:
-    """The claims on the six most affected sectors, before and after.
+    """The claims on the six most endangered sectors, before and after.
 
     Args:
         solution: After the shock.
@@ -37,22 +42,26 @@ def balance_sheets(solution: Solution, base: Solution, *, ax: Axes | None = None
         ax: Default: a new figure.
 
     Returns:
-        The axes, with two stacked bars of present values for each sector.
+        The axes, with two stacked bars of present values for each sector. Where one would dwarf
+        another, each is in percent of its own total before the shock.
 
     Example:
         >>> base, shocked = mf.run(mf.load("sovereign-bank-loop")).solutions.values()
         >>> ax = mf.plot.balance_sheets(shocked, base)
     """
-    affected = as_solution(solution, "solution").compare(base).affected.index[:_MOST_SECTORS]
-    names = [
-        name
-        for name in solution.sectors.index.union(base.sectors.index, sort=False)
-        if name in affected
-    ]
-    ax = style.axes(ax, grid="x")
-    both = pd.concat(
-        [each.sectors.reindex(names, fill_value=0.0)[list(_CLAIMS)] for each in (base, solution)]
+    everyone = as_solution(solution, "solution").compare(base).affected.index
+    names = solution.sectors.index.union(base.sectors.index, sort=False)
+    if len(everyone) > MOST_BALANCE_SHEETS:
+        names = most_endangered(solution.sectors)[:MOST_BALANCE_SHEETS]
+    ax, label = style.axes(ax, grid="x"), style.with_unit("Present value", solution.economy.unit)
+    before, after = (
+        x.sectors.reindex(names, fill_value=0.0)[list(_CLAIMS)] for x in (base, solution)
     )
+    both, sizes = pd.concat([before, after]), before.sum(axis=1).to_numpy()
+    if sizes.max() > _MOST_UNEQUAL * sizes.min() > 0:
+        both = 100 * both.div(np.tile(sizes, 2), axis=0)
+        label = "Percent of the sector's total before the shock"
+    ax.set_xlabel(label)
     rows = np.concatenate([np.arange(len(names)) + offset for offset in (-0.2, 0.2)])
     left, bars = np.zeros(len(rows)), {}
     for claim, (label, colour) in _CLAIMS.items():
@@ -65,22 +74,27 @@ def balance_sheets(solution: Solution, base: Solution, *, ax: Axes | None = None
         ax.annotate(
             when, (end, row), (3, 0), textcoords="offset points", va="center", fontsize=style.SMALL
         )
-    ax.set_yticks(range(len(names)), [style.wrapped(name, 18) for name in names])
+    ax.set_yticks(range(len(names)), style.wrapped_labels(names, 18))
     ax.set(ylim=(len(names) - 0.4, -0.6), xlim=(0, 1.12 * (left.max() or 1)))
     style.spell_out(ax.xaxis)
-    ax.set_xlabel(style.with_unit("Present value", solution.economy.unit))
     style.legend(ax, bars.values(), list(bars))
     return ax
 
 
 def rounds(
-    trace: Trace | Spiral, *, of: str = "equity", unit: str = "", ax: Axes | None = None
+    trace: Trace | Spiral,
+    *,
+    of: str = "equity",
+    sectors: Sequence[str] | None = None,
+    unit: str = "",
+    ax: Axes | None = None,
 ) -> Axes:
     """A figure's change from the base, round by round, for the six rows that move most.
 
     Args:
         trace: From `Solution.trace`, or from `spiral`, which has the sectors table only.
         of: A column of its tables. Default "equity".
+        sectors: Only the rows of these sectors, or guarantors. Default: all.
         unit: The money unit, for the axis.
         ax: Default: a new figure.
 
@@ -97,10 +111,16 @@ def rounds(
     table, name = find_indicator(of, among)
     source = trace if isinstance(trace, Spiral) else fields.instance_of(Trace)(trace, "trace")
     factor, label = style.scaled(name, unit)
-    levels = by_round(getattr(source, table)[name]).replace([np.inf, -np.inf], np.nan)
+    values = getattr(source, table)[name]
+    if sectors is not None:
+        known, chosen = values.index.unique(1), fields.labels(sectors, "sectors")
+        if strays := [sector for sector in chosen if sector not in known]:
+            raise unknown("sector", strays[0], known)
+        values = values[values.index.isin(chosen, level=1)]
+    levels = by_round(values).replace([np.inf, -np.inf], np.nan)
     changes = factor * (levels - levels.iloc[:1].sum())
     sizes = changes.abs().max()
-    changes = changes[sizes[sizes >= 1e-3 * sizes.max()].nlargest(_MOST_SECTORS).index]
+    changes = changes[sizes[sizes >= 1e-3 * sizes.max()].nlargest(_MOST_LINES).index]
     ax = style.axes(ax)
     marker = "o" if len(changes) <= 30 else ""
     lines = [
@@ -112,15 +132,18 @@ def rounds(
         "Round of feedback" if isinstance(trace, Spiral) else "Round (1 is the direct hit)"
     )
     ax.set_ylabel(f"Change in {label[0].lower()}{label[1:]}".replace("(%)", "(points)"))
-    style.legend(ax, lines, [style.row_name(key) for key in changes])
+    style.legend(ax, lines, style.labels(changes))
     return ax
 
 
-def bearers(attribution: Attribution, *, unit: str = "", ax: Axes | None = None) -> Axes:
+def bearers(
+    attribution: Attribution, *, kind: str | None = None, unit: str = "", ax: Axes | None = None
+) -> Axes:
     """The ten claims whose outside holders lose or gain most.
 
     Args:
         attribution: From `attribute`.
+        kind: Only the claims on sectors of this kind, such as "bank". Default: all.
         unit: The money unit, for the axis.
         ax: Default: a new figure.
 
@@ -132,6 +155,12 @@ def bearers(attribution: Attribution, *, unit: str = "", ax: Axes | None = None)
         >>> ax = mf.plot.bearers(mf.attribute(shocked, base))
     """
     loss = fields.instance_of(Attribution)(attribution, "attribution").bearers["loss"]
+    if kind is not None:
+        kinds = kinds_in(attribution._solution.economy)
+        chosen = kinds.index[kinds == sector_kind(kind, "kind")]
+        if chosen.empty:
+            raise InputError(f"no sector is of kind {kind!r}")
+        loss = loss[loss.index.isin(chosen, level="sector")]
     parts = loss.unstack("bearer", fill_value=0.0).reindex(
         columns=["outside holders", "guarantor"], fill_value=0.0
     )
@@ -156,7 +185,7 @@ def bearers(attribution: Attribution, *, unit: str = "", ax: Axes | None = None)
             va="center",
             fontsize=style.SMALL,
         )
-    ax.set_yticks(rows, [style.row_name(key, 30) for key in parts.index])
+    ax.set_yticks(rows, style.labels(parts.index, 34))
     ax.use_sticky_edges = bool((parts >= 0).all(axis=None))
     ax.margins(x=0.12)
     style.spell_out(ax.xaxis)

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import textwrap
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from itertools import takewhile
 from typing import TYPE_CHECKING, Any
 
 from macrofin.display import numbers
@@ -46,15 +48,51 @@ def axes(ax: Axes | None, size: tuple[float, float] = FIGURE_SIZE, grid: str | N
 
 def literal(text: object, longest: int = 60) -> str:
     """Users' text as a label: never mathematics, and cut short in the middle if it is long."""
+    return _cut(text, longest).replace("$", r"\$")
+
+
+def _cut(text: object, longest: int) -> str:
     words = " ".join(visible(str(text)).split())
     if len(words) > longest:
-        words = f"{words[: longest - longest // 3 - 1]}\u2026{words[-(longest // 3) :]}"
-    return words.replace("$", r"\$")
+        return f"{words[: longest - longest // 3 - 1]}\u2026{words[-(longest // 3) :]}"
+    return words
 
 
 def row_name(key: object, longest: int = 40) -> str:
     """A row of a table as a label."""
     return literal(row_label(key), longest)
+
+
+def labels(keys: Iterable[object], longest: int = 40) -> list[str]:
+    """Rows as labels. Different ones stay different, however long and alike their names are."""
+    return [literal(name, longest + 5) for name in _shortened(keys, longest)]
+
+
+def wrapped_labels(keys: Iterable[object], width: int) -> list[str]:
+    """Likewise, in a few short lines each."""
+    lines = (textwrap.wrap(name, width) for name in _shortened(keys, 3 * width))
+    return ["\n".join(map(literal, each)) for each in lines]
+
+
+def _shortened(keys: Iterable[object], longest: int) -> list[str]:
+    """Names that would be cut to the same label lose their common start, or else are numbered."""
+    names = [row_label(key) for key in keys]
+    alike = defaultdict(list)
+    for name in dict.fromkeys(names):
+        alike[_cut(name, longest)].append(name)
+    short: dict[str, str] = {}
+    for label, group in alike.items():
+        columns = zip(*group, strict=False)
+        same = len(list(takewhile(lambda letters: len(set(letters)) == 1, columns)))
+        shared = group[0][:same].rfind(" ") + 1
+        ends = [_cut(f"\u2026{name[shared:]}", longest) for name in group]
+        short |= dict(zip(group, ends if len(group) > 1 else [label], strict=True))
+    labels = [short[name] for name in names]
+    if len(set(short.values())) < len(short):
+        return [
+            f"{label} ({names.index(name) + 1})" for name, label in zip(names, labels, strict=True)
+        ]
+    return labels
 
 
 def scaled(figure: str, unit: str = "") -> tuple[float, str]:
@@ -77,6 +115,16 @@ def spell_out(axis: Any) -> None:
     """Whole amounts with separators, since a small "1e6" in a corner is easily missed."""
     axis.set_major_formatter(lambda value, _: f"{value:z,.10g}")
     axis.get_major_locator().set_params(nbins=5)
+
+
+def plain_log_ticks(axis: Any) -> None:
+    """Ticks such as 20, 50 and 100 on a log scale, or only its powers of ten if it is long."""
+    from matplotlib.ticker import LogLocator, NullLocator
+
+    low, high = axis.get_view_interval()
+    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 1000 * low else (1,)))
+    axis.set_minor_locator(NullLocator())
+    axis.set_major_formatter("{x:,g}")
 
 
 def line_style(at: int) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -19,7 +19,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 ROW_LEVELS = ("sector", "guarantor", "debtor", "debt")
-_MOST_LINES, _MOST_CELLS_ACROSS, _MOST_NUMBERED = 6, 40, 8
+_MOST_LINES, _MOST_CELLS_ACROSS, _MOST_NUMBERED, _MOST_STEPS_NAMED = 6, 40, 8, 8
+_LINE_OF_LABELS = 72  # characters across a plot
 
 
 def sweep_axes(table: pd.DataFrame) -> list[str]:
@@ -75,12 +76,15 @@ def sweep_lines(
         >>> falls = [mf.AssetFall("firms", amount=x) for x in (0, 20, 40)]
         >>> ax = mf.plot.sweep_lines(mf.sweep(economy, {"fall": falls}), "equity")
     """
+    from matplotlib.ticker import MaxNLocator
+
     values, label = _figure(table, of, unit)
     if not sweep_axes(table):
         raise InputError("the table does not come from a sweep")
     along, is_sample = sweep_axes(table)[0], "draw" in table.index.names
     others = [n for n in table.index.names if n != along and (n in ROW_LEVELS or not is_sample)]
-    ax, lines = style.axes(ax), {}
+    ax, lines, steps = style.axes(ax), {}, values.index.unique(along)
+    is_numeric = steps.dtype.kind in "fiu"
     for at, (key, line) in enumerate(_most_moved(_of_sector(values, sector), others, _MOST_LINES)):
         x, look = line.index.get_level_values(along), style.line_style(at)
         if is_sample:
@@ -90,13 +94,19 @@ def sweep_lines(
                 "markersize": 2.5,
                 "rasterized": len(x) > 2000,
             }
-        elif x.dtype.kind in "fiu":
+        elif is_numeric:
             line = line.iloc[x.argsort()]
             x, look["marker"] = x.sort_values(), "." * (len(x) < 15)
-        steps = x if x.dtype.kind in "fiu" else [style.wrapped(step, 14) for step in x]
-        lines[style.row_name(key)] = ax.plot(steps, line.to_numpy(), **look)[0]
+        lines[key] = ax.plot(x if is_numeric else steps.get_indexer(x), line.to_numpy(), **look)[0]
+    if not is_numeric:
+        ticks = range(0, len(steps), -(-len(steps) // _MOST_STEPS_NAMED))
+        width = max(_LINE_OF_LABELS // len(ticks), 8)
+        ax.set_xticks(ticks, style.wrapped_labels(steps[list(ticks)], width))
+    elif (steps % 1 == 0).all():  # such as years
+        ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
+        ax.xaxis.set_major_formatter("{x:.0f}")
     ax.set(xlabel=style.literal(along), ylabel=label)
-    style.legend(ax, lines.values(), list(lines))
+    style.legend(ax, lines.values(), style.labels(lines))
     return ax
 
 
@@ -139,7 +149,7 @@ def sweep_map(
     )
     for axis, steps in ((ax.xaxis, grid.columns), (ax.yaxis, grid.index)):
         ticks = range(0, len(steps), max((len(steps) - 1) // 5, 1))
-        axis.set_ticks(ticks, [style.row_name(steps[at], 14) for at in ticks])
+        axis.set_ticks(ticks, style.labels(steps[list(ticks)], 14))
     ax.set(xlabel=style.literal(across), ylabel=style.literal(up))
     ax.set_title(style.row_name(key), loc="left", fontsize=10)
     style.colour_bar(ax, image, label)
@@ -151,8 +161,26 @@ def matrix_size(table: pd.DataFrame) -> tuple[float, float]:
     return FIGURE_SIZE if max(table.shape) <= _MOST_NUMBERED else (6.6, 6.6)
 
 
+def _is_own(table: pd.DataFrame) -> np.ndarray:
+    """The cells in which a sector is exposed to itself."""
+    rows, columns = (x.get_level_values(0).to_numpy(object) for x in table.axes)
+    return np.asarray(rows[:, None] == columns)
+
+
+def weightiest(table: pd.DataFrame, axis: Literal["rows", "columns"], count: int) -> np.ndarray:
+    """The positions of those with the largest exposures between different sectors.
+
+    Every sector is exposed to itself, so that says little, and only breaks ties.
+    """
+    sizes, across = np.nan_to_num(table.abs().to_numpy(float)), int(axis == "rows")
+    return np.lexsort([-x.sum(axis=across) for x in (sizes, sizes * ~_is_own(table))])[:count]
+
+
 def exposures(table: pd.DataFrame, *, label: str = "Exposure", ax: Axes | None = None) -> Axes:
-    """A heat map of `exposures`, or of any matrix: its 40 largest rows and columns.
+    """A heat map of `exposures`, or of any matrix.
+
+    A large one shows the 40 rows and columns with the largest exposures to other sectors. Own
+    exposures would outshine those, so they are grey.
 
     Args:
         table: The matrix.
@@ -168,16 +196,21 @@ def exposures(table: pd.DataFrame, *, label: str = "Exposure", ax: Axes | None =
     """
     if fields.instance_of(pd.DataFrame)(table, "table").empty:
         raise InputError("the table is empty")
-    keep = (
-        np.sort(np.argsort(-table.abs().sum(axis=x).to_numpy(), kind="stable")[:_MOST_CELLS_ACROSS])
-        for x in (1, 0)
-    )
-    shown = table.iloc[tuple(keep)]
+    rows, columns = (np.sort(weightiest(table, x, _MOST_CELLS_ACROSS)) for x in ("rows", "columns"))
+    shown = table.iloc[rows, columns]
     is_small = max(shown.shape) <= _MOST_NUMBERED
-    ax, reach = (
-        style.axes(ax, matrix_size(table), grid=None),
-        shown.abs().max(axis=None) or 1,
-    )
+    ax, told = style.axes(ax, matrix_size(table), grid=None), []
+    if shown.shape != table.shape:
+        told.append(
+            f"{len(rows)} of {len(table):,} rows and {len(columns)} of {table.shape[1]:,} columns."
+        )
+    others = shown.mask(_is_own(shown))
+    if not is_small and _is_own(shown).any() and others.abs().max(axis=None) > 0:
+        shown = others
+        ax.set_facecolor(style.GREY)
+        told.append("Own exposures are grey.")
+    ax.set_title(" ".join(told), loc="left", fontsize=style.SMALL)
+    reach = shown.abs().max(axis=None) or 1
     image = ax.imshow(
         shown,
         cmap=style.SIGNED_COLOURS,
@@ -187,13 +220,9 @@ def exposures(table: pd.DataFrame, *, label: str = "Exposure", ax: Axes | None =
         interpolation="nearest",
     )
     size = style.SMALL if max(shown.shape) < 25 else 6.5
-    names = [
-        style.wrapped(key, 10) if is_small else style.row_name(key, 22) for key in shown.columns
-    ]
+    names = style.wrapped_labels(shown.columns, 10) if is_small else style.labels(shown.columns, 22)
     ax.set_xticks(range(shown.shape[1]), names, rotation=0 if is_small else 90, fontsize=size)
-    ax.set_yticks(
-        range(shown.shape[0]), [style.row_name(key, 26) for key in shown.index], fontsize=size
-    )
+    ax.set_yticks(range(shown.shape[0]), style.labels(shown.index, 26), fontsize=size)
     for (row, column), value in np.ndenumerate(shown.to_numpy()) if is_small else ():
         colour = "white" if abs(value) > 0.6 * reach else style.INK
         ax.text(
@@ -263,6 +292,6 @@ def risk_over_time(
     style.legend(
         ax,
         [*lines, *others],
-        [*(style.literal(firm, 30) for firm in named), *["others"] * len(others)],
+        [*style.labels(named, 30), *["others"] * len(others)],
     )
     return ax

@@ -59,6 +59,7 @@ def loss_distribution(
     ]
     ax.set(yscale="log", ylim=(100 * floor, 100), xlabel=style.with_unit("Loss, discounted", unit))
     ax.yaxis.set_major_formatter("{x:g}")
+    style.spell_out(ax.xaxis)
     ax.set_ylabel("Probability of a larger loss (%)")
     style.legend(
         ax,

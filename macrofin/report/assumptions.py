@@ -7,9 +7,10 @@ import attrs
 import pandas as pd
 
 from macrofin.display import numbers
-from macrofin.display.blocks import Block, Grid, Paragraph
+from macrofin.display.blocks import Block, Folded, Grid, Paragraph
 from macrofin.display.frames import grid
 from macrofin.engine.solution import Solution
+from macrofin.engine.statements import MOST_ACCOUNTS
 from macrofin.identities.checks import check_identities
 from macrofin.io.studies.as_tables import to_tables
 from macrofin.model.declarations import declarations
@@ -64,7 +65,10 @@ def assumptions_of(economy: Economy, method: str = CLOSED_FORM) -> list[Block]:
     )
     forms = (_DEBT_FORMS[x] for x in sorted(set(columns_in(economy).is_marked[:, 0].tolist())))
     method = " ".join([method, *forms])
-    return [Paragraph(method), Paragraph(settings), *inputs_of(economy)]
+    inputs = inputs_of(economy)
+    if len(economy.sectors) > MOST_ACCOUNTS:
+        inputs = [Folded("Every input", inputs)]
+    return [Paragraph(method), Paragraph(settings), *inputs]
 
 
 def provenance_of(study: Study) -> list[Block]:

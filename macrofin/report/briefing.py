@@ -2,13 +2,17 @@
 
 from collections.abc import Callable, Sequence
 from itertools import takewhile
-from typing import Any
+from typing import Any, cast
 
 import pandas as pd
 from attrs import evolve, frozen
 
 from macrofin.display.blocks import FIGURE_SIZE, Block, Paragraph
-from macrofin.display.result import Result
+from macrofin.display.result import Result, blocks_of
+from macrofin.engine.solution import Comparison
+from macrofin.model.economy import Economy
+
+MOST_PICTURED = 8  # scenarios, or losses
 
 
 @frozen
@@ -20,11 +24,27 @@ class Picture:
     size: tuple[float, float] = FIGURE_SIZE
 
 
+@frozen(eq=False)
+class Case:
+    """A scenario, or a path's worst period, that a summary sets beside others."""
+
+    name: str
+    comparison: Comparison
+    description: str = ""
+    shocks: str = ""
+    is_period: bool = False
+
+
 @frozen(eq=False, repr=False)
 class Briefing(Result):
     """A page's parts, in their order. As a result, it prints its findings and then its details.
 
-    The last two can be slow to work out, so they wait until a page is wanted.
+    Attributes:
+        assumptions, diagnostics: They can be slow, so they wait until a page is wanted.
+        economy: Whose unit and horizon the figures have, if that is known.
+        cases: What a summary compares.
+        cautions: The notes among the findings, which a summary repeats.
+        gist: What a summary says of it. Default: the opening findings.
     """
 
     title: str
@@ -34,6 +54,10 @@ class Briefing(Result):
     pictures: Sequence[Picture] = ()
     assumptions: Callable[[], Sequence[Block]] = tuple
     diagnostics: Callable[[], Sequence[Block]] = tuple
+    economy: Economy | None = None
+    cases: Sequence[Case] = ()
+    cautions: Sequence[str] = ()
+    gist: str | None = None
 
     def tables(self) -> dict[str, pd.DataFrame]:
         return self.data
@@ -43,6 +67,15 @@ class Briefing(Result):
 
     def _blocks(self) -> list[Block]:
         return [*self.findings, *self.details]
+
+
+def as_printed(
+    result: Result, title: str = "Results", pictures: Sequence[Picture] = ()
+) -> Briefing:
+    """What the result prints: its opening sentences are the findings."""
+    blocks = blocks_of(result)
+    opening = opening_of(blocks)
+    return Briefing(title, opening, blocks[len(opening) :], result.tables(), pictures)
 
 
 def notes_of(*sources: object) -> list[str]:
@@ -61,15 +94,18 @@ def with_notes(page: Briefing, notes: Sequence[str]) -> Briefing:
     def tells(block: Block, note: str) -> bool:
         return isinstance(block, Paragraph) and note in block.text
 
+    notes = list(dict.fromkeys(notes))
     untold = [note for note in notes if not any(tells(each, note) for each in page.findings)]
     opening = opening_of(page.findings)
     return evolve(
         page,
         findings=[*opening, *map(Paragraph, untold), *page.findings[len(opening) :]],
         details=[each for each in page.details if each not in [*map(Paragraph, notes)]],
+        cautions=list(dict.fromkeys([*page.cautions, *notes])),
     )
 
 
-def opening_of(blocks: Sequence[Block]) -> list[Block]:
+def opening_of(blocks: Sequence[Block]) -> list[Paragraph]:
     """The sentences before the first heading or table."""
-    return list(takewhile(lambda block: isinstance(block, Paragraph), blocks))
+    opening = takewhile(lambda block: isinstance(block, Paragraph), blocks)
+    return cast("list[Paragraph]", list(opening))

@@ -2,7 +2,9 @@
 
 import math
 import os
+from collections.abc import Mapping
 from pathlib import Path
+from typing import TypeAlias
 
 import pandas as pd
 
@@ -16,31 +18,38 @@ from macrofin.io.studies.sheets import holds_a_study
 from macrofin.io.tables.write_cells import labelled
 from macrofin.io.tables.write_json import to_json
 from macrofin.io.tables.write_spreadsheets import csv_bytes, workbook_bytes
-from macrofin.model import fields
 from macrofin.model.economy import Economy
 from macrofin.report.briefing import Briefing
+from macrofin.report.joint import JointBriefing, chapter_of, reportable
+from macrofin.report.workbook import joint_sheets, sheets_of
 
 SUFFIXES = (".html", ".xlsx", ".csv", ".json")
 
+Reportable: TypeAlias = Result | pd.DataFrame | pd.Series
+
 
 def write_report(
-    result: Result | pd.DataFrame | pd.Series,
+    result: Reportable | Mapping[str, Reportable],
     path: PathLike,
     *,
     made_from: Economy | Solution | None = None,
 ) -> None:
-    """Write any result or table. If that fails, an earlier file stays whole.
+    """Write any result or table, or several as one briefing.
 
-    An earlier file that holds a study is first copied to a backup, as by `save`.
+    If that fails, an earlier file stays whole. One that holds a study is first copied to a backup,
+    as by `save`.
 
     Args:
         result: Such as a solution, a comparison, a run or a simulation. A table from `calibrate`,
-            `exposures` or `sweep` gets the page that its command gives.
-        path: Ends in .html for a page, .xlsx for a sheet for each table, .json, or .csv, where
-            several tables share one header, after a column that names the table.
+            `exposures`, `sweep` or `rank_sectors` gets the page that its command gives. A mapping
+            from titles to results gives a summary, and a chapter for each.
+        path: Ends in .html for a page, .xlsx for a sheet of findings and one for each table,
+            .json, or .csv, where several tables share one header, after a column that names
+            the table.
         made_from: For a page, the solution that `exposures` was given, or the economy that
-            `sweep` was. It adds the assumptions and diagnostics, and to exposures the loop gain
-            and the Greeks. Default: none.
+            `sweep` or `rank_sectors` was. It adds the unit, horizon, assumptions and diagnostics,
+            and to exposures the loop gain and the Greeks. In a mapping it goes with each table.
+            Default: none.
 
     Returns:
         Nothing.
@@ -51,38 +60,43 @@ def write_report(
     """
     target = report_path(path)
     suffix = target.suffix.lower()
-    if isinstance(result, pd.Series):
-        result = result.to_frame("value" if result.name is None else result.name)
-    if not isinstance(result, Result | pd.DataFrame):
-        raise InputError(f"result must be a table or a result, not {fields.shown(result)}")
-    if made_from is not None and (suffix != ".html" or isinstance(result, Result)):
+    found = JointBriefing(result, made_from) if isinstance(result, Mapping) else reportable(result)
+    parts = found.results.values() if isinstance(found, JointBriefing) else [found]
+    if made_from is not None and (suffix != ".html" or all(isinstance(x, Result) for x in parts)):
         raise InputError("made_from is only for the .html page of a table; leave it out")
     if suffix == ".html":
-        content = _page(result, made_from).encode("utf-8", "backslashreplace")
+        content = _page(found, made_from).encode("utf-8", "backslashreplace")
+    elif suffix == ".xlsx":
+        content = workbook_bytes(_sheets(found), _number_format)
     else:
-        content = _data_file(result, suffix)
+        content = _text_file(found, suffix)
     with writing(target):
         is_study = target.is_file() and holds_a_study(target)
     write_bytes(target, content, keep_backup=is_study)
 
 
-def _data_file(result: Result | pd.DataFrame, suffix: str) -> bytes:
+def _text_file(result: Result | pd.DataFrame, suffix: str) -> bytes:
     if isinstance(result, pd.DataFrame):
         result = Briefing("", [], [], {"results": result})
     if suffix == ".json":
         return to_json(data_of(result)).encode()
-    if suffix == ".xlsx":
-        return workbook_bytes(result.tables(), _number_format)
     return csv_bytes(_one_table(result.tables()))
 
 
-def _page(result: Result | pd.DataFrame, made_from: Economy | Solution | None) -> str:
-    from macrofin.report.contents import briefing_of
-    from macrofin.report.page import page_of  # matplotlib is slow to import
-    from macrofin.report.tables import table_briefing
+def _sheets(result: Result | pd.DataFrame) -> dict[str, pd.DataFrame]:
+    if isinstance(result, pd.DataFrame):
+        return {"results": result}
+    if isinstance(result, JointBriefing):
+        return joint_sheets(result)
+    return sheets_of(chapter_of(result, None), result.tables())
 
-    is_result = isinstance(result, Result)
-    return page_of(briefing_of(result) if is_result else table_briefing(result, made_from))
+
+def _page(result: Result | pd.DataFrame, made_from: Economy | Solution | None) -> str:
+    from macrofin.report.page import joint_page, page_of  # matplotlib is slow to import
+
+    if isinstance(result, JointBriefing):
+        return joint_page(result)
+    return page_of(chapter_of(result, made_from))
 
 
 def report_path(path: PathLike) -> Path:

@@ -1,41 +1,129 @@
 """A briefing as one HTML page that needs no other file."""
 
+import base64
+import hashlib
 import io
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from importlib import resources
 
 import matplotlib
+from attrs import evolve, frozen
 from jinja2 import Environment
 from markupsafe import Markup
 from matplotlib.figure import Figure
 
 from macrofin import __version__
-from macrofin.display.blocks import Block, visible
+from macrofin.display.blocks import Block, Folded, Grid, Heading, Paragraph, RowsLeftOut, visible
 from macrofin.display.html import to_html
+from macrofin.display.progress import tracked
 from macrofin.report.briefing import Briefing, Picture
+from macrofin.report.joint import JointBriefing
+from macrofin.report.summary import summary_of, terms_of
+
+
+@frozen
+class _Section:
+    """A line of the contents. Each part is some blocks, or a picture."""
+
+    heading: str
+    parts: Sequence[Sequence[Block] | Picture]
 
 
 def page_of(briefing: Briefing) -> str:
-    """The page. Sections with nothing in them are left out."""
+    """One result's page. It opens with a summary if there are cases to compare."""
+    summary = summary_of({"": briefing}) if len(briefing.cases) > 1 else []
+    found = [*([] if summary else terms_of(briefing.economy)), *briefing.findings]
+    sections = [
+        _Section("Findings", [_besides(found, briefing.cautions if summary else ())]),
+        _Section("Pictures", briefing.pictures),
+        _Section("Tables", [briefing.details]),
+        _Section("Assumptions", [briefing.assumptions()]),
+        _Section("Diagnostics", [briefing.diagnostics()]),
+    ]
+    return _rendered(briefing.title, summary, sections)
 
-    def text(blocks: Sequence[Block]) -> Markup:
-        return Markup(to_html(blocks) if blocks else "")
 
-    sections = {
-        "Findings": text(briefing.findings),
-        "Pictures": [(_caption(each), _svg(each, at)) for at, each in enumerate(briefing.pictures)],
-        "Tables": text(briefing.details),
-        "Assumptions": text(briefing.assumptions()),
-        "Diagnostics": text(briefing.diagnostics()),
-    }
-    source = resources.files("macrofin.report").joinpath("page.html").read_text("utf-8")
+def joint_page(briefing: JointBriefing) -> str:
+    """A summary, a chapter for each result, and then the assumptions and diagnostics of all."""
+    chapters = briefing.chapters
+    sections = [
+        _Section(title, [x.findings, *x.pictures, _main_tables(x)]) for title, x in chapters.items()
+    ]
+    sections += [
+        _Section("Assumptions", [_assumptions(chapters)]),
+        _Section("Diagnostics", [list(_diagnostics(chapters))]),
+    ]
+    return _rendered(briefing.title, summary_of(chapters), sections)
+
+
+def _besides(blocks: Iterable[Block], notes: Sequence[str]) -> list[Block]:
+    return [x for x in blocks if not (isinstance(x, Paragraph) and x.text in notes)]
+
+
+def _main_tables(chapter: Briefing) -> Sequence[Block]:
+    """The tables of a chapter with cases. Of any other the first, with the rest folded away."""
+    details = _unabridged(chapter.details)
+    tables = [at for at, block in enumerate(details) if isinstance(block, Grid)]
+    if chapter.cases or len(tables) <= 1:
+        return details
+    return [*details[: tables[0] + 1], Folded("More tables", details[tables[0] + 1 :])]
+
+
+def _assumptions(chapters: Mapping[str, Briefing]) -> list[Block]:
+    """The first chapter's. Most of the others' are the same, so those are folded away."""
+    each = [(title, blocks) for title, x in chapters.items() if (blocks := x.assumptions())]
+    shown = [block for title, blocks in each[:1] for block in (Heading(title), *blocks)]
+    return [*shown, *(Folded(title, blocks) for title, blocks in each[1:])]
+
+
+def _diagnostics(chapters: Mapping[str, Briefing]) -> Iterator[Block]:
+    for title, chapter in chapters.items():
+        if blocks := chapter.diagnostics():
+            yield from (Heading(title), *blocks)
+
+
+def _unabridged(blocks: Iterable[Block]) -> list[Block]:
+    """A page can scroll, sort and filter, so it has the rows that a terminal leaves out."""
+    whole: list[Block] = []
+    for block in blocks:
+        if isinstance(block, RowsLeftOut):
+            whole[-1:] = block.in_full()
+        elif isinstance(block, Folded):
+            whole.append(evolve(block, blocks=_unabridged(block.blocks)))
+        else:
+            whole.append(block)
+    return whole
+
+
+def _rendered(title: str, summary: Sequence[Block], sections: Sequence[_Section]) -> str:
+    """Sections with nothing in them are left out."""
+    pictures = [part for x in sections for part in x.parts if isinstance(part, Picture)]
+    drawn = tracked(enumerate(pictures), len(pictures), "Drawing")
+    drawings = iter([_svg(picture, number) for number, picture in drawn])
+
+    def shown(part: Sequence[Block] | Picture) -> Markup | tuple[str, Markup]:
+        if isinstance(part, Picture):
+            return _caption(part), next(drawings)
+        return Markup(to_html(_unabridged(part)))
+
+    source, script = (
+        resources.files("macrofin.report").joinpath(name).read_text("utf-8")
+        for name in ("page.html", "tables.js")
+    )
     return (
         Environment(autoescape=True, trim_blocks=True)
         .from_string(source)
         .render(
-            title=visible(briefing.title),
-            sections=[pair for pair in sections.items() if pair[1]],
+            title=visible(title),
+            summary=shown(summary) if summary else "",
+            sections=[
+                (visible(x.heading), [shown(part) for part in x.parts if part])
+                for x in sections
+                if any(x.parts)
+            ],
+            script=Markup(script),
+            script_hash=Markup(base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()),
             version=__version__,
         )
     )

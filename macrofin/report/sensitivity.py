@@ -1,4 +1,4 @@
-"""The pages for a table from `exposures`, and for an attribution."""
+"""The pages for a table from `exposures` or `rank_sectors`."""
 
 from functools import partial
 
@@ -6,21 +6,23 @@ import pandas as pd
 from attrs import evolve
 
 from macrofin import plot
-from macrofin.display import numbers
+from macrofin.display import numbers, words
 from macrofin.display.blocks import Paragraph
 from macrofin.display.frames import format_of, grid, has_floats
 from macrofin.display.result import blocks_of
 from macrofin.engine.indicators import find_indicator
 from macrofin.engine.solution import Solution
+from macrofin.errors import InputError
+from macrofin.model.economy import Economy, columns_in
 from macrofin.model.study import BASE
-from macrofin.plot.tables import ROW_LEVELS, matrix_size
+from macrofin.plot.tables import ROW_LEVELS, matrix_size, weightiest
 from macrofin.report.assumptions import assumptions_of, diagnostics_of
 from macrofin.report.briefing import Briefing, Picture
-from macrofin.sensitivity.attribution import Attribution
 from macrofin.sensitivity.greeks import greeks
 from macrofin.sensitivity.loops import loop_gain
 
 _MOST_COLUMNS = 6
+_RANKING = ["direct_loss", "harm_caused", "harm_suffered", "through_holdings", "through_guarantees"]
 
 
 def is_exposures(table: pd.DataFrame) -> bool:
@@ -52,16 +54,17 @@ def exposures_briefing(matrix: pd.DataFrame, solution: Solution | None) -> Brief
         data={**page.data, **gain.tables(), "greeks": options},
         assumptions=lambda: assumptions_of(solution.economy),
         diagnostics=lambda: diagnostics_of({BASE: solution}),
+        economy=solution.economy,
     )
 
 
 def _matrix_briefing(matrix: pd.DataFrame) -> Briefing:
     of, shown, left_out = matrix.attrs["of"], matrix, []
     if matrix.shape[1] > _MOST_COLUMNS:
-        shown = matrix[matrix.abs().sum().nlargest(_MOST_COLUMNS).index]
+        shown = matrix.iloc[:, weightiest(matrix, "columns", _MOST_COLUMNS)]
         shown = shown.iloc[(-shown.abs().sum(axis=1)).argsort(kind="stable")]
         left_out = [
-            Paragraph(f"These are the largest {_MOST_COLUMNS} of {matrix.shape[1]:,} columns.")
+            Paragraph(f"These {_MOST_COLUMNS} of {matrix.shape[1]:,} columns move others most.")
         ]
     whose = "the" if matrix.columns.name == "rate" else "the column sector's"
     title = f"Change in {of}, per unit of {whose} {matrix.columns.name}".replace("_", " ")
@@ -78,20 +81,37 @@ def _matrix_briefing(matrix: pd.DataFrame) -> Briefing:
     )
 
 
-def attribution_briefing(bearing: Attribution) -> Briefing:
-    """Who bears a shock's loss, and how it travelled."""
-    solution, base = bearing._solution, bearing._base
-    trace, unit = solution.trace(base), solution.economy.unit
-    verdict, *details = blocks_of(bearing)
+def is_ranking(table: pd.DataFrame) -> bool:
+    """Whether the table has the rows and columns of `rank_sectors`."""
+    is_whole = has_floats(table, _RANKING) and bool(table[_RANKING].notna().all(axis=None))
+    return is_whole and list(table.index.names) == ["sector"] and not table.empty
+
+
+def ranking_briefing(table: pd.DataFrame, economy: Economy | None) -> Briefing:
+    """Whose losses harm others most. Its economy adds the unit, and the size of the cut."""
+    name, first = next(table.sort_values("harm_caused", ascending=False, kind="stable").iterrows())
+    unit, cut = "", "the same share"
+    if economy is not None:
+        columns = columns_in(economy)
+        own = pd.Series(columns.own_assets[:, 0], columns.layout.index).reindex(table.index)
+        if own.isna().any():
+            raise InputError("made_from lacks some of the ranking's sectors")
+        unit = economy.unit
+        cut = f"{100 * table['direct_loss'].sum() / own.sum():.3g}%" if own.any() else cut
+    told = f"Each sector in turn loses {cut} of its own assets. "
+    if first["harm_caused"] > 1e-9 * table["direct_loss"].max():
+        loss, harm = numbers.number(first["direct_loss"]), words.amount(first["harm_caused"], unit)
+        told += (
+            f"The most harm comes from {name}: its loss of {loss} costs the owners and "
+            f"creditors of other sectors {harm}, with any costs of default."
+        )
+    else:
+        told += "None of those losses harms another sector."
     return Briefing(
-        "Who bears the loss",
-        [verdict],
-        [*details, *blocks_of(trace)],
-        bearing.tables() | {f"{table}_by_round": rows for table, rows in trace.tables().items()},
-        [
-            Picture("Who bears the loss", partial(plot.bearers, bearing, unit=unit)),
-            Picture("Equity, round by round", partial(plot.rounds, trace, unit=unit)),
-        ],
-        lambda: assumptions_of(solution.economy),
-        lambda: diagnostics_of({BASE: base, "shocked": solution}),
+        "Where harm comes from",
+        [Paragraph(told)],
+        grid("", table),
+        {"ranking": table},
+        assumptions=lambda: assumptions_of(economy) if economy else [],
+        economy=economy,
     )

@@ -9,7 +9,12 @@ from macrofin.model import fields
 from macrofin.model.economy import Economy
 from macrofin.report.briefing import Briefing, notes_of, with_notes
 from macrofin.report.calibration import calibration_briefing, is_calibration
-from macrofin.report.sensitivity import exposures_briefing, is_exposures
+from macrofin.report.sensitivity import (
+    exposures_briefing,
+    is_exposures,
+    is_ranking,
+    ranking_briefing,
+)
 from macrofin.report.sweeps import is_sweep, sweep_briefing
 
 
@@ -22,8 +27,10 @@ def table_briefing(table: pd.DataFrame, made_from: Economy | Solution | None = N
         page = exposures_briefing(table, solution)
     elif is_sweep(table, economy):
         page = sweep_briefing(table, economy)
+    elif is_ranking(table):
+        page = ranking_briefing(table, economy)
     elif made_from is not None:
-        raise InputError("made_from is for a table from exposures or sweep, and this is neither")
+        raise InputError("made_from is for a table from exposures, sweep or rank_sectors")
     elif is_calibration(table):
         page = calibration_briefing(table)
     else:

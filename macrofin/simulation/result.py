@@ -8,19 +8,21 @@ import pandas as pd
 from attrs import evolve, frozen
 
 from macrofin.arrays import ratio
-from macrofin.display import numbers
+from macrofin.display import numbers, words
 from macrofin.display.blocks import Block, Grid, Paragraph
 from macrofin.display.frames import grid
 from macrofin.display.result import Result, blocks_of, noted
+from macrofin.engine.findings import probability_terms
 from macrofin.engine.indicators import named_rows
 from macrofin.engine.solution import solve
 from macrofin.errors import InputError, listing
 from macrofin.model.economy import Economy, columns_in, with_columns
-from macrofin.model.sectors import EQUITY
+from macrofin.model.sectors import EQUITY, KINDS
 from macrofin.simulation.distribution import LossDistribution
 
 RISK_NEUTRAL, REAL_WORLD = "risk-neutral", "real-world"
 DEFAULT_COLUMN = {RISK_NEUTRAL: "default_probability", REAL_WORLD: "real_world_default_probability"}
+LEVEL, _MOST_TOLD = 0.99, 3
 _TABLES = ("sectors", "debts", "guarantees", "joint_defaults", "default_counts", "configurations")
 
 
@@ -120,37 +122,33 @@ class Simulation(Result):
             "sampling": pd.DataFrame(sampling, pd.Index([self.measure], name="measure"))
         }
 
+    def _defaults(self) -> str:
+        none, watched = self.default_counts.iloc[0], self.settings["watch"]
+        among = "" if watched is None else f" among {listing(watched)}"
+        within = f"{among} over {words.years(self.economy.horizon)}"
+        told = f"On {self.paths:,} {self.measure} paths, no default was seen{within}."
+        if not self.default_counts["is_bound"][1:].all():
+            some = 1 - none["probability"] * (not none["is_bound"])
+            told = (
+                f"On {self.paths:,} paths, the {self.measure} probability of some default"
+                f"{within} is {numbers.percent(some)}."
+            )
+        return words.sentences(told, self.economy.unit and f"Amounts are in {self.economy.unit}.")
+
     def _blocks(self) -> list[Block]:
         default_column = DEFAULT_COLUMN[self.measure]
         riskiest = self.sectors.sort_values(default_column, ascending=False, kind="stable")
-        none = self.default_counts.iloc[0]
-        some = 1 - none["probability"] * (not none["is_bound"])
-        watched = self.settings["watch"]
-        among = "" if watched is None else f" among {listing(watched)}"
-        verdict = f"Over {self.paths:,} paths, no default was seen{among}."
-        if not self.default_counts["is_bound"][1:].all():
-            verdict = (
-                f"Over {self.paths:,} paths, the {self.measure} probability of some default"
-                f"{among} is {numbers.percent(some)}."
-            )
-        if self.measure == REAL_WORLD:
-            verdict += " Values are discounted means, and not prices."
-        if self.economy.unit:
-            verdict += f" Amounts are in {self.economy.unit}."
-        if self.reinterpreted:
-            verdict += (
-                f" The volatility given for {listing(self.reinterpreted)} is not that of total "
-                "assets here, as each holding, asset and currency brings its own risk."
-            )
+        terms = f" (probabilities are {probability_terms(self.economy.horizon, self.measure)})"
+        shown = "total_assets", "equity", "standard_error", default_column
         blocks: list[Block] = [
-            Paragraph(verdict),
-            *noted(self.notes),
-            *_grid("Sectors", riskiest, "total_assets", "equity", "standard_error", default_column),
+            Paragraph(words.sentences(self._defaults(), values_at_risk(self))),
+            *noted(cautions_on(self)),
+            *_grid(f"Sectors{terms}", riskiest, *shown),
             *_grid("Debts", self.debts, "default_free", "put", "value", "standard_error", "spread"),
             *_grid("Guarantees", self.guarantees, "promised", "value", "standard_error"),
-            *_grid("Number of defaults", self.default_counts[:12], "probability"),
+            *_grid(f"Number of defaults{terms}", self.default_counts[:12], "probability"),
             *_grid(
-                "Who defaults together",
+                f"Who defaults together{terms}",
                 self.configurations[:12],
                 "probability",
                 "loss",
@@ -164,6 +162,45 @@ class Simulation(Result):
                 *rest,
             ]
         return blocks
+
+
+def losses_in(run: Simulation) -> dict[str, LossDistribution]:
+    """The losses that were asked for and then the guarantors', largest first, each in words."""
+    losses = {} if run.portfolio is None else {"the portfolio's loss": run.portfolio}
+    if run.system is not None:
+        system = run.settings["system"]
+        names = [system] if isinstance(system, str) else list(system)
+        whose = "".join(f"{x} " for x in names if x in (*KINDS, "all")) + "debts"
+        whose += "".join(f" in {x}" for x in names if x not in (*KINDS, "all"))
+        losses[f"the loss on {whose} before guarantees"] = run.system
+    payouts = sorted(run.payouts.items(), key=lambda pair: -pair[1].expected_shortfall(LEVEL))
+    return losses | {f"what {name} pays on its guarantees": each for name, each in payouts}
+
+
+def values_at_risk(run: Simulation) -> str:
+    """The value at risk of the first few losses. With no losses, how to ask for one."""
+    losses, unit = list(losses_in(run).items()), run.economy.unit
+    if not losses:
+        return "For a value at risk, name a system or a portfolio."
+    terms = probability_terms(run.economy.horizon, run.measure)
+    each = "; ".join(
+        f"{words.short_amount(loss.value_at_risk(LEVEL), unit)} for {name} "
+        f"(mean {numbers.number(loss.mean)})"
+        for name, loss in losses[:_MOST_TOLD]
+    )
+    return f"The {LEVEL:.0%} value at risk ({terms}) is {each}."
+
+
+def cautions_on(run: Simulation) -> list[str]:
+    """Its notes, and how its figures differ in kind from those of `solve`."""
+    cautions = ["Values are discounted means, and not prices."] * (run.measure == REAL_WORLD)
+    if names := run.reinterpreted:
+        whose = listing(names) if len(names) <= _MOST_TOLD else f"{len(names):,} sectors"
+        cautions.append(
+            f"The simulation builds the risk of {whose} from each holding, asset and currency, and "
+            "not from the volatility given for total assets, so its figures can differ from others."
+        )
+    return [*cautions, *run.notes]
 
 
 def _grid(title: str, table: pd.DataFrame, *columns: str) -> list[Block]:

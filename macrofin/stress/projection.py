@@ -7,14 +7,14 @@ from typing import Literal
 import pandas as pd
 from attrs import frozen
 
-from macrofin.display import numbers
+from macrofin.display import words
 from macrofin.display.blocks import Block, Paragraph
 from macrofin.display.frames import format_of, grid
 from macrofin.display.result import Result, noted
+from macrofin.engine.findings import called, probability_terms
 from macrofin.engine.indicators import INDICATORS, named_rows
 from macrofin.engine.solution import Solution
 from macrofin.engine.totals import headline_totals
-from macrofin.errors import listing
 
 _MOST_SECTORS_SHOWN = 12
 
@@ -109,43 +109,56 @@ class Projection(Result):
 
     def _blocks(self) -> list[Block]:
         kind, ratio = watched_capital(self)
-        ratios, words = capital_by_period(self, kind, ratio), ratio.replace("_", " ")
+        ratios, name = capital_by_period(self, kind, ratio), ratio.replace("_", " ")
         weakest = ratios.min(axis=1).nsmallest(_MOST_SECTORS_SHOWN).index
         blocks: list[Block] = [Paragraph(self._verdict(kind, ratio)), *noted(self.notes)]
         totals = headline_totals(self.totals().xs(kind, level="kind")).drop(columns="sectors")
         if self.baseline is not None:
             usual = self.baseline.totals().xs(kind, level="kind")[ratio]
             totals[f"baseline_{ratio}"] = usual.reindex(totals.index)
-        blocks += grid(f"All of kind {kind}", totals, most_rows=60)
-        title = f"The {len(weakest)} with the lowest {words}" if len(weakest) < len(ratios) else ""
-        return blocks + grid(title or "Each one's worst period", self.worst.loc[weakest])
+        blocks += grid(f"In total, for {called(self._of_kind(kind), kind)}", totals, most_rows=60)
+        title = "Each one's worst period"
+        if len(weakest) < len(ratios):
+            title = f"The {len(weakest)} with the lowest {name}"
+        terms = probability_terms(self.start.economy.horizon)
+        return blocks + grid(f"{title} (probabilities are {terms})", self.worst.loc[weakest])
+
+    def _of_kind(self, kind: str) -> list[str]:
+        return [sector.name for sector in self.start.economy.sectors if sector.kind == kind]
 
     def _verdict(self, kind: str, ratio: str) -> str:
         totals, form = self.totals().xs(kind, level="kind"), format_of(ratio)
-        lowest, start = totals[ratio].idxmin(), self.start.totals().loc[kind]
-        whose = "The banks'" if kind == "bank" else f"The {kind} sectors'"
+        lowest, last, start = (
+            totals[ratio].idxmin(),
+            totals.index[-1],
+            self.start.totals().loc[kind],
+        )
         began = f"from {form(start[ratio])} " if ratio in start else ""
+        low = ", its lowest"
+        if lowest != last:
+            low = f", and is lowest in {lowest}, at {form(totals[ratio][lowest])}"
+        names = self._of_kind(kind)
         sentences = [
             self.description,
-            f"{whose} {ratio.replace('_', ' ')} goes {began}to {form(totals[ratio].iloc[-1])}, and "
-            f"is lowest in {lowest}, at {form(totals[ratio][lowest])}.",
+            f"The {ratio.replace('_', ' ')} of {called(names, kind)} goes {began}to "
+            f"{form(totals[ratio].iloc[-1])} in {last}{low}.",
         ]
-        breached = self.worst["first_breach"][capital_by_period(self, kind, ratio).index].dropna()
+        breached = self.worst["first_breach"].reindex(names).dropna()
         has_hurdle = "shortfall" in totals
         line = "the hurdle" if has_hurdle else "a net worth of 0"
         if breached.empty:
-            sentences.append(f"None goes below {line}.")
+            sentences.append(f"{'None goes' if len(names) > 1 else 'It never goes'} below {line}.")
         else:
             first = next(period for period in self.solutions if period in set(breached))
             sentences.append(
-                f"{len(breached):,} of {int(start['sectors']):,} go{'es' * (len(breached) == 1)} "
-                f"below {line}, first {listing(breached.index[breached == first])} in {first}."
+                f"{len(breached):,} of {len(names):,} go{'es' * (len(breached) == 1)} below "
+                f"{line}, first {words.series(breached.index[breached == first])} in {first}."
             )
         if has_hurdle and totals["shortfall"].any():
             most = totals["shortfall"].idxmax()
-            amount = f"{numbers.number(totals['shortfall'][most])} {self.start.economy.unit}"
-            sentences.append(f"The shortfall is largest in {most}, at {amount.strip()}.")
-        return " ".join(filter(None, sentences))
+            amount = words.amount(totals["shortfall"][most], self.start.economy.unit)
+            sentences.append(f"The capital shortfall is largest in {most}, at {amount}.")
+        return words.sentences(*sentences)
 
 
 def watched_capital(projection: Projection) -> tuple[str, str]:
@@ -165,9 +178,8 @@ def watched_capital(projection: Projection) -> tuple[str, str]:
 
 def capital_by_period(projection: Projection, kind: str, ratio: str) -> pd.DataFrame:
     """That ratio, with a row for each such sector that has it and a column for each period."""
-    names = [sector.name for sector in projection.start.economy.sectors if sector.kind == kind]
     table = pd.DataFrame({period: x.sectors[ratio] for period, x in projection.solutions.items()})
-    return table.reindex(names).dropna(how="all")
+    return table.reindex(projection._of_kind(kind)).dropna(how="all")
 
 
 def _in_either(ours: Mapping[Hashable, Solution], theirs: Mapping[Hashable, Solution]) -> pd.Index:

@@ -1,6 +1,7 @@
 """A whole study: its base, and each scenario beside it."""
 
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Any, Literal
 
 import pandas as pd
@@ -10,7 +11,7 @@ from macrofin.display.blocks import Block, Heading, Paragraph
 from macrofin.display.frames import grid
 from macrofin.display.result import Result, blocks_of
 from macrofin.engine.indicators import INDICATORS
-from macrofin.engine.solution import Solution, solve
+from macrofin.engine.solution import Comparison, Solution, solve
 from macrofin.engine.totals import headline_totals
 from macrofin.errors import located, unknown
 from macrofin.model import fields
@@ -21,7 +22,7 @@ from macrofin.model.study import BASE, Study
 from macrofin.stress.feedback import Spiral, spiral
 
 
-@frozen(eq=False, repr=False)
+@frozen(eq=False, slots=False, repr=False)
 class StudyRun(Result):
     """A solved study.
 
@@ -57,6 +58,17 @@ class StudyRun(Result):
             "scenarios": summary.rename_axis("scenario"),
         }
 
+    @cached_property
+    def _comparisons(self) -> dict[str, Comparison]:
+        base, comparisons = self.solutions[BASE], {}
+        for name, solution in list(self.solutions.items())[1:]:
+            first = None
+            if name in self.spirals:
+                shocked = base.economy.apply(*self.study.scenarios[name].shocks)
+                first = solve(shocked, equilibrium=base.equilibrium)
+            comparisons[name] = Comparison(solution, base, None, first)
+        return comparisons
+
     @property
     def _totalled(self) -> list[Literal["kind", "group"]]:
         """A supervisor's study, which has groups or capital ratios, is also shown in totals."""
@@ -88,7 +100,7 @@ class StudyRun(Result):
             shown: Result = solution
             if name != BASE:
                 title, told = "", self.study.scenarios[name].description
-                shown = solution.compare(self.solutions[BASE])
+                shown = self._comparisons[name]
             blocks.append(Heading(f"{title}: {name}" if title else name))
             blocks += [Paragraph(told)] if told else []
             accounts = blocks_of(shown)
@@ -98,6 +110,11 @@ class StudyRun(Result):
             for by in self._totalled:
                 blocks += grid(f"Totals by {by}", headline_totals(solution.totals(by)))
         return blocks
+
+
+def comparisons_in(solved: StudyRun) -> dict[str, Comparison]:
+    """Each scenario beside the base, with what its feedback rules add told apart."""
+    return solved._comparisons
 
 
 def run(

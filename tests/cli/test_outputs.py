@@ -10,6 +10,7 @@ COMMANDS = [
     ["run", "currency-crisis", "--scenario", "spiral"],
     ["run", "sovereign-bank-loop", "--explain"],
     ["exposures"],
+    ["rank"],
     ["sweep", "--vary", "asset_fall sector=state amount=0:9:4", "--vary", "rate_change to=0,0.02"],
     [
         "simulate",
@@ -45,7 +46,9 @@ def test_every_command_writes_every_form(macrofin, tmp_path, command):
         x for x in ("Findings", "Pictures", "Tables", "Assumptions", "Diagnostics") if x in sections
     ]
     assert not re.search(r"""(src|href)=["'](?!#|data:)""", page)
-    rows = sum(sheet.max_row - 1 for sheet in openpyxl.load_workbook(tmp_path / "out.xlsx"))
+    book = openpyxl.load_workbook(tmp_path / "out.xlsx")
+    context = ("read me", "side by side", "changes in")
+    rows = sum(sheet.max_row - 1 for sheet in book if not sheet.title.startswith(context))
     assert rows == len((tmp_path / "out.csv").read_text("utf-8").splitlines()) - 1
 
 

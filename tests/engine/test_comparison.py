@@ -41,11 +41,11 @@ def test_both_sides_of_every_account_agree(economy, data):
     assert "nan" not in str(comparison).split()
 
 
-def test_a_large_economy_leads_with_the_most_affected():
+def test_a_large_economy_leads_with_the_most_endangered():
     economy = ring([60] * 30, 0.5, volatility=0.1)
     text = str(compare(economy, mf.AssetFall("b20", amount=30)))
     assert re.findall(r"(\w+) \(bank\)", text)[:3] == ["b20", "b19", "b18"]
-    assert "Of 30 sectors, these are the 8 most affected" in text
+    assert "Of 30 sectors, these are the 8 most endangered" in text
     chosen = str(compare(economy, mf.AssetFall("b20", amount=30), sectors="b3"))
     assert re.findall(r"(\w+) \(bank\)", chosen) == ["b3"]
 

@@ -1,9 +1,7 @@
 import csv
 import html
 import json
-import os
 import re
-import shutil
 from pathlib import Path
 
 import openpyxl
@@ -11,7 +9,6 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from playwright.sync_api import sync_playwright
 
 import macrofin as mf
 from macrofin.io.studies.shipped import shipped_files
@@ -53,40 +50,20 @@ def test_csv_guards_a_leading_equals_sign_and_reads_back(awkward, tmp_path):
     assert mf.read_table(tmp_path / "a.csv")["sector"].tolist() == list(NAMES.values())
 
 
-@pytest.mark.skipif(
-    not (shutil.which("chromium") or os.environ.get("CI")), reason="needs Chromium on the PATH"
-)
-def test_the_page_in_a_real_browser(awkward, tmp_path):
+def test_the_page_in_a_real_browser(awkward, opened, tmp_path):
     mf.write_report(awkward, tmp_path / "a.html")
-    quiet = [
-        "--disable-gpu",
-        "--disable-quic",
-        "--disable-background-networking",
-        "--disable-component-update",
-    ]
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=quiet)
-        for width in (1280, 360):
-            page, requests = (
-                browser.new_page(viewport={"width": width, "height": 800}, offline=True),
-                [],
-            )
-            page.on("request", lambda request, seen=requests: seen.append(request.url))
-            page.goto((tmp_path / "a.html").as_uri())
-            assert [url for url in requests if not url.startswith("data:")] == [page.url]
-            assert page.evaluate("document.documentElement.scrollWidth") == width
-            assert page.locator("script").count() == 0
-            assert "Guarantees go from 7.357 to 17.52" in page.locator("section").first.inner_text()
-            labels = page.locator("svg text").all_text_contents()
-            assert {"=1+1", NAMES["state"]} <= set(labels)
-            assert all(
-                name in page.locator("table").all_inner_texts()[-3]
-                for name in list(NAMES.values())[1:]
-            )
-        browser.close()
+    for width in (1280, 360):
+        page = opened(tmp_path / "a.html", width)
+        assert page.locator("script").count() == 1  # its own, which sorts tables
+        assert "guarantees goes from 7.357 to 17.52" in page.locator("section").first.inner_text()
+        labels = page.locator("svg text").all_text_contents()
+        assert {"=1+1", NAMES["state"]} <= set(labels)
+        assert all(
+            name in page.locator("table").all_inner_texts()[-3] for name in list(NAMES.values())[1:]
+        )
 
 
-def test_a_large_economy_leads_with_the_most_affected(tmp_path):
+def test_a_large_economy_leads_with_the_most_endangered(tmp_path):
     economy = ring([60] * 90, 0.5, volatility=0.1)
     shocked = mf.solve(economy.apply(mf.AssetFall("b70", amount=30)))
     mf.write_report(shocked.compare(mf.solve(economy)), tmp_path / "a.html")

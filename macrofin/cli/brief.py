@@ -1,0 +1,112 @@
+"""`macrofin brief`."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import click
+from attrs import evolve
+
+from macrofin.cli import shared
+from macrofin.display import numbers
+from macrofin.display.result import Result
+from macrofin.engine.findings import BANK, kinds_in
+from macrofin.engine.solution import Solution
+from macrofin.errors import InputError
+from macrofin.io.studies.load_study import load
+from macrofin.model.study import BASE, Study
+from macrofin.report.briefing import Briefing, with_notes
+from macrofin.report.contents import briefing_of
+from macrofin.report.joint import JointBriefing
+from macrofin.report.summary import cases_in, worst_of
+from macrofin.report.tables import table_briefing
+from macrofin.sensitivity.attribution import attribute
+from macrofin.sensitivity.ranking import rank_sectors
+from macrofin.simulation.run import PATHS, simulate
+from macrofin.simulation.scenarios import Simulations
+from macrofin.stress.paths import project
+from macrofin.stress.scenarios import run
+
+_SCENARIOS = "Scenarios"
+
+
+@click.command()
+@click.argument("file", default="three-sector")
+@shared.sets_hurdles
+@click.option("--stressed-losses", is_flag=True, help="Simulate the worst case too.")
+@shared.draws(paths=8192)
+@shared.equilibrium
+@shared.reads_files
+@shared.gives_results
+def brief(
+    file: str,
+    hurdles: Any,
+    stressed_losses: bool,
+    paths: int,
+    seed: int,
+    equilibrium: Any,
+    **conventions: Any,
+) -> Result:
+    """Give a study's scenarios, paths, attribution, ranking and losses as one briefing.
+
+    It prints the summary. For all of it, write a page: -o briefing.html. Default FILE:
+    three-sector.
+    """
+    paths, study = PATHS(paths, "paths"), load(file, **conventions)
+    study = evolve(study, economy=study.economy.apply(*hurdles))
+    _tell(f"Solving the base and {numbers.counted(len(study.scenarios), 'scenario')}")
+    solved = run(study, equilibrium=equilibrium)
+    chapters = {_SCENARIOS: briefing_of(solved), **_paths(study, equilibrium)}
+    base = solved.solutions[BASE]
+    worst, notes = _worst_case(chapters), _left_out(study)
+    if stressed_losses and not worst:
+        raise InputError("--stressed-losses needs a scenario or a path, and the study has none")
+    for name, solution in worst.items():
+        if set(solution.sectors.index) == set(base.sectors.index):
+            _tell("Finding who bears the loss")
+            chapters[f"Who bears the loss in “{name}”"] = briefing_of(attribute(solution, base))
+    _tell("Ranking the sectors")
+    chapters["Where harm comes from"] = table_briefing(rank_sectors(study.economy), base)
+    _tell("Simulating losses")
+    options = {"paths": paths, "rng": seed, "equilibrium": equilibrium}
+    runs = {
+        name: simulate(x.economy, system=_system(x), **options)
+        for name, x in ({BASE: base} | (worst if stressed_losses else {})).items()
+    }
+    chapters["Losses"] = briefing_of(Simulations(runs, {}))
+    chapters[_SCENARIOS] = with_notes(chapters[_SCENARIOS], notes)
+    _tell("Writing the briefing")
+    return JointBriefing(chapters)
+
+
+def _tell(step: str) -> None:
+    click.echo(f"{step}...", err=True)
+
+
+def _paths(study: Study, equilibrium: Any) -> dict[str, Briefing]:
+    """A chapter for each path that is no other's baseline, and needs no macro table."""
+    baselines, chapters = {path.baseline for path in study.paths.values()}, {}
+    for name, path in study.paths.items():
+        if not path.drivers and (path.baseline or name not in baselines):
+            _tell("Projecting a path")
+            chapters[f"Path {name}"] = briefing_of(project(study, name, equilibrium=equilibrium))
+    return chapters
+
+
+def _left_out(study: Study) -> list[str]:
+    return [
+        f"The path {name} is left out, since it needs a macro table. Run it with macrofin project."
+        for name, path in study.paths.items()
+        if path.drivers
+    ]
+
+
+def _worst_case(chapters: Mapping[str, Briefing]) -> dict[str, Solution]:
+    """The summary's leading case by its name, if there is any."""
+    if not (cases := cases_in(chapters)):
+        return {}
+    name, _ = worst_of(cases)
+    return {name: cases[name].comparison.solution}
+
+
+def _system(solution: Solution) -> str:
+    return BANK if BANK in set(kinds_in(solution.economy)) else "all"

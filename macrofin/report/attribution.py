@@ -1,0 +1,103 @@
+"""The page for an attribution."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from attrs import evolve
+
+from macrofin import plot
+from macrofin.display import words
+from macrofin.display.blocks import Paragraph
+from macrofin.display.result import blocks_of
+from macrofin.engine.findings import BANK, PUBLIC, kinds_in
+from macrofin.engine.solution import Solution
+from macrofin.model.economy import Economy, columns_in
+from macrofin.model.sectors import EQUITY
+from macrofin.model.study import BASE
+from macrofin.plot.loss_flows import FLOWS_SIZE, loss_flows
+from macrofin.report.assumptions import assumptions_of, diagnostics_of
+from macrofin.report.briefing import Briefing, Picture, with_notes
+from macrofin.sensitivity.attribution import Attribution
+
+_MANY_BANKS = 5
+_REPAID = (
+    "Debts are issued or repaid in this shock. The split by bearer counts those flows as gains and "
+    "losses, so rely on the changes in net worth instead."
+)
+
+
+def changes_hands(after: Solution, base: Solution) -> bool:
+    """Whether the principal of any debt changed, other than by repricing."""
+
+    def principal(solution: Solution) -> pd.Series:
+        x = columns_in(solution.economy)
+        repricing = np.exp(np.nan_to_num(x.debt_duration) * (x.rate - base.economy.rate))
+        owed = (x.debt_short_term + x.debt_long_term) * repricing
+        return pd.Series(owed[:, 0], solution.debts.index)
+
+    new, old = principal(after).align(principal(base), fill_value=0)
+    return not np.allclose(new, old, rtol=1e-9, atol=0)
+
+
+def _many_banks(economy: Economy) -> list[str]:
+    """The banks, if there are enough to draw them alone. States would dwarf them."""
+    kinds = kinds_in(economy)
+    banks = list(kinds.index[kinds == BANK])
+    return banks if len(banks) >= _MANY_BANKS else []
+
+
+def loss_pictures(bearing: Attribution) -> list[Picture]:
+    """The flow of a loss, and its bearers."""
+    if loss_flows(bearing).empty:
+        return []
+    economy = bearing._solution.economy
+    kind = BANK if _many_banks(economy) else None
+    bearers = partial(plot.bearers, bearing, kind=kind, unit=economy.unit)
+    return [
+        Picture("how the loss flows", partial(plot.flows, bearing), FLOWS_SIZE),
+        Picture("who bears the loss" + ", among banks' claims" * bool(kind), bearers),
+    ]
+
+
+def attribution_briefing(bearing: Attribution) -> Briefing:
+    """Who bears a shock's loss, and how it travelled."""
+    solution, base = bearing._solution, bearing._base
+    trace, unit = solution.trace(base), solution.economy.unit
+    verdict, *details = blocks_of(bearing)
+    banks = _many_banks(solution.economy)
+    draw = partial(plot.rounds, trace, sectors=banks or None, unit=unit)
+    rounds = Picture(f"Equity{' of banks' * bool(banks)}, round by round", draw)
+    page = Briefing(
+        "Who bears the loss",
+        [Paragraph(_bearers_in_words(bearing)), verdict],
+        [*details, *blocks_of(trace)],
+        bearing.tables() | {f"{table}_by_round": rows for table, rows in trace.tables().items()},
+        [*loss_pictures(bearing), rounds],
+        lambda: assumptions_of(solution.economy),
+        lambda: diagnostics_of({BASE: base, "shocked": solution}),
+        economy=solution.economy,
+        gist=_bearers_in_words(bearing),
+    )
+    if changes_hands(solution, base):
+        return with_notes(evolve(page, findings=[verdict], gist=""), [_REPAID])
+    return page
+
+
+def _bearers_in_words(bearing: Attribution) -> str:
+    lost = bearing.bearers["loss"].drop("default loss", level="bearer", errors="ignore")
+    lost = lost.groupby(["sector", "claim"]).sum()
+    largest = lost[lost > 1e-9 * bearing._base.sectors["total_assets"].max()].nlargest(3)
+    if largest.empty:
+        return "In the end, no claim loses value."
+    economy = bearing._solution.economy
+    kinds, each, gloss = kinds_in(economy), [], ""
+    for sector, claim, loss in largest.reset_index().itertuples(index=False):
+        whom = f"the outside holders of the {claim} of {sector}"
+        if claim == EQUITY and kinds[sector] == PUBLIC:
+            whom = f"the junior claims on {sector}"
+            gloss = " A state's junior claims are what is left of its assets after its debts."
+        elif claim == EQUITY:
+            whom = sector if kinds[sector] == "household" else f"the outside owners of {sector}"
+        each.append(f"{whom} ({words.short_amount(loss, economy.unit)})")
+    return f"Once all is passed on, the largest losses end with {words.series(each)}.{gloss}"

@@ -1,0 +1,203 @@
+"""The pages for a solution, a comparison, a study's scenarios and a path."""
+
+import textwrap
+from functools import partial
+
+from attrs import evolve
+
+from macrofin import plot
+from macrofin.display import words
+from macrofin.display.blocks import Block, Folded, Heading, Paragraph
+from macrofin.display.frames import grid
+from macrofin.engine.findings import kinds_in, most_endangered, probability_terms, verdict
+from macrofin.engine.solution import Comparison, Solution, findings
+from macrofin.engine.statements import MOST_ACCOUNTS
+from macrofin.engine.totals import headline_totals
+from macrofin.model.economy import columns_in
+from macrofin.model.study import BASE, Study
+from macrofin.plot.graph import network_size
+from macrofin.plot.shocks import MOST_BALANCE_SHEETS
+from macrofin.report.assumptions import assumptions_of, diagnostics_of, in_words, provenance_of
+from macrofin.report.attribution import changes_hands, loss_pictures
+from macrofin.report.briefing import MOST_PICTURED, Briefing, Case, Picture, as_printed, with_notes
+from macrofin.report.changes import changes_in
+from macrofin.sensitivity.attribution import attribute
+from macrofin.stress.projection import Projection, watched_capital
+from macrofin.stress.scenarios import StudyRun, comparisons_in
+
+_MOST_ASSUMPTIONS_NAMED, _LONGEST_SHOCKS = 7, 2000
+
+
+def solution_briefing(solution: Solution) -> Briefing:
+    """Who is in danger, the network, and the accounts."""
+    economy = solution.economy
+    return evolve(
+        as_printed(solution, economy.name or "Balance sheets", _networks(solution)),
+        findings=[Paragraph(verdict(solution))],
+        details=_tables(solution),
+        assumptions=lambda: assumptions_of(economy),
+        diagnostics=lambda: diagnostics_of({BASE: solution}),
+        economy=economy,
+    )
+
+
+def comparison_briefing(comparison: Comparison) -> Briefing:
+    """What one shock did."""
+    after, base = comparison.solution, comparison.base
+    return Briefing(
+        after.economy.name or "The effect of a shock",
+        [Paragraph(findings(comparison))],
+        _tables(comparison),
+        comparison.tables(),
+        [*_networks(after, " after the shock"), *_shock_pictures(comparison)],
+        lambda: assumptions_of(after.economy),
+        lambda: diagnostics_of({BASE: base, "shocked": after}),
+        economy=after.economy,
+        cases=[Case("", comparison)],
+        gist="",
+    )
+
+
+def study_briefing(solved: StudyRun) -> Briefing:
+    """The base, and then each scenario beside it."""
+    study, base = solved.study, solved.solutions[BASE]
+    opening, *further = study.description.split("\n\n")
+    state = verdict(base)
+    start = words.sentences(opening, f"Before any shock, {state[0].lower()}{state[1:]}")
+    found: list[Block] = [Paragraph(start)]
+    details: list[Block] = [Heading(BASE), *_tables(base)]
+    pictures, cases = _networks(base, " in the base case"), list[Case]()
+    for name, comparison in comparisons_in(solved).items():
+        scenario, spiral = study.scenarios[name], solved.spirals.get(name)
+        steps = "; then ".join(map(in_words, [*scenario.shocks, *scenario.feedback]))
+        told = words.sentences(scenario.description, spiral.outcome if spiral else "")
+        shocks = textwrap.shorten(steps, _LONGEST_SHOCKS) or "no shock"
+        cases.append(Case(name, comparison, told, shocks))
+        found += [Heading(name), Paragraph(words.sentences(told, findings(comparison)))]
+        details += [Heading(name), *_tables(comparison)]
+        if len(cases) <= MOST_PICTURED:
+            pictures += _shock_pictures(comparison, f"{name}: ")
+            if spiral:
+                terms = probability_terms(base.economy.horizon)
+                draw = partial(plot.rounds, spiral, of="default_probability")
+                pictures.append(Picture(f"{name}: the feedback ({terms})", draw))
+    page = Briefing(
+        study.economy.name or "Scenarios",
+        found,
+        details,
+        solved.tables(),
+        pictures,
+        lambda: [
+            *provenance_of(study),
+            *assumptions_of(study.economy),
+            *(Paragraph(f"Scenario {case.name}: {case.shocks}.") for case in cases),
+        ],
+        lambda: diagnostics_of(solved.solutions),
+        economy=study.economy,
+        cases=cases,
+    )
+    return with_notes(page, [*_cautions(solved), *filter(None, further), *_unestimated(study)])
+
+
+def _cautions(solved: StudyRun) -> list[str]:
+    """The base's notes, and then each other one once, with the scenarios that it is about."""
+    usual, about = solved.solutions[BASE].notes, dict[str, list[str]]()
+    for name, comparison in comparisons_in(solved).items():
+        notes, spiral = list(comparison.notes), solved.spirals.get(name)
+        if spiral and not spiral.settled:
+            notes.append(f"{spiral.outcome} Its figures are those of the last round solved.")
+        for note in notes:
+            about.setdefault(note, []).append(name)
+    return [*usual, *(f"In {words.series(names)}: {note}" for note, names in about.items())]
+
+
+def _unestimated(study: Study) -> list[str]:
+    """The figures that came neither from the data nor from the user."""
+    left = [
+        f"{x.assumption.replace('_', ' ')} ({x.value:g})"
+        for x in study.assumptions
+        if x.value == x.default
+    ]
+    if not left:
+        return []
+    return [
+        "The results rest on assumptions that were left at their defaults, and not estimated: "
+        f"{words.series(left, _MOST_ASSUMPTIONS_NAMED)}."
+    ]
+
+
+def path_briefing(path: Projection) -> Briefing:
+    """Capital period by period. Its worst period stands beside other cases."""
+    economy, picture = path.start.economy, partial(plot.capital_over_time, path)
+    page = as_printed(
+        path, economy.name or "A path", [Picture("Capital, period by period", picture)]
+    )
+    period, last = list(path.solutions.items())[-1]
+    kind, ratio = watched_capital(path)
+    worst = path.totals().xs(kind, level="kind")[ratio].idxmin()
+    details = list(page.details)
+    if len(path.worst) > MOST_ACCOUNTS:
+        title = f"Every sector's worst period ({_probabilities(last)})"
+        details += grid(title, path.worst.sort_values(ratio, kind="stable"))
+    if "totals_by_group" in page.data:
+        details += grid(f"By group in {period}", headline_totals(last.totals("group")))
+    method = (
+        "Each period's shocks fall on the economy that the last one left. The horizon and all "
+        "durations stay constant, and nothing accrues by itself. The inputs are those at the start."
+    )
+    comparison = path.solutions[worst].compare(path.start)
+    return evolve(
+        page,
+        details=details,
+        assumptions=lambda: [Paragraph(method), *assumptions_of(economy)],
+        diagnostics=lambda: diagnostics_of({"start": path.start, str(period): last}),
+        economy=economy,
+        cases=[Case(str(worst), comparison, path.description, is_period=True)],
+    )
+
+
+def _probabilities(solution: Solution) -> str:
+    return f"probabilities are {probability_terms(solution.economy.horizon)}"
+
+
+def _tables(result: Solution | Comparison) -> list[Block]:
+    """What it prints. That leaves sectors out of a large economy, so all of them come first."""
+    solution = result if isinstance(result, Solution) else result.solution
+    printed, sectors = list(as_printed(result).details), solution.sectors
+    if len(sectors) <= MOST_ACCOUNTS:
+        return printed
+    ratio = "capital_ratio" if "capital_ratio" in sectors else "leverage_ratio"
+    if isinstance(result, Solution):
+        table = sectors.assign(kind=kinds_in(solution.economy)).loc[most_endangered(sectors)]
+        shown = ["total_assets", "net_worth", ratio, "shortfall", "default_probability"]
+    else:
+        table = changes_in(result)["sectors"]
+        shown = ["net_worth_change", f"base_{ratio}", f"shocked_{ratio}", "shocked_shortfall"]
+        shown += ["base_default_probability", "shocked_default_probability"]
+    title = f"Every sector, most endangered first ({_probabilities(solution)})"
+    chances = {name: words.chance for name in shown if name.endswith("probability")}
+    return [
+        *grid(title, table.filter(["kind", *shown]), chances),
+        Folded("Balance sheets", printed),
+    ]
+
+
+def _networks(solution: Solution, when: str = "") -> list[Picture]:
+    pictures = [
+        Picture(f"The network{when}", partial(plot.network, solution), network_size(solution))
+    ]
+    if len(solution.sectors) > MOST_ACCOUNTS and any(columns_in(solution.economy).layout.groups):
+        draw, size = partial(plot.network, solution, by="group"), network_size(solution, "group")
+        pictures.append(Picture(f"The network{when}, by group", draw, size))
+    return pictures
+
+
+def _shock_pictures(comparison: Comparison, lead: str = "") -> list[Picture]:
+    """Before and after, and who bears the loss."""
+    after, base = comparison.solution, comparison.base
+    whose = "each sector" if len(after.sectors) <= MOST_BALANCE_SHEETS else "the most endangered"
+    pictures = [Picture(f"{lead}the claims on {whose}", partial(plot.balance_sheets, after, base))]
+    if set(after.sectors.index) == set(base.sectors.index) and not changes_hands(after, base):
+        flows = loss_pictures(attribute(after, base))[:1]
+        pictures += [evolve(each, caption=lead + each.caption) for each in flows]
+    return pictures

@@ -1,0 +1,184 @@
+"""A briefing's first page: the worst case, all cases side by side, and what to beware of."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+from attrs import evolve
+
+from macrofin.display import numbers, words
+from macrofin.display.blocks import Block, Heading, Paragraph
+from macrofin.display.frames import grid
+from macrofin.engine.findings import PUBLIC, capital_of, most_endangered
+from macrofin.engine.impact import Impact
+from macrofin.engine.solution import impact_of
+from macrofin.model.economy import Economy, columns_in
+from macrofin.model.study import BASE
+from macrofin.report.briefing import Briefing, Case, opening_of
+
+_HEADERS = {
+    "net_worth_lost": "Net worth lost",
+    "second_round": "of which second round",
+    "later_rounds": "and later rounds",
+    "leverage_ratio": "Net worth / assets",
+    "shortfall": "Capital shortfall",
+    "cost_to_state": "Cost to the state",
+}
+
+
+def terms_of(economy: Economy | None) -> list[Block]:
+    """The unit, the horizon and the measure."""
+    if economy is None:
+        return []
+    told = words.sentences(
+        economy.unit and f"Amounts are present values in {economy.unit}.",
+        f"The horizon is {words.years(economy.horizon)}. Probabilities are risk-neutral unless "
+        "called real-world: they include a price for risk, and are usually above a forecast.",
+        "For a pool of borrowers, the default probability is the share of debt that defaults."
+        * bool(columns_in(economy).dispersion.any()),
+    )
+    return [Paragraph(told)]
+
+
+def summary_of(chapters: Mapping[str, Briefing]) -> list[Block]:
+    """The first page. Results about different economies are summed up apart."""
+    blocks: list[Block] = []
+    studies = by_economy(chapters)
+    for study in studies:
+        if len(studies) > 1:
+            blocks.append(Heading(words.series(study)))
+        blocks += terms_of(next(filter(None, (x.economy for x in study.values())), None))
+        if cases := cases_in(study):
+            blocks += [*_lead(cases), *_compared(cases)]
+        for title, chapter in study.items():
+            blocks += _gist(title if len(chapters) > 1 else "", chapter)
+    cautions: dict[str, str] = {}
+    for title, chapter in chapters.items():
+        for at, note in enumerate([x for x in chapter.cautions if x not in cautions]):
+            cautions[note] = title if at == 0 and len(chapters) > 1 else ""
+    notes = [Paragraph(note, lead=title) for note, title in cautions.items()]
+    return [*blocks, Heading("Read with care"), *notes] if notes else blocks
+
+
+def by_economy(chapters: Mapping[str, Briefing]) -> list[dict[str, Briefing]]:
+    """The chapters that share a unit, a horizon and sectors. Plain tables go with any one such."""
+    studies: dict[object, dict[str, Briefing]] = {}
+    for title, chapter in chapters.items():
+        x = chapter.economy
+        key = x and (x.unit, x.horizon, frozenset(columns_in(x).layout.names))
+        studies.setdefault(key, {})[title] = chapter
+    return [dict(chapters)] if len(studies.keys() - {None}) <= 1 else list(studies.values())
+
+
+def _gist(title: str, chapter: Briefing) -> list[Block]:
+    opening = [x.text for x in opening_of(chapter.findings) if x.text not in chapter.cautions]
+    told = words.sentences(*opening) if chapter.gist is None else chapter.gist
+    return [Paragraph(told, lead=title)] if told else []
+
+
+def cases_in(chapters: Mapping[str, Briefing]) -> dict[str, Case]:
+    """Every case by its name, after its chapter's title where that alone would not tell."""
+    uses = Counter(case.name for chapter in chapters.values() for case in chapter.cases)
+    cases = {}
+    for title, chapter in chapters.items():
+        for case in chapter.cases:
+            is_clear = case.name and not case.is_period and uses[case.name] == 1
+            is_clear = is_clear and case.name not in chapters.keys() - {title}
+            parts = [case.name] if is_clear else filter(None, [title, case.name])
+            cases[", ".join(parts) or "shocked"] = case
+    return cases
+
+
+def worst_of(cases: Mapping[str, Case]) -> tuple[str, bool]:
+    """The case in which banks lose most, and true. If they lose in none, the most dangerous."""
+    impacts = {name: impact_of(case.comparison) for name, case in cases.items()}
+    lost = {name: x.loss for name, x in impacts.items() if x.is_about_banks and x.loss > 0}
+    danger = {name: -x.rows[1]["distance_to_distress"].min() for name, x in impacts.items()}
+    sizes = lost or danger
+    return max(sizes, key=sizes.__getitem__), bool(lost)
+
+
+def _lead(cases: Mapping[str, Case]) -> list[Block]:
+    """The worst case, and any other that is worse for the shortfall or for the state."""
+    name, is_for_banks = worst_of(cases)
+    told = f"The case is “{name}”."
+    if len(cases) > 1:
+        how = "banks lose most" if is_for_banks else "a sector comes nearest to default"
+        told = f"Of the {len(cases)} cases, {how} in “{name}”."
+    impact = impact_of(cases[name].comparison)
+    topics = impact.by_topic()
+    rows = pd.DataFrame({x: _row(impact_of(case.comparison), True) for x, case in cases.items()})
+    for topic, figure in {"Shortfall": "shortfall", "Guarantees": "cost_to_state"}.items():
+        sizes = rows.loc[figure].astype(float).fillna(0)
+        if numbers.number(sizes.max()) != numbers.number(sizes[name]):
+            most = words.short_amount(sizes.max(), impact.base.economy.unit)
+            what = _HEADERS[figure].lower()
+            other = f"Another case is worse: in “{sizes.idxmax()}”, the {what} is {most}."
+            topics[topic] = words.sentences(topics.get(topic), other)
+    opening = Paragraph(words.sentences(told, cases[name].description, "In that case:"))
+    return [opening, *(Paragraph(text, lead=topic) for topic, text in topics.items())]
+
+
+def side_by_side(cases: Mapping[str, Case]) -> pd.DataFrame:
+    """A row for each case, after one for the base that it starts from."""
+    rows: list[tuple[str, dict[str, object]]] = []
+    start = None
+    for name, case in cases.items():
+        impact = impact_of(case.comparison)
+        if start is None or not start.equals(impact.base.sectors):
+            unshocked = evolve(impact, shocked=impact.base, stages=None)
+            rows.append((BASE if start is None else f"{BASE} of {name}", _row(unshocked, False)))
+            start = impact.base.sectors
+        rows.append((name, _row(impact, True)))
+    table = pd.DataFrame([row for _, row in rows], pd.Index([x for x, _ in rows], name="case"))
+    if table["horizon"].nunique() == 1:
+        del table["horizon"]
+    return table.dropna(axis=1, how="all")
+
+
+def _row(impact: Impact, is_shocked: bool) -> dict[str, object]:
+    everyone, watched = impact.rows[1], impact.watched[1]
+    stages, row = impact.loss_by_stage, dict[str, object]()
+    row["most_endangered"] = name = next(iter(most_endangered(everyone)), None)
+    row["default_probability"] = everyone["default_probability"].get(name, np.nan)
+    row["horizon"] = impact.shocked.economy.horizon
+    is_one = is_shocked and not impact.is_about_banks and impact.loss
+    row["moves_most"] = watched.index[0] if is_one else None
+    row["net_worth_lost"] = impact.loss if is_shocked else np.nan
+    row["second_round"] = stages.get("second_round", np.nan)
+    row["later_rounds"] = stages.get("later_rounds", np.nan) + stages.get("feedback", 0)
+    row |= dict.fromkeys(["capital_ratio", "leverage_ratio", "shortfall"], np.nan)
+    if impact.is_about_banks:
+        row.update([capital_of(watched)])
+        row["shortfall"] = watched["shortfall"].sum() if "shortfall" in watched else np.nan
+    row["cost_to_state"] = impact.guarantees["after"].get(PUBLIC, np.nan)
+    return row
+
+
+def _compared(cases: Mapping[str, Case]) -> Sequence[Block]:
+    table = side_by_side(cases)
+    impact = impact_of(next(iter(cases.values())).comparison)
+    over = "" if "horizon" in table else f", {words.years(impact.base.economy.horizon)}"
+    headers = _HEADERS | {
+        "default_probability": f"Its default probability (risk-neutral{over})",
+        "horizon": "Horizon, years",
+    }
+    if impact.is_about_banks:
+        headers["net_worth_lost"] = "Banks' net worth lost"
+    formats: dict[str, numbers.Format] = {
+        "default_probability": words.chance,
+        "horizon": "{:g}".format,
+    }
+    formats |= dict.fromkeys(["capital_ratio", "leverage_ratio"], numbers.percent)
+    key = words.sentences(
+        "Net worth is assets at today's prices less all that is owed. A negative loss is a gain.",
+        "The second round is what the sectors first hit pass on, and later rounds include any "
+        "feedback rules.",
+        "A path is shown in its worst period, and its rules count with its shocks."
+        * any(case.is_period for case in cases.values()),
+        "The cost to the state is the value of its guarantees." * ("cost_to_state" in table),
+        "No capital hurdle is set, so no shortfall is given."
+        * (impact.is_about_banks and "shortfall" not in table),
+    )
+    return [*grid("The cases side by side", table, formats, len(table), headers), Paragraph(key)]

@@ -1,0 +1,157 @@
+import json
+import re
+from functools import partial
+
+import pandas as pd
+import pytest
+from attrs import evolve
+
+import macrofin as mf
+from macrofin.model.provenance import Assumption
+from macrofin.report.joint import JointBriefing
+from tests.support import refused, ring
+
+read_excel = partial(pd.read_excel, engine="openpyxl")
+
+BANK = mf.Bank("b", assets=100, volatility=0.05, debts={"d": 90})
+ECONOMY = mf.Economy([BANK], unit="EUR m", horizon=5, name="My study")
+STUDY = mf.Study(
+    ECONOMY,
+    {"mild": [mf.AssetFall("b", fraction=0.02)], "hard": [mf.AssetFall("b", fraction=0.08)]},
+    assumptions=[Assumption("cost", 0.1, 0.1), Assumption("given", 0.3, 0.2)],
+)
+RUN, RANKING = mf.run(STUDY), mf.rank_sectors(ECONOMY)
+
+
+@pytest.fixture(autouse=True)
+def _captions_alone(monkeypatch):
+    monkeypatch.setattr("macrofin.report.page._svg", lambda picture, number: "")
+
+
+def summary(results):
+    return " ".join(str(JointBriefing(results)).split())
+
+
+def test_a_workbook_opens_on_its_context_and_keeps_its_tables(tmp_path):
+    mf.write_report(RUN, tmp_path / "r.xlsx")
+    sheets = read_excel(tmp_path / "r.xlsx", sheet_name=None)
+    cover = next(iter(sheets.values())).to_csv()
+    for told in ("My study", "EUR m", "5 years", "risk-neutral", "fraction 0.08", "endangered"):
+        assert told in cover
+    for name, table in RUN.tables().items():
+        assert list(sheets[name]) == list(table.reset_index())
+    changes = sheets["changes in sectors"].set_index("case").filter(like="net_worth")
+    assert changes.loc["hard"].tolist() == pytest.approx([10, 2, -8])
+    assert sheets["side by side"]["net_worth_lost"][1:].tolist() == pytest.approx([2, 8])
+
+
+def test_a_lone_table_is_still_read_without_its_name(macrofin):
+    macrofin("rank", "-o", "r.xlsx")
+    assert "harm_caused" in read_excel("r.xlsx")
+    assert "harm_caused" in mf.read_table("r.xlsx")
+
+
+def test_several_results_in_every_form(tmp_path):
+    for suffix in ("html", "xlsx", "csv", "json"):
+        mf.write_report({"stress": RUN, "<i>ranking": RANKING}, tmp_path / f"r.{suffix}")
+    headings = re.findall("<h2>(.*)</h2>", (tmp_path / "r.html").read_text("utf-8"))
+    assert headings == ["Summary", "stress", "&lt;i&gt;ranking", "Assumptions", "Diagnostics"]
+    assert read_excel(tmp_path / "r.xlsx", "2 results")["direct_loss"].tolist() == [10]
+    assert "stress: sectors" in set(pd.read_csv(tmp_path / "r.csv")["table"])
+    assert list(json.loads((tmp_path / "r.json").read_text())["stress"]) == ["scenarios"]
+
+
+def test_the_summary_leads_with_the_worst_and_ends_with_what_was_not_estimated():
+    path = mf.project(ECONOMY, {2026: mf.AssetFall("b", amount=9), 2027: mf.AssetChange("b", by=4)})
+    told = summary({"stress": RUN, "slump": path})
+    assert "Of the 3 cases, banks lose most in “slump, 2026”." in told
+    assert "No capital hurdle is set" in told
+    assert told.endswith("left at their defaults, and not estimated: cost (0.1).")
+
+
+def test_a_shortfall_in_another_case_is_not_hidden():
+    economy = mf.Economy([BANK, evolve(BANK, name="c")]).apply(mf.Hurdle(leverage_ratio=0.0))
+    falls = {"wide": [mf.AssetFall(kind="bank", amount=8)], "deep": [mf.AssetFall("c", amount=13)]}
+    told = summary({"stress": mf.run(mf.Study(economy, falls))})
+    assert "banks lose most in “wide”" in told
+    assert "Another case is worse: in “deep”, the capital shortfall is 3.000." in told
+
+
+def test_notes_on_misleading_shocks_are_on_the_first_page():
+    told = summary({"stress": mf.run(mf.Study(ECONOMY, {"up": [mf.RateChange(by=0.02)]}))})
+    assert "In up: Nothing has a duration" in told.split("Read with care")[1]
+
+
+def test_a_repayment_is_not_told_as_a_loss_to_depositors():
+    economy = mf.load("bank-run").economy
+    repaid = mf.solve(economy.apply(mf.Withdrawal("bank", fraction=0.1, debt="deposits")))
+    repriced = mf.solve(economy.apply(mf.RateChange(by=0.02)))
+    told = [summary({"a": mf.attribute(x, mf.solve(economy))}) for x in (repaid, repriced)]
+    assert ["issued or repaid" in x for x in told] == [True, False]
+    assert ["largest losses end with" in x for x in told] == [False, True]
+
+
+def test_different_units_never_share_a_table():
+    other = mf.run(evolve(STUDY, economy=evolve(ECONOMY, unit="yen")))
+    told = summary({"here": RUN, "there": other})
+    assert re.findall(r"present values in (\w+)", told) == ["EUR", "yen"]
+    assert told.count("The cases side by side") == 2
+
+
+@pytest.mark.parametrize(
+    ("results", "reason"),
+    [({}, "at least one"), ({"a": 3}, "'a': result must be"), ({1: RUN, "1": RUN}, "twice")],
+)
+def test_a_bad_mapping_is_refused(tmp_path, results, reason):
+    with refused(reason):
+        mf.write_report(results, tmp_path / "r.html")
+
+
+def test_a_ranking_gets_the_page_of_its_command(macrofin, three_sectors, tmp_path):
+    macrofin("rank", "--fraction", 0.25, "-o", "command.html")
+    table = mf.rank_sectors(three_sectors, fraction=0.25)
+    mf.write_report(table, "python.html", made_from=three_sectors)
+    page = (tmp_path / "python.html").read_text("utf-8")
+    assert page == (tmp_path / "command.html").read_text("utf-8")
+    assert "loses 25% of its own assets" in page
+
+
+def test_the_command_gives_the_usual_set(macrofin, tmp_path):
+    options = "--paths", 128, "--capital-ratio", 0.08, "--stressed-losses", "-o", "b.html"
+    assert "Simulating losses" in macrofin("brief", "stress-test", *options).stderr
+    page = (tmp_path / "b.html").read_text("utf-8")
+    assert re.findall("<h2>(.*)</h2>", page)[:6] == [
+        "Summary",
+        "Scenarios",
+        "Path adverse",
+        "Who bears the loss in “Path adverse, 2028”",
+        "Where harm comes from",
+        "Losses",
+    ]
+    first = page.split("<nav")[0]
+    assert re.search("value at risk is about .* in “base” .* in “Path adverse", first)
+    assert "hurdle of 8% of risk-weighted assets" in first
+    assert "needs a macro table" in first
+
+
+def test_long_tables_sort_filter_and_print_in_a_real_browser(opened, tmp_path):
+    economy = ring([60 + 20 * at for at in range(70)], 0.5, volatility=0.1)
+    falls = {f"fall of {x}": [mf.AssetFall(kind="bank", amount=x)] for x in (5, 20)}
+    mf.write_report({"Stress": mf.run(mf.Study(economy, falls))}, tmp_path / "a.html")
+    opened(tmp_path / "a.html", 360)
+    page = opened(tmp_path / "a.html", 1280)
+    page.locator("nav").get_by_text("Diagnostics").click()
+    assert page.locator(":target h2").inner_text() == "Diagnostics"
+
+    table = page.locator(".long").first
+    names = table.locator("tbody tr:visible td:first-child")
+    assert names.count() == 70
+    for first in ("b0", "b69"):  # as text, 1,490 would come before 990
+        table.get_by_role("button", name="Total assets").click()
+        assert names.first.inner_text() == first
+    page.emulate_media(media="print")
+    assert names.count() == 60
+    assert "The first 60 are printed" in page.locator(".bar").first.inner_text()
+    page.emulate_media(media="screen")
+    page.get_by_label("Filter rows").first.fill("B6 bank")
+    assert names.all_inner_texts() == [*(f"b{at}" for at in range(69, 59, -1)), "b6"]
