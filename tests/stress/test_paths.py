@@ -41,7 +41,7 @@ def test_each_period_falls_on_what_the_last_one_left():
     worst = path.worst[["worst_period", "shortfall", "first_breach"]]
     assert worst.to_numpy().tolist() == [["Q11", pytest.approx(3), "Q10"], ["Q9", 0, None]]
     told = " ".join(str(path).split())
-    assert "from 20.0% to 15.0%, and is lowest in Q11, at 5.00%. 1 of 1 goes below the" in told
+    assert "20.0% to 15.0% in Q12, and is lowest in Q11, at 5.00%. 1 of 1 goes below the" in told
 
 
 def test_a_rules_baseline_is_the_last_periods_solution():
