@@ -8,12 +8,14 @@ from attrs import evolve
 
 from macrofin.cli import shared
 from macrofin.display import numbers
+from macrofin.display.blocks import Paragraph
 from macrofin.display.result import Result
 from macrofin.engine.findings import BANK, kinds_in
 from macrofin.engine.solution import Solution
 from macrofin.errors import InputError
 from macrofin.io.studies.load_study import load
 from macrofin.model.study import BASE, Study
+from macrofin.report.attribution import RULES_ARE_DIRECT
 from macrofin.report.briefing import Briefing, with_notes
 from macrofin.report.contents import briefing_of
 from macrofin.report.joint import JointBriefing
@@ -63,7 +65,10 @@ def brief(
     for name, solution in worst.items():
         if set(solution.sectors.index) == set(base.sectors.index):
             _tell("Finding who bears the loss")
-            chapters[f"Who bears the loss in “{name}”"] = briefing_of(attribute(solution, base))
+            page = briefing_of(attribute(solution, base))
+            caveat = [Paragraph(RULES_ARE_DIRECT)] * (name in solved.spirals)
+            title = f"Who bears the loss in “{name}”"
+            chapters[title] = evolve(page, findings=[*page.findings, *caveat])
     _tell("Ranking the sectors")
     chapters["Where harm comes from"] = table_briefing(rank_sectors(study.economy), base)
     _tell("Simulating losses")

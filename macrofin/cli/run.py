@@ -50,10 +50,12 @@ def run(
 
 def _explained(solved: scenarios.StudyRun, name: str) -> Result:
     """The page of the scenario's attribution, under its name, and with how any feedback ended."""
+    from macrofin.report.attribution import RULES_ARE_DIRECT
     from macrofin.report.contents import briefing_of  # it brings in the plots
     from macrofin.sensitivity.attribution import attribute
 
     page = briefing_of(attribute(solved.solutions[name], solved.solutions[BASE]))
-    caveat = "The shocks that its rules added count as direct here, beside the first ones."
-    ending = [f"{solved.spirals[name].outcome} {caveat}"] if name in solved.spirals else []
+    ending = (
+        [f"{solved.spirals[name].outcome} {RULES_ARE_DIRECT}"] if name in solved.spirals else []
+    )
     return with_notes(evolve(page, title=name), ending)

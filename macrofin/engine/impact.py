@@ -151,6 +151,8 @@ class Impact:
         if after.empty:
             return []
         subject = f"The net worth of {called(after.index, BANK)}"
+        if set(before.index) != set(after.index):
+            subject = f"The net worth of banks, {len(before)} before and {len(after)} after,"
         if not self.loss:
             told = f"{subject} does not change."
         else:

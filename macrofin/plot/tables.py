@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 ROW_LEVELS = ("sector", "guarantor", "debtor", "debt")
 _MOST_LINES, _MOST_CELLS_ACROSS, _MOST_NUMBERED, _MOST_STEPS_NAMED = 6, 40, 8, 8
+_DECADES = 4  # of a large heat map's colours
 _LINE_OF_LABELS = 72  # characters across a plot
 
 
@@ -180,7 +181,7 @@ def exposures(table: pd.DataFrame, *, label: str = "Exposure", ax: Axes | None =
     """A heat map of `exposures`, or of any matrix.
 
     A large one shows the 40 rows and columns with the largest exposures to other sectors. Own
-    exposures would outshine those, so they are grey.
+    exposures would outshine those, so they are grey. Its colours are on a log scale.
 
     Args:
         table: The matrix.
@@ -194,6 +195,8 @@ def exposures(table: pd.DataFrame, *, label: str = "Exposure", ax: Axes | None =
         >>> solution = mf.solve(mf.load("three-sector").economy)
         >>> ax = mf.plot.exposures(mf.exposures(solution))
     """
+    from matplotlib.colors import Normalize, SymLogNorm
+
     if fields.instance_of(pd.DataFrame)(table, "table").empty:
         raise InputError("the table is empty")
     rows, columns = (np.sort(weightiest(table, x, _MOST_CELLS_ACROSS)) for x in ("rows", "columns"))
@@ -210,12 +213,12 @@ def exposures(table: pd.DataFrame, *, label: str = "Exposure", ax: Axes | None =
         ax.set_facecolor(style.GREY)
         told.append("Own exposures are grey.")
     ax.set_title(" ".join(told), loc="left", fontsize=style.SMALL)
-    reach = shown.abs().max(axis=None) or 1
+    reach = np.nan_to_num(shown.abs().max(axis=None)) or 1
+    least = 10 ** np.ceil(np.log10(reach) - _DECADES)
     image = ax.imshow(
         shown,
         cmap=style.SIGNED_COLOURS,
-        vmin=-reach,
-        vmax=reach,
+        norm=Normalize(-reach, reach) if is_small else SymLogNorm(least, vmin=-reach, vmax=reach),
         aspect="auto",
         interpolation="nearest",
     )
@@ -235,7 +238,9 @@ def exposures(table: pd.DataFrame, *, label: str = "Exposure", ax: Axes | None =
             fontsize=style.SMALL,
         )
     ax.set_xlabel(style.literal(str(table.columns.name or "").replace("_", " ").capitalize()))
-    style.colour_bar(ax, image, style.literal(label))
+    style.colour_bar(
+        ax, image, style.literal(label) + ", log scale" * (not is_small), format="{x:g}"
+    )
     return ax
 
 

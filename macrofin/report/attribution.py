@@ -2,8 +2,6 @@
 
 from functools import partial
 
-import numpy as np
-import pandas as pd
 from attrs import evolve
 
 from macrofin import plot
@@ -11,33 +9,17 @@ from macrofin.display import words
 from macrofin.display.blocks import Paragraph
 from macrofin.display.result import blocks_of
 from macrofin.engine.findings import BANK, PUBLIC, kinds_in
-from macrofin.engine.solution import Solution
-from macrofin.model.economy import Economy, columns_in
+from macrofin.model.economy import Economy
 from macrofin.model.sectors import EQUITY
 from macrofin.model.study import BASE
 from macrofin.plot.loss_flows import FLOWS_SIZE, loss_flows
 from macrofin.report.assumptions import assumptions_of, diagnostics_of
-from macrofin.report.briefing import Briefing, Picture, with_notes
+from macrofin.report.briefing import Briefing, Picture
 from macrofin.sensitivity.attribution import Attribution
+from macrofin.sensitivity.repayments import repayment_notes
 
+RULES_ARE_DIRECT = "The shocks that its rules added count as direct here, beside the first ones."
 _MANY_BANKS = 5
-_REPAID = (
-    "Debts are issued or repaid in this shock. The split by bearer counts those flows as gains and "
-    "losses, so rely on the changes in net worth instead."
-)
-
-
-def changes_hands(after: Solution, base: Solution) -> bool:
-    """Whether the principal of any debt changed, other than by repricing."""
-
-    def principal(solution: Solution) -> pd.Series:
-        x = columns_in(solution.economy)
-        repricing = np.exp(np.nan_to_num(x.debt_duration) * (x.rate - base.economy.rate))
-        owed = (x.debt_short_term + x.debt_long_term) * repricing
-        return pd.Series(owed[:, 0], solution.debts.index)
-
-    new, old = principal(after).align(principal(base), fill_value=0)
-    return not np.allclose(new, old, rtol=1e-9, atol=0)
 
 
 def _many_banks(economy: Economy) -> list[str]:
@@ -79,9 +61,8 @@ def attribution_briefing(bearing: Attribution) -> Briefing:
         economy=solution.economy,
         gist=_bearers_in_words(bearing),
     )
-    if changes_hands(solution, base):
-        return with_notes(evolve(page, findings=[verdict], gist=""), [_REPAID])
-    return page
+    # Whoever was repaid would be named as a loser. The note says so, but it makes no headline.
+    return evolve(page, findings=[verdict], gist="") if repayment_notes(solution, base) else page
 
 
 def _bearers_in_words(bearing: Attribution) -> str:

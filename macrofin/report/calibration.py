@@ -1,5 +1,6 @@
 """The pages for tables from `calibrate` and `calibrate_panel`."""
 
+import re
 import warnings
 from functools import partial
 from pathlib import Path
@@ -8,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from macrofin import plot
-from macrofin.display import numbers
+from macrofin.display import numbers, words
 from macrofin.display.blocks import Block, Paragraph, row_label
 from macrofin.display.frames import grid, has_floats
 from macrofin.errors import InputError, listing
@@ -45,7 +46,8 @@ def calibration_briefing(firms: pd.DataFrame) -> Briefing:
     verdict = (
         f"Solved {solved.sum():,} of {numbers.counted(len(firms), 'row')}. Nearest to distress is "
         f"{'row ' * is_numbered}{row_label(shown.index[0])}, with a risk-neutral "
-        f"default probability of {numbers.percent(shown['default_probability'].iloc[0])}."
+        f"default probability of {numbers.percent(shown['default_probability'].iloc[0])} over "
+        f"{_horizon_in(firms.attrs['terms'])}."
     )
     return Briefing(
         "Assets implied by equity",
@@ -57,6 +59,12 @@ def calibration_briefing(firms: pd.DataFrame) -> Briefing:
             Paragraph("Each solved row reproduces its equity and that equity's volatility.")
         ],
     )
+
+
+def _horizon_in(terms: str) -> str:
+    """The horizon that a table's terms state, unless it differs by row."""
+    stated = re.search(r"horizon (\d+(?:\.\d+)?(?:e[-+]\d+)?)", terms)
+    return words.years(float(stated[1])) if stated else "its own horizon"
 
 
 def _not_shown(firms: pd.DataFrame) -> list[str]:
@@ -83,6 +91,7 @@ def _panel_briefing(panel: pd.DataFrame) -> Briefing:
     solved["date"] = solved["date"].astype(str)
     latest = solved.groupby("firm", sort=False).tail(1)
     latest = latest.sort_values(["date", "distance_to_distress"], ascending=[False, True])
+    horizon = _horizon_in(panel.attrs["method"])
     start, end = solved["date"].iloc[[0, -1]]
     now, lowest = (
         latest.iloc[0],
@@ -92,7 +101,7 @@ def _panel_briefing(panel: pd.DataFrame) -> Briefing:
         f"Solved {numbers.counted(len(latest), 'firm')} from {start} to {end}. On the last date, "
         f"{now['firm']} is {'nearest to distress, ' * (len(latest) > 1)}at a distance of "
         f"{numbers.distance(now['distance_to_distress'])}, with a risk-neutral default probability "
-        f"of {numbers.percent(now['default_probability'])}. The lowest distance was "
+        f"of {numbers.percent(now['default_probability'])} over {horizon}. The lowest distance was "
         f"{numbers.distance(lowest['distance_to_distress'])}, "
         f"for {lowest['firm']} on {lowest['date']}."
     )
@@ -126,7 +135,7 @@ def _panel_briefing(panel: pd.DataFrame) -> Briefing:
         [
             Picture("Distance to distress", partial(plot.risk_over_time, panel)),
             Picture(
-                "Risk-neutral default probability",
+                f"Risk-neutral default probability, over {horizon}",
                 partial(plot.risk_over_time, panel, "default_probability"),
             ),
         ],

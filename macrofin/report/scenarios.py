@@ -18,10 +18,11 @@ from macrofin.model.study import BASE, Study
 from macrofin.plot.graph import network_size
 from macrofin.plot.shocks import MOST_BALANCE_SHEETS
 from macrofin.report.assumptions import assumptions_of, diagnostics_of, in_words, provenance_of
-from macrofin.report.attribution import changes_hands, loss_pictures
+from macrofin.report.attribution import loss_pictures
 from macrofin.report.briefing import MOST_PICTURED, Briefing, Case, Picture, as_printed, with_notes
 from macrofin.report.changes import changes_in
 from macrofin.sensitivity.attribution import attribute
+from macrofin.sensitivity.repayments import repayment_notes
 from macrofin.stress.projection import Projection, watched_capital
 from macrofin.stress.scenarios import StudyRun, comparisons_in
 
@@ -105,7 +106,7 @@ def _cautions(solved: StudyRun) -> list[str]:
     for name, comparison in comparisons_in(solved).items():
         notes, spiral = list(comparison.notes), solved.spirals.get(name)
         if spiral and not spiral.settled:
-            notes.append(f"{spiral.outcome} Its figures are those of the last round solved.")
+            notes.append(spiral.outcome)
         for note in notes:
             about.setdefault(note, []).append(name)
     return [*usual, *(f"In {words.series(names)}: {note}" for note, names in about.items())]
@@ -197,7 +198,7 @@ def _shock_pictures(comparison: Comparison, lead: str = "") -> list[Picture]:
     after, base = comparison.solution, comparison.base
     whose = "each sector" if len(after.sectors) <= MOST_BALANCE_SHEETS else "the most endangered"
     pictures = [Picture(f"{lead}the claims on {whose}", partial(plot.balance_sheets, after, base))]
-    if set(after.sectors.index) == set(base.sectors.index) and not changes_hands(after, base):
+    if set(after.sectors.index) == set(base.sectors.index) and not repayment_notes(after, base):
         flows = loss_pictures(attribute(after, base))[:1]
         pictures += [evolve(each, caption=lead + each.caption) for each in flows]
     return pictures

@@ -46,16 +46,17 @@ def summary_of(chapters: Mapping[str, Briefing]) -> list[Block]:
     blocks: list[Block] = []
     studies = by_economy(chapters)
     for study in studies:
-        if len(studies) > 1:
-            blocks.append(Heading(words.series(study)))
-        blocks += terms_of(next(filter(None, (x.economy for x in study.values())), None))
+        told = terms_of(next(filter(None, (x.economy for x in study.values())), None))
         if cases := cases_in(study):
-            blocks += [*_lead(cases), *_compared(cases)]
+            told += [*lead_of(cases), *_compared(cases)]
         for title, chapter in study.items():
-            blocks += _gist(title if len(chapters) > 1 else "", chapter)
+            told += _gist(title if len(chapters) > 1 else "", chapter)
+        blocks += [Heading(words.series(study)), *told] if told and len(studies) > 1 else told
     cautions: dict[str, str] = {}
     for title, chapter in chapters.items():
-        for at, note in enumerate([x for x in chapter.cautions if x not in cautions]):
+        for at, note in enumerate(
+            [x for x in chapter.cautions if not any(x in y for y in cautions)]
+        ):
             cautions[note] = title if at == 0 and len(chapters) > 1 else ""
     notes = [Paragraph(note, lead=title) for note, title in cautions.items()]
     return [*blocks, Heading("Read with care"), *notes] if notes else blocks
@@ -99,14 +100,20 @@ def worst_of(cases: Mapping[str, Case]) -> tuple[str, bool]:
     return max(sizes, key=sizes.__getitem__), bool(lost)
 
 
-def _lead(cases: Mapping[str, Case]) -> list[Block]:
+def lead_of(cases: Mapping[str, Case]) -> list[Paragraph]:
     """The worst case, and any other that is worse for the shortfall or for the state."""
     name, is_for_banks = worst_of(cases)
-    told = f"The case is “{name}”."
-    if len(cases) > 1:
-        how = "banks lose most" if is_for_banks else "a sector comes nearest to default"
-        told = f"Of the {len(cases)} cases, {how} in “{name}”."
     impact = impact_of(cases[name].comparison)
+    before, after = (rows["distance_to_distress"].min() for rows in impact.rows)
+    told = f"Of the {len(cases)} cases, "
+    if len(cases) == 1:
+        told = f"The case is “{name}”."
+    elif is_for_banks:
+        told += f"banks lose most in “{name}”."
+    elif after < before - 1e-9:
+        told += f"a sector comes nearest to default in “{name}”."
+    else:
+        told += f"none raises the highest default probability. One of them is “{name}”."
     topics = impact.by_topic()
     rows = pd.DataFrame({x: _row(impact_of(case.comparison), True) for x, case in cases.items()})
     for topic, figure in {"Shortfall": "shortfall", "Guarantees": "cost_to_state"}.items():
@@ -116,7 +123,10 @@ def _lead(cases: Mapping[str, Case]) -> list[Block]:
             what = _HEADERS[figure].lower()
             other = f"Another case is worse: in “{sizes.idxmax()}”, the {what} is {most}."
             topics[topic] = words.sentences(topics.get(topic), other)
-    opening = Paragraph(words.sentences(told, cases[name].description, "In that case:"))
+    is_one_of_many = len(cases) > 1
+    opening = Paragraph(
+        words.sentences(told, cases[name].description, "In that case:" * is_one_of_many)
+    )
     return [opening, *(Paragraph(text, lead=topic) for topic, text in topics.items())]
 
 

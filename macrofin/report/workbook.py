@@ -10,7 +10,7 @@ from macrofin.display.blocks import Heading, Paragraph
 from macrofin.report.briefing import Briefing, Case
 from macrofin.report.changes import changes_in
 from macrofin.report.joint import JointBriefing
-from macrofin.report.summary import by_economy, cases_in, side_by_side
+from macrofin.report.summary import by_economy, cases_in, lead_of, side_by_side
 
 COVER = "read me"  # `read_table` passes over a sheet of this name
 _LINE = 120  # characters
@@ -28,6 +28,8 @@ def sheets_of(page: Briefing, tables: Sheets) -> Sheets:
 def joint_sheets(briefing: JointBriefing) -> Sheets:
     """Several results' sheets. Titles can be long, so a number stands for each."""
     lines, sheets = list[tuple[str, str]](), Sheets()
+    for cases in filter(None, map(cases_in, by_economy(briefing.chapters))):
+        lines += [(told.lead or "Summary", told.text) for told in lead_of(cases)]
     for number, (title, tables) in enumerate(briefing.tables_by_title().items(), start=1):
         lines += [
             ("", ""),

@@ -76,3 +76,8 @@ def test_a_simulation_leads_with_its_value_at_risk(three_sectors):
     run = mf.simulate(three_sectors, paths=256, rng=0, system="bank", drift=0.05)
     told = f"value at risk (real-world, over 1 year) is {run.system.value_at_risk(0.99):.2f} US$ bn"
     assert f"The 99% {told} for the loss on bank debts" in flowing(run).split("Sectors")[0]
+
+
+def test_a_bank_that_leaves_is_no_loss_to_the_others():
+    three, two = (mf.solve(ring([55] * count, 0.5)) for count in (3, 2))
+    assert "banks, 3 before and 2 after, falls by 5.000" in findings(two.compare(three))

@@ -47,6 +47,7 @@ def test_a_table_gets_the_page_of_its_command(macrofin):
     Path("f.csv").write_text("firm,equity,equity_volatility,barrier\na,3,0.8,10\nb,5,0.8,10\n")
     assert page(firms) == page_of_command(macrofin, "calibrate", "f.csv", "--rate", 0.05)
     assert "Terms: rate 0.05; horizon 1" in page(firms)
+    assert re.search(r"risk-neutral default probability of \S+ over 1 year", page(firms))
     assert page(matrix, made_from=SOLUTION) == page_of_command(
         macrofin, "exposures", "--of", "spread", "--row", "banks"
     )
