@@ -15,7 +15,8 @@ from macrofin.engine.solution import Solution
 from macrofin.errors import InputError
 from macrofin.model.economy import Economy, columns_in
 from macrofin.model.study import BASE
-from macrofin.plot.tables import ROW_LEVELS, matrix_size, weightiest
+from macrofin.plot.matrices import matrix_size, weightiest
+from macrofin.plot.tables import ROW_LEVELS
 from macrofin.report.assumptions import assumptions_of, diagnostics_of
 from macrofin.report.briefing import Briefing, Picture
 from macrofin.sensitivity.greeks import greeks
