@@ -6,6 +6,7 @@ import json
 import re
 import runpy
 import shlex
+import shutil
 import sys
 from pathlib import Path
 
@@ -14,7 +15,7 @@ import openpyxl
 import pytest
 
 import macrofin as mf
-from tests.support import ROOT
+from tests.support import REAL_DATA, ROOT, needs_real_data
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 STEPS = re.compile(r"```(\w+)\n(.*?)```|In the sheet `(\w+)`[^|]*(\|.*?\|)\n\n", re.DOTALL)
@@ -73,6 +74,18 @@ def test_a_page(page, macrofin):
 def test_the_contents_lead_to_every_page(contents):
     contents = ROOT / contents
     assert set(PAGES[1:]) <= {contents, *(contents.parent / link for link in links(contents))}
+
+
+@needs_real_data
+def test_the_tutorial_goes_from_the_ebas_files_to_a_briefing(macrofin):
+    """Code that needs a download is marked `py` or `sh`, which `test_a_page` passes over."""
+    section = (ROOT / "docs" / "tutorial.md").read_text("utf-8").partition("## Your banks")[2]
+    code, command = (code for _, code, *_ in STEPS.findall(section))
+    for file in REAL_DATA.glob("eba-2016-*.csv"):
+        shutil.copy(file, ".")
+    exec(code, {})
+    assert macrofin(*shlex.split(command)[1:]).exit_code == 0
+    assert "Monte dei Paschi" in Path("banks.html").read_text("utf-8")
 
 
 def test_the_notebook_runs_and_shows_what_comes_out(tmp_path, monkeypatch):
