@@ -66,7 +66,8 @@ def rebuild_matrix(
     columns[columns.argmax()] = max(columns.max() + rows.sum() - columns.sum(), 0)
     flow = _any_matrix(rows, columns, free, names)
     if method == "maximum_entropy":
-        flow = _even_matrix(rows, columns, _usable(flow, free))
+        # A debt that nothing reached is lost in the rounding of larger ones.
+        flow = _even_matrix(rows, columns * flow.any(axis=0), _usable(flow, free))
     return pd.DataFrame(fixed + flow, names.rename("holder"), names.rename("issuer"))
 
 

@@ -9,7 +9,7 @@ from scipy import sparse
 from macrofin.arrays import SPECK, Array, Index, Sparse, ratio
 from macrofin.engine.fixed_point import LEAST_LEAK, TOLERANCE, Box, adrift, iterate
 from macrofin.engine.inputs import Inputs, inputs_of
-from macrofin.engine.jacobians import gathering, price_slopes, price_slopes_by_part
+from macrofin.engine.round_slopes import gathering, price_slopes, price_slopes_by_part
 from macrofin.engine.valuation import Valuation, state_of, total_assets
 from macrofin.engine.volatility import Derivation
 from macrofin.errors import ConvergenceError, listing
@@ -20,6 +20,7 @@ from macrofin.model.risks import Correlation
 
 _VOLATILITY_TOLERANCE = 1e-11
 _VOLATILITY_ROUNDS = 200
+_FIRST_TOLERANCE = 1e-4
 
 
 @frozen(kw_only=True)
@@ -85,13 +86,17 @@ def find_equilibrium(columns: Columns, correlation: Correlation, search: Search)
     volatility = np.nan_to_num(inputs.volatility, nan=0.1)
     volatility = np.broadcast_to(volatility, (len(volatility), inputs.batch))
     iterations, relaxation, last_gap = 0, np.ones(volatility.shape[1]), None
+    # Balance sheets need only be well ahead of the volatilities, until the round that counts.
+    tolerance = _FIRST_TOLERANCE
     for _ in range(_VOLATILITY_ROUNDS):
-        found = at_given_volatility(evolve(inputs, volatility=volatility), columns.layout, search)
+        trial = evolve(inputs, volatility=volatility)
+        found = at_given_volatility(trial, columns.layout, search, tolerance)
         iterations += found.iterations
         gap = derivation.volatility(found.valuation) - volatility
         moving = np.abs(gap) / np.maximum(volatility, 1e-3)
-        if moving.max() <= _VOLATILITY_TOLERANCE:
+        if moving.max() <= _VOLATILITY_TOLERANCE and tolerance == TOLERANCE:
             return Equilibrium(found.valuation, iterations, max(found.residual, moving.max()))
+        tolerance = max(min(tolerance / 10, moving.max() ** 1.5 / 1000), TOLERANCE)
         if last_gap is not None:
             # Aitken's relaxation damps a volatility that swings, and hurries one that creeps.
             turn = gap - last_gap
@@ -107,7 +112,9 @@ def find_equilibrium(columns: Columns, correlation: Correlation, search: Search)
     )
 
 
-def at_given_volatility(inputs: Inputs, layout: Layout, search: Search) -> Equilibrium:
+def at_given_volatility(
+    inputs: Inputs, layout: Layout, search: Search, tolerance: float = TOLERANCE
+) -> Equilibrium:
     """Iterate from above for the best equilibrium, and from below for the worst."""
     box = box_of(inputs)
     start = box.high if search.equilibrium == "best" else box.low
@@ -123,7 +130,7 @@ def at_given_volatility(inputs: Inputs, layout: Layout, search: Search) -> Equil
         else False
     )
     step = _Round(inputs, np.flatnonzero(unfunded & leaks))
-    found = iterate(step, start, box, allowed)
+    found = iterate(step, start, box, allowed, tolerance)
     specks = np.flatnonzero(unfunded)
     found.state[specks] *= found.state[specks] > 1e3 * box.negligible[specks]
 
@@ -137,7 +144,7 @@ def at_given_volatility(inputs: Inputs, layout: Layout, search: Search) -> Equil
             owners(_fastest(found.moving, TOLERANCE)),
             found.moving.max(),
         )
-    if loose := owners(adrift(step, found)):
+    if tolerance == TOLERANCE and (loose := owners(adrift(step, found))):
         raise ConvergenceError(
             f"rounding would decide the value of {listing(loose)}: a loop feeds back all but "
             f"{LEAST_LEAK:g} of any change, and what enters it is lost in its size. Let some of "

@@ -87,6 +87,7 @@ class _Pace:
     slow: Mask
     was_close: Mask
     reach: Array
+    tolerance: float
     rounds: int = 0
     idle_steps: int = 0
     resume_at: int = 0
@@ -97,11 +98,11 @@ class _Pace:
             if self.rounds:
                 shrinkage = np.minimum(ratio(residual, self.checkpoint), 1)
                 periods = _ROUNDS_WORTH_NEWTON / _ROUNDS_TO_JUDGE
-                self.slow |= residual * shrinkage**periods > TOLERANCE
+                self.slow |= residual * shrinkage**periods > self.tolerance
             self.checkpoint = residual
         self.rounds += 1
         # In a slow loop a small change can hide a large error, so that gets one more Newton step.
-        close = residual <= TOLERANCE
+        close = residual <= self.tolerance
         settled = close & (self.was_close | ~self.slow | (residual == 0))
         self.was_close = close
         return settled, np.flatnonzero(
@@ -118,13 +119,16 @@ class _Pace:
         self.was_close, self.reach = self.was_close[batch], take_batch(self.reach, batch)
 
 
-def iterate(step: MonotoneMap, start: Array, box: Box, max_evaluations: int) -> FixedPoint:
+def iterate(
+    step: MonotoneMap, start: Array, box: Box, max_evaluations: int, tolerance: float = TOLERANCE
+) -> FixedPoint:
     """Follow the map from `start`. Members of the batch drop out once they have settled."""
     batch = start.shape[1]
     active, state, evaluations = np.arange(batch), start, 0
     finished: list[tuple[Index, Array, Array, Mask]] = []
     nobody = np.zeros(batch, dtype=bool)
-    pace = _Pace(np.ones(batch), nobody.copy(), nobody, np.full((len(start), 1), FIRST_REACH))
+    reach = np.full((len(start), 1), FIRST_REACH)
+    pace = _Pace(np.ones(batch), nobody.copy(), nobody, reach, tolerance)
     while True:
         after = step(state)
         evaluations += 1

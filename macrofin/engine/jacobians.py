@@ -8,12 +8,11 @@ from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
-from attrs import evolve, frozen
+from attrs import frozen
 from scipy import sparse
 
 from macrofin.arrays import Array, Index, Sparse, ratio
-from macrofin.engine.inputs import Inputs
-from macrofin.engine.linear import scale_columns, scale_rows
+from macrofin.engine.linear import scale_rows
 from macrofin.engine.network import Network
 from macrofin.engine.valuation import Valuation
 from macrofin.pricing.layers import Layers
@@ -22,7 +21,6 @@ from macrofin.pricing.slopes import (
     OptionSlopes,
     call_slopes,
     layer_slopes,
-    slopes_below_barrier,
 )
 
 
@@ -70,7 +68,11 @@ class Jacobians:
         """A change passed through one of the network's matrices."""
         if not matrix.nnz or not change.nnz:
             return sparse.csr_array((matrix.shape[0] * self._batch, self.directions))
-        return _for_each_member(matrix, self._batch) @ change
+        return for_each_member(matrix, self._batch) @ change
+
+    def stacked(self, changes: list[Sparse]) -> Sparse:
+        """Several changes, one below another."""
+        return sparse.vstack(changes, format="csr")
 
     @cached_property
     def _sectors(self) -> Index:
@@ -230,20 +232,20 @@ class Jacobians:
     @cached_property
     def prices(self) -> Sparse:
         """Changes in all that a round values: debts' prices, equity, and minus the promises."""
-        return sparse.vstack([self.debt_price, *self._equity_and_promises], format="csr")
+        return self.stacked([self.debt_price, *self._equity_and_promises])
 
     @cached_property
     def passed_on(self) -> Sparse:
         """The same in money, with debts both whole and per unit, as `receiving` takes them."""
         price = self.debt_price + self.times(self.at.debt_price, self._face_price)
         debts = self.debt_value, self.times(self.at.inputs.face_price, price)
-        return sparse.vstack([*debts, *self._equity_and_promises], format="csr")
+        return self.stacked([*debts, *self._equity_and_promises])
 
     @cached_property
     def next_state(self) -> Sparse:
         network = self.at.network
-        own = self.pick(self.own_assets, self._sectors), self.pick(None, network.promise_sector)
-        return sparse.vstack(own, format="csr") + self.through(receiving(network), self.passed_on)
+        own = [self.pick(self.own_assets, self._sectors), self.pick(None, network.promise_sector)]
+        return self.stacked(own) + self.through(receiving(network), self.passed_on)
 
 
 def passes_on(valuation: Valuation) -> Array:
@@ -261,7 +263,8 @@ def jacobians_in_state(valuation: Valuation) -> Jacobians:
     return Jacobians(valuation, size, state=sparse.eye_array(size, format="csr"))
 
 
-def _for_each_member(matrix: Sparse, batch: int) -> Sparse:
+def for_each_member(matrix: Sparse, batch: int) -> Sparse:
+    """The matrix, for arrays that are flattened together with a batch."""
     return matrix if batch == 1 else sparse.kron(matrix, sparse.eye_array(batch), format="csr")
 
 
@@ -269,42 +272,3 @@ def receiving(network: Network) -> Sparse:
     """The matrix that adds what a round passes on into the next state."""
     held = sparse.hstack([network.debt_shares, network.debt_amounts, network.equity_shares])
     return sparse.block_diag([held, network.promise_guarantees], format="csr")
-
-
-def gathering(inputs: Inputs, batch: int) -> Sparse:
-    """The matrix that gathers changes in claims into a change in the next state."""
-    network = inputs.network
-
-    def debts(held: Sparse, size: Array) -> Sparse:
-        sizes = np.broadcast_to(size, (len(size), batch)).ravel()
-        return scale_columns(_for_each_member(held, batch), sizes)
-
-    prices = debts(network.debt_shares, inputs.default_free) + debts(
-        network.debt_amounts, inputs.face_price
-    )
-    assets = sparse.hstack([prices, _for_each_member(network.equity_shares, batch)], format="csr")
-    promises = _for_each_member(network.promise_guarantees, batch)
-    return sparse.block_diag([assets, promises], format="csr")
-
-
-def price_slopes(valuation: Valuation) -> Sparse:
-    """The derivative of all that a round values, in the state. No entry is negative."""
-    return _not_negative(jacobians_in_state(valuation).prices)
-
-
-def price_slopes_by_part(valuation: Valuation) -> Sparse:
-    """The same as a sum of two: from below the barriers, stacked on that from above them."""
-    whole = jacobians_in_state(valuation)
-    below = _not_negative(evolve(whole, layer_slopes=slopes_below_barrier).prices)
-    return sparse.vstack([below, _not_negative(whole.prices - below)], format="csr")
-
-
-def _not_negative(matrix: Sparse) -> Sparse:
-    matrix.data = np.maximum(matrix.data, 0)  # what cancels exactly can round below zero
-    matrix.eliminate_zeros()
-    return matrix
-
-
-def jacobian(valuation: Valuation) -> Sparse:
-    """The derivative of the next state in the state."""
-    return gathering(valuation.inputs, valuation.state.shape[1]) @ price_slopes(valuation)

@@ -12,8 +12,9 @@ from attrs import frozen
 from macrofin.arrays import Array, Index, Sparse, ratio
 from macrofin.engine.foreign_debts import ForeignDebts
 from macrofin.engine.hessian import Hessian, currency_hessian, hessian_of
-from macrofin.engine.jacobians import Jacobians, jacobian, jacobians_in_state
+from macrofin.engine.jacobians import Jacobians, jacobians_in_state
 from macrofin.engine.linear import Resolvent
+from macrofin.engine.round_slopes import jacobian
 from macrofin.engine.valuation import Valuation
 from macrofin.model.columns import Columns
 from macrofin.model.factors import Factors, asset_moves, currency_moves, factors_of, risk_exposure

@@ -13,8 +13,8 @@ from macrofin.arrays import Array, Index, ratio
 from macrofin.display.blocks import Block, Paragraph
 from macrofin.display.frames import grid
 from macrofin.display.result import Result
-from macrofin.engine.jacobians import jacobian
 from macrofin.engine.linear import Resolvent
+from macrofin.engine.round_slopes import jacobian
 from macrofin.engine.solution import Solution, as_solution, solve, valuation_of
 from macrofin.identities.equivalents import equivalent_economy
 from macrofin.model import fields

@@ -12,7 +12,7 @@ from macrofin.display import numbers
 from macrofin.display.blocks import Block, Paragraph
 from macrofin.display.frames import grid
 from macrofin.display.result import Result
-from macrofin.engine.jacobians import jacobian
+from macrofin.engine.round_slopes import jacobian
 from macrofin.engine.solution import Solution, valuation_of
 from macrofin.model.economy import columns_in
 

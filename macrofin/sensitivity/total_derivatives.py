@@ -9,8 +9,9 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, gmres
 
 from macrofin.arrays import Array, Index, Sparse, column, ratio
-from macrofin.engine.jacobians import Jacobians, jacobian, jacobians_in_state
+from macrofin.engine.jacobians import Jacobians, jacobians_in_state
 from macrofin.engine.linear import Resolvent, scale_rows
+from macrofin.engine.round_slopes import jacobian
 from macrofin.engine.solution import Solution, valuation_of
 from macrofin.engine.valuation import Valuation
 from macrofin.engine.volatility import Derivation, VolatilitySlopes

@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Sequence
 from datetime import date
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import pandas as pd
@@ -90,13 +90,15 @@ def _by_month(table: pd.DataFrame, name: str) -> pd.DataFrame:
 
 
 def _month(label: object) -> pd.Period:
+    if pd.isna(cast("Any", label)) is True:
+        raise InputError("a row has no period; remove any total or note under the table")
     day: date | None = label if isinstance(label, date) else None
     if isinstance(label, pd.Period):
         day = label.end_time
     elif day is None:
         text = name_of(label)
         day = date_from_number(float(text)) if text.isdigit() else date_readings(text)[0]
-    if day is None or pd.isna(day):
+    if day is None:
         raise InputError(f"{label!r} is no period; write it like 2025, 2025 Q1 or 2025-03")
     return pd.Period(year=day.year, month=day.month, freq="M")
 

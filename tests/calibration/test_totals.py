@@ -59,3 +59,8 @@ def test_refusals_give_the_figures(method):
         )
     with refused("sum to 7, past its total of 5"):
         mf.rebuild_matrix(lent=[5, 5], owed=[5, 5], known=pd.DataFrame({1: [7]}), method=method)
+
+
+def test_a_total_that_is_lost_in_rounding_does_not_stop_the_rest():
+    matrix = mf.rebuild_matrix(lent=[1e6, 1e6, 0], owed=[1e6, 1e6, 1e-9]).to_numpy()
+    np.testing.assert_allclose(matrix, [[0, 1e6, 0], [1e6, 0, 0], [0, 0, 0]], atol=1e-8)

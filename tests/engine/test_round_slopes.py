@@ -2,7 +2,8 @@ import numpy as np
 from hypothesis import assume, given
 
 import macrofin as mf
-from macrofin.engine.jacobians import jacobian
+from macrofin.engine.jacobians import jacobians_in_state
+from macrofin.engine.round_slopes import jacobian, price_slopes
 from macrofin.engine.solution import valuation_of
 from macrofin.engine.valuation import Valuation
 from macrofin.testing import economies
@@ -21,3 +22,12 @@ def test_the_jacobian_matches_differences(economy):
     up, down = (Valuation(at.inputs, state + each).next_state for each in (steps, -steps))
     found = jacobian(Valuation(at.inputs, state)).toarray()
     np.testing.assert_allclose(found, (up - down) / (2e-6 * size), atol=1e-6)
+
+
+@given(economies(marked=True, max_sectors=4))
+def test_a_small_economy_has_the_slopes_that_it_has_within_a_large_one(economy):
+    at = valuation_of(mf.solve(economy))
+    batch = Valuation(at.inputs, at.state * [1, 0.9, 0])
+    small = price_slopes(batch).toarray()
+    large = np.maximum(jacobians_in_state(batch).prices.toarray(), 0)
+    np.testing.assert_allclose(small, large, rtol=1e-9, atol=1e-12 * large.max(initial=0))
