@@ -17,6 +17,8 @@ _REASONS = {
     "horizon": "Years: the maturity at which banks' credit is usually quoted.",
     "risk_weighted_volatility": "A bank's assets move by this much of its risk-weighted assets in "
     "a year. Capital of 8% at odds of 1 in 1,000 implies 2.6%, and market prices imply more.",
+    "correlation": "Between sectors' own assets. The files have none. At 0, a simulation "
+    "understates the value at risk.",
     "default_cost": "The share of a failed bank's assets that is lost.",
     "interbank_share": "The part of a bank's exposure to a country's institutions that is to that "
     "country's banks in the test, which share it by size.",
@@ -33,6 +35,7 @@ class BankingAssumptions:
 
     horizon: Horizon = 5.0
     risk_weighted_volatility: Volatility = 0.05
+    correlation: Fraction = 0.0
     default_cost: Fraction = 0.1
     interbank_share: Fraction = 0.5
     state_volatility: Volatility = 0.15
@@ -56,7 +59,7 @@ class BankingAssumptions:
 def standalone_banks(banks: pd.DataFrame, assumed: BankingAssumptions, unit: str) -> Economy:
     """Banks with no links, from `country`, `total_assets`, `capital` and `risk_weighted_assets`."""
     sectors = [_bank(name, bank, 0.0, assumed) for name, bank in banks.iterrows()]
-    return Economy(sectors, horizon=assumed.horizon, unit=unit)
+    return Economy(sectors, horizon=assumed.horizon, correlation=assumed.correlation, unit=unit)
 
 
 def linked_banks(
@@ -103,7 +106,12 @@ def linked_banks(
         if country in states.index
     ]
     economy = Economy(
-        [*sectors, *governments], holdings, guarantees, horizon=assumed.horizon, unit=unit
+        [*sectors, *governments],
+        holdings,
+        guarantees,
+        horizon=assumed.horizon,
+        correlation=assumed.correlation,
+        unit=unit,
     )
     return fit_economy(economy, net_worth=banks["capital"], spread=states["spread"])
 

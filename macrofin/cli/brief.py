@@ -93,7 +93,8 @@ def _paths(study: Study, equilibrium: Any) -> dict[str, Briefing]:
     for name, path in study.paths.items():
         if not path.drivers and (path.baseline or name not in baselines):
             _tell("Projecting a path")
-            chapters[f"Path {name}"] = briefing_of(project(study, name, equilibrium=equilibrium))
+            projection = project(study, name, equilibrium=equilibrium)
+            chapters[f"The {name} path"] = briefing_of(projection)
     return chapters
 
 

@@ -32,11 +32,13 @@ def number(value: float, digits: int = 4, sign: str = "") -> str:
 
 
 def percent(value: float) -> str:
-    """A fraction in percent."""
+    """A fraction in percent. A speck is shown as a bound."""
     if math.isnan(value):
         return ""
     if 0.9995 <= value < 1:
         return ">99.9%"
+    if 0 < abs(value) < 1e-6:
+        return "<0.0001%" if value > 0 else ">-0.0001%"
     return f"{number(100 * value, 3)}%"
 
 

@@ -34,6 +34,12 @@ def called(names: Sequence[str] | pd.Index, kind: str) -> str:
     return names[0] if len(names) == 1 else f"the {len(names):,} {plural}"
 
 
+def introduced(name: str, kind: str) -> str:
+    """A sector's name, with what it is if it is a state that goes by a country's code."""
+    is_code = kind == PUBLIC and len(name) == 2 and name.isupper()
+    return f"the state {name}" if is_code else name
+
+
 def most_endangered(sectors: pd.DataFrame) -> pd.Index:
     """The sectors, likeliest to default first. Where that is a tie, the least capital decides."""
     return sectors.sort_values(["distance_to_distress", "leverage_ratio"], kind="stable").index
@@ -81,8 +87,8 @@ def danger_in_words(solution: Solution, rows: pd.DataFrame) -> str:
     kinds = kinds_in(solution.economy)
     noun = BANK if kinds[name] == BANK and (kinds == BANK).sum() > 1 else "sector"
     return (
-        f"The most endangered {noun} is {name}, with a risk-neutral default probability of "
-        f"{words.chance(rows['default_probability'][name])} over "
+        f"The most endangered {noun} is {introduced(name, kinds[name])}, with a risk-neutral "
+        f"default probability of {words.chance(rows['default_probability'][name])} over "
         f"{words.years(solution.economy.horizon)}."
     )
 

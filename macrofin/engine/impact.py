@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -18,6 +19,7 @@ from macrofin.engine.findings import (
     capital_of,
     danger_in_words,
     guarantees_by_kind,
+    introduced,
     kinds_in,
     most_endangered,
     shortfalls_in_words,
@@ -130,8 +132,8 @@ class Impact:
         rises = (new - old).dropna()
         if len(rises) and (name := rises.idxmax()) != first and rises[name] >= 1e-4:
             told.append(
-                f"That probability rises most for {name}, from {words.chance(old[name])}{then} to "
-                f"{words.chance(new[name])}."
+                f"That probability rises most for {self._named(name)}, from "
+                f"{words.chance(old[name])}{then} to {words.chance(new[name])}."
             )
         # A state can go on with a negative net worth, so that is no finding.
         worth, kinds = after["net_worth"][self.losses.index], kinds_in(self.shocked.economy)
@@ -204,8 +206,13 @@ class Impact:
         lost = lost[lost > max(1e-3 * self.losses.abs().max(), 0)].nlargest(3)
         if lost.empty:
             return ""
-        each = words.series(f"{name} ({numbers.number(x)})" for name, x in lost.items())
+        each = words.series(
+            f"{self._named(name)} ({numbers.number(x)})" for name, x in lost.items()
+        )
         return f"Elsewhere, net worth falls {'most ' * (len(lost) > 1)}for {each}."
+
+    def _named(self, name: Hashable) -> str:
+        return introduced(str(name), kinds_in(self.shocked.economy)[str(name)])
 
     def _money(self, value: float) -> str:
         return words.short_amount(abs(value), self.shocked.economy.unit)

@@ -41,7 +41,7 @@ _FRACTIONS = {
 CLOSED_FORM = (
     "Each sector's total assets are lognormal. Its equity is a call on them, its risky debt is "
     "safe debt less a put, and a guarantee is a put that another sector writes. Default can happen "
-    "only at the horizon. Probabilities are risk-neutral, and overstate real-world ones."
+    "only at the horizon. Probabilities are risk-neutral: assets earn only the safe rate."
 )
 JOINT = (
     "Own assets are lognormal and correlated. On each path all claims are settled at the horizon, "

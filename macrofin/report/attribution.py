@@ -81,4 +81,6 @@ def _bearers_in_words(bearing: Attribution) -> str:
         elif claim == EQUITY:
             whom = sector if kinds[sector] == "household" else f"the outside owners of {sector}"
         each.append(f"{whom} ({words.short_amount(loss, economy.unit)})")
+    if any(told.startswith("the outside") for told in each):
+        gloss = f" “Outside” means not one of the study's sectors.{gloss}"
     return f"Once all is passed on, the largest losses end with {words.series(each)}.{gloss}"

@@ -26,7 +26,7 @@ from macrofin.sensitivity.repayments import repayment_notes
 from macrofin.stress.projection import Projection, watched_capital
 from macrofin.stress.scenarios import StudyRun, comparisons_in
 
-_MOST_ASSUMPTIONS_NAMED, _LONGEST_SHOCKS = 7, 2000
+_MOST_ASSUMPTIONS_NAMED, _LONGEST_SHOCKS = 8, 2000
 
 
 def solution_briefing(solution: Solution) -> Briefing:
@@ -114,10 +114,11 @@ def _cautions(solved: StudyRun) -> list[str]:
 
 def _unestimated(study: Study) -> list[str]:
     """The figures that came neither from the data nor from the user."""
+    edited = {"horizon": study.economy.horizon, "correlation": study.economy.correlation}
     left = [
         f"{x.assumption.replace('_', ' ')} ({x.value:g})"
         for x in study.assumptions
-        if x.value == x.default
+        if x.value == x.default == edited.get(x.assumption, x.value)
     ]
     if not left:
         return []

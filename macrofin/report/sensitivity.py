@@ -1,5 +1,6 @@
 """The pages for a table from `exposures` or `rank_sectors`."""
 
+from collections.abc import Hashable
 from functools import partial
 
 import pandas as pd
@@ -10,6 +11,7 @@ from macrofin.display import numbers, words
 from macrofin.display.blocks import Paragraph
 from macrofin.display.frames import format_of, grid, has_floats
 from macrofin.display.result import blocks_of
+from macrofin.engine.findings import introduced, kinds_in
 from macrofin.engine.indicators import find_indicator
 from macrofin.engine.solution import Solution
 from macrofin.errors import InputError
@@ -24,6 +26,10 @@ from macrofin.sensitivity.loops import loop_gain
 
 _MOST_COLUMNS = 6
 _RANKING = ["direct_loss", "harm_caused", "harm_suffered", "through_holdings", "through_guarantees"]
+_NARROW_HARMS = {
+    "harm_to_banks": "The loss at {} passes on most to banks: {} of net worth.",
+    "cost_to_state": "The loss at {} adds most to the cost of the state's guarantees: {}.",
+}
 
 
 def is_exposures(table: pd.DataFrame) -> bool:
@@ -89,9 +95,13 @@ def is_ranking(table: pd.DataFrame) -> bool:
 
 
 def ranking_briefing(table: pd.DataFrame, economy: Economy | None) -> Briefing:
-    """Whose losses harm others most. Its economy adds the unit, and the size of the cut."""
+    """Whose losses harm banks and the state most. Its economy adds the unit, and the cut."""
     name, first = next(table.sort_values("harm_caused", ascending=False, kind="stable").iterrows())
     unit, cut = "", "the same share"
+
+    def named(sector: Hashable) -> str:
+        return introduced(str(sector), kinds_in(economy)[str(sector)] if economy else "")
+
     if economy is not None:
         columns = columns_in(economy)
         own = pd.Series(columns.own_assets[:, 0], columns.layout.index).reindex(table.index)
@@ -99,20 +109,27 @@ def ranking_briefing(table: pd.DataFrame, economy: Economy | None) -> Briefing:
             raise InputError("made_from lacks some of the ranking's sectors")
         unit = economy.unit
         cut = f"{100 * table['direct_loss'].sum() / own.sum():.3g}%" if own.any() else cut
-    told = f"Each sector in turn loses {cut} of its own assets. "
-    if first["harm_caused"] > 1e-9 * table["direct_loss"].max():
-        loss, harm = numbers.number(first["direct_loss"]), words.amount(first["harm_caused"], unit)
-        told += (
-            f"The most harm comes from {name}: its loss of {loss} costs the owners and "
-            f"creditors of other sectors {harm}, with any costs of default."
+    opening = f"Each sector in turn loses {cut} of its own assets, which exclude claims on others."
+    least, overall = 1e-9 * table["direct_loss"].max(), ""
+    if first["harm_caused"] > least:
+        loss, harm = (words.short_amount(first[x], unit) for x in ("direct_loss", "harm_caused"))
+        overall = (
+            f"Over all sectors, the most harm comes from {named(name)}: a loss of {loss} there "
+            f"costs the owners and creditors of other sectors {harm}. That counts any costs of "
+            "default, and what other sectors lose as its owners."
         )
-    else:
-        told += "None of those losses harms another sector."
+    narrow = [
+        sentence.format(named(table[x].idxmax()), words.short_amount(table[x].max(), unit))
+        for x, sentence in _NARROW_HARMS.items()
+        if has_floats(table, [x]) and table[x].max() > least
+    ]
+    gist = words.sentences(opening, *narrow or [overall or "No such loss harms another sector."])
     return Briefing(
         "Where harm comes from",
-        [Paragraph(told)],
+        [Paragraph(words.sentences(gist, overall if narrow else ""))],
         grid("", table),
         {"ranking": table},
         assumptions=lambda: assumptions_of(economy) if economy else [],
         economy=economy,
+        gist=gist,
     )

@@ -10,9 +10,10 @@ from macrofin.display import numbers, words
 from macrofin.display.blocks import Block, Heading, Paragraph
 from macrofin.display.result import blocks_of
 from macrofin.engine.findings import probability_terms
+from macrofin.model.study import BASE
 from macrofin.report.assumptions import JOINT, assumptions_of, stated
 from macrofin.report.briefing import MOST_PICTURED, Briefing, Picture, as_printed, with_notes
-from macrofin.simulation.result import LEVEL, Simulation, cautions_on, losses_in
+from macrofin.simulation.result import LEVEL, Simulation, cautions_on, independence_in, losses_in
 from macrofin.simulation.scenarios import Simulations
 
 
@@ -82,8 +83,10 @@ def _gist(runs: Mapping[str, Simulation]) -> str | None:
         if loss in (losses := losses_in(run)):
             rounded = float(f"{losses[loss].value_at_risk(LEVEL):.2g}")
             amount = words.short_amount(rounded, run.economy.unit, digits=2)
-            told.append(f"{amount} in “{name}” over {words.years(run.economy.horizon)}")
-    return (
+            when = "with no shock applied" if name == BASE else f"in “{name}”"
+            told.append(f"{amount} over {words.years(run.economy.horizon)} {when}")
+    return words.sentences(
         f"For {loss}, the {first.measure} {LEVEL:.0%} value at risk is about "
-        f"{words.series(told, len(told))}. At most {1 - LEVEL:.0%} of outcomes are worse."
+        f"{words.series(told, len(told))}. At most {1 - LEVEL:.0%} of outcomes are worse.",
+        max(map(independence_in, runs.values())),
     )

@@ -34,7 +34,8 @@ def terms_of(economy: Economy | None) -> list[Block]:
     told = words.sentences(
         economy.unit and f"Amounts are present values in {economy.unit}.",
         f"The horizon is {words.years(economy.horizon)}. Probabilities are risk-neutral unless "
-        "called real-world: they include a price for risk, and are usually above a forecast.",
+        "called real-world: assets are taken to earn only the safe rate, so these are not "
+        "forecasts.",
         "For a pool of borrowers, the default probability is the share of debt that defaults."
         * bool(columns_in(economy).dispersion.any()),
     )
@@ -47,10 +48,12 @@ def summary_of(chapters: Mapping[str, Briefing]) -> list[Block]:
     studies = by_economy(chapters)
     for study in studies:
         told = terms_of(next(filter(None, (x.economy for x in study.values())), None))
+        described = ""
         if cases := cases_in(study):
             told += [*lead_of(cases), *_compared(cases)]
+            described = cases[worst_of(cases)[0]].description
         for title, chapter in study.items():
-            told += _gist(title if len(chapters) > 1 else "", chapter)
+            told += _gist(title if len(chapters) > 1 else "", chapter, described)
         blocks += [Heading(words.series(study)), *told] if told and len(studies) > 1 else told
     cautions: dict[str, str] = {}
     for title, chapter in chapters.items():
@@ -72,9 +75,11 @@ def by_economy(chapters: Mapping[str, Briefing]) -> list[dict[str, Briefing]]:
     return [dict(chapters)] if len(studies.keys() - {None}) <= 1 else list(studies.values())
 
 
-def _gist(title: str, chapter: Briefing) -> list[Block]:
+def _gist(title: str, chapter: Briefing, described: str) -> list[Block]:
+    """A chapter in a few lines, less a path's description if the page has led with that."""
     opening = [x.text for x in opening_of(chapter.findings) if x.text not in chapter.cautions]
     told = words.sentences(*opening) if chapter.gist is None else chapter.gist
+    told = told.removeprefix(f"{described} ")
     return [Paragraph(told, lead=title)] if told else []
 
 
@@ -106,8 +111,10 @@ def lead_of(cases: Mapping[str, Case]) -> list[Paragraph]:
     impact = impact_of(cases[name].comparison)
     before, after = (rows["distance_to_distress"].min() for rows in impact.rows)
     told = f"Of the {len(cases)} cases, "
-    if len(cases) == 1:
-        told = f"The case is “{name}”."
+    if len(cases) == 1 and cases[name].is_period:
+        told = f"One path was run, and is shown in {cases[name].name}, its worst period."
+    elif len(cases) == 1:
+        told = f"One case was run: “{name}”."
     elif is_for_banks:
         told += f"banks lose most in “{name}”."
     elif after < before - 1e-9:

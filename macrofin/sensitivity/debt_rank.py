@@ -12,6 +12,7 @@ from macrofin.display import numbers
 from macrofin.display.blocks import Block, Paragraph
 from macrofin.display.frames import grid
 from macrofin.display.result import Result, noted
+from macrofin.engine.findings import BANK, called, kinds_in
 from macrofin.engine.fixed_point import Box, iterate
 from macrofin.engine.linear import scale_columns, scale_rows
 from macrofin.engine.solution import solve, valuation_of
@@ -33,20 +34,28 @@ class DebtRank(Result):
 
     sectors: pd.DataFrame
     notes: tuple[str, ...]
+    _kinds: pd.Series
 
     def tables(self) -> dict[str, pd.DataFrame]:
         return {"sectors": self.sectors}
 
     def _blocks(self) -> list[Block]:
         table = self.sectors.sort_values("distress", ascending=False, kind="stable")
-        first = table["direct"] @ table["net_worth"].clip(lower=0)
-        verdict = (
-            f"By DebtRank, {numbers.number(first)} of net worth is lost directly, and "
-            f"{numbers.number(table['loss'].sum() - first)} more through holdings of debts. The "
-            f"model's fall in net worth is {numbers.number(table['model_loss'].sum())} in all."
-        )
         shares = dict.fromkeys(["direct", "distress"], numbers.percent)
-        return [Paragraph(verdict), *noted(self.notes), *grid("", table, shares)]
+        return [Paragraph(self._verdict()), *noted(self.notes), *grid("", table, shares)]
+
+    def _verdict(self) -> str:
+        """Of the banks, or else of the sector that loses most: unlike kinds are never summed."""
+        rows = self.sectors[self._kinds == BANK]
+        if rows.empty:
+            rows = self.sectors.nlargest(1, ["loss", "model_loss"])
+        first, fall = rows["direct"] @ rows["net_worth"].clip(lower=0), rows["model_loss"].sum()
+        return (
+            f"By DebtRank, the net worth of {called(rows.index, BANK)} falls by "
+            f"{numbers.number(first)} directly, and by {numbers.number(rows['loss'].sum() - first)}"
+            f" more through holdings of debts. In the model it {'rises' if fall < 0 else 'falls'} "
+            f"by {numbers.number(abs(fall))} in all."
+        )
 
 
 @frozen(eq=False)
@@ -116,4 +125,4 @@ def debt_rank(economy: Economy, *shocks: Shock) -> DebtRank:
         )
     if not (fall["own_assets"] > 0).any() and fall["net_worth"].any():
         notes.append("DebtRank sees only falls in own assets, and these shocks cause none.")
-    return DebtRank(pd.DataFrame(table, base.sectors.index), tuple(notes))
+    return DebtRank(pd.DataFrame(table, base.sectors.index), tuple(notes), kinds_in(economy))

@@ -6,7 +6,8 @@ from attrs import evolve
 
 from macrofin.arrays import Array
 from macrofin.engine.batches import chunks, solved
-from macrofin.engine.indicators import row_index
+from macrofin.engine.findings import BANK, PUBLIC
+from macrofin.engine.indicators import INDICATORS, row_index
 from macrofin.engine.solution import solve, valuation_of
 from macrofin.engine.valuation import Valuation
 from macrofin.model import fields
@@ -28,6 +29,9 @@ def rank_sectors(economy: Economy, *, fraction: float = 0.1) -> pd.DataFrame:
         `harm_suffered` from all their cuts. The most harmful comes first. Of the harm
         caused, `through_holdings` is what the cut would cause with no guarantees at all, and
         `through_guarantees` is the rest. That is negative where guarantees shield others.
+        Harm counts what a sector's owners lose if they are sectors too, so two narrower figures
+        follow: `harm_to_banks`, the fall in other banks' net worth, and `cost_to_state`, the rise
+        in the value of the guarantees that public sectors give to others.
 
     Example:
         >>> economy = mf.load("three-sector").economy
@@ -35,7 +39,7 @@ def rank_sectors(economy: Economy, *, fraction: float = 0.1) -> pd.DataFrame:
         'firms'
     """
     fraction, columns = fields.FRACTION(fraction, "fraction"), columns_in(economy)
-    caused, suffered = _harm(economy, fraction)
+    caused, suffered, to_banks, to_state = _harm(economy, fraction)
     unbacked = _harm(evolve(economy, guarantees=()), fraction)[0] if economy.guarantees else caused
     table = pd.DataFrame(
         {
@@ -44,29 +48,38 @@ def rank_sectors(economy: Economy, *, fraction: float = 0.1) -> pd.DataFrame:
             "harm_suffered": suffered,
             "through_holdings": unbacked,
             "through_guarantees": caused - unbacked,
+            "harm_to_banks": to_banks,
+            "cost_to_state": to_state,
         },
         row_index(columns.layout, "sectors"),
     )
     return table.sort_values("harm_caused", ascending=False, kind="stable")
 
 
-def _harm(economy: Economy, fraction: float) -> tuple[Array, Array]:
-    """What each sector's cut costs all the others, and what all of theirs cost it."""
+def _harm(economy: Economy, fraction: float) -> tuple[Array, Array, Array, Array]:
+    """By sector: the harm caused and suffered, the harm to banks, and the cost to the state."""
     columns = columns_in(economy)
     layout, sectors = columns.layout, len(columns.layout.names)
+    is_bank, is_public = (np.array(layout.kinds) == kind for kind in (BANK, PUBLIC))
+    debtor = layout.debts.owner[layout.guarantees.debt]
+    costs_state = is_public[layout.guarantees.guarantor] & ~is_public[debtor]
 
     def outside(at: Valuation) -> Array:
         debt_share, equity_share = outside_shares(at)
         held = layout.debts.by_owner @ (debt_share * at.debt_value) + equity_share * at.equity
         return np.asarray(held)
 
-    before = outside(valuation_of(solve(economy)))
-    caused, suffered = np.zeros(sectors), np.zeros(sectors)
+    base = valuation_of(solve(economy))
+    before, net_worth = outside(base), INDICATORS["sectors"]["net_worth"]
+    caused, suffered, to_banks, to_state = np.zeros((4, sectors))
     for part in chunks(sectors, layout):
         cut = np.arange(sectors)[part]
         left = columns.asset_value * (1 - fraction * (layout.assets.owner[:, None] == cut))
-        harm = before - outside(solved(columns.replace(asset_value=left), economy))
-        harm[cut, np.arange(len(cut))] = 0
+        after = solved(columns.replace(asset_value=left), economy)
+        harm, lost = before - outside(after), net_worth(base) - net_worth(after)
+        harm[cut, np.arange(len(cut))] = lost[cut, np.arange(len(cut))] = 0
+        to_banks[cut] = is_bank @ lost
+        to_state[cut] = costs_state @ (after.guarantee_value - base.guarantee_value)
         caused[cut] = harm.sum(axis=0)
         suffered += harm.sum(axis=1)
-    return caused, suffered
+    return caused, suffered, to_banks, to_state

@@ -8,6 +8,7 @@ from attrs import evolve, frozen
 from scipy.sparse.linalg import LinearOperator, lsqr
 
 from macrofin.arrays import Array, column
+from macrofin.display import words
 from macrofin.engine.equilibrium import Search, at_given_volatility
 from macrofin.engine.inputs import Inputs, inputs_of
 from macrofin.engine.valuation import Valuation
@@ -20,6 +21,7 @@ from macrofin.model.fields import CORRELATION, NUMBER, RATE
 from macrofin.model.rates import GaussianRate, ShortRate, discounts
 
 _LONG_TAIL = 2.0  # a deviation of logs
+_MOST_NAMED = 5
 
 
 @frozen(eq=False)
@@ -95,8 +97,10 @@ class PathGenerator:
                 )
         if dispersed := list(columns.layout.index[columns.dispersion[:, 0] > 0]):
             notes.append(
-                f"On each path, a sector with a dispersion ({listing(dispersed)}) is valued as a "
-                "large pool. For a single firm, that smooths what its holders lose."
+                f"The simulation treats {'each of ' * (len(dispersed) > 1)}"
+                f"{words.series(dispersed, _MOST_NAMED)} as many small borrowers, of which only "
+                "some fail at once. For a single borrower, such as a state, that makes its "
+                "creditors' losses look steadier than they are."
             )
         horizon = columns.horizon.item()
         deviations = [*columns.currency_volatility[columns.has_volatile_debt, 0] * horizon**0.5]

@@ -188,7 +188,20 @@ def values_at_risk(run: Simulation) -> str:
         f"(mean {numbers.number(loss.mean)})"
         for name, loss in losses[:_MOST_TOLD]
     )
-    return f"The {LEVEL:.0%} value at risk ({terms}) is {each}."
+    told = f"The {LEVEL:.0%} value at risk ({terms}) is {each}."
+    return words.sentences(told, independence_in(run))
+
+
+def independence_in(run: Simulation) -> str:
+    """What must stand beside a value at risk, if several sectors' risks are uncorrelated."""
+    columns = columns_in(run.economy)
+    is_risky = (columns.asset_value > 0) & (columns.volatility_of_assets > 0)
+    if run.economy.correlation != 0 or len(set(columns.layout.assets.owner[is_risky[:, 0]])) < 2:
+        return ""
+    return (
+        "Sectors' own assets are taken to be independent, since the correlation is 0. If they "
+        "tend to fall together, the value at risk can be far higher."
+    )
 
 
 def cautions_on(run: Simulation) -> list[str]:
@@ -197,8 +210,8 @@ def cautions_on(run: Simulation) -> list[str]:
     if names := run.reinterpreted:
         whose = listing(names) if len(names) <= _MOST_TOLD else f"{len(names):,} sectors"
         cautions.append(
-            f"The simulation builds the risk of {whose} from each holding, asset and currency, and "
-            "not from the volatility given for total assets, so its figures can differ from others."
+            f"The simulation builds the risk of {whose} from each holding, asset and currency. "
+            "Other results use one volatility for total assets, so their figures can differ."
         )
     return [*cautions, *run.notes]
 
@@ -217,4 +230,5 @@ def signed(table: pd.DataFrame, name: str) -> pd.Series:
 
 def bounded(value: float) -> str:
     """A probability, after a < if it is a bound."""
-    return "<" * (value < 0) + numbers.percent(abs(value))
+    shown = numbers.percent(abs(value))
+    return f"<{shown.removeprefix('<')}" if value < 0 else shown

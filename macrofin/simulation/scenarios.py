@@ -9,6 +9,7 @@ from macrofin.display import numbers
 from macrofin.display.blocks import Block, Heading
 from macrofin.display.frames import grid
 from macrofin.display.result import Result, blocks_of, data_of
+from macrofin.engine.findings import probability_terms
 from macrofin.simulation.result import Simulation, bounded, signed
 
 
@@ -39,7 +40,12 @@ class Simulations(Result):
             [_headline(run) for run in self.runs.values()], pd.Index(self.runs, name="scenario")
         )
         shares = dict.fromkeys(["honoured", "any_default", "two_or_more_defaults"], bounded)
-        title = f"Guarantees and defaults, {next(iter(self.runs.values())).measure}"
+        terms = [probability_terms(x.economy.horizon, x.measure) for x in self.runs.values()]
+        title = "Guarantees and defaults"
+        if len(set(terms)) == 1:
+            title += f" (probabilities are {terms[0]})"
+        else:
+            summary["probabilities_are"] = terms
         blocks = grid(title, summary, shares) if len(self.runs) > 1 else []
         for name, run in self.runs.items():
             blocks += [Heading(name), *blocks_of(run)]

@@ -13,6 +13,7 @@ from macrofin.display.blocks import Block, Paragraph
 from macrofin.display.frames import grid
 from macrofin.display.result import Result, noted
 from macrofin.engine.batches import structure_of
+from macrofin.engine.findings import probability_terms
 from macrofin.engine.solution import Solution, solve
 from macrofin.engine.trace import by_round, movers
 from macrofin.errors import ConvergenceError, InputError, UnknownName
@@ -60,7 +61,8 @@ class Spiral(Result):
 
     def _blocks(self) -> list[Block]:
         paths = by_round(self.sectors["default_probability"])
-        title = "Default probability by round of feedback"
+        terms = probability_terms(self.solution.economy.horizon)
+        title = f"Default probability by round of feedback ({terms})"
         return [
             Paragraph(self.outcome),
             *noted(self.notes),

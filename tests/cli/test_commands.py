@@ -176,7 +176,7 @@ def test_sustainability_takes_a_threshold(macrofin):
 def test_simulates_summary_names_its_measure_and_bounds_what_it_never_saw(macrofin):
     summary = macrofin("simulate", "five-banks", "--paths", 128, "--drift", 0.9).stdout
     title, *rows = summary.split("\n\n")[0].splitlines()
-    assert title == "Guarantees and defaults, real-world"
+    assert title == "Guarantees and defaults (probabilities are real-world, over 3 years)"
     assert rows[-1].split()[-2:] == ["<2.31%", "<2.31%"]  # 1 - 0.05^(1/128)
 
 

@@ -81,3 +81,12 @@ def test_a_simulation_leads_with_its_value_at_risk(three_sectors):
 def test_a_bank_that_leaves_is_no_loss_to_the_others():
     three, two = (mf.solve(ring([55] * count, 0.5)) for count in (3, 2))
     assert "banks, 3 before and 2 after, falls by 5.000" in findings(two.compare(three))
+
+
+def test_a_state_that_goes_by_a_code_is_called_a_state():
+    state = mf.Public("IT", assets=100, volatility=0.2, debts={"debt": 80})
+    economy = mf.Economy([state, mf.Bank("AB", assets=100, volatility=0.01, debts={"debt": 80})])
+    told = findings(compare(economy, mf.AssetFall("IT", amount=5)))
+    assert "most endangered sector is the state IT," in told
+    assert "net worth falls for the state IT (5.000)" in told
+    assert "state AB" not in told

@@ -9,6 +9,7 @@ from attrs import evolve
 import macrofin as mf
 from macrofin.model.provenance import Assumption
 from macrofin.report.joint import JointBriefing
+from macrofin.simulation.scenarios import Simulations
 from tests.support import refused, ring
 
 read_excel = partial(pd.read_excel, engine="openpyxl")
@@ -69,6 +70,51 @@ def test_the_summary_leads_with_the_worst_and_ends_with_what_was_not_estimated()
     assert told.endswith("left at their defaults, and not estimated: cost (0.1).")
 
 
+def test_a_lone_path_is_introduced_once():
+    path = mf.StressPath({2026: [mf.AssetFall("b", amount=9)]}, description="Output falls.")
+    told = summary({"slump": mf.project(mf.Study(ECONOMY, paths={"slump": path}), "slump")})
+    assert "One path was run, and is shown in 2026, its worst period. Output falls." in told
+    assert told.count("Output falls.") == 1
+    assert "price for risk" not in told  # nothing here was fitted to a market
+
+
+def test_a_setting_that_was_edited_is_not_called_a_default():
+    study = evolve(STUDY, assumptions=[Assumption("correlation", 0, 0)])
+    edited = evolve(study, economy=evolve(ECONOMY, correlation=0.5))
+    told = [summary({"stress": mf.run(x)}) for x in (study, edited)]
+    assert ["correlation (0)" in x for x in told] == [True, False]
+
+
+@pytest.mark.parametrize(
+    ("correlation", "volatility", "is_said"), [(0, 0.05, True), (0.5, 0.05, False), (0, 0, False)]
+)
+def test_a_value_at_risk_says_if_risks_are_independent(correlation, volatility, is_said):
+    other = evolve(BANK, name="c", volatility=volatility)
+    run = mf.simulate(mf.Economy([BANK, other], correlation=correlation), system="bank", paths=128)
+    for result in (run, Simulations({"base": run}, {})):
+        assert ("to be independent" in summary({"losses": result})) == is_said
+
+
+def test_a_sector_is_not_called_the_most_harmful_for_what_its_owner_loses():
+    sectors = [
+        mf.Household("savers"),
+        mf.Household("borrowers", assets=1000, volatility=0),
+        mf.Corporate("firms", assets=100, volatility=0, debts={"loans": 100}),
+        mf.Bank("bank", debts={"deposits": 96}),
+        mf.Public("IT", assets=500, volatility=0),
+    ]
+    holdings = [
+        mf.Holding("savers", "borrowers", "equity", share=1),
+        mf.Holding("bank", "firms", "loans", share=1),
+    ]
+    table = mf.rank_sectors(mf.Economy(sectors, holdings, [mf.Guarantee("IT", "bank", "deposits")]))
+    assert table.index[0] == "borrowers"
+    told = summary({"ranking": table})
+    assert "The loss at firms passes on most to banks: 10.00 of" in told
+    assert "at firms adds most to the cost of the state's guarantees: 6.000." in told
+    assert "borrowers" not in told
+
+
 def test_a_shortfall_in_another_case_is_not_hidden():
     economy = mf.Economy([BANK, evolve(BANK, name="c")]).apply(mf.Hurdle(leverage_ratio=0.0))
     falls = {"wide": [mf.AssetFall(kind="bank", amount=8)], "deep": [mf.AssetFall("c", amount=13)]}
@@ -123,13 +169,15 @@ def test_the_command_gives_the_usual_set(macrofin, tmp_path):
     assert re.findall("<h2>(.*)</h2>", page)[:6] == [
         "Summary",
         "Scenarios",
-        "Path adverse",
-        "Who bears the loss in “Path adverse, 2028”",
+        "The adverse path",
+        "Who bears the loss in “The adverse path, 2028”",
         "Where harm comes from",
         "Losses",
     ]
     first = page.split("<nav")[0]
-    assert re.search("value at risk is about .* in “base” .* in “Path adverse", first)
+    assert re.search(
+        "value at risk is about .* with no shock applied and .* in “The adverse", first
+    )
     assert "hurdle of 8% of risk-weighted assets" in first
     assert "needs a macro table" in first
 

@@ -30,3 +30,14 @@ def test_a_loop_at_any_gain(share, distress):
     economy = ring([110 - 100 * share] * 2, share)
     found = mf.debt_rank(economy, mf.AssetFall(kind="bank", amount=1e-5))
     assert found.sectors["distress"].tolist() == pytest.approx([distress] * 2, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("kind", "told"), [(mf.Bank, "a falls by 3"), (mf.Pension, "b falls by 7")]
+)
+def test_the_verdict_sums_no_unlike_kinds(kind, told):
+    sectors = [x(name, assets=100, volatility=0) for x, name in [(kind, "a"), (mf.Public, "b")]]
+    falls = mf.AssetFall("a", amount=3), mf.AssetFall("b", amount=7)
+    printed = " ".join(str(mf.debt_rank(mf.Economy(sectors), *falls)).split())
+    assert f"net worth of {told}.000 directly" in printed
+    assert f"it falls by {told[-1]}.000 in all" in printed

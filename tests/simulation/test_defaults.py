@@ -55,7 +55,7 @@ def test_a_pools_lender_defaults_as_vasicek_says():
     run = mf.simulate(economy, paths=20_000, rng=0)
     expected = [norm.cdf(threshold), lender]
     assert_close(run.sectors, "default_probability", expected, "probability_standard_error")
-    assert "a dispersion ('pool')" in run.notes[0]
+    assert "treats pool as many small borrowers" in run.notes[0]
 
 
 def test_defaults_are_drawn_independently_on_each_path():

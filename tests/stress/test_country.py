@@ -80,7 +80,7 @@ def test_a_financial_centre_with_a_distressed_state_and_thin_banks_says_so():
         ("banks", ABROAD, "deposits", 5000),
     ]
     built = build(accounts(*conduits), government_spread=0.08)
-    for words in ("financial centre", "in distress", "times its own assets", "give bank_capital"):
+    for words in ("financial centre", "in distress", "times its own assets", "“bank_capital”"):
         assert told(built, words), words
     assert mf.check_identities(built.base)
 
@@ -89,7 +89,13 @@ def test_the_sensitivity_agrees_with_building_again():
     built = mf.build_country(accounts())
     lost = built.scenarios["bank_capital_lost"]
     assert built.sensitivity["change"].abs().is_monotonic_decreasing
-    assert built.sensitivity.index[0] in built.headline
+    name, (value, tried, change) = next(built.sensitivity.iterrows())
+    then = lost.max() + change
+    sentence = (
+        f"be {then:.0%} with the {name.replace('_', ' ')} at {tried:.0%} instead of {value:.0%}"
+    )
+    assert sentence in built.headline
+    assert sentence in built.study.description
     _, tried, change = built.sensitivity.loc["firms_loss_rate"]
     again = build(accounts(), firms_loss_rate=tried).scenarios["bank_capital_lost"]
     assert change == pytest.approx((again - lost)[lost.idxmax()], rel=0.1)
@@ -126,3 +132,8 @@ def test_ireland():
     assert built.reconciliation["published"]["banks", "assets"] == pytest.approx(1.062e6, rel=1e-3)
     assert built.scenarios["bank_capital_lost"].drop("base").between(0.005, 0.5).all()
     assert mf.check_identities(built.base)
+
+
+def test_its_tables_give_their_terms_and_its_description_repeats_no_headline():
+    assert str(country()).count("(probabilities are risk-neutral, over 1 year)") == 2
+    assert "worst scenario" not in country().study.description

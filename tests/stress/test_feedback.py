@@ -133,3 +133,8 @@ def test_a_spiral_in_volatility_needs_one_that_is_given():
     rule = mf.CurrencySpiral("state", currency="peso", volatility_sensitivity=0.1)
     with refused("volatility_sensitivity needs"):
         mf.spiral(economy, [], rule)
+
+
+def test_a_spirals_table_gives_its_horizon_and_measure(three_sectors):
+    found = mf.spiral(three_sectors, mf.AssetFall("firms", amount=20), [])
+    assert "feedback (risk-neutral, over 1 year)" in str(found)

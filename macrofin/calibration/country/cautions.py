@@ -22,9 +22,9 @@ from macrofin.engine.solution import Solution
 
 _MOST_USUAL_CAPITAL, _DISTRESSED_SPREAD = 0.13, 0.03
 _NORMAL_YEAR = (
-    "Private sectors are fitted to a normal year's losses, so their base default probabilities are "
-    "inputs, and say nothing of this year's bad loans. Their spreads have no risk premium and only "
-    "the horizon's losses, so they are below the market's. Read the changes."
+    "Before any shock, private sectors' default probabilities are set to those of a normal year, "
+    "and say nothing of this year's bad loans. Their spreads include no price for risk, and are "
+    "below the market's. So rely on how far a scenario moves these figures, and not on their level."
 )
 
 
@@ -41,6 +41,10 @@ def cautions(
         *(_missed(base, sector) for sector in missed if sector != GOVERNMENT),
         _NORMAL_YEAR,
     ]
+
+
+def _remedy(assumption: str) -> str:
+    return f"A better figure can be given as the assumption “{assumption}”."
 
 
 def _balancing_items(books: Books) -> Iterator[str]:
@@ -73,13 +77,14 @@ def _government(assumed: Assumptions, base: Solution, is_missed: bool) -> Iterat
     elif "government_spread" not in assumed.given:
         yield (
             f"The government's spread of {basis_points(spread)} is an assumption, which is too "
-            "high for a safe state and far too low for one in distress. Give government_spread."
+            "high for a safe state and far too low for one in distress. "
+            + _remedy("government_spread")
         )
     if spread > _DISTRESSED_SPREAD:
         yield (
-            "The government is in distress, so this is no normal year: raise the loss rates and "
-            "financial_default_probability. Its debt is scaled up to be worth the published "
-            "figure, which overstates loans that the accounts count at par."
+            "The government is in distress, so this is no normal year, and the assumed loss rates "
+            "and “financial_default_probability” should be raised. Its debt is scaled up to be "
+            "worth the published figure, which overstates loans that the accounts count at par."
         )
 
 
@@ -98,14 +103,15 @@ def _banks(books: Books, assumed: Assumptions, base: Solution) -> Iterator[str]:
     if doubt and "bank_capital" not in assumed.given:
         yield (
             f"Banks' capital is put at {percent(capital)} of assets, from net assets of "
-            f"{percent(net)} and shares worth {percent(shares)}. {doubt}, so give bank_capital."
+            f"{percent(net)} and shares worth {percent(shares)}. {doubt}. "
+            + _remedy("bank_capital")
         )
     backed = base.debts["default_free"][BANKS, DEPOSITS] * assumed["deposit_coverage"]
     if (multiple := backed / base.sectors["total_assets"][GOVERNMENT]) > 3:
         yield (
             f"The government guarantees deposits of {multiple:.0f} times its own assets, so the "
-            "banks' troubles weigh heavily on it. Where foreign parents would step in, lower "
-            "deposit_coverage."
+            "banks' troubles weigh heavily on it. Where foreign parents would step in, the "
+            "assumption “deposit_coverage” should be lowered."
         )
 
 
@@ -113,9 +119,10 @@ def _real_assets(books: Books, assumed: Assumptions) -> Iterator[str]:
     real, assets = books.real.sum(axis=1), books.totals["assets"]
     if "dwellings_to_loans" in assumed.used.keys() - assumed.given:
         yield (
-            f"Homes are put at {assumed['dwellings_to_loans']:g} times households' loans. Where "
-            "most are owned outright, that understates households' wealth, and what a crash takes "
-            "of it. Give dwellings."
+            "The accounts give no value for homes, so it is put at "
+            f"{assumed['dwellings_to_loans']:g} times households' loans. Where most are owned "
+            "outright, that understates households' wealth, and what a crash takes of it. "
+            + _remedy("dwellings")
         )
     if (share := real[FIRMS] / assets[FIRMS]) < 0.35:
         yield (
@@ -135,7 +142,7 @@ def _real_assets(books: Books, assumed: Assumptions) -> Iterator[str]:
 def _missed(base: Solution, sector: str) -> str:
     capital, chance = (base.sectors[x][sector] for x in ("leverage_ratio", "default_probability"))
     return (
-        f"No dispersion gives {sector} their normal losses, with a net worth of {percent(capital)} "
+        f"The model cannot give {sector} normal losses, with a net worth of {percent(capital)} "
         f"of assets. Their default probability is {percent(chance)} instead. Sectors whose claims "
         "pass risk on by design, or whose hedges the accounts miss, look weaker than they are."
     )

@@ -16,6 +16,11 @@ def spellings(country: str) -> list[str]:
     return [country.upper(), _ISO_CODES.get(country.upper(), country.upper())]
 
 
+def iso_code(country: str) -> str:
+    """The usual code for one of Eurostat's."""
+    return next((iso for iso, own in _ISO_CODES.items() if own == country), country)
+
+
 def chosen(has: pd.DataFrame, country: str | None, year: int | None) -> tuple[str, int]:
     """One of the pairs of `country` and `year` in this table. Either may be the only one."""
     if has.empty:

@@ -15,10 +15,11 @@ from macrofin.io.disk import PathLike
 from macrofin.io.tables.read_table import read_table
 from macrofin.model import fields
 from macrofin.model.capital_shocks import RiskWeightedAssetsChange
-from macrofin.model.economy import Shock
+from macrofin.model.economy import Economy, Shock
 from macrofin.model.paths import StressPath
 from macrofin.model.shocks import AssetChange
 from macrofin.model.study import Study
+from macrofin.stress.paths import project
 
 _UNIT = "EUR m"
 _SCENARIOS = {1: "actual", 2: "baseline", 3: "adverse"}
@@ -30,6 +31,7 @@ _ITEMS_OF_2016 = {
     "other_comprehensive_income": 1690806,
     "transitional_adjustments": 1690827,
 }
+_LEAST_MISS = 5e-4  # of a capital ratio
 _KEYS = ["scenario", "period", "sector"]
 
 
@@ -63,7 +65,11 @@ class EbaStressTest(Result):
             capital_ratio=totals["capital"] / totals["risk_weighted_assets"],
         )
         banks = numbers.counted(len(self.standalone.economy.sectors), "bank")
-        return [Paragraph(f"The test covers {banks}. Amounts are in {_UNIT}."), *grid("", shown)]
+        return [
+            Paragraph(f"The test covers {banks}. Amounts are in {_UNIT}."),
+            *(Paragraph(path.description) for path in self.study.paths.values()),
+            *grid("", shown),
+        ]
 
 
 def read_eba(
@@ -80,6 +86,7 @@ def read_eba(
     In each year of a path a bank loses its impairment rates times its exposures, gains its
     published retained profit before impairments, and the published changes in its other
     comprehensive income and transitional adjustments. Its risk-weighted assets are as published.
+    Each path's description says how far that leaves the final capital ratios from the EBA's.
 
     Args:
         exposures, impairment_rates: In the layout of the R package syslosseval, saved as tables.
@@ -89,9 +96,9 @@ def read_eba(
         items: Another edition's codes for "capital", "risk_weighted_assets", "impairments",
             "retained_profit", "other_comprehensive_income" and "transitional_adjustments".
             Default: those of 2016.
-        assumptions: Any of "horizon" (5), "risk_weighted_volatility" (0.05), "default_cost" (0.1),
-            "interbank_share" (0.5), "state_volatility" (0.15), "bond_duration" (7) and
-            "guaranteed_share" (0.5). The study lists them, with their meanings.
+        assumptions: Any of "horizon" (5), "risk_weighted_volatility" (0.05), "correlation" (0),
+            "default_cost" (0.1), "interbank_share" (0.5), "state_volatility" (0.15),
+            "bond_duration" (7) and "guaranteed_share" (0.5). The study says what each means.
 
     Returns:
         An `EbaStressTest`, with its `study`, the same `standalone`, and the `published` figures.
@@ -136,13 +143,40 @@ def read_eba(
     )
     _refuse_gaps(banks["total_assets"], f"{exposures}: total assets")
     links = by_country("Institutions", "Total_Amount"), by_country("Central", "Bond_Amount")
+    linked = evolve(
+        linked_banks(banks, *links, states, assumed, _UNIT), name="The EBA's stress test"
+    )
+    alone = standalone_banks(banks, assumed, _UNIT)
     study = Study(
-        evolve(linked_banks(banks, *links, states, assumed, _UNIT), name="The EBA's stress test"),
-        paths=_paths(published, impairments),
+        linked,
+        description="Default probabilities use no market price of any bank. Each one's assets are "
+        f"assumed to move by {100 * assumed.risk_weighted_volatility:g}% of its risk-weighted "
+        "assets a year, so the probabilities mostly restate the capital ratios.",
+        paths={
+            name: evolve(path, description=_misses(name, path, alone, published))
+            for name, path in _paths(published, impairments).items()
+        },
         assumptions=assumed.records(states),
     )
-    alone = evolve(study, economy=standalone_banks(banks, assumed, _UNIT))
-    return EbaStressTest(study, alone, published, impairments)
+    return EbaStressTest(study, evolve(study, economy=alone), published, impairments)
+
+
+def _misses(scenario: str, path: StressPath, alone: Economy, published: pd.DataFrame) -> str:
+    """How far a path's final capital ratios are from the published ones."""
+    year, last = list(project(alone, path.periods).solutions.items())[-1]
+    ours = last.sectors["capital_ratio"]
+    theirs = published["capital_ratio"].xs((scenario, year))
+    gaps = (ours - theirs).abs()
+    worst, told = gaps.idxmax(), f"This path reruns the EBA's {scenario} scenario"
+    if gaps[worst] < _LEAST_MISS:
+        return f"{told}. With no links between banks, it gives the EBA's capital ratios for {year}."
+    return (
+        f"{told}, but leaves out some changes in capital. With no links between banks, its capital "
+        f"ratios for {year} miss the EBA's by a median of {100 * gaps.median():.1f} percentage "
+        f"points. The worst miss is {worst}, at {ours[worst]:.1%} against the EBA's "
+        f"{theirs[worst]:.1%}, so a capital shortfall here can be too "
+        f"{'small' if ours[worst] > theirs[worst] else 'large'}."
+    )
 
 
 def _checked_states(states: pd.DataFrame | None, given: Mapping[str, float]) -> pd.DataFrame:

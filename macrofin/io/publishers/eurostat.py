@@ -1,18 +1,21 @@
 """Eurostat's financial balance sheets (nasa_10_f_bs), in the bulk layout or in SDMX-CSV."""
 
 import re
+from datetime import date
 
 import pandas as pd
 from attrs import evolve
+from babel import Locale
+from babel.numbers import get_territory_currencies
 
 from macrofin.calibration.country import accounts as plain
 from macrofin.errors import InputError, listing, located
 from macrofin.io.publishers import esa
-from macrofin.io.publishers.choice import chosen
+from macrofin.io.publishers.choice import chosen, iso_code
 from macrofin.io.tables.read_columns import Sheet, key_of
 
 DIMENSIONS = ("geo", "sector", "finpos", "na_item", "unit")
-_UNITS = {"MIO_NAC": "millions of national currency", "MIO_EUR": "millions of euro"}
+_UNITS = {"MIO_NAC": "millions of national currency", "MIO_EUR": "EUR m"}
 _YEAR_END = re.compile(r"(\d{4})(-?Q4)?")
 _FLAG = re.compile(r"(?<=[\d:])\s+[a-zA-Z@|]+$")
 
@@ -36,8 +39,22 @@ def read_eurostat(sheet: Sheet, country: str | None, year: int | None) -> pd.Dat
     if is_consolidated:  # then no sector holds itself, and nothing is left to net
         within = rows[(rows["side"] == plain.ASSETS) & (rows["sector"] != plain.ABROAD)]
         rows = pd.concat([rows, within.assign(counterpart=within["sector"], amount=0.0)])
-    rows.attrs = {"name": f"{country} {year}", "unit": unit, "notes": tuple(notes)}
+    rows.attrs = _labels(country, year, unit) | {"notes": tuple(notes)}
     return rows
+
+
+def _labels(country: str, year: int, unit: str) -> dict[str, str]:
+    """The `name` and the `unit`, in words where the codes leave no doubt.
+
+    Only the euro is named. Eurostat restates a country's past in euros once it joins, so any other
+    national currency depends on the day of the download.
+    """
+    code = iso_code(country)
+    currencies = get_territory_currencies(code, date(year, 12, 31))
+    if not currencies or code == "EA":  # Eurostat's euro area is ISO's Ceuta and Melilla
+        return {"name": f"{country} {year}", "unit": unit}
+    name = f"{Locale('en').territories[code]} at the end of {year}"
+    return {"name": name, "unit": _UNITS["MIO_EUR"] if "EUR" in currencies else unit}
 
 
 def _code(text: str) -> str:

@@ -6,15 +6,16 @@ import pandas as pd
 from attrs import evolve, frozen
 
 from macrofin.calibration.country.accounts import BANKS, accounts_from, rearranged
-from macrofin.calibration.country.assumptions import Assumptions
+from macrofin.calibration.country.assumptions import DEFAULTS, Assumptions
 from macrofin.calibration.country.books import books_of
 from macrofin.calibration.country.cautions import cautions
 from macrofin.calibration.country.fitting import fitted
 from macrofin.calibration.country.reconciliation import reconciled
-from macrofin.display import numbers
+from macrofin.display import numbers, words
 from macrofin.display.blocks import Block, Paragraph
 from macrofin.display.frames import grid
 from macrofin.display.result import Result, noted
+from macrofin.engine.findings import probability_terms
 from macrofin.engine.solution import Solution, solve
 from macrofin.errors import InputError
 from macrofin.model import fields, provenance
@@ -23,6 +24,7 @@ from macrofin.stress.country.dependence import COLUMNS, dependence
 from macrofin.stress.country.scenarios import READY_SCENARIOS, outcomes, surprises
 
 _MOST_SHOWN = 6  # assumptions that the headline depends on
+_ORIGIN = "The balance sheets are built from the country's accounts."
 _SECTOR_COLUMNS = ["total_assets", "net_worth", "volatility", "dispersion", "default_probability"]
 _FRACTIONS = dict.fromkeys(
     ["bank_capital", "bank_capital_lost", "household_wealth_lost"], numbers.percent
@@ -71,11 +73,12 @@ class Country(Result):
 
     def _blocks(self) -> list[Block]:
         unit = self.study.economy.unit
+        terms = f"(probabilities are {probability_terms(self.study.economy.horizon)})"
         return [
             Paragraph(self.headline + (f" Amounts are in {unit}." if unit else "")),
             *noted(self.notes),
-            *grid("Scenarios", self.scenarios, _FRACTIONS),
-            *grid("The base case", self.base.sectors[_SECTOR_COLUMNS].round(9)),
+            *grid(f"Scenarios {terms}", self.scenarios, _FRACTIONS),
+            *grid(f"The base case {terms}", self.base.sectors[_SECTOR_COLUMNS].round(9)),
             *grid(
                 "What the headline depends on most",
                 self.sensitivity.head(_MOST_SHOWN),
@@ -143,11 +146,12 @@ def build_country(
     moves = pd.DataFrame(columns=COLUMNS, dtype=float).rename_axis("assumption")
     if fields.flag(sensitivity, "sensitivity"):
         moves = dependence(base, books, assumed, worst)
-    headline = _headline(name, table, worst, moves)
+    depends = _dependence_in_words(worst, table["bank_capital_lost"][worst], moves)
+    headline = words.sentences(_headline(name, table, worst), depends)
     study = Study(
         economy,
         scenarios,
-        description="\n\n".join([f"As built from the accounts: {headline}", *notes]),
+        description="\n\n".join(filter(None, [_ORIGIN, depends, *notes])),
         assumptions=records,
         reconciliation=reconciled(published, books, base),
     )
@@ -158,15 +162,27 @@ def _points(change: float) -> str:
     return f"{100 * change:+.1f} points"
 
 
-def _headline(name: str, table: pd.DataFrame, worst: str, moves: pd.DataFrame) -> str:
+def _headline(name: str, table: pd.DataFrame, worst: str) -> str:
     before, after = (numbers.percent(table["bank_capital"][x]) for x in (BASE, worst))
-    told = (
+    return (
         f"The worst scenario for banks{f' in {name}' if name else ''} is {worst}. They lose "
         f"{table['bank_capital_lost'][worst]:.0%} of their capital, which goes from {before} of "
         f"assets to {after}."
     )
-    most = [
-        f"{assumption} ({_points(change)} at {numbers.number(tried)})"
-        for assumption, _, tried, change in moves.head(3).itertuples()
-    ]
-    return f"{told} That loss depends most on {', '.join(most)}." if most else told
+
+
+def _dependence_in_words(worst: str, lost: float, moves: pd.DataFrame) -> str:
+    """What banks would lose with another value for each of the assumptions that matter most."""
+    each = []
+    for name, value, tried, change in moves.dropna().head(3).itertuples():
+        is_share = DEFAULTS[name].allowed.is_fraction
+        old, new = (f"{100 * x:.3g}%" if is_share else numbers.number(x, 3) for x in (value, tried))
+        each.append(
+            f"{lost + change:.0%} with the {name.replace('_', ' ')} at {new} instead of {old}"
+        )
+    if not each:
+        return ""
+    return (
+        f"As the study was built, banks' loss of {lost:.0%} in “{worst}” depends most on these "
+        f"assumptions: it would be {'; '.join(each)}."
+    )

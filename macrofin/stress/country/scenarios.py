@@ -145,8 +145,9 @@ def surprises(table: pd.DataFrame, books: Books) -> Iterator[str]:
     if table["bank_capital_lost"][_EQUITY_CRASH] > 0.4:
         shares = held["amount"][held["instrument"].isin(SHARES)].sum() / capital
         yield (
-            f"The equity crash hits banks hard. Their shares in others are {shares:.0%} of their "
-            "capital, and all are marked to market, though many are subsidiaries or hedged."
+            f"The equity crash hits banks hard. The shares that they own are worth {shares:.0%} "
+            "of their capital, and all are valued at market prices, though many are subsidiaries "
+            "or hedged."
         )
     if table["bank_capital_lost"][_SOVEREIGN] > 0.4:
         lent = held["amount"][held["issuer"] == GOVERNMENT].sum() / capital

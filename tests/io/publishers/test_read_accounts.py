@@ -197,3 +197,17 @@ def test_eurostats_real_files_that_will_not_do():
         mf.read_accounts(REAL_DATA / "eurostat-sdmx-firm-loans.csv", country="ES", year=2014)
     with refused("BR in 2014", "whole sectors", "banks (S122_S123)"):
         mf.read_accounts(REAL_DATA / "eurostat-balance-sheets-2014.csv", country="BR")
+
+
+@pytest.mark.parametrize(
+    ("code", "name", "unit"),
+    [
+        ("ES", "Spain at the end of 2020", "EUR m"),
+        ("EL", "Greece at the end of 2020", "EUR m"),
+        ("HR", "Croatia at the end of 2020", "millions of national currency"),  # joined in 2023
+        ("EA", "EA 2020", "millions of national currency"),
+    ],
+)
+def test_a_country_and_the_euro_are_named(read, code, name, unit):
+    table = read(bulk(series().assign(geo=code)), "a.tsv")
+    assert (table.attrs["name"], table.attrs["unit"]) == (name, unit)
