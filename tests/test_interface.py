@@ -15,6 +15,7 @@ from macrofin import testing
 from macrofin.cli import main
 from macrofin.display.result import Result
 from macrofin.io.studies.load_sovereigns import value_sovereigns_in
+from tests.supervised_study import STUDY as SUPERVISED
 from tests.support import ROOT
 
 DATA = ROOT / "tests" / "data"
@@ -179,6 +180,11 @@ def test_the_manual_lists_every_public_name():
 @pytest.mark.parametrize("name", ["study.json", "study.xlsx", "study"])
 def test_format_1_opens_whole(name):
     assert mf.load(DATA / "format-1" / name) == mf.load(DATA / "format-1" / "study.toml")
+
+
+@pytest.mark.parametrize("form", [".toml", ".json", ".xlsx", ""])
+def test_format_1_keeps_durations_capital_and_paths(form):
+    assert mf.load(DATA / "format-1" / f"supervised{form}") == SUPERVISED
 
 
 @pytest.mark.parametrize("name", ["risks.toml", "risks.json", "risks.xlsx"])

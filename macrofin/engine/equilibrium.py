@@ -133,6 +133,7 @@ def at_given_volatility(
     found = iterate(step, start, box, allowed, tolerance)
     specks = np.flatnonzero(unfunded)
     found.state[specks] *= found.state[specks] > 1e3 * box.negligible[specks]
+    _empty_drained(step, found.state, box)
 
     def owners(unknowns: Index) -> list[str]:
         return list(dict.fromkeys(layout.names[at] for at in inputs.network.state_sector[unknowns]))
@@ -153,6 +154,17 @@ def at_given_volatility(
             loose,
         )
     return Equilibrium(Valuation(inputs, found.state), found.evaluations, found.residual.max())
+
+
+def _empty_drained(step: _Round, state: Array, box: Box) -> None:
+    """A loop that drains away never quite reaches 0, so put it there if it would stay there."""
+    rows = np.flatnonzero(~step.inputs.own_assets.all(axis=1))
+    is_speck = (state[rows] > 0) & (state[rows] < box.negligible[rows])
+    if is_speck.any():
+        emptied = state.copy()
+        emptied[rows] *= ~is_speck
+        stays = ~(is_speck * step(emptied)[rows]).any(axis=0)
+        state[:, stays] = emptied[:, stays]
 
 
 def box_of(inputs: Inputs) -> Box:

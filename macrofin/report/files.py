@@ -21,7 +21,7 @@ from macrofin.io.tables.write_spreadsheets import csv_bytes, workbook_bytes
 from macrofin.model.economy import Economy
 from macrofin.report.briefing import Briefing
 from macrofin.report.joint import JointBriefing, chapter_of, reportable
-from macrofin.report.workbook import joint_sheets, sheets_of
+from macrofin.report.workbook import COVER, joint_sheets, sheets_of
 
 SUFFIXES = (".html", ".xlsx", ".csv", ".json")
 
@@ -67,7 +67,8 @@ def write_report(
     if suffix == ".html":
         content = _page(found, made_from).encode("utf-8", "backslashreplace")
     elif suffix == ".xlsx":
-        content = workbook_bytes(_sheets(found), _number_format)
+        is_lone = isinstance(found, pd.DataFrame) or len(found.tables()) == 1
+        content = workbook_bytes(_sheets(found), _number_format, None if is_lone else COVER)
     else:
         content = _text_file(found, suffix)
     with writing(target):

@@ -19,10 +19,10 @@ Sheets = dict[str, pd.DataFrame]
 
 
 def sheets_of(page: Briefing, tables: Sheets) -> Sheets:
-    """One result's sheets. A lone table stays first, since programs read it without its name."""
+    """One result's sheets. Its tables come first, since programs read them by position."""
     context = {COVER: _cover(page.title, list(_lines(page))), **_compared({"": page})}
     context = {name: sheet for name, sheet in context.items() if name not in tables}
-    return tables | context if len(tables) == 1 else context | tables
+    return tables | context
 
 
 def joint_sheets(briefing: JointBriefing) -> Sheets:

@@ -67,6 +67,13 @@ class Banks:
     def economy(self):
         return mf.Economy(self.sectors, self.holdings)
 
+    def derived(self):
+        """The same banks, with the volatility on their own assets."""
+        return [
+            evolve(bank, volatility=None, assets=mf.Asset(own, volatility=self.volatility))
+            for bank, own in zip(self.sectors, self.own, strict=True)
+        ]
+
     def bare_loop(self):
         own = 0.9 * self.own
         assets = own + self.matrix @ np.full(len(own), 100.0)
@@ -133,10 +140,7 @@ def simulate():
 
 def exposures():
     banks = Banks(10_000)
-    sectors = [
-        evolve(bank, volatility=None, assets=mf.Asset(own, volatility=banks.volatility))
-        for bank, own in zip(banks.sectors[:200], banks.own, strict=False)
-    ]
+    sectors = banks.derived()[:200]
     for label, economy in {
         "given": banks.economy(),
         "200 derived": mf.Economy([*sectors, *banks.sectors[200:]], banks.holdings),
@@ -145,6 +149,20 @@ def exposures():
         jobs = partial(exposed, rows="bank 1"), partial(exposed, columns="bank 1")
         *ours, solve = in_turns(*jobs, partial(mf.solve, economy), repeat=3)
         yield f"A row or column of exposures, {label}", max(ours), solve, AT_MOST, 5
+
+
+def derived():
+    given = mf.load("sovereign-bank-loop").economy
+    loop = given.with_sector("banks", volatility=None)
+    one, plain = in_turns(partial(mf.solve, loop), partial(mf.solve, given), repeat=9)
+    yield "The loop, with the banks' volatility derived", one, plain, AT_MOST, 3
+    search = partial(mf.reverse_stress, loop, mf.Threshold("guarantees.value", above=25))
+    yield "  its most plausible reverse stress", seconds(search, 2), one, AT_MOST, 40
+    banks = Banks(1000)
+    given = evolve(banks.economy(), correlation=0.4)
+    every = evolve(given, sectors=banks.derived())
+    ours, plain = in_turns(partial(mf.solve, every), partial(mf.solve, given), repeat=3)
+    yield "1,000 banks, all derived", ours, plain, AT_MOST, 80
 
 
 def calibrate():
@@ -206,9 +224,24 @@ def tables():
     yield "read_table, a sheet of 100,000 cells", ours, theirs, AT_MOST, 4
 
 
+def python(words):
+    subprocess.run(words, check=True, capture_output=True)
+
+
+def country():
+    with tempfile.TemporaryDirectory() as folder:
+        macrofin, study = [sys.executable, "-m", "macrofin"], Path(folder, "country.xlsx")
+
+        def build_and_brief():
+            python([*macrofin, "country", "--output", study])
+            python([*macrofin, "brief", study, "--output", study.with_suffix(".html")])
+
+        ours, plain = in_turns(build_and_brief, partial(python, [*macrofin, "run"]), repeat=2)
+    yield "macrofin country, then brief", ours, plain, AT_MOST, 15
+
+
 def startup():
     compileall.compile_dir(Path(mf.__file__).parent, quiet=1)  # as pip has done for the baseline
-    python = partial(subprocess.run, check=True, capture_output=True)
     libraries = "import pandas, scipy.sparse.linalg, scipy.special, networkx"
     ours, imports = in_turns(
         partial(python, [sys.executable, "-m", "macrofin", "run"]),
@@ -220,5 +253,17 @@ def startup():
 
 JOBS = {
     job.__name__: job
-    for job in (network, sweep, simulate, exposures, calibrate, series, tables, workbook, startup)
+    for job in (
+        network,
+        sweep,
+        simulate,
+        exposures,
+        derived,
+        calibrate,
+        series,
+        tables,
+        workbook,
+        country,
+        startup,
+    )
 }

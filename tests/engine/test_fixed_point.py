@@ -192,3 +192,13 @@ def test_a_newton_step_does_not_cross_a_dip_in_the_slope_below_the_barrier():
     in_the_dip = (4.1 + 0.06 * 100) / (1 - 0.93 * 0.94)
     assets = mf.solve(economy, equilibrium="worst").sectors["total_assets"]
     assert assets["a"] == pytest.approx(in_the_dip, rel=1e-10)
+
+
+def test_a_loop_that_drains_away_ends_at_exactly_nothing():
+    # The firm's equity is worth 0, so the funds that hold it and each other have nothing.
+    firm = mf.Corporate("firm", assets=50, volatility=0, debts={"loans": 100})
+    funds = [mf.Pension(name, volatility=0) for name in "ab"]
+    links = [("a", "firm"), ("a", "b"), ("b", "a")]
+    holdings = [mf.Holding(holder, issuer, "equity", share=0.5) for holder, issuer in links]
+    solution = mf.solve(mf.Economy([firm, *funds], holdings))
+    assert solution.sectors["total_assets"].tolist() == [50, 0, 0]

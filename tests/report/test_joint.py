@@ -2,6 +2,7 @@ import json
 import re
 from functools import partial
 
+import openpyxl
 import pandas as pd
 import pytest
 from attrs import evolve
@@ -36,7 +37,9 @@ def summary(results):
 def test_a_workbook_opens_on_its_context_and_keeps_its_tables(tmp_path):
     mf.write_report(RUN, tmp_path / "r.xlsx")
     sheets = read_excel(tmp_path / "r.xlsx", sheet_name=None)
-    cover = next(iter(sheets.values())).to_csv()
+    assert openpyxl.load_workbook(tmp_path / "r.xlsx").active.title == "read me"
+    assert list(sheets)[:3] == ["sectors", "debts", "guarantees"]  # programs count on their places
+    cover = sheets["read me"].to_csv()
     for told in ("My study", "EUR m", "5 years", "risk-neutral", "fraction 0.08", "endangered"):
         assert told in cover
     for name, table in RUN.tables().items():

@@ -43,11 +43,12 @@ def _inert(cell: Any) -> Any:
 def workbook_bytes(
     tables: Mapping[str, pd.DataFrame],
     number_format: Callable[[object, list[float]], str] | None = None,
+    opens_on: str | None = None,
 ) -> bytes:
     """A sheet for each table.
 
     `number_format` gives a column's format from its numbers and its name. The name is None where
-    it is a label, such as a sector's.
+    it is a label, such as a sector's. The workbook `opens_on` that table, or else the first.
     """
     from xlsxwriter import Workbook
 
@@ -61,6 +62,8 @@ def workbook_bytes(
             raise InputError(f"the table {name!r} is too large for a workbook; write CSV instead")
         sheet = book.add_worksheet(title)
         sheet.freeze_panes(1, 0)
+        if name == opens_on:
+            sheet.activate()
         for at, (header, column) in enumerate(rows.items()):
             cells, form = plain_cells(column), None
             floats = [x for x in cells if isinstance(x, float)]
