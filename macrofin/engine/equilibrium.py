@@ -20,7 +20,7 @@ from macrofin.model.risks import Correlation
 
 _VOLATILITY_TOLERANCE = 1e-11
 _VOLATILITY_ROUNDS = 200
-_FIRST_TOLERANCE = 1e-4
+_FIRST_SLACK = 1e9
 
 
 @frozen(kw_only=True)
@@ -87,16 +87,16 @@ def find_equilibrium(columns: Columns, correlation: Correlation, search: Search)
     volatility = np.broadcast_to(volatility, (len(volatility), inputs.batch))
     iterations, relaxation, last_gap = 0, np.ones(volatility.shape[1]), None
     # Balance sheets need only be well ahead of the volatilities, until the round that counts.
-    tolerance = _FIRST_TOLERANCE
+    slack = _FIRST_SLACK
     for _ in range(_VOLATILITY_ROUNDS):
         trial = evolve(inputs, volatility=volatility)
-        found = at_given_volatility(trial, columns.layout, search, tolerance)
+        found = at_given_volatility(trial, columns.layout, search, slack)
         iterations += found.iterations
         gap = derivation.volatility(found.valuation) - volatility
         moving = np.abs(gap) / np.maximum(volatility, 1e-3)
-        if moving.max() <= _VOLATILITY_TOLERANCE and tolerance == TOLERANCE:
+        if moving.max() <= _VOLATILITY_TOLERANCE and slack == 1:
             return Equilibrium(found.valuation, iterations, max(found.residual, moving.max()))
-        tolerance = max(min(tolerance / 10, moving.max() ** 1.5 / 1000), TOLERANCE)
+        slack = max(min(slack / 10, 10 * _FIRST_SLACK * moving.max() ** 1.5), 1.0)
         if last_gap is not None:
             # Aitken's relaxation damps a volatility that swings, and hurries one that creeps.
             turn = gap - last_gap
@@ -113,7 +113,7 @@ def find_equilibrium(columns: Columns, correlation: Correlation, search: Search)
 
 
 def at_given_volatility(
-    inputs: Inputs, layout: Layout, search: Search, tolerance: float = TOLERANCE
+    inputs: Inputs, layout: Layout, search: Search, slack: float = 1.0
 ) -> Equilibrium:
     """Iterate from above for the best equilibrium, and from below for the worst."""
     box = box_of(inputs)
@@ -130,7 +130,7 @@ def at_given_volatility(
         else False
     )
     step = _Round(inputs, np.flatnonzero(unfunded & leaks))
-    found = iterate(step, start, box, allowed, tolerance)
+    found = iterate(step, start, box, allowed, slack)
     specks = np.flatnonzero(unfunded)
     found.state[specks] *= found.state[specks] > 1e3 * box.negligible[specks]
     _empty_drained(step, found.state, box)
@@ -145,7 +145,7 @@ def at_given_volatility(
             owners(_fastest(found.moving, TOLERANCE)),
             found.moving.max(),
         )
-    if tolerance == TOLERANCE and (loose := owners(adrift(step, found))):
+    if slack == 1 and (loose := owners(adrift(step, found))):
         raise ConvergenceError(
             f"rounding would decide the value of {listing(loose)}: a loop feeds back all but "
             f"{LEAST_LEAK:g} of any change, and what enters it is lost in its size. Let some of "

@@ -120,15 +120,18 @@ class _Pace:
 
 
 def iterate(
-    step: MonotoneMap, start: Array, box: Box, max_evaluations: int, tolerance: float = TOLERANCE
+    step: MonotoneMap, start: Array, box: Box, max_evaluations: int, slack: float = 1.0
 ) -> FixedPoint:
-    """Follow the map from `start`. Members of the batch drop out once they have settled."""
+    """Follow the map from `start`. Members of the batch drop out once they have settled.
+
+    A `slack` above 1 stops that many times short of the tolerance, for a first approximation.
+    """
     batch = start.shape[1]
     active, state, evaluations = np.arange(batch), start, 0
     finished: list[tuple[Index, Array, Array, Mask]] = []
     nobody = np.zeros(batch, dtype=bool)
     reach = np.full((len(start), 1), FIRST_REACH)
-    pace = _Pace(np.ones(batch), nobody.copy(), nobody, reach, tolerance)
+    pace = _Pace(np.ones(batch), nobody.copy(), nobody, reach, slack * TOLERANCE)
     while True:
         after = step(state)
         evaluations += 1

@@ -22,12 +22,14 @@ def steering_towards(paths: PathGenerator, watched: Index, seed: list[int]) -> S
     found = (_shift_towards(paths, sector, seed) for sector in nearest[:, None])
     alone = [shift for shift in found if shift is not None]
     together = _shift_towards(paths, watched, seed) if len(watched) > 1 else None
-    groups = [x for x in (alone, _combined(alone), [] if together is None else [together]) if x]
-    if not groups:
-        return None
+    groups = alone, _combined(alone)
     # A larger group gets more of the paths, though each of its shifts gets fewer.
-    shares = np.concatenate([np.full(len(group), len(group) ** -0.5) for group in groups])
-    return Steering(np.column_stack([x for group in groups for x in group]), shares / shares.sum())
+    shifts = [shift for group in groups for shift in group]
+    shares = [len(group) ** -0.5 for group in groups for _ in group]
+    if together is not None:  # the rarest event, and the one most asked for, gets a third
+        shifts.append(together)
+        shares.append(sum(shares) / 2 or 1)
+    return Steering(np.column_stack(shifts), np.divide(shares, sum(shares))) if shifts else None
 
 
 def _shift_towards(paths: PathGenerator, sectors: Index, seed: list[int]) -> Array | None:
