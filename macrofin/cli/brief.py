@@ -55,7 +55,8 @@ def brief(
     """
     paths, study = PATHS(paths, "paths"), load(file, **conventions)
     study = evolve(study, economy=study.economy.apply(*hurdles))
-    _tell(f"Solving the base and {numbers.counted(len(study.scenarios), 'scenario')}")
+    others = f" and {numbers.counted(len(study.scenarios), 'scenario')}"
+    _tell(f"Solving the base{others if study.scenarios else ''}")
     solved = run(study, equilibrium=equilibrium)
     chapters = {_SCENARIOS: briefing_of(solved), **_paths(study, equilibrium)}
     base = solved.solutions[BASE]

@@ -116,7 +116,7 @@ def _unestimated(study: Study) -> list[str]:
     """The figures that came neither from the data nor from the user."""
     edited = {"horizon": study.economy.horizon, "correlation": study.economy.correlation}
     left = [
-        f"{x.assumption.replace('_', ' ')} ({x.value:g})"
+        x.assumption.replace("_", " ")
         for x in study.assumptions
         if x.value == x.default == edited.get(x.assumption, x.value)
     ]
@@ -124,7 +124,8 @@ def _unestimated(study: Study) -> list[str]:
         return []
     return [
         "The results rest on assumptions that were left at their defaults, and not estimated: "
-        f"{words.series(left, _MOST_ASSUMPTIONS_NAMED)}."
+        f"{words.series(left, _MOST_ASSUMPTIONS_NAMED)}. The table of assumptions gives each "
+        "one's value and reason."
     ]
 
 

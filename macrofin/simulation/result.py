@@ -210,8 +210,8 @@ def cautions_on(run: Simulation) -> list[str]:
     if names := run.reinterpreted:
         whose = listing(names) if len(names) <= _MOST_TOLD else f"{len(names):,} sectors"
         cautions.append(
-            f"The simulation builds the risk of {whose} from each holding, asset and currency. "
-            "Other results use one volatility for total assets, so their figures can differ."
+            f"The simulation draws each asset of {whose} separately, where other results treat a "
+            "sector's assets as one, so its default probabilities can differ from theirs."
         )
     return [*cautions, *run.notes]
 

@@ -70,7 +70,7 @@ def test_the_summary_leads_with_the_worst_and_ends_with_what_was_not_estimated()
     told = summary({"stress": RUN, "slump": path})
     assert "Of the 3 cases, banks lose most in “slump, 2026”." in told
     assert "No capital hurdle is set" in told
-    assert told.endswith("left at their defaults, and not estimated: cost (0.1).")
+    assert "left at their defaults, and not estimated: cost. The table of assumptions" in told
 
 
 def test_a_lone_path_is_introduced_once():
@@ -85,7 +85,7 @@ def test_a_setting_that_was_edited_is_not_called_a_default():
     study = evolve(STUDY, assumptions=[Assumption("correlation", 0, 0)])
     edited = evolve(study, economy=evolve(ECONOMY, correlation=0.5))
     told = [summary({"stress": mf.run(x)}) for x in (study, edited)]
-    assert ["correlation (0)" in x for x in told] == [True, False]
+    assert ["not estimated: correlation" in x for x in told] == [True, False]
 
 
 @pytest.mark.parametrize(

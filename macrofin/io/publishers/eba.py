@@ -6,7 +6,7 @@ import pandas as pd
 from attrs import evolve, frozen
 
 from macrofin.calibration.bank_disclosures import BankingAssumptions, linked_banks, standalone_banks
-from macrofin.display import numbers
+from macrofin.display import numbers, words
 from macrofin.display.blocks import Block, Paragraph
 from macrofin.display.frames import grid
 from macrofin.display.result import Result
@@ -151,7 +151,7 @@ def read_eba(
         linked,
         description="Default probabilities use no market price of any bank. Each one's assets are "
         f"assumed to move by {100 * assumed.risk_weighted_volatility:g}% of its risk-weighted "
-        "assets a year, so the probabilities mostly restate the capital ratios.",
+        f"assets a year, so the probabilities mostly restate the capital ratios.{_backed(linked)}",
         paths={
             name: evolve(path, description=_misses(name, path, alone, published))
             for name, path in _paths(published, impairments).items()
@@ -159,6 +159,16 @@ def read_eba(
         assumptions=assumed.records(states),
     )
     return EbaStressTest(study, evolve(study, economy=alone), published, impairments)
+
+
+def _backed(economy: Economy) -> str:
+    """A sentence on which states stand behind their banks, if any do."""
+    if not (states := list(dict.fromkeys(link.guarantor for link in economy.guarantees))):
+        return ""
+    return (
+        f" Only the banks of {words.series(states)} are taken to have a state's guarantee, on an "
+        "assumed share of their debts. Elsewhere creditors bear the whole loss."
+    )
 
 
 def _misses(scenario: str, path: StressPath, alone: Economy, published: pd.DataFrame) -> str:

@@ -52,7 +52,7 @@ def test_a_saved_studys_first_page_has_its_caveats(read, tmp_path):
     study = mf.load(tmp_path / "banks.xlsx")
     page = JointBriefing({"Scenarios": mf.run(study), "Path": mf.project(study, "adverse")})
     told = " ".join(str(page).split())
-    for words in ("worst miss is Bora", "move by 4%", "restate the capital", "correlation (0)"):
+    for words in ("worst miss is Bora", "move by 4%", "restate the capital", ", correlation,"):
         assert words in told
 
 
