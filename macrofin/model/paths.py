@@ -1,5 +1,6 @@
 """A scenario that unfolds period by period, and how a published table's columns drive one."""
 
+import re
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Annotated, Any, ClassVar
 
@@ -15,6 +16,9 @@ from macrofin.model.names import name_of
 from macrofin.model.scenario import callables
 from macrofin.model.sectors import Kind
 from macrofin.model.targets import check_addressed
+
+# As a spreadsheet or a column with blanks writes a year: 2027.0, or 2,027.
+_FORMATTED_NUMBER = re.compile(r"\d+[.,]0|2[.,\s][01]\d\d")
 
 
 @frozen(field_transformer=checked)
@@ -77,6 +81,8 @@ def shocks_by_period(value: Any, name: str) -> dict[Hashable, tuple[Shock, ...]]
 def period_label(period: object) -> str | int:
     """A period as any file can hold it: a whole number, such as a year, or else text."""
     text = fields.label(name_of(period), "each period")
+    if _FORMATTED_NUMBER.fullmatch(text):
+        text = re.sub(r"[.,]0$|\D", "", text)
     return int(text) if text.isascii() and text.isdigit() else text
 
 

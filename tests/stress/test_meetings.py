@@ -149,3 +149,11 @@ def test_a_table_of_sizes_with_one_column():
     for column, cause in [(["amount"], "headed 'amount'"), (["value", "value"], "twice")]:
         with pytest.raises(mf.InputError, match=cause):
             left(column)
+
+
+@pytest.mark.parametrize(
+    ("written", "label"),
+    [("2027.0", 2027), ("2,027", 2027), ("2\u00a0027", 2027), ("2027.1", "2027.1"), ("2.5", "2.5")],
+)
+def test_a_year_is_the_same_period_however_it_is_formatted(written, label):
+    assert list(mf.StressPath(periods={written: []}).periods) == [label]
