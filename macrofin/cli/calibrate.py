@@ -18,7 +18,7 @@ from macrofin.io.tables.read_columns import Conventions, Sheet, key_of
 from macrofin.io.tables.read_firms import FIRM_COLUMNS, Firms, read_firms
 from macrofin.io.tables.read_histories import looks_like_a_history
 from macrofin.io.tables.read_prices import panel_of, read_debts, read_prices
-from macrofin.io.tables.read_roles import OwnNames
+from macrofin.io.tables.read_roles import OwnNames, given_twice
 from macrofin.io.tables.read_table import open_table
 from macrofin.report.calibration import picture_path, write_picture
 from macrofin.report.tables import table_briefing
@@ -128,10 +128,7 @@ def _flag(name: str) -> str:
 
 def _on_one_date(firms: Firms, options: dict[str, Any]) -> pd.DataFrame:
     if twice := options.keys() & firms.given.keys():
-        raise InputError(
-            f"{min(twice)} is given both as a column and as an option; to pass over the column, "
-            f"add --column {min(twice)}="
-        )
+        raise given_twice(min(twice))
     given, notes = firms.given | options, firms.notes
     if all(firms.reasons):
         raise InputError(f"no row can be solved; in the first, {firms.reasons[0]}")

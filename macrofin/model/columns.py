@@ -91,6 +91,11 @@ class Columns:
         return ~np.isnan(self.debt_duration[:, :1])
 
     @property
+    def principal(self) -> Array:
+        """Each debt's short-term and long-term amounts, in its own currency."""
+        return self.debt_short_term + self.debt_long_term
+
+    @property
     def has_durations(self) -> bool:
         """Whether any asset or debt has one."""
         return not (np.isnan(self.asset_duration).all() and np.isnan(self.debt_duration).all())

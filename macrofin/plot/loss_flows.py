@@ -14,7 +14,7 @@ from macrofin.errors import InputError
 from macrofin.model import fields
 from macrofin.model.sectors import EQUITY
 from macrofin.plot import style
-from macrofin.sensitivity.attribution import Attribution
+from macrofin.sensitivity.attribution import Attribution, borne_losses
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -42,7 +42,7 @@ def loss_flows(attribution: Attribution) -> pd.Series:
         if len(kinds) > _MOST_APART and len(names) > _MOST_OF_A_KIND:
             party[names] = called(names, str(kind))
     fall = (base.sectors - shocked.sectors).groupby(party).sum()
-    lost = attribution.bearers["loss"].drop("default loss", level="bearer", errors="ignore")
+    lost = borne_losses(attribution)
     whose, claim = (lost.index.get_level_values(x) for x in ("sector", "claim"))
     borne = lost.groupby(
         [party[whose].to_numpy(), np.where(claim == EQUITY, EQUITY, "debts")]

@@ -15,7 +15,7 @@ from macrofin.model.study import BASE
 from macrofin.plot.loss_flows import FLOWS_SIZE, loss_flows
 from macrofin.report.assumptions import assumptions_of, diagnostics_of
 from macrofin.report.briefing import Briefing, Picture
-from macrofin.sensitivity.attribution import Attribution
+from macrofin.sensitivity.attribution import Attribution, borne_losses
 from macrofin.sensitivity.repayments import repayment_notes
 
 RULES_ARE_DIRECT = "The shocks that its rules added count as direct here, beside the first ones."
@@ -66,8 +66,7 @@ def attribution_briefing(bearing: Attribution) -> Briefing:
 
 
 def _bearers_in_words(bearing: Attribution) -> str:
-    lost = bearing.bearers["loss"].drop("default loss", level="bearer", errors="ignore")
-    lost = lost.groupby(["sector", "claim"]).sum()
+    lost = borne_losses(bearing).groupby(["sector", "claim"]).sum()
     largest = lost[lost > 1e-9 * bearing._base.sectors["total_assets"].max()].nlargest(3)
     if largest.empty:
         return "In the end, no claim loses value."

@@ -84,6 +84,11 @@ class Attribution(Result):
         return values.iloc[np.argsort(-values.abs().to_numpy(), kind="stable")]
 
 
+def borne_losses(attribution: Attribution) -> pd.Series:
+    """What outside holders lose, with default losses left in."""
+    return attribution.bearers["loss"].drop("default loss", level="bearer", errors="ignore")
+
+
 def _lose(loss: float) -> str:
     return f"{'gain' if loss < 0 else 'lose'} {numbers.number(abs(loss))}"
 

@@ -60,7 +60,7 @@ def _harm(economy: Economy, fraction: float) -> tuple[Array, Array, Array, Array
     """By sector: the harm caused and suffered, the harm to banks, and the cost to the state."""
     columns = columns_in(economy)
     layout, sectors = columns.layout, len(columns.layout.names)
-    is_bank, is_public = (np.array(layout.kinds) == kind for kind in (BANK, PUBLIC))
+    is_bank, is_public = (layout.kinds == kind for kind in (BANK, PUBLIC))
     debtor = layout.debts.owner[layout.guarantees.debt]
     costs_state = is_public[layout.guarantees.guarantor] & ~is_public[debtor]
 

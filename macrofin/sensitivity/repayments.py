@@ -24,9 +24,9 @@ def repayment_notes(solution: Solution, base: Solution) -> tuple[str, ...]:
 
 def _amounts(economy: Economy) -> pd.DataFrame:
     columns = columns_in(economy)
-    layout, principal = columns.layout, columns.debt_short_term + columns.debt_long_term
+    layout = columns.layout
     amounts = {
         "assets": layout.assets.by_owner @ columns.asset_value[:, 0],
-        "debts": layout.debts.by_owner @ principal[:, 0],
+        "debts": layout.debts.by_owner @ columns.principal[:, 0],
     }
     return pd.DataFrame(amounts, layout.index)

@@ -50,6 +50,7 @@ class Spiral(Result):
     outcome: str
     shocks: tuple[Shock, ...]
     sectors: pd.DataFrame
+    _first: Solution  # after the first shocks alone
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -103,7 +104,7 @@ def spiral(
     max_rounds = fields.whole(1, 100_000)(max_rounds, "max_rounds")
     base = solve(economy, equilibrium=equilibrium)
     shocked = economy.apply(*callables(shocks, "shocks"))
-    current = solve(shocked, equilibrium=equilibrium)
+    current = first = solve(shocked, equilibrium=equilibrium)
     path, applied, settled = [base.sectors, current.sectors], tuple[Shock, ...](), False
     outcome = (
         f"The feedback has not settled after {max_rounds} rounds. The figures are the last one's."
@@ -132,9 +133,13 @@ def spiral(
             outcome = f"The feedback runs away: {error}. The figures are round {len(path) - 1}'s."
             break
         path.append(current.sectors)
-    return Spiral(
-        current, settled, outcome, applied, pd.concat(dict(enumerate(path)), names=["round"])
-    )
+    rounds = pd.concat(dict(enumerate(path)), names=["round"])
+    return Spiral(current, settled, outcome, applied, rounds, first)
+
+
+def before_feedback(ending: Spiral) -> Solution:
+    """The solution after the first shocks alone."""
+    return ending._first
 
 
 def _in_order(shocks: Iterable[Shock]) -> tuple[Shock, ...]:

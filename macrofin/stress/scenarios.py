@@ -19,7 +19,7 @@ from macrofin.model.economy import Economy
 from macrofin.model.fields import FrozenMap
 from macrofin.model.scenario import Scenario
 from macrofin.model.study import BASE, Study
-from macrofin.stress.feedback import Spiral, spiral
+from macrofin.stress.feedback import Spiral, before_feedback, spiral
 
 
 @frozen(eq=False, slots=False, repr=False)
@@ -62,10 +62,7 @@ class StudyRun(Result):
     def _comparisons(self) -> dict[str, Comparison]:
         base, comparisons = self.solutions[BASE], {}
         for name, solution in list(self.solutions.items())[1:]:
-            first = None
-            if name in self.spirals:
-                shocked = base.economy.apply(*self.study.scenarios[name].shocks)
-                first = solve(shocked, equilibrium=base.equilibrium)
+            first = before_feedback(self.spirals[name]) if name in self.spirals else None
             comparisons[name] = Comparison(solution, base, None, first)
         return comparisons
 

@@ -52,7 +52,7 @@ class Withdrawal(Addressed):
         check_pay_from(layout, self._sectors(layout), self.pay_from)
         fraction = per_line(self._size(layout), debts)
         if self.amount is not None:
-            worth = (columns.debt_short_term + columns.debt_long_term) * columns.debt_price
+            worth = columns.principal * columns.debt_price
             fraction = fraction_taken(layout, debts, chosen, worth, fraction, "deposits")
         return _repaying(economy, chosen * fraction, self.pay_from or (), self.discount)
 
@@ -74,13 +74,13 @@ def _repaying(
 ) -> Economy:
     """The economy once this fraction of each debt's principal has been repaid."""
     before = columns_in(economy)
-    layout, short, long = before.layout, before.debt_short_term, before.debt_long_term
-    repaid = fraction * (short + long)
+    layout, long = before.layout, before.debt_long_term
+    repaid = fraction * before.principal
     if not repaid.any():
         return economy
     cash = repaid * before.debt_price
     economy, _ = raising_cash(economy, layout.debts.by_owner @ cash, pay_from, discount)
-    left = (1 - fraction) * (short + long)
+    left = (1 - fraction) * before.principal
     smaller = {
         "debt_short_term": np.maximum(left - long, 0),
         "debt_long_term": np.minimum(left, long),

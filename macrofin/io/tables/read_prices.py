@@ -13,7 +13,7 @@ from macrofin.display.numbers import counted
 from macrofin.errors import InputError, listing
 from macrofin.io.tables.read_columns import Sheet
 from macrofin.io.tables.read_histories import UNNAMED, History, read_history
-from macrofin.io.tables.read_roles import DEBT_ROLES, OwnNames, barrier_of
+from macrofin.io.tables.read_roles import DEBT_ROLES, OwnNames, barrier_of, given_twice
 from macrofin.model.fields import POSITIVE
 from macrofin.model.names import letters_of
 from macrofin.model.sectors import DEBT_PARTS
@@ -88,10 +88,7 @@ def panel_of(
     }
     by_role |= {"rate": rates} if len(rates) else {}
     if twice := [x for x in ("rate", "shares", "dispersion") if x in by_role and x in options]:
-        raise InputError(
-            f"{twice[0]} is given both as a column and as an option; to pass over the column, add "
-            f"--column {twice[0]}="
-        )
+        raise given_twice(twice[0])
     given = {"rate": rates} if len(rates) else {}
     notes += [f"The rate is the column {columns['rate']!r}."] if given else []
     given["equity"] = _equity(by_role, columns, options, own, notes)

@@ -95,3 +95,11 @@ def barrier_of(given: Mapping[str, Array], rows: pd.Index) -> tuple[Array, np.nd
         reason[values < 0] = f"{name} is negative"
     total = barrier(**dict.fromkeys(DEBT_PARTS, 0) | parts, long_term_weight=weight)
     return np.where(reason == "", total, np.nan), reason
+
+
+def given_twice(role: str) -> InputError:
+    """The error for a role that has both a column and an option."""
+    return InputError(
+        f"{role} is given both as a column and as an option; to pass over the column, add "
+        f"--column {role}="
+    )

@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable, Iterator, Mapping
 
 import pandas as pd
-from scipy.optimize import brentq
 
 from macrofin.calibration.country.accounts import (
     BANKS,
@@ -93,6 +92,8 @@ def _sovereign_spread(economy: Economy, books: Books, assumed: Assumptions) -> S
     most = base.sectors["total_assets"][GOVERNMENT]
     while excess(most) > 0:
         most *= 4
+    from scipy.optimize import brentq  # slow to import
+
     amount = brentq(excess, 0, most, rtol=1e-6)
     return Scenario([deficits(amount)], description=f"{told} deficits come to be expected.")
 
