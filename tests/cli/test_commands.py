@@ -259,3 +259,16 @@ def test_a_file_of_sovereigns(macrofin, tmp_path):
     assert "1,234.0 bp" in printed("published = { spread = 0.1234 }")
     assert "say which regime" in printed("money_supply = 400")
     assert "The debt of A is worth nothing." in printed('money_supply = 400\nregime = "rogue"')
+
+
+def test_a_leverage_hurdle(macrofin):
+    base = strict(macrofin("run", "--leverage-ratio", 0.1, "--json"))["scenarios"]["base"]
+    assets = 87.2126  # the banks' loans, in the 2003 paper
+    needed = 81.3 / 0.9 - assets  # new capital adds to the assets too
+    assert base["sectors"][1]["shortfall"] == pytest.approx(needed, abs=1e-4)
+
+
+def test_the_losses_of_a_system(macrofin):
+    words = ["simulate", "--scenario", "base", "--paths", 1024]
+    told = [" ".join(macrofin(*words, *x).stdout.split()) for x in ([], ["--system", "bank"])]
+    assert ["loss on bank debts" in text for text in told] == [False, True]

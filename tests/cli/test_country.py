@@ -8,6 +8,7 @@ import pytest
 
 import macrofin as mf
 from tests.invented_accounts import bulk, series
+from tests.support import REAL_DATA, needs_real_data
 
 
 def test_from_a_download_to_a_saved_study_with_assumptions_by_flag_and_by_file(macrofin):
@@ -45,3 +46,18 @@ def test_bad_options(macrofin, arguments, words):
     Path("a.toml").write_text("horizon = 2")
     result = macrofin("country", *arguments.split())
     assert (result.exit_code, words in result.output) == (2, True)
+
+
+@needs_real_data
+def test_from_eurostats_file_to_a_briefing(macrofin):
+    accounts = REAL_DATA / "eurostat-balance-sheets-2014.csv"
+    macrofin("country", accounts, "--country", "ES", "--quick", "--output", "spain.xlsx")
+    assert macrofin("brief", "spain.xlsx", "--output", "spain.html").exit_code == 0
+    page = Path("spain.html").read_text("utf-8")
+    for words in (
+        "Spain at the end of 2014",
+        "Who is in danger",
+        "property-crash",
+        "value at risk",
+    ):
+        assert words in page

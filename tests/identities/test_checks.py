@@ -71,3 +71,11 @@ def test_each_check_can_fail(three_sectors, identity, table, row, column, change
     assert not check
     assert not check.identities.loc[identity, "holds"]
     assert identity in str(check).split("\n\n")[0]
+
+
+def test_the_check_of_a_run_can_fail():
+    debts = {"deposits": mf.Debt(short_term=50, long_term=40, duration=1)}
+    solution = mf.solve(mf.Economy([mf.Bank("bank", assets=100, volatility=0.2, debts=debts)]))
+    assert mf.check_identities(solution).identities["holds"]["run"]
+    solution.debts.iloc[0, solution.debts.columns.get_loc("value")] -= 30
+    assert not mf.check_identities(solution).identities["holds"]["run"]

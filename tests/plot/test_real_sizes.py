@@ -118,3 +118,21 @@ def test_market_spreads_match_by_label_and_count_what_is_left_out(ax):
     assert ax.get_legend().get_title().get_text() == "Rows left out: 1"
     assert ax.collections[1].get_offsets().tolist() == [[150, 100], [100, 10]]
     assert texts(ax.texts) == ["b"]
+
+
+def test_a_pool_with_a_marked_debt_is_drawn(ax):
+    loans = {"loans": mf.Debt(short_term=20, long_term=60, duration=3)}
+    economy = mf.Economy(
+        [
+            mf.Corporate("firms", assets=100, volatility=0.1, dispersion=0.3, debts=loans),
+            mf.Bank(
+                "bank", volatility=0.02, debts={"deposits": mf.Debt(short_term=70, duration=0)}
+            ),
+        ],
+        [mf.Holding("bank", "firms", "loans", share=1)],
+    )
+    base, after = mf.solve(economy), mf.solve(economy.apply(mf.AssetFall("firms", amount=20)))
+    plot.balance_sheets(after, base, ax=ax)
+    assert ax.patches
+    drawn = plot.flows(mf.attribute(after, base), ax=Figure().subplots())
+    assert any("firms" in x.get_text() and "20" in x.get_text() for x in drawn.texts)

@@ -137,3 +137,14 @@ def test_ireland():
 def test_its_tables_give_their_terms_and_its_description_repeats_no_headline():
     assert str(country()).count("(probabilities are risk-neutral, over 1 year)") == 2
     assert "worst scenario" not in country().study.description
+
+
+COMPLETE = "AT BE CA CY DE EA19 EE EL ES FI HU IE IT JP LT MX NL PL SE UK US"
+
+
+@needs_real_data
+@pytest.mark.parametrize("code", COMPLETE.split())
+def test_every_complete_country_builds_and_runs_its_scenarios(code):
+    built = build(mf.read_accounts(REAL_DATA / "eurostat-balance-sheets-2014.csv", country=code))
+    assert mf.check_identities(built.base)
+    assert built.scenarios["bank_capital_lost"].drop("base").gt(0).tolist() == [True] * 5
