@@ -41,7 +41,7 @@ table = pd.concat(
 valued = table[table["problem"] == ""]
 debt = mf.value_sovereign(assets=valued["assets"], volatility=valued["volatility"],
                           barrier=fiscal.loc["GGXWDG", 2011][valued.index], rate=0.02, horizon=8)
-shown = ["assets", "volatility", "position_volatility", "valuation_beta"]
+shown = ["assets", "volatility", "valuation_beta"]
 report = valued[shown].assign(model_yield=debt.annual_yield)
 print(report.join(PAPER.drop(columns="growth")).round(3).round({"assets": 0}).to_string())
 for country, problem in table["problem"].drop(valued.index).items():

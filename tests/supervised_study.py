@@ -41,7 +41,7 @@ PATHS = {
         description="A slump.",
     ),
     "driven": mf.StressPath(
-        drivers=[mf.Driver("BBB", reads="yield", sector="state", less="safe", elasticity=0.5)]
+        drivers=[mf.Driver("BBB", read_as="yield", sector="state", minus="safe", elasticity=0.5)]
     ),
 }
 STUDY = mf.Study(

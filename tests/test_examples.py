@@ -65,7 +65,7 @@ def test_european_banks(example):
     assert (ours.sum(), theirs.sum()) == pytest.approx((336e3, 349e3), abs=500)
     by_bank = ours.groupby("sector").sum() / theirs.groupby("sector").sum()
     assert by_bank.quantile([0.1, 0.5, 0.9]).round(2).tolist() == [0.79, 0.94, 1.12]
-    start = found["linked"].start.sectors["capital_ratio"][ratios.index]
+    start = found["linked"].base.sectors["capital_ratio"][ratios.index]
     assert start.tolist() == pytest.approx(ratios["start"].tolist())
     naive = ratios["start"] - ratios["start"].mean() + ratios["EBA"].mean()
     assert (ratios["alone"] - ratios["EBA"]).abs().median() < (naive - ratios["EBA"]).abs().median()

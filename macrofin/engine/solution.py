@@ -121,7 +121,7 @@ class Solution(Result):
         """The sectors summed by kind, or by kind within each group. Default: by kind.
 
         Returns:
-            The count of `sectors`, and their sums of `total_assets`, `guarantees_received`,
+            The `sector_count`, and the sums of `total_assets`, `guarantees_received`,
             `debt_value`, `guarantees_written`, `equity`, `default_loss` and `net_worth`. What
             they hold of each other is in those sums, and is shown apart as `debts_within`,
             `equity_within` and `guarantees_within`. `leverage_ratio` is a ratio of sums, and
@@ -130,7 +130,7 @@ class Solution(Result):
             `breaches`.
 
         Example:
-            >>> mf.solve(mf.load("five-banks").economy).totals()["sectors"].to_dict()
+            >>> mf.solve(mf.load("five-banks").economy).totals()["sector_count"].to_dict()
             {'bank': 5, 'public': 1}
         """
         return totals_of(self.sectors, self._valuation, columns_in(self.economy).layout, by)

@@ -46,7 +46,10 @@ def totals_of(sectors: pd.DataFrame, at: Valuation, layout: Layout, by: str) -> 
     held = held[:, 0] * (holder == member[holdings.issuer])
     backed = at.guarantee_value[:, 0] * (guarantor == member[layout.debts.owner[guarantees.debt]])
     assets = sectors["total_assets"]
-    table = {"sectors": np.bincount(member), **{name: total(sectors[name]) for name in _SUMMED}}
+    table = {
+        "sector_count": np.bincount(member),
+        **{name: total(sectors[name]) for name in _SUMMED},
+    }
     table |= {
         "debts_within": total(held * (holdings.debt != NO_DEBT), holder),
         "equity_within": total(held * (holdings.debt == NO_DEBT), holder),
@@ -70,5 +73,5 @@ def totals_of(sectors: pd.DataFrame, at: Valuation, layout: Layout, by: str) -> 
 
 def headline_totals(totals: pd.DataFrame) -> pd.DataFrame:
     """The columns of the totals that are printed."""
-    wanted = ["sectors", "total_assets", "debts_within", "net_worth", "leverage_ratio"]
+    wanted = ["sector_count", "total_assets", "debts_within", "net_worth", "leverage_ratio"]
     return totals.filter([*wanted, "capital_ratio", "shortfall", "breaches"])

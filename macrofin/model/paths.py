@@ -27,13 +27,13 @@ class Driver:
 
     Attributes:
         column: Its header.
-        reads: "index", a price that own assets move with; "growth", a yearly rate that is
+        read_as: "index", a price that own assets move with; "growth", a yearly rate that is
             compounded into own assets; or "yield", whose changes move the risk-free rate or, if
             sectors are addressed, their spreads.
         sector, kind, group: Whose assets or spreads move, as in `AssetFall`.
         asset: Only the own asset of this name. Default: all.
         debt: For a spread, the debt. Default: each sector's only one.
-        less: For a yield, a column to take from it, such as a safe yield. Default: none.
+        minus: For a yield, a column to take from it, such as a safe yield. Default: none.
         elasticity: The change in the log of assets per change in the log of the column, or the
             change in the rate or spread per change in the yield. Default 1.
         percent: Whether growth rates and yields are in percent, and not fractions. Default yes.
@@ -42,29 +42,29 @@ class Driver:
     type: ClassVar[str] = "driver"
 
     column: Name
-    reads: Annotated[str, fields.one_of("index", "growth", "yield")] = field(kw_only=True)
+    read_as: Annotated[str, fields.one_of("index", "growth", "yield")] = field(kw_only=True)
     sector: Names | None = field(default=None, kw_only=True)
     kind: Kind | None = field(default=None, kw_only=True)
     group: Name | None = field(default=None, kw_only=True)
     asset: Name | None = field(default=None, kw_only=True)
     debt: Name | None = field(default=None, kw_only=True)
-    less: Name | None = field(default=None, kw_only=True)
+    minus: Name | None = field(default=None, kw_only=True)
     elasticity: Number = field(default=1.0, kw_only=True)
     percent: Flag = field(default=True, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
-        moves_rate = self.reads == "yield" and not (self.sector or self.kind or self.group)
+        moves_rate = self.read_as == "yield" and not (self.sector or self.kind or self.group)
         if not moves_rate:
             check_addressed(self.sector, self.kind, self.group)
         is_idle = {
             "asset": self.asset and moves_rate,
-            "debt": self.debt and (moves_rate or self.reads != "yield"),
-            "less": self.less and self.reads != "yield",
-            "percent": not self.percent and self.reads == "index",
+            "debt": self.debt and (moves_rate or self.read_as != "yield"),
+            "minus": self.minus and self.read_as != "yield",
+            "percent": not self.percent and self.read_as == "index",
         }
         if idle := [name for name, given in is_idle.items() if given]:
             what = (
-                "the risk-free rate" if moves_rate else f"a column that is read as {self.reads!r}"
+                "the risk-free rate" if moves_rate else f"a column that is read as {self.read_as!r}"
             )
             raise InputError(f"{idle[0]} has no effect for {what}")
 

@@ -82,11 +82,11 @@ class AssetFall(SectorShock):
             what = "own assets" if self.asset is None else f"asset {self.asset!r}"
             taken = fraction_taken(layout, assets, chosen, columns.asset_worth, size, what)
             # Subtracting the amount itself keeps round numbers round.
-            spread = (
+            pro_rata = (
                 shares_of_sector(assets, chosen, columns.asset_worth) * size / columns.asset_price
             )
             fall = np.where(
-                taken == 1, columns.asset_value, np.minimum(spread, columns.asset_value)
+                taken == 1, columns.asset_value, np.minimum(pro_rata, columns.asset_value)
             )
         return columns.replace(asset_value=columns.asset_value - chosen * fall)
 

@@ -26,7 +26,7 @@ def capital_over_time(projection: Projection, *, ax: Axes | None = None) -> Axes
         >>> ax = mf.plot.capital_over_time(mf.project(mf.load("stress-test"), "adverse"))
     """
     kind, ratio = watched_capital(fields.instance_of(Projection)(projection, "projection"))
-    start, each = projection.start, 100 * capital_by_period(projection, kind, ratio)
+    start, each = projection.base, 100 * capital_by_period(projection, kind, ratio)
     each.insert(0, "start", 100 * start.sectors.get(ratio, float("nan")), allow_duplicates=True)
     each = each.loc[each.min(axis=1).nsmallest(_MOST_DRAWN).index]
     ax, steps, lines = style.axes(ax), range(each.shape[1]), {}

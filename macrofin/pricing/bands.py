@@ -40,7 +40,7 @@ class Band:
         paid = self._covered
         if self._at_risk is not None:
             paid = paid - self._at_risk
-            patch(paid, self.deviation > 2, _paid_when_wild, paid, *self.terms)
+            patch(paid, self.deviation > 2, _paid_at_large_deviation, paid, *self.terms)
         return self._fraction(paid, 1)
 
     @cached_property
@@ -84,7 +84,7 @@ class Band:
         return patch(fraction, self.is_thin, averaged, *self.terms).clip(0, 1)
 
 
-def _paid_when_wild(
+def _paid_at_large_deviation(
     call_spread: Array, assets: Array, floor: Array, width: Array, deviation: Array
 ) -> Array:
     """At a huge deviation both calls near the whole assets, so difference the debts instead."""

@@ -131,7 +131,7 @@ def _unestimated(study: Study) -> list[str]:
 
 def path_briefing(path: Projection) -> Briefing:
     """Capital period by period. Its worst period stands beside other cases."""
-    economy, picture = path.start.economy, partial(plot.capital_over_time, path)
+    economy, picture = path.base.economy, partial(plot.capital_over_time, path)
     page = as_printed(
         path, economy.name or "A path", [Picture("Capital, period by period", picture)]
     )
@@ -148,12 +148,12 @@ def path_briefing(path: Projection) -> Briefing:
         "Each period's shocks fall on the economy that the last one left. The horizon and all "
         "durations stay constant, and nothing accrues by itself. The inputs are those at the start."
     )
-    comparison = path.solutions[worst].compare(path.start)
+    comparison = path.solutions[worst].compare(path.base)
     return evolve(
         page,
         details=details,
         assumptions=lambda: [Paragraph(method), *assumptions_of(economy)],
-        diagnostics=lambda: diagnostics_of({"start": path.start, str(period): last}),
+        diagnostics=lambda: diagnostics_of({"start": path.base, str(period): last}),
         economy=economy,
         cases=[Case(str(worst), comparison, path.description, is_period=True)],
     )

@@ -26,9 +26,9 @@ class DebtRank(Result):
     """How much of its net worth each sector loses, by DebtRank and by the model.
 
     Attributes:
-        sectors: The base's `net_worth`; the share of it that is lost `direct`, and with all
-            contagion as `distress`, from 0 to 1; that as a `loss` in money; and beside it the
-            `model_loss`, the fall in net worth when the shocked economy is solved.
+        sectors: The base's `net_worth`; the share of it that the shocks take, as `direct_distress`,
+            and with all contagion, as `distress`, from 0 to 1; that as a `loss` in money; and
+            beside it the `model_loss`, the fall in net worth when the shocked economy is solved.
         notes: What to beware of.
     """
 
@@ -41,7 +41,7 @@ class DebtRank(Result):
 
     def _blocks(self) -> list[Block]:
         table = self.sectors.sort_values("distress", ascending=False, kind="stable")
-        shares = dict.fromkeys(["direct", "distress"], numbers.percent)
+        shares = dict.fromkeys(["direct_distress", "distress"], numbers.percent)
         return [Paragraph(self._verdict()), *noted(self.notes), *grid("", table, shares)]
 
     def _verdict(self) -> str:
@@ -49,7 +49,10 @@ class DebtRank(Result):
         rows = self.sectors[self._kinds == BANK]
         if rows.empty:
             rows = self.sectors.nlargest(1, ["loss", "model_loss"])
-        first, fall = rows["direct"] @ rows["net_worth"].clip(lower=0), rows["model_loss"].sum()
+        first, fall = (
+            rows["direct_distress"] @ rows["net_worth"].clip(lower=0),
+            rows["model_loss"].sum(),
+        )
         return (
             f"By DebtRank, the net worth of {called(rows.index, BANK)} falls by "
             f"{numbers.number(first)} directly, and by {numbers.number(rows['loss'].sum() - first)}"
@@ -82,11 +85,11 @@ def debt_rank(economy: Economy, *shocks: Shock) -> DebtRank:
     """The usual yardstick of contagion, in which a debt falls in step with its issuer's capital.
 
     With h the share of net worth lost, h_i = min(1, direct_i + sum of h_j x i's holdings of j's
-    debts / i's net worth), all at the base's values. `direct` is the fall in own assets over net
-    worth, and at least 0. A sector with no net worth has h = 1, and passes nothing on.
+    debts / i's net worth), all at the base's values. The direct distress is the fall in own assets
+    over net worth, and at least 0. A sector with no net worth has h = 1, and passes nothing on.
 
     Returns:
-        A `DebtRank`, whose `sectors` have `net_worth`, `direct`, `distress`, `loss` and
+        A `DebtRank`, whose `sectors` have `net_worth`, `direct_distress`, `distress`, `loss` and
         `model_loss`.
 
     Example:
@@ -113,7 +116,7 @@ def debt_rank(economy: Economy, *shocks: Shock) -> DebtRank:
         raise ConvergenceError("DebtRank did not settle", float(found.residual.max()))
     table = {
         "net_worth": worth,
-        "direct": direct[:, 0],
+        "direct_distress": direct[:, 0],
         "distress": found.state[:, 0],
         "loss": found.state[:, 0] * capital,
         "model_loss": fall["net_worth"],

@@ -30,7 +30,7 @@ def rank_sectors(economy: Economy, *, fraction: float = 0.1) -> pd.DataFrame:
         caused, `through_holdings` is what the cut would cause with no guarantees at all, and
         `through_guarantees` is the rest. That is negative where guarantees shield others.
         Harm counts what a sector's owners lose if they are sectors too, so two narrower figures
-        follow: `harm_to_banks`, the fall in other banks' net worth, and `cost_to_state`, the rise
+        follow: `harm_to_banks`, the fall in other banks' net worth, and `harm_to_state`, the rise
         in the value of the guarantees that public sectors give to others.
 
     Example:
@@ -49,7 +49,7 @@ def rank_sectors(economy: Economy, *, fraction: float = 0.1) -> pd.DataFrame:
             "through_holdings": unbacked,
             "through_guarantees": caused - unbacked,
             "harm_to_banks": to_banks,
-            "cost_to_state": to_state,
+            "harm_to_state": to_state,
         },
         row_index(columns.layout, "sectors"),
     )
@@ -57,7 +57,7 @@ def rank_sectors(economy: Economy, *, fraction: float = 0.1) -> pd.DataFrame:
 
 
 def _harm(economy: Economy, fraction: float) -> tuple[Array, Array, Array, Array]:
-    """By sector: the harm caused and suffered, the harm to banks, and the cost to the state."""
+    """By sector: the harm caused and suffered, the harm to banks, and the harm to the state."""
     columns = columns_in(economy)
     layout, sectors = columns.layout, len(columns.layout.names)
     is_bank, is_public = (layout.kinds == kind for kind in (BANK, PUBLIC))

@@ -128,7 +128,7 @@ def _shocks(
     economy: Economy, driver: Driver, table: pd.DataFrame, start: pd.DataFrame, years: float
 ) -> Sequence[Shock | _Spreads]:
     unit = 100 if driver.percent else 1
-    if driver.reads == "growth":
+    if driver.read_as == "growth":
         return _asset_changes(driver, 1 + _numbers(table, driver.column) / unit, years)
     if start.empty:
         raise InputError("a level needs its last value before the first period; give a history")
@@ -137,11 +137,11 @@ def _shocks(
         return np.concatenate([_numbers(start, name), _numbers(table, name)])
 
     values = levels(driver.column)
-    if driver.reads == "index":
+    if driver.read_as == "index":
         if values.min() <= 0:
             raise InputError("an index must be above 0; if it is a rate of growth, read it as that")
         return _asset_changes(driver, values[1:] / values[:-1], 1)
-    values = driver.elasticity * (values - (levels(driver.less) if driver.less else 0)) / unit
+    values = driver.elasticity * (values - (levels(driver.minus) if driver.minus else 0)) / unit
     if not (driver.sector or driver.kind or driver.group):
         return [RateChange(by=step) for step in np.diff(values)]
     layout = columns_in(economy).layout

@@ -80,7 +80,7 @@ def project(
         raise InputError("a history goes with a table")
     if baseline is None and isinstance(path, StressPath):
         baseline = path.baseline
-    periods, usual = _periods(start, path, table, history), None
+    periods, projected_baseline = _periods(start, path, table, history), None
     if baseline is not None:
         with located("baseline"):
             is_table = isinstance(baseline, pd.DataFrame)
@@ -89,8 +89,8 @@ def project(
             if list(map(name_of, others)) != list(map(name_of, periods)):
                 raise InputError(f"its periods are {listing(others)}, and not {listing(periods)}")
             others = dict(zip(periods, others.values(), strict=True))
-            usual = _projected(start, other, others, rules, equilibrium, None)
-    return _projected(start, path, periods, rules, equilibrium, usual)
+            projected_baseline = _projected(start, other, others, rules, equilibrium, None)
+    return _projected(start, path, periods, rules, equilibrium, projected_baseline)
 
 
 def _periods(
@@ -121,8 +121,8 @@ def _projected(
     baseline: Projection | None,
 ) -> Projection:
     fields.whole(1, MOST_PERIODS)(len(periods), "the number of periods")
-    is_held = isinstance(path, StressPath)
-    feedback = (*(path.feedback if is_held else ()), *feedback)
+    is_stress_path = isinstance(path, StressPath)
+    feedback = (*(path.feedback if is_stress_path else ()), *feedback)
     start, solutions = solve(economy, equilibrium=equilibrium), {}
     notes = [f"In the baseline: {note}" for note in (baseline.notes if baseline else ())]
     for period, steps in tracked(periods.items(), len(periods), "Projecting"):
@@ -140,5 +140,5 @@ def _projected(
             notes.append(f"The path ends in {period}. {ending.outcome}")
             break
     notes = [x for x in notes if x.removeprefix("In the baseline: ") not in notes_on(economy)]
-    description = path.description if is_held else ""
+    description = path.description if is_stress_path else ""
     return Projection(start, solutions, baseline, description, (*notes, *notes_on(economy)))

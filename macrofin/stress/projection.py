@@ -24,14 +24,14 @@ class Projection(Result):
     """An economy, period by period. Each period looks one whole horizon ahead.
 
     Attributes:
-        start: The solution before the first period.
+        base: The solution before the first period.
         solutions: By period.
         baseline: The projection of the baseline path, or None.
         description: The path's own.
         notes: What to beware of, such as feedback that ran away and ended the path early.
     """
 
-    start: Solution
+    base: Solution
     solutions: Mapping[Hashable, Solution]
     baseline: "Projection | None"
     description: str
@@ -95,7 +95,7 @@ class Projection(Result):
         Example:
             >>> economy = mf.load("five-banks").economy
             >>> path = mf.project(economy, {2026: mf.AssetFall(kind="bank", amount=1)})
-            >>> path.totals()["sectors"].to_dict()
+            >>> path.totals()["sector_count"].to_dict()
             {(2026, 'bank'): 5, (2026, 'public'): 1}
         """
         return _stacked({period: each.totals(by) for period, each in self.solutions.items()})
@@ -103,7 +103,7 @@ class Projection(Result):
     def tables(self) -> dict[str, pd.DataFrame]:
         tables = {name: getattr(self, name) for name in (*INDICATORS, "worst")}
         tables["totals_by_kind"] = self.totals()
-        if any(sector.group for sector in self.start.economy.sectors):
+        if any(sector.group for sector in self.base.economy.sectors):
             tables["totals_by_group"] = self.totals("group")
         return tables | {f"{name}_gap": table for name, table in self.gaps.items()}
 
@@ -112,26 +112,26 @@ class Projection(Result):
         ratios, name = capital_by_period(self, kind, ratio), ratio.replace("_", " ")
         weakest = ratios.min(axis=1).nsmallest(_MOST_SECTORS_SHOWN).index
         blocks: list[Block] = [Paragraph(self._verdict(kind, ratio)), *noted(self.notes)]
-        totals = headline_totals(self.totals().xs(kind, level="kind")).drop(columns="sectors")
+        totals = headline_totals(self.totals().xs(kind, level="kind")).drop(columns="sector_count")
         if self.baseline is not None:
-            usual = self.baseline.totals().xs(kind, level="kind")[ratio]
-            totals[f"baseline_{ratio}"] = usual.reindex(totals.index)
+            in_baseline = self.baseline.totals().xs(kind, level="kind")[ratio]
+            totals[f"baseline_{ratio}"] = in_baseline.reindex(totals.index)
         blocks += grid(f"In total, for {called(self._of_kind(kind), kind)}", totals, most_rows=60)
         title = "Each one's worst period"
         if len(weakest) < len(ratios):
             title = f"The {len(weakest)} with the lowest {name}"
-        terms = probability_terms(self.start.economy.horizon)
+        terms = probability_terms(self.base.economy.horizon)
         return blocks + grid(f"{title} (probabilities are {terms})", self.worst.loc[weakest])
 
     def _of_kind(self, kind: str) -> list[str]:
-        return [sector.name for sector in self.start.economy.sectors if sector.kind == kind]
+        return [sector.name for sector in self.base.economy.sectors if sector.kind == kind]
 
     def _verdict(self, kind: str, ratio: str) -> str:
         totals, form = self.totals().xs(kind, level="kind"), format_of(ratio)
         lowest, last, start = (
             totals[ratio].idxmin(),
             totals.index[-1],
-            self.start.totals().loc[kind],
+            self.base.totals().loc[kind],
         )
         began = f"from {form(start[ratio])} " if ratio in start else ""
         low = ", its lowest"
@@ -156,7 +156,7 @@ class Projection(Result):
             )
         if has_hurdle and totals["shortfall"].any():
             most = totals["shortfall"].idxmax()
-            amount = words.amount(totals["shortfall"][most], self.start.economy.unit)
+            amount = words.amount(totals["shortfall"][most], self.base.economy.unit)
             sentences.append(f"The capital shortfall is largest in {most}, at {amount}.")
         return words.sentences(*sentences)
 

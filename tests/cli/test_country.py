@@ -13,13 +13,17 @@ from tests.support import REAL_DATA, needs_real_data
 
 def test_from_a_download_to_a_saved_study_with_assumptions_by_flag_and_by_file(macrofin):
     Path("a.tsv").write_text(bulk(series()))
-    Path("mine.csv").write_text("Assumption,Value\nhorizon,\nbank capital,8%\ndwellings,1\n")
+    Path("mine.csv").write_text("Assumption,Value\nhorizon,\nbank leverage ratio,8%\ndwellings,1\n")
     options = "--assumptions mine.csv --assume dwellings=2500 --spread 2% --quick --json -o x.xlsx"
     result = macrofin("country", "a.tsv", "--country", "XA", "--year", "2020", *options.split())
     assert {"notes", "scenarios", "reconciliation"} <= json.loads(result.stdout).keys()
     study = mf.load("x.xlsx")
     used = {x.assumption: x.value for x in study.assumptions}
-    assert (used["bank_capital"], used["government_spread"], used["horizon"]) == (0.08, 0.02, 1)
+    assert (used["bank_leverage_ratio"], used["government_spread"], used["horizon"]) == (
+        0.08,
+        0.02,
+        1,
+    )
     assert study.economy.sectors["mortgage borrowers"].assets["dwellings"].value == 2500
     assert (study.economy.name, len(study.scenarios)) == ("XA 2020", 5)
     assert "normal year" in study.description

@@ -26,7 +26,7 @@ ECONOMY = mf.Economy(
 def test_ratios_are_of_sums_and_claims_within_are_shown_apart():
     solution = mf.solve(ECONOMY)
     np.testing.assert_allclose(solution.sectors["capital_ratio"], [0.08, 0.2, np.nan, np.nan])
-    shown = ["sectors", "debts_within", "equity_within", "leverage_ratio", "capital_ratio"]
+    shown = ["sector_count", "debts_within", "equity_within", "leverage_ratio", "capital_ratio"]
     assert solution.totals().loc["bank", shown].tolist() == pytest.approx(
         [3, 10, 3, 25 / 350, 24 / 150]
     )

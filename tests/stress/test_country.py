@@ -50,7 +50,7 @@ def test_every_scenario_hurts_banks_households_and_the_state():
     table = country().scenarios
     changes = (table - table.loc["base"]).drop("base")
     assert len(changes) == 5
-    assert (changes.pop("bank_capital") < 0).all()
+    assert (changes.pop("bank_leverage_ratio") < 0).all()
     assert (changes > 0).all(axis=None)
     assert changes["government_spread"]["sovereign-spread"] == pytest.approx(0.02)
 
@@ -80,14 +80,19 @@ def test_a_financial_centre_with_a_distressed_state_and_thin_banks_says_so():
         ("banks", ABROAD, "deposits", 5000),
     ]
     built = build(accounts(*conduits), government_spread=0.08)
-    for words in ("financial centre", "in distress", "times its own assets", "“bank_capital”"):
+    for words in (
+        "financial centre",
+        "in distress",
+        "times its own assets",
+        "“bank_leverage_ratio”",
+    ):
         assert told(built, words), words
     assert mf.check_identities(built.base)
 
 
 def test_the_sensitivity_agrees_with_building_again():
     built = mf.build_country(accounts())
-    lost = built.scenarios["bank_capital_lost"]
+    lost = built.scenarios["bank_net_worth_lost"]
     assert built.sensitivity["change"].abs().is_monotonic_decreasing
     name, (value, tried, change) = next(built.sensitivity.iterrows())
     then = lost.max() + change
@@ -97,7 +102,7 @@ def test_the_sensitivity_agrees_with_building_again():
     assert sentence in built.headline
     assert sentence in built.study.description
     _, tried, change = built.sensitivity.loc["firms_loss_rate"]
-    again = build(accounts(), firms_loss_rate=tried).scenarios["bank_capital_lost"]
+    again = build(accounts(), firms_loss_rate=tried).scenarios["bank_net_worth_lost"]
     assert change == pytest.approx((again - lost)[lost.idxmax()], rel=0.1)
 
 
@@ -130,7 +135,7 @@ def test_the_manual_has_every_default():
 def test_ireland():
     built = build(mf.read_accounts(REAL_DATA / "eurostat-balance-sheets-2014.csv", country="IE"))
     assert built.reconciliation["published"]["banks", "assets"] == pytest.approx(1.062e6, rel=1e-3)
-    assert built.scenarios["bank_capital_lost"].drop("base").between(0.005, 0.5).all()
+    assert built.scenarios["bank_net_worth_lost"].drop("base").between(0.005, 0.5).all()
     assert mf.check_identities(built.base)
 
 
@@ -147,4 +152,4 @@ COMPLETE = "AT BE CA CY DE EA19 EE EL ES FI HU IE IT JP LT MX NL PL SE UK US"
 def test_every_complete_country_builds_and_runs_its_scenarios(code):
     built = build(mf.read_accounts(REAL_DATA / "eurostat-balance-sheets-2014.csv", country=code))
     assert mf.check_identities(built.base)
-    assert built.scenarios["bank_capital_lost"].drop("base").gt(0).tolist() == [True] * 5
+    assert built.scenarios["bank_net_worth_lost"].drop("base").gt(0).tolist() == [True] * 5

@@ -62,7 +62,7 @@ def test_the_spreads_of_several_drivers_are_met_together_and_last(order):
         [mf.Public("state", assets=130, volatility=0.15, debts=bonds), bank("bank", 60)],
         [mf.Holding("bank", "state", "bonds", share=0.4)],
     )
-    drivers = [mf.Driver(name, reads="yield", sector=name) for name in order]
+    drivers = [mf.Driver(name, read_as="yield", sector=name) for name in order]
     yields, income = {"state": [1, 4], "bank": [1, 2]}, mf.AssetChange("bank", by=2)
     found = spread_path(economy, yields, drivers, shocks=[income]).debts["spread"]
     assert found.to_numpy() - mf.solve(economy).debts["spread"].to_numpy() == pytest.approx(
@@ -71,7 +71,7 @@ def test_the_spreads_of_several_drivers_are_met_together_and_last(order):
 
 
 def test_a_falling_spread_stops_short_of_zero():
-    driver = mf.Driver("y", reads="yield", sector="a")
+    driver = mf.Driver("y", read_as="yield", sector="a")
     path = spread_path(mf.Economy([bank("a", 100, 97)]), {"y": [2, 1]}, [driver])
     assert path.debts["spread"].item() == pytest.approx(1e-4)
     assert "1 bp" in path.notes[0]
@@ -81,7 +81,7 @@ def test_a_falling_spread_stops_short_of_zero():
 
 @pytest.mark.parametrize("years", [[2020], [2019, 2020], [2022, 2023]])
 def test_a_gap_before_a_single_row_is_not_compounded(years):
-    path = mf.StressPath(drivers=[mf.Driver("g", reads="growth", sector="a")])
+    path = mf.StressPath(drivers=[mf.Driver("g", read_as="growth", sector="a")])
     tables = {"table": pd.DataFrame({"g": -10}, [2025]), "history": pd.DataFrame({"g": 1}, years)}
     with pytest.raises(mf.InputError, match="period"):
         mf.project(mf.Economy([bank("a")]), path, **tables)

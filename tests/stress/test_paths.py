@@ -72,10 +72,10 @@ TABLE = pd.DataFrame(
     }
 )
 DRIVERS = [
-    mf.Driver("risky", reads="yield", less="safe", sector="firms"),
-    mf.Driver("prices", reads="index", kind="bank", asset="loans", elasticity=0.5),
-    mf.Driver("growth", reads="growth", sector="bank", asset="loans"),
-    mf.Driver("safe", reads="yield"),
+    mf.Driver("risky", read_as="yield", minus="safe", sector="firms"),
+    mf.Driver("prices", read_as="index", kind="bank", asset="loans", elasticity=0.5),
+    mf.Driver("growth", read_as="growth", sector="bank", asset="loans"),
+    mf.Driver("safe", read_as="yield"),
 ]
 
 
@@ -89,7 +89,7 @@ def test_a_tables_columns_drive_assets_the_rate_and_a_spread(given):
     values = [asset.value for asset in last.sectors["bank"].assets.values()]
     assert values == pytest.approx([80 * 0.9 * (0.92 * 1.04) ** 0.25, 20 * math.exp(0.05)])
     assert last.rate == pytest.approx(0.02)
-    spreads = path.debts["spread"].xs("firms", level="sector") - path.start.debts["spread"].iloc[1]
+    spreads = path.debts["spread"].xs("firms", level="sector") - path.base.debts["spread"].iloc[1]
     assert spreads.tolist() == pytest.approx([0.01, 0.025])
 
 

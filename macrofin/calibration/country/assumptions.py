@@ -48,12 +48,12 @@ DEFAULTS: Mapping[str, Default] = {
         "Buildings and land in firms' real assets. Less than the 57% of US corporations in 2006, "
         "since implied assets include goodwill.",
     ),
-    "bank_capital": Default(
+    "bank_leverage_ratio": Default(
         None,
         Range(1e-4, 0.9, "from 0.0001 to 0.9", is_fraction=True),
-        "Over total assets. Unless given, the lesser of banks' net assets, which count bad loans "
-        "at par, and their shares, which count future profits. Below Basel's 3%, it is the "
-        "greater, up to that.",
+        "Banks' capital over total assets. Unless given, the lesser of their net assets, which "
+        "count bad loans at par, and their shares, which count future profits. Below Basel's 3%, "
+        "it is the greater, up to that.",
     ),
     "bank_share_of_household_loans": Default(
         0.85,

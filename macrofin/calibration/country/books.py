@@ -29,7 +29,7 @@ ASSUMED_IN_BOOKS = (
     "dwellings_to_loans",
     "firms_real_assets",
     "firms_property_share",
-    "bank_capital",
+    "bank_leverage_ratio",
     "bank_share_of_household_loans",
     "government_share_of_bank_loans",
 )
@@ -136,5 +136,5 @@ def _lacking_in_banks(assets: float, debts: float, equity: float, assumed: Assum
     net = assets - debts
     lesser, greater = sorted([net, equity or net])
     capital = max(lesser, min(greater, LEAST_CAPITAL * assets))
-    ratio = assumed.or_else("bank_capital", capital / max(assets, debts + capital))
+    ratio = assumed.or_else("bank_leverage_ratio", capital / max(assets, debts + capital))
     return ratio * max(assets, debts / (1 - ratio)) - net

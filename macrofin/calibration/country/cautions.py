@@ -100,11 +100,11 @@ def _banks(books: Books, assumed: Assumptions, base: Solution) -> Iterator[str]:
         doubt = "That is more than supervisors count in most countries"
     elif max(net, shares) > 1.5 * min(net, shares):
         doubt = "The two are far apart"
-    if doubt and "bank_capital" not in assumed.given:
+    if doubt and "bank_leverage_ratio" not in assumed.given:
         yield (
             f"Banks' capital is put at {percent(capital)} of assets, from net assets of "
             f"{percent(net)} and shares worth {percent(shares)}. {doubt}. "
-            + _remedy("bank_capital")
+            + _remedy("bank_leverage_ratio")
         )
     backed = base.debts["default_free"][BANKS, DEPOSITS] * assumed["deposit_coverage"]
     if (multiple := backed / base.sectors["total_assets"][GOVERNMENT]) > 3:

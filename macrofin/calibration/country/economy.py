@@ -71,7 +71,7 @@ LOSS_RATES = {FIRMS: "firms_loss_rate", BORROWERS: "mortgage_loss_rate"}
 # with a deficit, and a central bank's money never falls due.
 _LONG_TERM_WEIGHTS = {GOVERNMENT: 0.5, INSURERS: 0.5, CENTRAL_BANK: 0.0}
 _MARKET_DEBTS = (BONDS, LOANS, MORTGAGES)
-_SPECK = 1e-12  # keeps shares that add up to 1 from passing it by rounding
+_ROUNDING = 1e-12  # keeps shares that add up to 1 from passing it by rounding
 
 
 def foreign(instrument: str) -> str:
@@ -118,7 +118,7 @@ class _Draft:
         amounts = inside.groupby(["holder", "issuer", "claim"], sort=False)["amount"].sum()
         for (holder, issuer, claim), amount in amounts.to_dict().items():
             whole = equity[issuer] if claim == EQUITY else owed[issuer, claim]
-            holdings.append(Holding(holder, issuer, claim, share=amount / whole * (1 - _SPECK)))
+            holdings.append(Holding(holder, issuer, claim, share=amount / whole * (1 - _ROUNDING)))
         backing = Guarantee(GOVERNMENT, BANKS, DEPOSITS, coverage=self.assumed["deposit_coverage"])
         return Economy(
             sectors,
@@ -132,7 +132,7 @@ class _Draft:
         assumed = self.assumed
         debts = {x: self._debt(name, x, y) for x, y in owed.to_dict().items() if x != EQUITY}
         assets = self._own_assets(name)
-        if name == BANKS and self.books.provisions > _SPECK * owed.sum():
+        if name == BANKS and self.books.provisions > _ROUNDING * owed.sum():
             debts[PROVISIONS] = self._debt(name, PROVISIONS, self.books.provisions)
         if name == GOVERNMENT:
             debts[DEFICITS] = self._debt(name, DEFICITS, 0.0)

@@ -30,7 +30,7 @@ from macrofin.model import fields
 from macrofin.model.broadcasting import Numbers
 
 _LABELS = ("date", "entity")
-_COVERAGE = fields.Range(0.01, 0.99, "from 0.01 to 0.99", is_fraction=True)
+_LEVEL = fields.Range(0.01, 0.99, "from 0.01 to 0.99", is_fraction=True)
 
 
 @frozen(eq=False, repr=False)
@@ -44,7 +44,8 @@ class SpreadModel(Result):
             volatility and the market's leverage, and the `size_power` with which spreads fall as
             equity's value rises. A form has from one to four of them.
         scores: For each form and for a constant, by what was held out: the share
-            `within_factor_2` of the market, the `median_ratio` to it, and the `mean_log_error`.
+            `within_factor_2` of the market, the `median_ratio` to it, and the
+            `mean_absolute_log_error`.
         notes: Rows that were left out, and reasons for doubt.
     """
 
@@ -99,7 +100,7 @@ class SpreadModel(Result):
         horizon: Numbers | None = None,
         date: Labels | None = None,
         entity: Labels | None = None,
-        coverage: float = 0.9,
+        level: float = 0.9,
     ) -> pd.DataFrame:
         """The spreads of `predict`, each with a range that held this share of the held-out rows.
 
@@ -107,24 +108,24 @@ class SpreadModel(Result):
         the wider of those and the errors on later dates. No range foresees a change of regime.
 
         Returns:
-            A row for each: `spread`, `low`, `high`, `problem` and `note`. The default `coverage`
+            A row for each: `spread`, `low`, `high`, `problem` and `note`. The default `level`
             is 0.9. `low` and `high` are NaN where too few rows were fitted to tell.
 
         Example:
             >>> peers = {"equity": [5, 8, 12], "equity_volatility": 0.3, "barrier": 90}
             >>> model = mf.fit_spreads(**peers, spread=[0.016, 0.011, 0.006], horizon=5)
-            >>> len(model.intervals(**peers, coverage=0.5))
+            >>> len(model.intervals(**peers, level=0.5))
             3
         """
-        coverage = _COVERAGE(coverage, "coverage")
+        level = _LEVEL(level, "level")
         figures = {"equity": equity, "equity_volatility": equity_volatility, "barrier": barrier}
         table, dates, doubts = self._predicted(figures, rate, horizon, date, entity)
         tests = [errors for _, errors in self._errors[self.form].groupby(level=0)]
-        widest = max((_bound(errors, coverage) for errors in tests), default=np.inf)
-        dated = _bound(self._errors[with_labels(self.form)][self._errors.index == OTHERS], coverage)
+        widest = max((_bound(errors, level) for errors in tests), default=np.inf)
+        dated = _bound(self._errors[with_labels(self.form)][self._errors.index == OTHERS], level)
         is_inside = dates.between(self._quoted["date"].min(), self._quoted["date"].max())
         width = np.where(is_inside, dated, widest)
-        doubts["too few rows were fitted for an interval of this coverage"] = np.isinf(width)
+        doubts["too few rows were fitted for an interval at this level"] = np.isinf(width)
         factor = np.exp(np.where(np.isinf(width), np.nan, width))
         table = table.assign(low=table["spread"] / factor, high=table["spread"] * factor)
         table["note"] = note_column(len(table), doubts)
@@ -228,7 +229,7 @@ def fit_spreads(
 
     Returns:
         A `SpreadModel`, with `predict`, `intervals`, its `parameters`, and its `scores` out of
-        sample: `within_factor_2`, `median_ratio` and `mean_log_error`.
+        sample: `within_factor_2`, `median_ratio` and `mean_absolute_log_error`.
 
     Example:
         >>> peers = {"equity": [5, 8, 12], "equity_volatility": 0.3, "barrier": 90, "horizon": 5}
@@ -294,7 +295,7 @@ def _counted(problem: np.ndarray, doubts: dict[str, Mask]) -> tuple[str, ...]:
 
 
 def _weaknesses(scores: pd.DataFrame, form: Form, quoted: pd.DataFrame) -> list[str]:
-    errors = scores["mean_log_error"]
+    errors = scores["mean_absolute_log_error"]
     notes = [
         f"On {held_out} the formula does no better than a constant. Prefer a recent quote, or "
         "the median of close peers."
@@ -309,7 +310,7 @@ def _weaknesses(scores: pd.DataFrame, form: Form, quoted: pd.DataFrame) -> list[
     return notes
 
 
-def _bound(errors: pd.Series, coverage: float) -> float:
+def _bound(errors: pd.Series, level: float) -> float:
     """The size that one more error stays within with this chance: a conformal quantile."""
     sizes: Array = np.append(np.sort(errors.abs().to_numpy()), np.inf)
-    return float(sizes[math.ceil(coverage * len(sizes)) - 1])
+    return float(sizes[math.ceil(level * len(sizes)) - 1])

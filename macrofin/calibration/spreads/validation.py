@@ -81,6 +81,6 @@ def scores(errors: pd.DataFrame) -> pd.DataFrame:
         {
             "within_factor_2": (tests.abs() <= np.log(2)).groupby(levels, sort=False).mean(),
             "median_ratio": np.exp(tests.groupby(levels, sort=False).median()),
-            "mean_log_error": tests.abs().groupby(levels, sort=False).mean(),
+            "mean_absolute_log_error": tests.abs().groupby(levels, sort=False).mean(),
         }
     )

@@ -31,8 +31,6 @@ _COLUMNS = [
     "revenue_beta",
     "spending_beta",
     "problem",
-    "position_volatility",
-    "paper_volatility",
 ]
 
 
@@ -74,8 +72,7 @@ def fiscal_assets(
         and the steps towards them: `correlation_beta`, `valuation_beta`, `discount_rate`,
         `revenue_value`, `spending_value`, `revenue_growth`, `spending_growth`, `revenue_beta` and
         `spending_beta`. `problem` says why a row has no value. One sovereign alone raises instead.
-        `position_volatility` and `paper_volatility` give both formulas, and `attrs["notes"]` says
-        how far they differ.
+        With the paper's formula, `attrs["notes"]` says how far it is from the position's.
 
     Example:
         >>> market = pd.Series([0.2, -0.1, 0.3, 0.0] * 3, range(2000, 2012))
@@ -125,16 +122,17 @@ def fiscal_assets(
             rows[sovereign] |= _by_formula(_row(history, given, pool, cash=cash, **terms), formula)
         except InputError as error:
             rows[sovereign]["problem"] = str(error)
-    table = pd.DataFrame.from_dict(rows, orient="index").reindex(columns=_COLUMNS)
+    found = pd.DataFrame.from_dict(rows, orient="index")
+    table = found.reindex(columns=_COLUMNS)
     if len(table) == 1 and table["problem"].item():
         raise InputError(table["problem"].item())
     alone = ["With one sovereign, pooled has no effect."] * (bool(pooled) and len(usable) == 1)
-    return table_with_notes(table.rename_axis("sovereign"), [*_on_formula(table, formula), *alone])
+    return table_with_notes(table.rename_axis("sovereign"), [*_on_formula(found, formula), *alone])
 
 
-def _on_formula(table: pd.DataFrame, formula: str) -> list[str]:
+def _on_formula(found: pd.DataFrame, formula: str) -> list[str]:
     """Where the paper's formula is in use, a note with its widest gap from the position's."""
-    both = table[["paper_volatility", "position_volatility"]].dropna()
+    both = found.reindex(columns=["paper_volatility", "position_volatility"]).dropna()
     if formula != "paper" or both.empty:
         return []
     widest = both.iloc[int(np.abs(np.diff(both)).argmax())]

@@ -27,7 +27,7 @@ _MOST_SHOWN = 6  # assumptions that the headline depends on
 _ORIGIN = "The balance sheets are built from the country's accounts."
 _SECTOR_COLUMNS = ["total_assets", "net_worth", "volatility", "dispersion", "default_probability"]
 _FRACTIONS = dict.fromkeys(
-    ["bank_capital", "bank_capital_lost", "household_wealth_lost"], numbers.percent
+    ["bank_leverage_ratio", "bank_net_worth_lost", "household_net_worth_lost"], numbers.percent
 )
 
 
@@ -40,11 +40,11 @@ class Country(Result):
             reconciliation and the notes.
         base: The solved economy.
         headline: The scenario that costs banks most, in a sentence.
-        scenarios: For the base and each scenario: `bank_capital`, over assets;
-            `bank_capital_lost` and `household_wealth_lost`, as fractions of the base's net worth;
-            `bank_default_probability`; `government_spread`; and the value of the `guarantee`.
+        scenarios: For the base and each scenario: `bank_leverage_ratio`; `bank_net_worth_lost` and
+            `household_net_worth_lost`, as fractions of the base's; `bank_default_probability`;
+            `government_spread`; and `cost_to_state`, the value of the state's guarantee.
         sensitivity: By assumption, largest first: its `value`, another that was `tried`, and the
-            `change` in the headline's `bank_capital_lost`.
+            `change` in the headline's `bank_net_worth_lost`.
         notes: Where this country's figures should not be taken at their word.
     """
 
@@ -125,7 +125,9 @@ def build_country(
     books = books_of(rearranged(published), assumed)
     base, missed = fitted(books, assumed)
     if base.sectors["net_worth"][BANKS] <= 0:
-        raise InputError("these accounts leave the banks no capital to lose; give bank_capital")
+        raise InputError(
+            "these accounts leave the banks no capital to lose; give bank_leverage_ratio"
+        )
     name, unit = (accounts.attrs.get(key, "") for key in ("name", "unit"))
     economy = evolve(base.economy, name=name, unit=unit)
     base = evolve(base, economy=economy)
@@ -142,11 +144,11 @@ def build_country(
             notes.append(f"The scenario {title} is left out, as it cannot happen here: {error}.")
     table = outcomes(solutions)
     notes += surprises(table, books)
-    worst = str(table["bank_capital_lost"].drop(BASE).idxmax())
+    worst = str(table["bank_net_worth_lost"].drop(BASE).idxmax())
     moves = pd.DataFrame(columns=COLUMNS, dtype=float).rename_axis("assumption")
     if fields.flag(sensitivity, "sensitivity"):
         moves = dependence(base, books, assumed, worst)
-    depends = _dependence_in_words(worst, table["bank_capital_lost"][worst], moves)
+    depends = _dependence_in_words(worst, table["bank_net_worth_lost"][worst], moves)
     headline = words.sentences(_headline(name, table, worst), depends)
     study = Study(
         economy,
@@ -163,10 +165,10 @@ def _points(change: float) -> str:
 
 
 def _headline(name: str, table: pd.DataFrame, worst: str) -> str:
-    before, after = (numbers.percent(table["bank_capital"][x]) for x in (BASE, worst))
+    before, after = (numbers.percent(table["bank_leverage_ratio"][x]) for x in (BASE, worst))
     return (
         f"The worst scenario for banks{f' in {name}' if name else ''} is {worst}. They lose "
-        f"{table['bank_capital_lost'][worst]:.0%} of their capital, which goes from {before} of "
+        f"{table['bank_net_worth_lost'][worst]:.0%} of their capital, which goes from {before} of "
         f"assets to {after}."
     )
 

@@ -125,12 +125,12 @@ def outcomes(solutions: Mapping[str, Solution]) -> pd.DataFrame:
     """The main figures, with a row for each scenario."""
     rows = {
         name: {
-            "bank_capital": each.sectors["leverage_ratio"][BANKS],
-            "bank_capital_lost": loss_of(BANKS, each, solutions[BASE]),
+            "bank_leverage_ratio": each.sectors["leverage_ratio"][BANKS],
+            "bank_net_worth_lost": loss_of(BANKS, each, solutions[BASE]),
             "bank_default_probability": each.sectors["default_probability"][BANKS],
             "government_spread": government_spread(each),
-            "guarantee": each.guarantees["value"].sum(),
-            "household_wealth_lost": loss_of(HOUSEHOLDS, each, solutions[BASE]),
+            "cost_to_state": each.guarantees["value"].sum(),
+            "household_net_worth_lost": loss_of(HOUSEHOLDS, each, solutions[BASE]),
         }
         for name, each in solutions.items()
     }
@@ -143,14 +143,14 @@ def surprises(table: pd.DataFrame, books: Books) -> Iterator[str]:
     claims, totals = books.claims, books.totals
     held = claims[claims["holder"] == BANKS]
     capital = totals["assets"][BANKS] - totals["debts"][BANKS]
-    if table["bank_capital_lost"][_EQUITY_CRASH] > 0.4:
+    if table["bank_net_worth_lost"][_EQUITY_CRASH] > 0.4:
         shares = held["amount"][held["instrument"].isin(SHARES)].sum() / capital
         yield (
             f"The equity crash hits banks hard. The shares that they own are worth {shares:.0%} "
             "of their capital, and all are valued at market prices, though many are subsidiaries "
             "or hedged."
         )
-    if table["bank_capital_lost"][_SOVEREIGN] > 0.4:
+    if table["bank_net_worth_lost"][_SOVEREIGN] > 0.4:
         lent = held["amount"][held["issuer"] == GOVERNMENT].sum() / capital
         yield (
             f"The sovereign spread hits banks hard. Their claims on the government are {lent:.1f} "
@@ -163,7 +163,7 @@ def surprises(table: pd.DataFrame, books: Books) -> Iterator[str]:
             "The equity crash widens the government's spread by more than markets would, unless "
             "it is weak: nothing here lets it raise taxes to make good its losses."
         )
-    if changes["bank_capital_lost"][RATE_RISE] < 0:
+    if changes["bank_net_worth_lost"][RATE_RISE] < 0:
         yield "Banks gain from the rate rise, since their debts outlast their assets."
     if changes["government_spread"][RATE_RISE] < 0:
         yield (

@@ -93,7 +93,7 @@ def test_banks_capital_is_the_lesser_measure_unless_that_is_too_low_or_is_given(
     assert capital(made) == pytest.approx(shares / assets)
     assert capital(books(accounts((ABROAD, "banks", "equity", -100)))) == pytest.approx(0.03)
     for given in (0.02, 0.3):  # below and above its net assets
-        assert capital(books(accounts(), bank_capital=given)) == pytest.approx(given)
+        assert capital(books(accounts(), bank_leverage_ratio=given)) == pytest.approx(given)
 
 
 def test_a_gap_under_five_percent_is_a_balancing_item():

@@ -82,10 +82,10 @@ def test_rows_in_another_money_unit_are_taken_at_the_median_size_with_a_note():
 
 def test_intervals_cover_unseen_firms_at_their_stated_rate():
     model, others = fit(panel(months=50, noise=0.4), form="dispersion"), panel(1, 200, noise=0.4)
-    for coverage in (0.5, 0.9):
-        found = model.intervals(**others[INPUTS], coverage=coverage)
+    for level in (0.5, 0.9):
+        found = model.intervals(**others[INPUTS], level=level)
         inside = others["spread"].between(found["low"], found["high"])
-        assert inside.mean() == pytest.approx(coverage, abs=0.05)
+        assert inside.mean() == pytest.approx(level, abs=0.05)
 
 
 def test_it_says_when_a_constant_does_as_well():
@@ -143,7 +143,7 @@ def test_the_floor_follows_the_markets_leverage_into_later_months():
 def test_a_few_rows_fit_but_give_no_narrow_interval(count):
     rows = panel(months=1)[:count]
     model = fit(rows, LABELS)
-    found = model.intervals(**rows[INPUTS], coverage=0.95)
+    found = model.intervals(**rows[INPUTS], level=0.95)
     np.testing.assert_allclose(found["spread"], rows["spread"], 1e-4)
     assert found["low"].isna().all()
     assert "too few rows" in found["note"][0]

@@ -128,7 +128,6 @@ def test_the_positions_volatility_beside_the_papers():
     assert position["market_correlation"].item() == pytest.approx(
         changes.corr(market) + changes.corr(market.shift())
     )
-    assert paper["position_volatility"].item() == position["volatility"].item()
     assert (
         "gives 21.5%, where the net position's own yearly returns give 2.33%"
         in paper.attrs["notes"][0]
