@@ -17,6 +17,8 @@ from macrofin.pricing.slopes import layer_slopes
 
 Formula = Callable[[Valuation], Array]
 
+_ROUNDING = 1e-13  # of assets, which is no breach
+
 
 def _distance(formula: Callable[[Array, Array, Array], Array]) -> Formula:
     """A distance to distress. A guarantor that cannot cover what it nets has already failed."""
@@ -92,7 +94,13 @@ def capital_needed(at: Valuation) -> Array:
 
 def _shortfall(at: Valuation) -> Array:
     needed = capital_needed(at)
-    return np.where(needed > 1e-13 * at.assets, needed, 0.0)  # rounding is no breach
+    return np.where(needed > _ROUNDING * at.assets, needed, 0.0)
+
+
+def in_breach(sectors: pd.DataFrame) -> pd.Series:
+    """Which rows have a shortfall or, with or without a hurdle, a negative net worth."""
+    is_insolvent = sectors["net_worth"] < -_ROUNDING * sectors["total_assets"]
+    return is_insolvent | (sectors.get("shortfall", 0) > 0)
 
 
 def shown_indicators(at: Valuation, table: str) -> list[str]:

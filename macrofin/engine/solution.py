@@ -127,7 +127,7 @@ class Solution(Result):
             `equity_within` and `guarantees_within`. `leverage_ratio` is a ratio of sums, and
             `default_probability` is weighted by assets. Where sectors give their inputs, there
             are also `risk_weighted_assets`, `capital_ratio`, `shortfall` and the count of
-            `breaches`.
+            `breaches`: sectors with a shortfall or a negative net worth.
 
         Example:
             >>> mf.solve(mf.load("five-banks").economy).totals()["sector_count"].to_dict()

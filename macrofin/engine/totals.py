@@ -5,7 +5,7 @@ import pandas as pd
 
 from macrofin.arrays import ratio
 from macrofin.engine.accounts import holding_values
-from macrofin.engine.indicators import capital_ratio, named_rows
+from macrofin.engine.indicators import capital_ratio, in_breach, named_rows
 from macrofin.engine.valuation import Valuation
 from macrofin.errors import InputError
 from macrofin.model import fields
@@ -66,7 +66,7 @@ def totals_of(sectors: pd.DataFrame, at: Valuation, layout: Layout, by: str) -> 
         table["capital_ratio"] = capital_ratio(total(sectors["net_worth"] * is_weighted), weighted)
     if "shortfall" in sectors:
         table["shortfall"] = total(sectors["shortfall"])
-        table["breaches"] = total(sectors["shortfall"] > 0).astype(int)
+        table["breaches"] = total(in_breach(sectors)).astype(int)
     index = rows.set_names(list(keys))
     return pd.DataFrame(table, index if by == "group" else index.get_level_values("kind"))
 

@@ -12,7 +12,7 @@ from macrofin.display.blocks import Block, Paragraph
 from macrofin.display.frames import format_of, grid
 from macrofin.display.result import Result, noted
 from macrofin.engine.findings import called, probability_terms
-from macrofin.engine.indicators import INDICATORS, named_rows
+from macrofin.engine.indicators import INDICATORS, in_breach, named_rows
 from macrofin.engine.solution import Solution
 from macrofin.engine.totals import headline_totals
 
@@ -67,7 +67,7 @@ class Projection(Result):
         lowest = rows.loc[capital.groupby(rows["sector"], sort=False).idxmin()].set_index("sector")
         shown = ["net_worth", "leverage_ratio", "capital_ratio", "shortfall", "default_probability"]
         table = lowest.filter(["period", *shown]).rename(columns={"period": "worst_period"})
-        breaches = rows[(rows["net_worth"] < 0) | (rows.get("shortfall", 0) > 0)][::-1]
+        breaches = rows[in_breach(rows)][::-1]
         first = dict(zip(breaches["sector"], breaches["period"], strict=True))
         return table.assign(
             first_breach=pd.Series(map(first.get, table.index), table.index, object)
@@ -146,6 +146,13 @@ class Projection(Result):
         breached = self.worst["first_breach"].reindex(names).dropna()
         has_hurdle = "shortfall" in totals
         line = "the hurdle" if has_hurdle else "a net worth of 0"
+        if (
+            has_hurdle
+            and (
+                self.sectors["shortfall"][list(zip(breached, breached.index, strict=True))] == 0
+            ).any()
+        ):
+            line += " or a net worth of 0"
         if breached.empty:
             sentences.append(f"{'None goes' if len(names) > 1 else 'It never goes'} below {line}.")
         else:

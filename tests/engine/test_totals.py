@@ -49,6 +49,22 @@ def test_a_shortfall_is_the_cash_that_meets_both_hurdles():
     )
 
 
+def test_an_insolvent_bank_with_no_hurdle_is_a_breach_in_the_totals_and_on_a_path():
+    hurdle = mf.Hurdle("b", capital_ratio=0.12)
+    falls = {2026: mf.AssetFall("a", amount=5), 2027: mf.AssetFall("b", amount=9)}
+    path = mf.project(ECONOMY.apply(hurdle), falls)  # a is left with -1, and then b with 11%
+    assert path.totals()["breaches"].xs("bank", level="kind").tolist() == [1, 3]
+    assert path.worst["first_breach"].tolist() == [2026, 2027, 2027, None]
+    assert "below the hurdle or a net worth of 0, first a in 2026" in " ".join(str(path).split())
+
+
+def test_rounding_is_no_breach():
+    even = mf.Economy([bank("a", None, 0.3, 0.1 + 0.2, 1)]).apply(mf.Hurdle(capital_ratio=0))
+    path = mf.project(even, {2026: []})
+    assert path.sectors["net_worth"].item() < 0
+    assert (path.totals()["breaches"].item(), path.worst["first_breach"].item()) == (0, None)
+
+
 def test_one_banks_rescue_is_part_of_its_creditors():
     economy = mf.Economy(
         [bank("a", None, 54, 96, 100), bank("b", None, 90, 100, 100)],
