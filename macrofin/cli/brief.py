@@ -14,7 +14,7 @@ from macrofin.engine.findings import BANK, kinds_in
 from macrofin.engine.solution import Solution
 from macrofin.errors import InputError
 from macrofin.io.studies.load_study import load
-from macrofin.model.study import BASE, Study
+from macrofin.model.study import BASE, Study, main_paths
 from macrofin.report.attribution import RULES_ARE_DIRECT
 from macrofin.report.briefing import Briefing, with_notes
 from macrofin.report.contents import briefing_of
@@ -89,10 +89,10 @@ def _tell(step: str) -> None:
 
 
 def _paths(study: Study, equilibrium: Any) -> dict[str, Briefing]:
-    """A chapter for each path that is no other's baseline, and needs no macro table."""
-    baselines, chapters = {path.baseline for path in study.paths.values()}, {}
-    for name, path in study.paths.items():
-        if not path.drivers and (path.baseline or name not in baselines):
+    """A chapter for each path that is more than a baseline, and needs no macro table."""
+    chapters = {}
+    for name in main_paths(study):
+        if not study.paths[name].drivers:
             _tell("Projecting a path")
             projection = project(study, name, equilibrium=equilibrium)
             chapters[f"The {name} path"] = briefing_of(projection)

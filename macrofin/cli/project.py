@@ -11,14 +11,16 @@ from macrofin.display.result import Result
 from macrofin.errors import InputError, listing
 from macrofin.io.studies.load_study import load
 from macrofin.io.tables.read_table import read_table
-from macrofin.model.study import Study
+from macrofin.model.study import Study, main_paths
 from macrofin.stress import paths
 
 
 @click.command()
 @click.argument("file", default="stress-test")
 @click.option(
-    "--path", metavar="NAME", help="The study's path. Default: the only one that is no baseline."
+    "--path",
+    metavar="NAME",
+    help="The study's path. Default: the only one that is more than a baseline.",
 )
 @click.option("--table", metavar="FILE", help="A macro table, for a path with drivers.")
 @click.option(
@@ -59,8 +61,7 @@ def project(
 
 
 def _usual_path(study: Study, is_driven: bool) -> str:
-    baselines = {path.baseline for path in study.paths.values()}
-    names = [name for name in study.paths if name not in baselines]
+    names = main_paths(study)
     fitting = [name for name in names if bool(study.paths[name].drivers) == is_driven] or names
     if len(fitting) != 1:
         raise InputError(

@@ -143,6 +143,11 @@ def optional(check: Check[T]) -> Check[T | None]:
     return lambda value, name: None if value is None else check(value, name)
 
 
+def or_empty(check: Check[T]) -> Check[T]:
+    """The same check of a table, taking None for an empty one."""
+    return lambda value, name: check({} if value is None else value, name)
+
+
 Amount = Annotated[float, AMOUNT]
 Positive = Annotated[float, POSITIVE]
 Number = Annotated[float, NUMBER]

@@ -113,7 +113,9 @@ class StressPath:
         description: A sentence for reports. Default: none.
     """
 
-    periods: Annotated[Mapping[Any, Sequence[Shock]], _periods] = field(factory=dict)
+    periods: Annotated[Mapping[Any, Sequence[Shock]], fields.or_empty(_periods)] = field(
+        default=None
+    )
     drivers: Annotated[Sequence[Driver], _drivers] = field(default=(), kw_only=True)
     shocks: Annotated[Sequence[Shock], callables] = field(default=(), kw_only=True)
     feedback: Annotated[Sequence[Callable[..., Any]], callables] = field(default=(), kw_only=True)

@@ -1,14 +1,19 @@
 """Where a study's figures came from. These are records: changing one changes no result."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeVar
 
 import pandas as pd
 from attrs import asdict, frozen
 
 from macrofin.display.blocks import Block, Grid, Paragraph
 from macrofin.display.frames import grid
+from macrofin.errors import located
+from macrofin.model import fields
 from macrofin.model.declarations import checked
 from macrofin.model.fields import Name, Number, Text
+
+T = TypeVar("T")
 
 
 @frozen(field_transformer=checked)
@@ -53,6 +58,33 @@ class ReconciledTotal:
     revalued: Number = 0.0
     model: Number = 0.0
     balancing_item: Number = 0.0
+
+
+def records_of(cls: type[T]) -> fields.Check[tuple[T, ...]]:
+    """A check for a list of these records or of their fields, or a table with a row for each."""
+
+    def check(value: Any, name: str) -> tuple[T, ...]:
+        if isinstance(value, pd.DataFrame):
+            value = _rows(value, name)
+        records = []
+        for number, entry in enumerate(fields.items(value, name), start=1):
+            with located(f"{name}, entry {number}"):
+                records.append(entry if isinstance(entry, cls) else _record(cls, entry))
+        return tuple(records)
+
+    return check
+
+
+def _rows(table: pd.DataFrame, name: str) -> list[Any]:
+    labels = [level for level in table.index.names if level and level not in table.columns]
+    fields.refuse_repeats(table.columns, f"in {name}, the column")
+    return list((table.reset_index(labels) if labels else table).to_dict("records"))
+
+
+def _record(cls: type[T], entry: Mapping[str, Any]) -> T:
+    """A blank cell takes its field's default."""
+    given = fields.table(entry, "it").items()
+    return fields.build(cls, {key: x for key, x in given if pd.isna(x) is not True})
 
 
 def assumption_table(assumptions: Sequence[Assumption]) -> pd.DataFrame:
