@@ -8,7 +8,7 @@ import pandas as pd
 from macrofin.errors import InputError, listing
 from macrofin.model import fields
 from macrofin.model.broadcasting import as_floats
-from macrofin.model.dates import date_from_number, date_readings, possible_orders, time_of_day
+from macrofin.model.dates import date_from_number, date_readings, in_one_order, time_of_day
 
 LAG = fields.whole(0, 3650)
 _OLDEST_DAYS = 550  # annual figures, published late, are still fresh enough
@@ -71,13 +71,7 @@ def _from_text(labels: pd.Index, name: str) -> pd.DatetimeIndex | None:
         return None
     if others:
         raise InputError(f"among the dates of {name} are {listing(others)}; drop those rows")
-    orders = possible_orders(found.values(), None)
-    if len(orders) != 1:
-        raise InputError(
-            f"the dates of {name} do not show whether the day or the month comes first; convert "
-            "them with pandas.to_datetime, or read them with read_table and day_first"
-        )
-    days = pd.DatetimeIndex([found[x][orders[0]] if x in found else None for x in labels])
+    days = pd.DatetimeIndex(list(map(in_one_order(found, name).get, labels)))
     if days.has_duplicates:  # so the times of day matter
         days += pd.to_timedelta([time_of_day(str(label)) for label in labels])
     return days

@@ -126,7 +126,7 @@ class Windows:
     def _trial(self, log_volatility: Array, method: str, start: Array | None) -> _Trial:
         volatility = np.exp(log_volatility)
         moving = volatility * np.sqrt(self.horizon)
-        deviation = np.hypot(moving, self.dispersion) if self.dispersion.any() else moving
+        deviation = options.total_deviation(moving, self.dispersion)
         share = (moving / deviation) ** 2  # the slope of log deviation in log volatility
         assets = implied_assets(self.equity, self.strike, deviation, start)
         d1 = np.minimum(options.distance(assets, self.strike, deviation) + deviation, 35)

@@ -98,7 +98,7 @@ def calibrate(
     problem[usable[~met]] = "no assets reproduce this equity and its volatility"
     indicators = risk_indicators(assets, strike, deviation, x["horizon"], added["dispersion"])
     if premium:
-        whole = np.hypot(deviation, added["dispersion"])
+        whole = options.total_deviation(deviation, added["dispersion"])
         shifted = real_world_distance(assets, strike, whole, x | indicators)
         indicators["real_world_default_probability"] = options.normal_cdf(-shifted)
     if spread is not None and dispersion is not None:
@@ -180,7 +180,7 @@ def implied_and_checked(
 ) -> tuple[Array, Array, Mask]:
     """Assets, their deviation without dispersion, and whether they meet both equations."""
     assets, deviation = implied_assets_and_deviation(equity, equity_deviation, strike, dispersion)
-    whole = np.hypot(deviation, dispersion)
+    whole = options.total_deviation(deviation, dispersion)
     exposure = assets * options.normal_cdf(options.distance(assets, strike, whole) + whole)
     # Leverage magnifies the rounding of assets.
     allowed = equity * _RESIDUAL + np.minimum(1e-14 * exposure, 1e-4 * equity)
@@ -193,7 +193,7 @@ def risk_indicators(
     assets: Array, strike: Array, deviation: Array, horizon: Array, dispersion: Array | float = 0.0
 ) -> dict[str, Array]:
     """The indicators of firms with one debt each and no cost of default."""
-    whole = np.hypot(deviation, dispersion)
+    whole = options.total_deviation(deviation, dispersion)
     debt = Layers(assets, np.zeros(1), strike, strike, whole, np.zeros(1))
     d2 = options.distance_to_distress(assets, strike, whole)
     return {

@@ -9,6 +9,7 @@ from attrs import evolve, fields_dict, frozen
 from macrofin.arrays import Array, Index, column, ratio, take_batch
 from macrofin.engine.network import Network, network_of
 from macrofin.model.columns import Columns
+from macrofin.pricing.options import total_deviation
 
 
 @frozen(eq=False, slots=False)
@@ -35,8 +36,7 @@ class Inputs:
     @cached_property
     def deviation(self) -> Array:
         """Of log assets at the horizon."""
-        market = self.volatility * np.sqrt(self.horizon)
-        return np.hypot(market, self.dispersion) if self.dispersion.any() else market
+        return total_deviation(self.volatility * np.sqrt(self.horizon), self.dispersion)
 
     @property
     def deviation_per_volatility(self) -> Array:

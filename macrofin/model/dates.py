@@ -2,10 +2,12 @@
 
 import calendar
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from datetime import date, datetime, timedelta
 from functools import lru_cache
 from typing import NamedTuple
+
+from macrofin.errors import InputError
 
 # In English, German, French, Spanish, Portuguese and Italian. The start of a name is enough.
 _MONTHS = (
@@ -113,6 +115,17 @@ def possible_orders(readings: Collection[DateReadings], day_first: bool | None) 
     days = [{day.day for day in column if day} for column in zip(*readings, strict=True)]
     monthly = [order for order in orders if len(days[order]) == 1 and len(readings) > 12]
     return monthly or orders
+
+
+def in_one_order(found: Mapping[str, DateReadings], name: str) -> dict[str, date | None]:
+    """The date of each text, where together they show whether the day comes first."""
+    orders = possible_orders(found.values(), None)
+    if len(orders) != 1:
+        raise InputError(
+            f"the dates of {name} do not show whether the day or the month comes first; convert "
+            "them with pandas.to_datetime, or read them with read_table and day_first"
+        )
+    return {text: readings[orders[0]] for text, readings in found.items()}
 
 
 def date_from_number(number: float) -> date | None:

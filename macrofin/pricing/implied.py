@@ -42,12 +42,12 @@ def implied_assets_and_deviation(
     assets = equity + strike
     deviation = equity_deviation * (equity / assets)
     risky = (deviation + dispersion > 1e-100) & (strike > 1e-100 * equity)
-    relative, total = equity[risky] / strike[risky], equity_deviation[risky]
+    relative, equity_deviation = equity[risky] / strike[risky], equity_deviation[risky]
     dispersion = np.broadcast_to(dispersion, risky.shape)[risky]
-    d2 = _solve_distance(relative, total, dispersion)
+    d2 = _solve_distance(relative, equity_deviation, dispersion)
     solvent = normal_cdf(d2)
-    deviation[risky] = found = total * relative / (relative + solvent)
-    delta = normal_cdf(d2 + _whole(found, dispersion))
+    deviation[risky] = found = equity_deviation * relative / (relative + solvent)
+    delta = normal_cdf(d2 + options.total_deviation(found, dispersion))
     assets[risky] = (equity[risky] + strike[risky] * solvent) / delta
     return assets, deviation
 
@@ -55,7 +55,7 @@ def implied_assets_and_deviation(
 def implied_dispersion(equity: Array, equity_deviation: Array, strike: Array, put: Array) -> Array:
     """The dispersion at which the debt has this put, or 0 where even that gives a larger one.
 
-    Equity and the debt's value add up to the assets, so the whole deviation is an option's implied
+    Equity and the debt's value add up to the assets, so their deviation is an option's implied
     one. Dispersion is the part of it that equity's volatility does not account for. It is unique.
     """
     assets, time_value = equity + (strike - put), np.minimum(equity, put)
@@ -63,25 +63,24 @@ def implied_dispersion(equity: Array, equity_deviation: Array, strike: Array, pu
     def is_enough(log_deviation: Array) -> Mask:
         return options.time_value(assets, strike, np.exp(log_deviation)) >= time_value
 
-    whole = np.exp(first_true(is_enough, np.full_like(assets, -30.0), 6.0, bits=52, otherwise=6))
-    delta = normal_cdf(options.distance(assets, strike, whole) + whole)
+    asset_deviation = np.exp(
+        first_true(is_enough, np.full_like(assets, -30.0), 6.0, bits=52, otherwise=6)
+    )
+    delta = normal_cdf(options.distance(assets, strike, asset_deviation) + asset_deviation)
     market = equity_deviation * equity / np.maximum(assets * delta, equity)
-    return np.where(put > 0, np.sqrt(np.maximum(whole**2 - market**2, 0)), 0.0)
+    return np.where(put > 0, np.sqrt(np.maximum(asset_deviation**2 - market**2, 0)), 0.0)
 
 
-def _whole(deviation: Array, dispersion: Array) -> Array:
-    return np.sqrt(deviation**2 + dispersion**2) if dispersion.any() else deviation
-
-
-def _solve_distance(relative: Array, total: Array, dispersion: Array) -> Array:
+def _solve_distance(relative: Array, equity_deviation: Array, dispersion: Array) -> Array:
     """Newton's method inside a bracket, for equity `relative` to the strike."""
-    least, most = _whole(total * relative / (1 + relative), dispersion), _whole(total, dispersion)
+    least = options.total_deviation(equity_deviation * relative / (1 + relative), dispersion)
+    most = options.total_deviation(equity_deviation, dispersion)
     # Assets are at most E + K, with the least deviation; and N(d1) is at least E / (E + K).
     high = np.log1p(relative) / least - least / 2
     low = np.minimum(ndtri(np.minimum(relative / (1 + relative), 0.5)), high) - most
     found, active, d2 = high.copy(), np.arange(len(high)), high
     for _ in range(_MOST_STEPS):
-        gap, slope = _gap(d2, relative, total, dispersion)
+        gap, slope = _gap(d2, relative, equity_deviation, dispersion)
         low, high = np.where(gap > 0, d2, low), np.where(gap > 0, high, d2)
         with np.errstate(all="ignore"):
             newton = d2 - gap / slope
@@ -94,19 +93,22 @@ def _solve_distance(relative: Array, total: Array, dispersion: Array) -> Array:
             break
         active = active[rest]
         d2, low, high = d2[rest], low[rest], high[rest]
-        relative, total, dispersion = relative[rest], total[rest], dispersion[rest]
+        relative, dispersion = relative[rest], dispersion[rest]
+        equity_deviation = equity_deviation[rest]
     return found
 
 
-def _gap(d2: Array, relative: Array, total: Array, dispersion: Array) -> tuple[Array, Array]:
+def _gap(
+    d2: Array, relative: Array, equity_deviation: Array, dispersion: Array
+) -> tuple[Array, Array]:
     """ln(A/K) by the call's value, less ln(A/K) by the meaning of d2; and its slope in d2."""
 
     def short_mass(d2: Array, deviation: Array) -> Array:
         return deviation * (GAUSS_WEIGHTS @ normal_density(d2 + GAUSS_NODES * deviation))
 
     solvent = normal_cdf(d2)
-    market = total * relative / (relative + solvent)
-    deviation = _whole(market, dispersion)
+    market = equity_deviation * relative / (relative + solvent)
+    deviation = options.total_deviation(market, dispersion)
     d1 = d2 + deviation
     delta = np.maximum(normal_cdf(d1), 1e-300)
     between = patch(delta - solvent, deviation < 1e-3, short_mass, d2, deviation)

@@ -50,6 +50,11 @@ def mills_drop(start: Array, step: Array) -> Array:
     )
 
 
+def total_deviation(market: Array, dispersion: Array | float) -> Array:
+    """The deviation of log assets: the market's, with a dispersion that is independent of it."""
+    return np.hypot(market, dispersion) if np.any(dispersion) else market
+
+
 def is_uncertain(assets: Array, strike: Array, deviation: Array) -> Mask:
     """Whether the assets can end on either side of the strike."""
     return np.asarray((deviation > 0) & (assets > 0) & (strike > 0))

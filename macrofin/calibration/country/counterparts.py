@@ -39,8 +39,9 @@ def who_holds_whom(accounts: Accounts, assumed: Assumptions) -> dict[str, pd.Dat
         known = {(x, y): n for (what, x, y), n in accounts.known.items() if what == instrument}
         with located(f"who holds {instrument}"):
             if instrument == LOANS and not accounts.liabilities[MORTGAGES][BORROWERS]:
-                known = _with_bank_loans(held, owed, known, assumed)
-            matrices[instrument] = _most_even(held, owed, known)
+                matrices[instrument] = _loans(held, owed, known, assumed)
+            else:
+                matrices[instrument] = _most_even(held, owed, known)
     return matrices
 
 
@@ -63,29 +64,26 @@ def _all_abroad(held: pd.Series, owed: pd.Series) -> pd.DataFrame:
     return matrix
 
 
-def _with_bank_loans(held: pd.Series, owed: pd.Series, known: Cells, assumed: Assumptions) -> Cells:
+def _loans(held: pd.Series, owed: pd.Series, known: Cells, assumed: Assumptions) -> pd.DataFrame:
     """An even spread has banks lend too little to households, and too much to a rescued state."""
+    matrix = _most_even(held, owed, known)
+
+    def with_cell(issuer: str, wanted: float) -> tuple[Cells, pd.DataFrame]:
+        """The cells and their matrix, with banks' loans to this issuer nearest to `wanted`."""
+        for amount in np.linspace(wanted, matrix[issuer][BANKS], 20, endpoint=False):
+            cells = known | {(BANKS, issuer): amount}
+            with suppress(InputError):
+                return cells, _most_even(held, owed, cells)
+        return known, matrix
+
     if (BANKS, BORROWERS) not in known:
-        wanted = min(
-            assumed["bank_share_of_household_loans"] * owed[BORROWERS],
-            _MOST_OF_BANKS_LOANS * held[BANKS],
-        )
-        known = _with_cell(held, owed, known, BORROWERS, wanted)
+        wanted = assumed["bank_share_of_household_loans"] * owed[BORROWERS]
+        known, matrix = with_cell(BORROWERS, min(wanted, _MOST_OF_BANKS_LOANS * held[BANKS]))
     if (BANKS, GOVERNMENT) not in known:
         most = assumed["government_share_of_bank_loans"] * held[BANKS]
-        if _most_even(held, owed, known)[GOVERNMENT][BANKS] > most:
-            known = _with_cell(held, owed, known, GOVERNMENT, most)
-    return known
-
-
-def _with_cell(held: pd.Series, owed: pd.Series, known: Cells, issuer: str, wanted: float) -> Cells:
-    """The known cells, with what banks lend to this issuer as near to `wanted` as can be."""
-    even = _most_even(held, owed, known)[issuer][BANKS]
-    for amount in np.linspace(wanted, even, 20, endpoint=False):
-        with suppress(InputError):
-            _most_even(held, owed, cells := known | {(BANKS, issuer): amount})
-            return cells
-    return known
+        if matrix[GOVERNMENT][BANKS] > most:
+            known, matrix = with_cell(GOVERNMENT, most)
+    return matrix
 
 
 def _most_even(held: pd.Series, owed: pd.Series, known: Cells) -> pd.DataFrame:

@@ -13,6 +13,7 @@ from macrofin.calibration.country.economy import LOSS_RATES, SURPLUSES, economy_
 from macrofin.calibration.fit import nearest_fit, rough_fit
 from macrofin.engine.solution import Solution, solve
 from macrofin.model.economy import Economy
+from macrofin.pricing.options import total_deviation
 
 
 def fitted(books: Books, assumed: Assumptions) -> tuple[Solution, list[str]]:
@@ -39,7 +40,8 @@ def _with_governments_barrier(solution: Solution, assumed: Assumptions) -> Econo
     economy, found = solution.economy, solution.sectors.T[GOVERNMENT]
     debts = economy.sectors[GOVERNMENT].debts
     hazard = government_spread(solution) / assumed["government_loss_given_default"]
-    deviation = math.hypot(found["volatility"] * math.sqrt(economy.horizon), found["dispersion"])
+    market = found["volatility"] * math.sqrt(economy.horizon)
+    deviation = total_deviation(market, found["dispersion"])
     distance = -ndtri(-math.expm1(-hazard * economy.horizon))
     wanted = found["total_assets"] * math.exp(-distance * deviation - deviation**2 / 2)
     long_term = sum(debt.long_term for debt in debts.values())

@@ -220,8 +220,8 @@ def fit_spreads(
         spread: The market's, continuous, per year, as a fraction.
         rate: Risk-free, continuous, per year. Default 0.
         horizon: Years. Default 1. For five-year spreads, give 5.
-        date: Dates, periods, years, or text like 2008-09-30. With them, predictions follow the
-            market's level in each month. Default: none.
+        date: Dates, periods, years, or text like 2008-09-30 or 2008 Q3. With them, predictions
+            follow the market's level in each month. Default: none.
         entity: The borrowers' names. With them, predictions start from a borrower's own nearest
             quote. Default: none.
         form: "dispersion", "floor", "volatility", "size" or "market", which needs both labels.

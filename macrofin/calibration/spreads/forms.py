@@ -69,7 +69,7 @@ class Curve:
         assets, deviation = implied_assets_and_deviation(
             relative, volatility * np.sqrt(horizon), strike, dispersion
         )
-        option = assets, strike, np.hypot(deviation, dispersion)
+        option = assets, strike, options.total_deviation(deviation, dispersion)
         return options.credit_spread(options.put(*option), options.covered_call(*option), horizon)
 
     def log_ratios(self, rows: pd.DataFrame) -> dict[str, Array]:

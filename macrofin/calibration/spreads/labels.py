@@ -11,6 +11,7 @@ from attrs import frozen
 from macrofin.arrays import Array, Mask
 from macrofin.errors import InputError
 from macrofin.model.broadcasting import Numbers
+from macrofin.model.dates import date_readings, in_one_order
 
 Labels: TypeAlias = (
     str | date | float | Sequence[Hashable] | np.ndarray | pd.Series | pd.Index | pd.Period
@@ -28,13 +29,20 @@ def as_years(dates: Labels) -> Numbers:
         column = column.dt.to_timestamp(how="end").dt.normalize()
     if pd.api.types.is_numeric_dtype(column):
         return _like(dates, column.astype(float).replace([np.inf, -np.inf], np.nan))
-    days = pd.to_datetime(column, format="ISO8601", errors="coerce", utc=True)
+    days = pd.to_datetime(_with_text_read(column), format="ISO8601", errors="coerce", utc=True)
     if len(unread := column[days.isna() & column.notna() & (column != "")]):
         raise InputError(
-            f"date must be dates, years or text like 2008-09-30, not {unread.iloc[0]!r}"
+            f"date must be dates, years or text like 2008-09-30 or 2008 Q3, not {unread.iloc[0]!r}"
         )
     months = days.dt.month - 1 + (days.dt.day - 0.5) / days.dt.days_in_month
     return _like(dates, days.dt.year + months / 12)
+
+
+def _with_text_read(column: pd.Series) -> pd.Series:
+    """Each date, month or quarter that is written out, as a date. The rest is left as it is."""
+    found = {x: date_readings(x.strip()) for x in column.unique() if isinstance(x, str)}
+    days = in_one_order({text: each for text, each in found.items() if any(each)}, "these rows")
+    return column.map(lambda x: days.get(x, x)) if days else column
 
 
 def entities_in(entities: Labels) -> pd.Index:

@@ -115,7 +115,7 @@ class PublicSector:
         assets, volatility, met = implied_and_checked(*(each[0] for each in terms))
         if not met.all():
             raise InputError("no assets reproduce the value of base money and local debt")
-        deviation = np.hypot(volatility, finances.dispersion)
+        deviation = options.total_deviation(volatility, finances.dispersion)
         delta = options.normal_cdf(options.distance(assets, terms[2], deviation) + deviation)
         return assets[None], volatility[None], ratio(junior, delta)
 

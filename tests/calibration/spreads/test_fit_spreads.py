@@ -6,6 +6,7 @@ import pytest
 from scipy.stats import norm
 
 import macrofin as mf
+from macrofin.calibration.spreads.labels import as_years
 from tests.scoreboard.scores import score, split
 from tests.support import refused
 
@@ -118,6 +119,9 @@ def test_a_stranger_takes_the_months_level_however_the_date_is_written():
     for written in (
         dates.dt.to_period("M"),
         dates.dt.strftime("%Y-%m-%d").astype("category"),
+        dates.dt.strftime("%d/%m/%Y"),
+        dates.dt.strftime("%b %Y"),
+        dates.dt.strftime("%Y-%m"),
         dates.dt.date.tolist(),
         dates.dt.tz_localize("UTC")[::-1],
         dates.to_numpy(),
@@ -163,7 +167,8 @@ def test_arguments_that_cannot_count_get_a_note():
         ({"spread": [150, 80]}, "write 0.015"),
         ({"equity": 0}, "no row to fit; Left out 2 rows, where equity is zero"),
         ({"equity_volatility": 0}, "where equity_volatility is zero"),
-        ({"date": ["03/04/2008", "04/04/2008"]}, "not '03/04/2008'"),
+        ({"date": ["03/04/2008", "04/04/2008"]}, "whether the day or the month comes first"),
+        ({"date": ["2008 Q1", "soon"]}, "not 'soon'"),
         ({"entity": ["a", "b", "c"]}, "entity has 3"),
         ({"form": "flor"}, "did you mean 'floor'"),
         ({"form": "market"}, "needs date and entity"),
@@ -173,6 +178,11 @@ def test_bad_input(change, message):
     firms = {"equity": [5, 8], "equity_volatility": 0.3, "barrier": 90, "spread": [0.02, 0.01]}
     with refused(message):
         mf.fit_spreads(**firms | change)
+
+
+def test_a_quarter_is_its_last_day():
+    ends = as_years(pd.to_datetime(["2008-03-31", None, None, "2008-06-30"]))
+    np.testing.assert_array_equal(as_years(["2008 Q1", None, "", "Q2 2008"]), ends)
 
 
 def test_the_scoreboard_scores_neither_fitted_nor_design_rows():
