@@ -4,6 +4,8 @@ import ast
 import inspect
 import re
 from functools import cache
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import attrs
 import click
@@ -12,9 +14,13 @@ import pytest
 
 import macrofin as mf
 from macrofin import testing
+from macrofin.calibration.country.assumptions import DEFAULTS
 from macrofin.cli import main
 from macrofin.display.result import Result
 from macrofin.io.studies.load_sovereigns import value_sovereigns_in
+from macrofin.io.studies.read_projections import _NAMES as PROJECTED
+from tests.invented_accounts import country
+from tests.io.publishers import test_eba
 from tests.supervised_study import STUDY as SUPERVISED
 from tests.support import ROOT
 
@@ -70,6 +76,11 @@ def names():
         yield from (f"{name}.{f.name}" for f in attrs.fields(getattr(mf, name)) if f.init)
 
 
+def invented_eba():
+    with TemporaryDirectory() as folder:
+        return inspect.unwrap(test_eba.read)(Path(folder))(final_capital=(5, 5))
+
+
 @cache
 def one_of_each_result():
     study = mf.load("sovereign-bank-loop")
@@ -108,6 +119,12 @@ def one_of_each_result():
         "attribute": mf.attribute(after, base),
         "rank_sectors": mf.rank_sectors(economy),
         "reverse_stress": mf.reverse_stress(economy, line, direction=fall),
+        "project": mf.project(economy, {2026: fall}),
+        "debt_rank": mf.debt_rank(economy, fall),
+        "read_accounts": mf.read_accounts("invented-accounts"),
+        "build_country": country(),
+        "read_eba": invented_eba(),
+        "totals": base.totals(),
         "equilibria": mf.equilibria(economy),
         "spiral": mf.spiral(economy, fall, []),
         "compare_policies": mf.compare_policies(economy, {}),
@@ -135,9 +152,46 @@ def results():
             yield from (
                 f"{name}().{f.name}" for f in attrs.fields(type(result)) if f.name[0] != "_"
             )
-        for table, values in (result.tables() if is_result else {"": result}).items():
-            labels = filter(None, [*values.index.names, *values.columns])
-            yield f"{name}()[{table}]: {', '.join(labels)}"
+        yield from columns(f"{name}()", result)
+
+
+def columns(call, result):
+    for table, values in (result.tables() if isinstance(result, Result) else {"": result}).items():
+        labels = filter(None, [*values.index.names, *values.columns])
+        yield f"{call}[{table}]: {', '.join(labels)}"
+
+
+def conditional_columns():
+    """The tables and columns that come only with some input."""
+    run, desk = mf.run(SUPERVISED), mf.load_sustainability("emerging-market")
+    base, spread_map = run.solutions["base"], mf.sovereign.SpreadMap(intercept=-3, slope=-0.5)
+    calls = {
+        "solve(supervised)": base,
+        "compare(supervised)": run.solutions["run"].compare(base),
+        "totals(supervised)": base.totals(),
+        "totals(supervised, by='group')": base.totals("group"),
+        "run(supervised)": run,
+        "project(supervised, baseline=)": mf.project(SUPERVISED, "adverse", baseline="calm"),
+        "sustainability(spread_map=)": mf.sovereign.sustainability(
+            desk["sovereign"], spread_map=spread_map, paths=100
+        ),
+    }
+    for call, result in calls.items():
+        yield from columns(call, result)
+
+
+def strings():
+    """The names that users give as text."""
+    built, eba = (one_of_each_result()[name] for name in ("build_country", "read_eba"))
+    given = {
+        "build_country(assumptions=)": DEFAULTS,
+        "build_country().study.scenarios": built.study.scenarios,
+        "build_country().study.economy.sectors": built.base.sectors.index,
+        "read_eba(assumptions=)": [each.assumption for each in eba.study.assumptions],
+        "read_eba(items=)": eba.published.columns.drop("capital_ratio"),
+        "load_sustainability(projections=)": PROJECTED.values(),
+    }
+    return (f"{where}: {name}" for where, names in given.items() for name in names)
 
 
 def flags():
@@ -152,7 +206,7 @@ def flags():
 
 
 def interface():
-    return sorted({*names(), *results(), *flags()})
+    return sorted({*names(), *results(), *conditional_columns(), *strings(), *flags()})
 
 
 def test_the_interface_is_the_one_that_was_promised():
