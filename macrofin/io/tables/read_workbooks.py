@@ -9,9 +9,10 @@ from typing import Any, Protocol
 
 from macrofin.errors import InputError
 from macrofin.io.disk import read_bytes
-from macrofin.io.tables.read_cells import RawGrid, check_cells
+from macrofin.io.tables.read_cells import UNCALCULATED, RawGrid, check_cells
 from macrofin.io.tables.read_columns import key_of
 from macrofin.io.tables.read_markup import scan_ods, scan_xlsx
+from macrofin.io.tables.read_records import uncalculated_cells
 
 MOST_UNPACKED_BYTES = 512 * 2**20
 _ZIPPED_SUFFIXES = (".xlsx", ".xlsm", ".ods")
@@ -107,6 +108,7 @@ class _OldExcel:
             file_contents=content, formatting_info=True, ragged_rows=True, logfile=io.StringIO()
         )
         self.is_visible = {sheet.name: not sheet.visibility for sheet in self._book.sheets()}
+        self._uncalculated = uncalculated_cells(content)
 
     def grid(self, name: str) -> RawGrid:
         import xlrd
@@ -125,5 +127,7 @@ class _OldExcel:
             ]
             for row in sheet.get_rows()
         ]
+        for row, column in self._uncalculated.get(sheet.number, ()):
+            rows[row][column] = UNCALCULATED
         merged = [(range(*block[:2]), range(*block[2:])) for block in sheet.merged_cells]
         return RawGrid(rows, merged=merged)

@@ -1,4 +1,5 @@
 import math
+import struct
 import zipfile
 from datetime import datetime
 
@@ -180,6 +181,30 @@ def test_a_formula_that_was_calculated(tmp_path, changes, value):
 def test_an_open_document_formula_that_was_never_calculated(tmp_path):
     with refused("cell B2 (y) is a formula with no saved result"):
         mf.read_table(ods(tmp_path, a=[["x", "y"], [1, 'table:formula="of:=1+1"']]))
+
+
+NO_TEXT = b"\x03\0\0\0\0\0\xff\xff"
+
+
+def old_formulas(path, results, flags):
+    """A workbook with 45*2 in B3 and a formula that gives 0 in B4, which xlwt left uncalculated."""
+    content = (ROOT / "tests" / "data" / "formulas.xls").read_bytes()
+    start, *rest = content.split(NO_TEXT + bytes(2))
+    saved = (x + struct.pack("<H", flags) + y for x, y in zip(results, rest, strict=True))
+    (path / "t.xls").write_bytes(start + b"".join(saved))
+    return path / "t.xls"
+
+
+@pytest.mark.parametrize(("result", "flags"), [(NO_TEXT, 0), (bytes(8), 2)], ids=["xlwt", "POI"])
+def test_formulas_in_xls_that_were_never_calculated(tmp_path, result, flags):
+    with refused("cell B3 (debt) is a formula with no saved result, and 1 more"):
+        mf.read_table(old_formulas(tmp_path, [result] * 2, flags))
+
+
+@pytest.mark.parametrize(("values", "flags"), [([90, 0], 2), ([0, 0], 0)])
+def test_a_true_result_of_0_in_xls(tmp_path, values, flags):
+    path = old_formulas(tmp_path, [struct.pack("<d", x) for x in values], flags)
+    assert mf.read_table(path)["debt"].tolist() == [10, *values]
 
 
 def test_a_stray_cell_far_away_does_not_fill_the_memory(tmp_path):
