@@ -7,7 +7,9 @@ import shutil
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from itertools import count
+from functools import partial
+from io import BufferedIOBase
+from itertools import count, islice
 from pathlib import Path
 
 from macrofin.display.blocks import visible
@@ -39,12 +41,17 @@ def read_bytes(path: Path) -> bytes:
     """A file's content, if it is within the limit on size."""
     try:
         with path.open("rb") as file:
-            content = b"" if path.stat().st_size > MOST_BYTES else file.read(MOST_BYTES + 1)
+            content = b"" if path.stat().st_size > MOST_BYTES else read_to_limit(file)
             if max(len(content), path.stat().st_size) > MOST_BYTES:
                 raise InputError(f"the file is larger than the limit of {MOST_BYTES >> 20} MB")
     except OSError as error:
         raise InputError(f"cannot read it: {error.strerror}") from None
     return content
+
+
+def read_to_limit(file: BufferedIOBase) -> bytes:
+    """All of a stream, or just more than the limit. One read would reserve that much at once."""
+    return b"".join(islice(iter(partial(file.read, 2**20), b""), (MOST_BYTES >> 20) + 1))
 
 
 def read_text(path: Path, encoding: str | None = None) -> str:
@@ -57,7 +64,8 @@ def read_text(path: Path, encoding: str | None = None) -> str:
         raise InputError(f"unknown encoding {encoding!r}") from None
     except UnicodeError:
         raise InputError(f"it is not text in {encoding}") from None
-    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    text = text.lstrip("\ufeff").rstrip("\x1a")
+    return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
 
 
 def _marked_encoding(content: bytes) -> str | None:

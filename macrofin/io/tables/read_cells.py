@@ -1,6 +1,7 @@
 """Raw cells, and those of a CSV file."""
 
 import csv
+import io
 import re
 from collections import Counter
 from collections.abc import Sequence
@@ -77,7 +78,7 @@ def _delimiter_of(text: str) -> str:
 
 
 def _reader(text: str, delimiter: str) -> Any:
-    lines = (f"{line}\n" for line in text.split("\n"))
+    lines = io.TextIOWrapper(io.BytesIO(text.encode(errors="replace")), "utf-8", newline="\n")
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
 
 

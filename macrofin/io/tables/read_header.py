@@ -102,7 +102,8 @@ def column_kinds(rows: Sequence[Cells]) -> dict[int, str]:
     """The columns that are mostly "numbers" or "dates". The lower rows are the surer ones."""
     kinds = {}
     for at, cells in enumerate(zip(*rows, strict=True)):
-        found = [kind for kind in map(kind_of_cell, cells) if kind]
+        by_cell = {cell: kind_of_cell(cell) for cell in set(cells)}
+        found = list(filter(None, map(by_cell.get, cells)))
         lower = Counter(found[len(found) // 2 :])
         for kind in ("numbers", "dates"):
             if lower[kind] > lower.total() / 2 or found.count(kind) > len(found) / 2:

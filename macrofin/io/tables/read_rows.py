@@ -12,6 +12,7 @@ from macrofin.io.tables.read_cells import RawGrid, check_cells, column_letters
 from macrofin.io.tables.read_values import cleaned, kind_of_cell
 
 Cells = Sequence[Any]
+MOST_COLUMNS = 100_000  # each costs as much as hundreds of cells
 
 
 def filled(cells: Cells) -> int:
@@ -78,6 +79,8 @@ def rows_of(grid: RawGrid, skip: Sequence[int] = ()) -> Rows:
     """The rows that have cells, but for those whose numbers are to `skip`."""
     height, width = len(grid.rows), max(map(len, grid.rows), default=0)
     check_cells(height * width)
+    if width > MOST_COLUMNS:
+        raise InputError(f"it has more columns than the limit of {MOST_COLUMNS:,}")
     padded = [x if len(x) == width else [*x, *[None] * (width - len(x))] for x in grid.rows]
     columns = [cleaned(list(map(itemgetter(at), padded))) for at in range(width)]
     _spread_merged(grid, columns)

@@ -136,8 +136,12 @@ def open_table(
 
 def only_table(file: Path, conventions: Conventions, expected: Iterable[str]) -> Sheet:
     """The one table in a file, for a caller that names the file in errors itself."""
-    grid = _only_sheet(file) if is_workbook(file) else read_csv(file, conventions.encoding)
-    return table_of(grid, conventions, expected)
+    return table_of(only_grid(file, conventions.encoding), conventions, expected)
+
+
+def only_grid(file: Path, encoding: str | None) -> RawGrid:
+    """The cells of a text file, or of the one sheet of a workbook that has a table."""
+    return _only_sheet(file) if is_workbook(file) else read_csv(file, encoding)
 
 
 def _named_sheet(file: Path, sheet: str) -> RawGrid:

@@ -24,7 +24,7 @@ def cleaned(cells: Sequence[Any]) -> list[Any]:
         return cleaned([str(cell) if type(cell) is bool else cell for cell in cells])
     texts = [cell for cell in distinct if type(cell) is str]
     is_trimmed = all(texts) and list(map(str.strip, texts)) == texts and "".join(texts).isascii()
-    suspects = distinct.difference(texts) if is_trimmed else distinct
+    suspects = [cell for cell in distinct if type(cell) is not str] if is_trimmed else distinct
     changes = {x: y for x in suspects if type(x) is not float and (y := _cleaned(x)) != x}
     return list(map(changes.get, cells, cells)) if changes else list(cells)
 
@@ -67,11 +67,14 @@ class Distinct:
     def __init__(self, cells: Sequence[Any]) -> None:
         distinct = dict.fromkeys(cells)
         distinct.pop(None, None)
-        plain_texts = list(filter(PLAIN.fullmatch, [x for x in distinct if type(x) is str]))
+        plain_texts = [
+            x for x in distinct if type(x) is str and (x.isdecimal() or PLAIN.fullmatch(x))
+        ]
         self.plain: dict[Any, float] = dict(zip(plain_texts, map(float, plain_texts), strict=True))
-        if len(self.plain) < len(distinct):
-            self.plain |= {cell: cell for cell in distinct if type(cell) is float}
-        rest = distinct.keys() - self.plain if len(self.plain) < len(distinct) else set()
+        is_all_plain = len(self.plain) == len(distinct)
+        left = [] if is_all_plain else [cell for cell in distinct if cell not in self.plain]
+        self.plain |= {cell: cell for cell in left if type(cell) is float}
+        rest = {cell for cell in left if type(cell) is not float}
         texts = {cell for cell in rest if isinstance(cell, str)} - {UNCALCULATED}
         either_way = set(filter(_THREE_DECIMALS.fullmatch, texts))
         rest, texts = rest - either_way, texts - either_way
