@@ -1,5 +1,6 @@
 """Input past a stated limit is refused before it takes memory, and large economies stay sparse."""
 
+import gzip
 import tracemalloc
 import zipfile
 from contextlib import contextmanager
@@ -9,6 +10,8 @@ import pandas as pd
 import pytest
 
 import macrofin as mf
+from tests.invented_accounts import bulk, series
+from tests.io.samples import SAMPLES, eba_tables
 from tests.support import refused, ring
 
 BANK = mf.Bank("bank", assets=1, volatility=0.1)
@@ -35,6 +38,72 @@ def test_a_file_past_the_limit_is_not_read(tmp_path):
         file.truncate(2**28 + 1)
     with within_megabytes(10), refused("larger than the limit of 256 MB"):
         mf.load(tmp_path / "a.toml")
+
+
+@pytest.mark.parametrize("sample", SAMPLES.values(), ids=SAMPLES)
+def test_no_reader_takes_a_table_past_the_limit(tmp_path, sample):
+    with (tmp_path / "a.csv").open("wb") as file:
+        file.truncate(2**28 + 1)
+    with refused("the limit of 256 MB"):
+        sample.read(*[tmp_path / "a.csv"] * len(sample.tables))
+
+
+def test_a_small_file_takes_little_memory():
+    with within_megabytes(10):
+        assert len(mf.read_accounts("invented-accounts"))
+
+
+def test_a_gzipped_file_is_unpacked_only_to_the_limit(tmp_path):
+    (tmp_path / "a.csv.gz").write_bytes(gzip.compress(b"1,2\n" * 2**18) * 4000)  # 4 GB of text
+    with within_megabytes(600), refused("unpacks past the limit of 256 MB"):
+        mf.read_accounts(tmp_path / "a.csv.gz")
+
+
+@pytest.mark.parametrize(
+    ("limit", "padding", "message"),
+    [
+        ("MOST_SIFTED_BYTES", "", "its text is past the limit"),
+        ("MOST_BYTES", "", "its lines for XA are past the limit"),
+        (None, " ", "a line past the limit of 1 MB"),
+    ],
+)
+def test_a_file_that_is_sifted(tmp_path, monkeypatch, limit, padding, message):
+    if limit:
+        monkeypatch.setattr(f"macrofin.io.publishers.downloads.{limit}", 2**20)
+    (tmp_path / "a.tsv").write_text(bulk(series()) * 300 + padding * 2**21)
+    with refused(message):
+        mf.read_accounts(tmp_path / "a.tsv", country="XA")
+
+
+@pytest.mark.parametrize(
+    ("files", "size", "message"),
+    [(2001, 0, "2,001 CSV files are past the limit of 2,000"), (3, 10**8, "limit of 256 MB")],
+)
+def test_the_files_of_a_folder_or_a_zip_count_together(tmp_path, files, size, message):
+    with zipfile.ZipFile(tmp_path / "a.zip", "w") as archive:
+        for name in (f"s{at}.csv" for at in range(files)):
+            archive.writestr(name, "")
+            archive.getinfo(name).file_size = size
+            with (tmp_path / name).open("wb") as file:
+                file.truncate(size)
+    for source in (tmp_path, tmp_path / "a.zip"):
+        with within_megabytes(10), refused(message):
+            mf.read_accounts(source)
+
+
+def test_banks_in_a_stress_test(tmp_path):
+    names = [f"bank {at}" for at in range(1001)]
+    eba_tables()[0][:1].drop(columns=["LEI_code", "Bank_name"]).merge(
+        pd.DataFrame({"LEI_code": names, "Bank_name": names}), "cross"
+    ).to_csv(tmp_path / "a.csv", index=False)
+    with refused("1,001 banks are past the limit of 1,000"):
+        mf.read_eba(tmp_path / "a.csv", "results.csv", "rates.csv")
+
+
+def test_years_of_projections():
+    table = pd.DataFrame({"year": range(2000, 2101), "growth": 0.02})
+    with refused("more than 100 years"):
+        mf.load_sustainability("emerging-market", projections=table)
 
 
 def test_a_workbook_that_unpacks_past_the_limit_is_not_opened(tmp_path):
@@ -64,6 +133,12 @@ def test_documents(tmp_path, name, text, message):
 def test_cells(tmp_path):
     (tmp_path / "a.csv").write_text(("1," * 999 + "1\n") * 20_001)
     with refused("more cells than the limit of 20,000,000"):
+        mf.read_table(tmp_path / "a.csv")
+
+
+def test_columns(tmp_path):
+    (tmp_path / "a.csv").write_text(("1," * 100_000 + "1\n") * 2)
+    with refused("more columns than the limit of 100,000"):
         mf.read_table(tmp_path / "a.csv")
 
 

@@ -7,17 +7,18 @@ import json
 from random import Random
 
 import pytest
-from hypothesis import example, given, settings
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 import macrofin as mf
 from macrofin.io.studies.load_sovereigns import value_sovereigns_in
 from macrofin.io.studies.schema import STEPS, study_from
 from macrofin.io.studies.toml_and_json import read_document
+from tests.laws.examples import few
 from tests.support import ROOT, refused
 
 FORMAT_1 = ROOT / "tests" / "data" / "format-1"
-DOCUMENT = read_document(FORMAT_1 / "study.toml")
+DOCUMENTS = {name: read_document(FORMAT_1 / f"{name}.toml") for name in ("study", "supervised")}
 WORDS = [
     "banks",
     "state",
@@ -29,6 +30,7 @@ WORDS = [
     "loadings",
     "value",
     "",
+    *("driver", "yield", "adverse", "calm", "2027", "assets"),
     *STEPS,
 ]
 CELLS = [
@@ -86,13 +88,15 @@ def mutated(document, random, replacements, removes):
     return document
 
 
-randoms = st.randoms(use_true_random=False)
+randoms = st.randoms(use_true_random=True)
+each_study = pytest.mark.parametrize("name", DOCUMENTS)
 
 
-@settings(max_examples=300)
+@each_study
+@few(100)
 @given(randoms, st.lists(values, min_size=1, max_size=2), st.booleans())
-def test_a_scenario_file_with_anything_anywhere(random, replacements, removes):
-    loads_or_refuses(lambda: study_from(mutated(DOCUMENT, random, replacements, removes)))
+def test_a_scenario_file_with_anything_anywhere(name, random, replacements, removes):
+    loads_or_refuses(lambda: study_from(mutated(DOCUMENTS[name], random, replacements, removes)))
 
 
 @pytest.mark.parametrize(
@@ -102,7 +106,7 @@ def test_a_scenario_file_with_anything_anywhere(random, replacements, removes):
         ("sovereigns.toml", lambda path: value_sovereigns_in(path, None)[1]["put"].min()),
     ],
 )
-@settings(max_examples=100)
+@few(100)
 @given(randoms, st.lists(values, min_size=1, max_size=1), st.booleans())
 def test_a_sovereign_file_with_anything_anywhere(
     tmp_path_factory, name, read, random, replacements, removes
@@ -114,31 +118,32 @@ def test_a_sovereign_file_with_anything_anywhere(
         assert read(path) >= 0
 
 
-@settings(max_examples=200)
+@each_study
+@few(70)
 @given(randoms, st.lists(cells, min_size=1, max_size=2), st.sampled_from([1, 1, 1, 1, 0, 2]))
 @example(Random(0), [], 1)
-def test_tables_with_anything_in_any_cell(tmp_path_factory, random, replacements, width):
+def test_tables_with_anything_in_any_cell(tmp_path_factory, name, random, replacements, width):
     folder = tmp_path_factory.mktemp("tables")
     tables = {
         f.name: list(csv.reader(f.read_text("utf-8-sig").splitlines()))
-        for f in sorted((FORMAT_1 / "study").iterdir())
+        for f in sorted((FORMAT_1 / name).iterdir())
     }
     for cell in replacements:
         row = random.choice(random.choice(list(tables.values())))
         at = random.randrange(len(row))
         row[at : at + width] = [cell]
-    for name, rows in tables.items():
-        with (folder / name).open("w", encoding="utf-8", newline="") as file:
+    for table, rows in tables.items():
+        with (folder / table).open("w", encoding="utf-8", newline="") as file:
             csv.writer(file).writerows(rows)
     if replacements:
         loads_or_refuses(lambda: mf.load(folder))
     else:  # or else every example would be refused for the same reason
-        assert mf.load(folder) == study_from(DOCUMENT)
+        assert mf.load(folder) == study_from(DOCUMENTS[name])
 
 
-@settings(max_examples=150)
+@few(100)
 @given(
-    st.sampled_from(["study.toml", "study.json", "study.xlsx"]),
+    st.sampled_from([f"{name}.{form}" for name in DOCUMENTS for form in ("toml", "json", "xlsx")]),
     st.floats(0, 1),
     st.binary(max_size=4),
     st.integers(0, 9),
@@ -150,7 +155,7 @@ def test_damaged_bytes(tmp_path_factory, name, where, inserted, removed):
     loads_or_refuses(lambda: mf.load(path))
 
 
-@settings(max_examples=300)
+@few(300)
 @given(
     st.lists(st.lists(cells, max_size=4), max_size=5),
     st.sampled_from(",;\t"),

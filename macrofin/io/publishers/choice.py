@@ -3,7 +3,9 @@
 import pandas as pd
 
 from macrofin.errors import InputError
+from macrofin.model import fields
 
+YEAR = fields.whole(1, 9999)
 _ISO_CODES = {"GR": "EL", "GB": "UK"}  # Eurostat has its own for these two
 
 
@@ -24,7 +26,7 @@ def iso_code(country: str) -> str:
 def chosen(has: pd.DataFrame, country: str | None, year: int | None) -> tuple[str, int]:
     """One of the pairs of `country` and `year` in this table. Either may be the only one."""
     if has.empty:
-        raise InputError("it has no figures")
+        raise InputError("it has no figures for the end of a year")
     years = {str(name): sorted(set(rows)) for name, rows in has.groupby("country")["year"]}
     if country is not None:
         names = {name.casefold(): name for name in years}

@@ -10,9 +10,9 @@ from macrofin.display import numbers, words
 from macrofin.display.blocks import Block, Paragraph
 from macrofin.display.frames import grid
 from macrofin.display.result import Result
-from macrofin.errors import InputError, listing, located, unknown
+from macrofin.errors import InputError, listing, located
 from macrofin.io.disk import PathLike
-from macrofin.io.tables.read_table import read_table
+from macrofin.io.publishers.eba_tables import KEYS, Exposures, read_impairments, read_results
 from macrofin.model import fields
 from macrofin.model.capital_shocks import RiskWeightedAssetsChange
 from macrofin.model.economy import Economy, Shock
@@ -22,17 +22,7 @@ from macrofin.model.study import Study
 from macrofin.stress.paths import project
 
 _UNIT = "EUR m"
-_SCENARIOS = {1: "actual", 2: "baseline", 3: "adverse"}
-_ITEMS_OF_2016 = {
-    "capital": 1690802,
-    "risk_weighted_assets": 1690845,
-    "impairments": 1690710,
-    "retained_profit": 1690718,
-    "other_comprehensive_income": 1690806,
-    "transitional_adjustments": 1690827,
-}
 _LEAST_MISS = 5e-4  # of a capital ratio
-_KEYS = ["scenario", "period", "sector"]
 
 
 @frozen(eq=False, repr=False)
@@ -59,9 +49,9 @@ class EbaStressTest(Result):
         return {"published": self.published, "impairments": self.impairments.to_frame()}
 
     def _blocks(self) -> list[Block]:
-        totals = self.published.groupby(_KEYS[:2], sort=False).sum()
+        totals = self.published.groupby(KEYS[:2], sort=False).sum()
         shown = totals[["capital", "impairments"]].assign(
-            impairments_from_rates=self.impairments.groupby(_KEYS[:2]).sum(),
+            impairments_from_rates=self.impairments.groupby(KEYS[:2]).sum(),
             capital_ratio=totals["capital"] / totals["risk_weighted_assets"],
         )
         banks = numbers.counted(len(self.standalone.economy.sectors), "bank")
@@ -120,35 +110,14 @@ def read_eba(
     with located("assumptions"):
         assumed = fields.build(BankingAssumptions, assumptions or {})
     states = _checked_states(states, fields.table(assumptions or {}, "assumptions"))
-    listed = _read(
-        exposures, "Bank_name", "Country_code", "Country", "Exposure", "Total_Amount", "Bond_Amount"
-    )
-    names = listed.groupby("LEI_code", sort=False)["Bank_name"].first().rename("sector")
-    fields.refuse_repeats(names, "the bank")
-    listed = listed.join(names, on="LEI_code")
-    published = _published(results, names, items)
-    impairments = _impairments(impairment_rates, listed, published)
-
-    def by_country(exposure: str, amount: str) -> pd.DataFrame:
-        rows = listed[listed["Exposure"].str.startswith(exposure)]
-        return rows.groupby(["sector", "Country"])[amount].sum().unstack()
-
-    banks = (
-        published.loc["actual"]
-        .droplevel("period")
-        .assign(
-            country=listed.groupby("sector")["Country_code"].first(),
-            total_assets=by_country("Total assets", "Total_Amount").get("Total"),
-        )
-    )
-    _refuse_gaps(banks["total_assets"], f"{exposures}: total assets")
-    links = by_country("Institutions", "Total_Amount"), by_country("Central", "Bond_Amount")
-    linked = evolve(
-        linked_banks(banks, *links, states, assumed, _UNIT), name="The EBA's stress test"
-    )
+    held = Exposures(exposures)
+    published = read_results(results, held.names, items)
+    impairments = read_impairments(impairment_rates, held, published.drop("actual").index)
+    banks = published.loc["actual"].droplevel("period").join(held.banks)
+    linked = linked_banks(banks, held.to_institutions, held.bonds, states, assumed, _UNIT)
     alone = standalone_banks(banks, assumed, _UNIT)
     study = Study(
-        linked,
+        evolve(linked, name="The EBA's stress test"),
         description="Default probabilities use no market price of any bank. Each one's assets are "
         f"assumed to move by {100 * assumed.risk_weighted_volatility:g}% of its risk-weighted "
         f"assets a year, so the probabilities mostly restate the capital ratios.{_backed(linked)}",
@@ -197,68 +166,6 @@ def _checked_states(states: pd.DataFrame | None, given: Mapping[str, float]) -> 
     if not {"debt", "spread"} <= set(fields.instance_of(pd.DataFrame)(states, "states")):
         raise InputError("states needs the columns 'debt' and 'spread'")
     return states
-
-
-def _read(path: PathLike, *needed: str) -> pd.DataFrame:
-    table = read_table(path, text="LEI_code")
-    if missing := [name for name in needed if name not in table]:
-        with located(str(path)):
-            raise unknown("column", missing[0], map(str, table.columns))
-    return table
-
-
-def _refuse_gaps(values: pd.Series | pd.DataFrame, what: str) -> None:
-    gaps = pd.DataFrame(values).isna().any(axis=1)
-    if gaps.any():
-        banks = gaps.index[gaps].get_level_values("sector").unique()
-        raise InputError(f"{what} are missing for {listing(banks)}")
-
-
-def _years(periods: pd.Series) -> pd.Series:
-    return periods.dt.year if periods.dtype.kind == "M" else periods.astype(int) // 100
-
-
-def _published(path: PathLike, names: pd.Series, items: Mapping[str, int] | None) -> pd.DataFrame:
-    codes = _ITEMS_OF_2016 | dict(fields.table(items or {}, "items"))
-    if strangers := codes.keys() - _ITEMS_OF_2016.keys():
-        raise unknown("item", min(strangers), _ITEMS_OF_2016)
-    rows = _read(path, "Period", "Item", "Scenario", "Amount").join(
-        names, on="LEI_code", how="inner"
-    )
-    if absent := [name for name, code in codes.items() if not (rows["Item"] == code).any()]:
-        raise InputError(
-            f"{path} has no item {codes[absent[0]]} for {absent[0]}; give its code in items"
-        )
-    rows = rows[rows["Item"].isin(codes.values()) & rows["Scenario"].isin(_SCENARIOS)]
-    rows = rows.assign(scenario=rows["Scenario"].map(_SCENARIOS), period=_years(rows["Period"]))
-    if rows.duplicated([*_KEYS, "Item"]).any():
-        raise InputError(f"{path} has an item twice for one bank, scenario and year")
-    table = rows.pivot(index=_KEYS, columns="Item", values="Amount")[list(codes.values())]
-    years = table.index.droplevel("sector").unique()
-    every = pd.MultiIndex.from_tuples([(*x, name) for x in years for name in names], names=_KEYS)
-    table = table.set_axis(list(codes), axis=1).reindex(every).sort_index()
-    _refuse_gaps(table, f"{path}: items")
-    ratio = table["capital"] / table["risk_weighted_assets"]
-    return table.assign(impairments=-table["impairments"], capital_ratio=ratio)
-
-
-def _impairments(path: PathLike, exposures: pd.DataFrame, published: pd.DataFrame) -> pd.Series:
-    """The test holds balance sheets still. Only the rows for all countries are complete."""
-    rates = _read(path, "Period", "Scenario", "Country", "Exposure", "Impairment_rate")
-    keys = ["LEI_code", "Country", "Exposure"]
-    rows = rates[rates["Country"] == "Total"].merge(
-        exposures[[*keys, "sector", "Total_Amount"]], on=keys
-    )
-    rows = rows.assign(
-        scenario=rows["Scenario"].str.split().str[0].str.casefold(),
-        period=_years(rows["Period"]),
-        impairments=rows["Impairment_rate"] * rows["Total_Amount"],
-    )
-    losses = (
-        rows.groupby(_KEYS)["impairments"].sum(min_count=1).reindex(published.drop("actual").index)
-    )
-    _refuse_gaps(losses, f"{path}: rates")
-    return losses
 
 
 def _paths(published: pd.DataFrame, impairments: pd.Series) -> dict[str, StressPath]:

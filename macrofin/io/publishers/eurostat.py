@@ -12,11 +12,12 @@ from macrofin.calibration.country import accounts as plain
 from macrofin.errors import InputError, listing, located
 from macrofin.io.publishers import esa
 from macrofin.io.publishers.choice import chosen, iso_code
+from macrofin.io.publishers.columns import year_ending, years_ending
 from macrofin.io.tables.read_columns import Sheet, key_of
+from macrofin.io.tables.read_values import dates_of
 
 DIMENSIONS = ("geo", "sector", "finpos", "na_item", "unit")
 _UNITS = {"MIO_NAC": "millions of national currency", "MIO_EUR": "EUR m"}
-_YEAR_END = re.compile(r"(\d{4})(-?Q4)?")
 _FLAG = re.compile(r"(?<=[\d:])\s+[a-zA-Z@|]+$")
 
 
@@ -41,6 +42,11 @@ def read_eurostat(sheet: Sheet, country: str | None, year: int | None) -> pd.Dat
         rows = pd.concat([rows, within.assign(counterpart=within["sector"], amount=0.0)])
     rows.attrs = _labels(country, year, unit) | {"notes": tuple(notes)}
     return rows
+
+
+def only_country(sheet: Sheet, country: str | None, year: int | None) -> str:
+    """The code of the country to read. If there is no telling, the error lists them."""
+    return chosen(_observations(sheet), country, year)[0]
 
 
 def _labels(country: str, year: int, unit: str) -> dict[str, str]:
@@ -69,15 +75,17 @@ def _dimensions(header: str) -> list[str]:
 
 def _observations(sheet: Sheet) -> pd.DataFrame:
     """A row for each figure at a year's end: its dimensions, `country`, `year` and `amount`."""
-    wanted = {*DIMENSIONS, "co_nco", "time_period", "time", "unit_mult"}
+    wanted = {*DIMENSIONS, "co_nco", "unit_mult"}
     keys: dict[str, pd.Series] = {}
-    figures = {}
+    figures: dict[int | None, int] = {}  # each year's column, or under None the one for all years
     for at, header in enumerate(sheet.header):
         names = _dimensions(header)
-        if period := _YEAR_END.fullmatch(header.strip()):
-            figures[period[1]] = at
+        if year := year_ending(dates_of(header).day_first):
+            figures[year] = at
+        elif names in (["time_period"], ["time"]) and "year" not in keys:
+            keys["year"] = years_ending(sheet, at)
         elif names in (["obs_value"], ["value"], ["values"]):
-            figures[""] = at
+            figures[None] = at
         elif wanted.intersection(names) - keys.keys():  # a later column of that name has labels
             cells = pd.Series(sheet.labels(at), dtype=object).fillna("")
             parts = cells.str.split(",", expand=True) if names[1:] else cells.to_frame(0)
@@ -85,9 +93,8 @@ def _observations(sheet: Sheet) -> pd.DataFrame:
                 raise InputError(f"each cell under {header!r} must have {len(names)} codes")
             for name, (_, part) in zip(names, parts.fillna("").items(), strict=True):
                 keys[name] = part.map({x: _code(x).upper() for x in set(part)})
-    periods = keys.get("time_period", keys.get("time"))
     absent = [name for name in DIMENSIONS if name not in keys]
-    if absent or not figures or ("" in figures and periods is None):
+    if absent or not figures or (None in figures and "year" not in keys):
         raise InputError(
             f"it has no {listing(absent) or 'figures by year'}, so it is not Eurostat's table "
             "nasa_10_f_bs"
@@ -95,8 +102,6 @@ def _observations(sheet: Sheet) -> pd.DataFrame:
     series = pd.DataFrame({"co_nco": "NCO"} | keys).rename(columns={"geo": "country"})
     if not series["finpos"].isin(esa.SIDES).any():
         raise InputError("its finpos is never ASS or LIAB; download it with codes, and not labels")
-    if periods is not None:
-        series["year"] = periods.str.extract(f"^{_YEAR_END.pattern}$")[0]
     sheet = _without_flags(sheet, set(figures.values()))
     every = pd.concat(
         series.assign(amount=pd.Series(sheet.numbers(at), dtype=float), **{"year": x} if x else {})

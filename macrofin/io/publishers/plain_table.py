@@ -7,7 +7,8 @@ import pandas as pd
 from macrofin.calibration.country import accounts as plain
 from macrofin.errors import InputError, listing
 from macrofin.io.publishers import esa
-from macrofin.io.publishers.choice import chosen
+from macrofin.io.publishers.choice import YEAR, chosen
+from macrofin.io.publishers.columns import complete
 from macrofin.io.studies.as_tables import REMARKS
 from macrofin.io.tables.read_columns import Sheet, key_of
 from macrofin.io.tables.read_table import find_column
@@ -27,8 +28,9 @@ def read_plain_table(sheet: Sheet, country: str | None, year: int | None) -> pd.
         {x: sheet.numbers(y) if x in ("amount", "year") else sheet.labels(y) for x, y in at.items()}
     )
     for name in (name for name in (*plain.COLUMNS, "country", "year") if name in at):
-        if (is_blank := rows[name].isna()).any():
-            raise InputError(f"{sheet.place(at[name], is_blank.argmax())} is missing; fill it in")
+        complete(sheet, at[name], rows[name])
+    for each in rows["year"].unique() if "year" in at else ():
+        YEAR(each, "each year")
     labels = {x: y for x, y in {"country": country, "year": year}.items() if y and x not in at}
     rows = rows.assign(**labels)
     if any("%" in str(cell) for cell in sheet.columns[at["amount"]]):

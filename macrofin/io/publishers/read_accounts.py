@@ -1,29 +1,25 @@
 """A country's accounts, from whichever publisher's file."""
 
-import gzip
-import re
-import zipfile
-import zlib
-from collections.abc import Iterator
-from contextlib import contextmanager
+from gzip import GzipFile
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
 
 import pandas as pd
 
 from macrofin.calibration.country.accounts import COLUMNS, checked_rows
-from macrofin.errors import InputError, located
-from macrofin.io.disk import MOST_BYTES, PathLike
-from macrofin.io.publishers.choice import spellings
-from macrofin.io.publishers.eurostat import DIMENSIONS, is_eurostat, read_eurostat
+from macrofin.errors import located
+from macrofin.io.disk import PathLike
+from macrofin.io.publishers.choice import YEAR, spellings
+from macrofin.io.publishers.downloads import opened, sifted, unpacking, whole
+from macrofin.io.publishers.eurostat import DIMENSIONS, is_eurostat, only_country, read_eurostat
 from macrofin.io.publishers.plain_table import read_plain_table
 from macrofin.io.publishers.z1 import read_z1
 from macrofin.io.studies.shipped import locate
-from macrofin.io.tables.read_columns import Conventions
+from macrofin.io.tables.read_columns import Conventions, Sheet
 from macrofin.io.tables.read_table import only_table
 from macrofin.model import fields
 
+_EXPECTED = (*COLUMNS, *DIMENSIONS)
 _LARGE = 2**21  # bytes of text, beyond which only the lines that are wanted are read
 
 
@@ -62,52 +58,35 @@ def read_accounts(
     """
     path, how = locate(source), Conventions(decimal=decimal, encoding=encoding)
     country = fields.optional(fields.label)(country, "country")
-    year = fields.optional(fields.whole(1, 9999))(year, "year")
-    with located(str(source)), _unpacking():
+    year = fields.optional(YEAR)(year, "year")
+    with located(str(source)), unpacking():
         if path.is_dir() or path.suffix.lower() == ".zip":
             rows = read_z1(path, country, year, how)
         else:
-            with _readable(path, country) as file:
-                sheet = only_table(file, how, (*COLUMNS, *DIMENSIONS))
+            sheet = _table(path, country, year, how)
             rows = (read_eurostat if is_eurostat(sheet) else read_plain_table)(sheet, country, year)
         table = checked_rows(rows)
     table.attrs = rows.attrs
     return table
 
 
-@contextmanager
-def _unpacking() -> Iterator[None]:
-    try:
-        yield
-    except (EOFError, zlib.error, gzip.BadGzipFile, zipfile.BadZipFile, RuntimeError) as error:
-        raise InputError(f"cannot unpack it ({error}); download it again") from None
-    except OSError as error:
-        raise InputError(f"cannot read it: {error.strerror}") from None
+def _table(path: Path, country: str | None, year: int | None, how: Conventions) -> Sheet:
+    """Eurostat's whole table is large, so only the header and one country's lines are read."""
+    with opened(path) as source:
+        start = source.read(_LARGE)
+        if len(start) < _LARGE or b"na_item" not in start[:2000].lower():
+            if isinstance(source, GzipFile) or path.suffix.lower() == ".gz":
+                return _table_in(whole(source), how)
+            return only_table(path, how, _EXPECTED)
+        content = sifted(source, [*spellings(country), "na_item"]) if country else b""
+        if len(content.splitlines()) < 2:
+            loans = _table_in(sifted(source, ["F4", "na_item"]), how)  # which every country has
+            content = sifted(source, [only_country(loans, country, year), "na_item"])
+    return _table_in(content, how)
 
 
-@contextmanager
-def _readable(path: Path, country: str | None) -> Iterator[Path]:
-    """The file, or a copy that is unpacked. Eurostat's whole table is large, so it is sifted."""
-    with path.open("rb") as file:
-        is_packed = file.read(2) == b"\x1f\x8b"
-    with TemporaryDirectory() as folder, (gzip.open if is_packed else open)(path, "rb") as source:
-        content = source.read(_LARGE)
-        if len(content) == _LARGE and b"na_item" in content[:2000]:
-            # Without that country's lines, a few of each country's are enough to list them.
-            content = _sifted(source, spellings(country)) if country else b""
-            content = content if content.count(b"\n") > 1 else _sifted(source, ["F4"])
-        elif path.suffix.lower() == ".gz" or is_packed:
-            content += source.read(MOST_BYTES)
-        else:
-            yield path
-            return
+def _table_in(content: bytes, how: Conventions) -> Sheet:
+    with TemporaryDirectory() as folder:
         copy = Path(folder, "table.csv")
         copy.write_bytes(content)
-        yield copy
-
-
-def _sifted(source: Any, codes: list[str]) -> bytes:
-    """The header, and the lines that have one of these codes."""
-    source.seek(0)
-    wanted = re.compile(rf"(?:{'|'.join(map(re.escape, ['na_item', *codes]))})\b".encode())
-    return b"".join(filter(wanted.search, source))
+        return only_table(copy, how, _EXPECTED)

@@ -6,6 +6,7 @@ between releases, and so are the prefix and the last two digits, so only those s
 
 import math
 import re
+import shutil
 import zipfile
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -18,13 +19,14 @@ from macrofin.calibration.country import accounts as plain
 from macrofin.errors import InputError, located
 from macrofin.io.disk import MOST_BYTES
 from macrofin.io.publishers.choice import chosen
-from macrofin.io.tables.read_cells import read_csv
-from macrofin.io.tables.read_columns import Conventions
+from macrofin.io.publishers.columns import years_ending
+from macrofin.io.tables.read_columns import Conventions, Sheet, key_of
 from macrofin.io.tables.read_header import SAMPLE_ROWS
 from macrofin.io.tables.read_layout import table_of
+from macrofin.io.tables.read_table import only_grid, refuse_repeated_rows
 
-_SERIES = re.compile(r"(?:FL|LM)(\d{7})\d\d(?:\.[AQ])?")
-_YEAR_END = re.compile(r"(\d{4})(?::?Q4)?")
+MOST_FILES = 2000
+_SERIES = re.compile(r"(?i)(?:FL|LM)(\d{7})\d\d(?:\.[AQ])?")
 
 
 class _Sector(NamedTuple):
@@ -170,34 +172,46 @@ def _series(path: Path, how: Conventions) -> dict[str, dict[int, float]]:
     series: dict[str, dict[int, float]] = {}
     for file in _csv_files(path):
         with located(file.name):
-            grid = read_csv(file, how.encoding)
+            grid = only_grid(file, how.encoding)
             if not needed & set(_SERIES.findall(str(grid.rows[:SAMPLE_ROWS]))):
                 continue
             sheet = table_of(grid, how, ("date",))
-            years = [_YEAR_END.fullmatch(str(cell)) for cell in sheet.columns[0]]
+            years = _years(sheet)
             for at, name in enumerate(sheet.header):
                 if (code := _SERIES.match(name)) and code[1] in needed:
                     found = series.setdefault(code[1], {})
                     for year, figure in zip(years, sheet.numbers(at), strict=True):
                         if year and figure is not None and not math.isnan(figure):
-                            found.setdefault(int(year[1]), figure)
+                            found.setdefault(year, figure)
     return series
 
 
+def _years(sheet: Sheet) -> list[int]:
+    """The year that ends with each row, or 0."""
+    at = next((at for at, name in enumerate(sheet.header) if key_of(name) == "date"), 0)
+    years = list(map(int, years_ending(sheet, at).fillna(0)))
+    refuse_repeated_rows(sheet, at, pd.Index(sheet.dates(at)))
+    return years
+
+
 def _csv_files(path: Path) -> Iterator[Path]:
-    """The integrated accounts come first, since other tables may value a series otherwise."""
-
-    def ordered(names: list[str]) -> list[str]:
-        tables = [x for x in names if re.fullmatch(r"(?i)[^._].*\.csv", Path(x).name)]
-        return sorted(tables, key=lambda x: (not Path(x).name.lower().startswith("s"), x))
-
     if path.is_dir():
-        yield from map(Path, ordered([str(x) for x in (*path.glob("*"), *path.glob("*/*"))]))
+        files = {str(x): x for x in (*path.glob("*"), *path.glob("*/*")) if x.is_file()}
+        yield from (files[x] for x in _tables({x: y.stat().st_size for x, y in files.items()}))
         return
     with zipfile.ZipFile(path) as archive, TemporaryDirectory() as folder:
-        for name in ordered(archive.namelist()):
-            if archive.getinfo(name).file_size > MOST_BYTES:
-                raise InputError(f"{name} is larger than the limit of {MOST_BYTES >> 20} MB")
+        for name in _tables({entry.filename: entry.file_size for entry in archive.infolist()}):
             file = Path(folder, Path(name).name)
-            file.write_bytes(archive.read(name))
+            with archive.open(name) as packed, file.open("wb") as copy:
+                shutil.copyfileobj(packed, copy)
             yield file
+
+
+def _tables(sizes: Mapping[str, int]) -> list[str]:
+    """The integrated accounts come first, since other tables may value a series otherwise."""
+    tables = [x for x in sizes if re.fullmatch(r"(?i)[^._].*\.csv", Path(x).name)]
+    if len(tables) > MOST_FILES:
+        raise InputError(f"its {len(tables):,} CSV files are past the limit of {MOST_FILES:,}")
+    if sum(sizes[x] for x in tables) > MOST_BYTES:
+        raise InputError(f"its CSV files together are past the limit of {MOST_BYTES >> 20} MB")
+    return sorted(tables, key=lambda x: (not Path(x).name.lower().startswith("s"), x))

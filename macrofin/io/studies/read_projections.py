@@ -1,5 +1,7 @@
 """A country desk's yearly projections, from a spreadsheet."""
 
+import re
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -14,6 +16,7 @@ from macrofin.sovereign.sustainability.finances import DEBTS
 from macrofin.sovereign.sustainability.inputs import PATH_FIELDS
 from macrofin.sovereign.sustainability.yearly import in_year_order
 
+_YEAR = re.compile(r"\d{1,4}(\.0)?")
 _PAYMENTS = {f"{debt}_{part}": (debt, part) for debt in DEBTS for part in ("principal", "interest")}
 _NAMES = {key_of(name): name for name in (*PATH_FIELDS, *_PAYMENTS)}
 
@@ -47,14 +50,15 @@ def _by_year(table: pd.DataFrame) -> pd.DataFrame:
     table = table.reset_index(drop=isinstance(table.index, pd.RangeIndex) and not table.index.name)
     table = table.dropna(how="all")
     headings = [key_of(heading) for heading in table.columns]
-    is_year = np.array([heading.isdigit() for heading in headings])
+    is_year = np.array([bool(_YEAR.fullmatch(heading)) for heading in headings], dtype=bool)
     labels = [x for _, x in table.loc[:, ~is_year].items() if x.map(key_of).isin(_NAMES).any()]
     if "year" in headings:
         years = list(table.iloc[:, headings.index("year")])
         table = table.drop(columns=table.columns[headings.index("year")])
     elif is_year.any() and labels:
+        _refuse_near_years(table.loc[:, ~is_year])
         table = table.loc[:, is_year].set_axis(labels[0]).T.infer_objects()
-        years = [int(heading) for heading in headings if heading.isdigit()]
+        years = [float(heading) for heading in compress(headings, is_year)]
     else:
         raise InputError(
             "it needs a column called year, or years across and a column of figures' names"
@@ -63,6 +67,15 @@ def _by_year(table: pd.DataFrame) -> pd.DataFrame:
     years = [fields.whole(0, 9999)(getattr(year, "year", year), "each year") for year in years]
     ordered: pd.DataFrame = in_year_order(table.set_axis(pd.Index(years, dtype=int)), "it")
     return ordered
+
+
+def _refuse_near_years(others: pd.DataFrame) -> None:
+    """Left out as a remark, a first or last year such as "2026e" would move or end the paths."""
+    for heading, values in others.items():
+        if re.search(r"\d\d", str(heading)) and _has_numbers(values):
+            raise InputError(
+                f"the heading {heading!r} is no year; write it like 2026, or remove it"
+            )
 
 
 def _has_numbers(values: pd.Series) -> bool:

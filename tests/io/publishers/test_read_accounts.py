@@ -2,6 +2,7 @@
 
 import gzip
 import shutil
+from io import BytesIO
 
 import pandas as pd
 import pytest
@@ -11,7 +12,9 @@ from macrofin.calibration.country.accounts import accounts_from, rearranged
 from macrofin.calibration.country.assumptions import Assumptions
 from macrofin.calibration.country.books import books_of
 from macrofin.io.publishers import read_accounts
+from macrofin.io.publishers.downloads import sifted
 from tests.invented_accounts import KEYS, accounts, bulk, series
+from tests.io.samples import z1_table
 from tests.support import REAL_DATA, needs_real_data, refused
 
 XA = series()
@@ -78,6 +81,26 @@ def test_a_large_file_is_sifted_to_the_same_result(read, monkeypatch):
         read(bulk(WHOLE), country="FR")
 
 
+@pytest.mark.parametrize("change", [str, str.lower, lambda text: text.replace("\n", "\r")])
+@pytest.mark.parametrize("country", [None, "AT"])
+def test_a_large_file_of_one_country_keeps_every_instrument(read, monkeypatch, change, country):
+    monkeypatch.setattr(read_accounts, "_LARGE", 3000)
+    assert amounts(read(change(sdmx(XA.assign(geo="AT"))), country=country)) == SHIPPED
+
+
+def test_sifting_takes_whole_words():
+    lines = BytesIO(b"ESTAT:NASA,ES\nESTAT:NASA,AT\nESTAT:NASA,ATX")
+    assert sifted(lines, ["at"]) == b"ESTAT:NASA,AT\n"
+
+
+@pytest.mark.parametrize("period", ["2020.0", "2020-Q4", "2020-12-31"])
+def test_however_the_end_of_a_year_is_written(read, period):
+    table = pd.concat(
+        [XA.assign(TIME_PERIOD=period), XA.assign(TIME_PERIOD="2020-Q3", OBS_VALUE=1)]
+    )
+    assert amounts(read(sdmx(table))) == amounts(read(bulk(table))) == SHIPPED
+
+
 def test_what_a_file_has_is_listed(read):
     with refused("choose a country and a year. It has:\n  EL 2017\n  XA 2019-2020"):
         read(bulk(WHOLE))
@@ -124,6 +147,7 @@ def test_consolidated_accounts_are_not_netted_again(read):
         (XA.query("sector != 'S11' or finpos == 'ASS'"), ["whole sectors: firms (S11)"]),
         (XA.assign(finpos="Assets"), ["with codes"]),
         (pd.concat([XA, XA[:1].assign(OBS_VALUE=1)]), ["two amounts for S1, ASS, F"]),
+        (XA.assign(TIME_PERIOD=XA["TIME_PERIOD"].shift()), ["G2 (TIME_PERIOD) is missing"]),
         (XA.drop(columns="finpos"), ["no 'finpos'"]),
     ],
 )
@@ -156,6 +180,7 @@ def test_a_plain_table_in_words_or_in_codes(read):
         (lambda x: x.replace("banks", "bnaks"), ["did you mean 'banks'"]),
         (lambda x: x.replace(1300, None), ["(amount) is missing"]),
         (lambda x: pd.concat([x, x[:1]]), ["'banks, bonds, assets' appears twice"]),
+        (lambda x: x.assign(year=2020.5), ["each year must be a whole number"]),
         (lambda x: x.drop(columns="side"), ["no column 'side'"]),
         (lambda x: x.replace("loans", "dwellings"), ["a real asset has an owner at home"]),
     ],
@@ -177,6 +202,17 @@ def test_a_folder_that_is_not_the_z1_or_lacks_its_sectors(tmp_path):
     (tmp_path / "any.csv").write_text("date,LM154090005.Q\n2006:Q3,8\n2006:Q4,9\n2007:Q4,ND\n")
     with refused("in 2006 it lacks whole sectors: firms", "banks"):
         mf.read_accounts(tmp_path)
+
+
+def test_the_z1_in_lower_case_with_its_dates_last_and_a_row_of_dashes(tmp_path):
+    table = z1_table(range(2015, 2021)).rename(columns=str.lower).iloc[:, ::-1]
+    dashes = pd.DataFrame("-", [0], table.columns)
+    pd.concat([dashes, table]).to_csv(tmp_path / "s1.csv", index=False)
+    found = amounts(mf.read_accounts(tmp_path, year=2019))
+    assert found["banks", "deposits", "liabilities"] == 1900.5
+    z1_table([2019, 2020, 2019]).to_csv(tmp_path / "s1.csv", index=False)
+    with refused("s1.csv", "is already in row 2"):
+        mf.read_accounts(tmp_path, year=2019)
 
 
 @needs_real_data

@@ -18,7 +18,7 @@ def loaded(text, tmp_path):
     ]
 
 
-@pytest.mark.parametrize("text", [DOWN, ACROSS])
+@pytest.mark.parametrize("text", [DOWN, ACROSS, ACROSS.replace("2027", "2027.0")])
 def test_years_run_down_or_across(text, tmp_path):
     country = loaded(text, tmp_path)
     assert (country.growth, country.primary_surplus) == ((0.02, 0.05), (-0.01,))
@@ -45,6 +45,8 @@ def test_a_workbook_with_a_schedule_from_the_command_line(macrofin, tmp_path):
         ("year,growth\n2026,0.1\n2028,0.1\n", "each year once"),
         ("year,growth,rate\n2026,,0.1\n2027,0.1,0.1\n", "growth is missing in 2026"),
         ("year,grwth\n2026,0.1\n2027,0.1\n", "did you mean 'growth'"),
+        ("figure,2026e,2027,2028\ngrowth,0.1,0.3,0.2\n", "the heading '2026e' is no year"),
+        ("figure,²\ngrowth,0.1\n", "a column called year"),
         ("growth,rate\n0.1,0.1\n0.1,0.1\n", "a column called year"),
         ("year,local_principal\n2026,5\n2027,5\n", "give both local_principal and local_interest"),
     ],
