@@ -17,6 +17,7 @@ from scipy import sparse
 from scipy.special import ndtr
 
 import macrofin as mf
+from tests.benchmarks.readers import readers
 from tests.support import REAL_DATA
 
 AT_MOST, FASTER = "at most", "faster, at least"
@@ -262,6 +263,7 @@ JOBS = {
         calibrate,
         series,
         tables,
+        readers,
         workbook,
         country,
         startup,
