@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from macrofin.engine.equilibrium import Search, find_equilibrium
+from macrofin.engine.equilibrium import Search
+from macrofin.engine.joint_equilibrium import find_equilibrium
 from macrofin.engine.valuation import Valuation
 from macrofin.model.columns import Columns
 from macrofin.model.economy import Economy, columns_in

@@ -1,4 +1,4 @@
-"""The best or the worst equilibrium of a batch of economies."""
+"""The best or the worst equilibrium of a batch of economies, at given volatilities."""
 
 from typing import Self
 
@@ -6,21 +6,14 @@ import numpy as np
 from attrs import evolve, frozen
 from scipy import sparse
 
-from macrofin.arrays import SPECK, Array, Index, Sparse, ratio
+from macrofin.arrays import SPECK, Array, Index, Sparse
 from macrofin.engine.fixed_point import LEAST_LEAK, TOLERANCE, Box, adrift, iterate
-from macrofin.engine.inputs import Inputs, inputs_of
+from macrofin.engine.inputs import Inputs
 from macrofin.engine.round_slopes import gathering, price_slopes, price_slopes_by_part
 from macrofin.engine.valuation import Valuation, state_of, total_assets
-from macrofin.engine.volatility import Derivation
 from macrofin.errors import ConvergenceError, listing
 from macrofin.model import fields
-from macrofin.model.columns import Columns
 from macrofin.model.layout import Layout
-from macrofin.model.risks import Correlation
-
-_VOLATILITY_TOLERANCE = 1e-11
-_VOLATILITY_ROUNDS = 200
-_FIRST_SLACK = 1e9
 
 
 @frozen(kw_only=True)
@@ -73,45 +66,6 @@ class _Round:
         return evolve(self, inputs=self.inputs.take(batch))
 
 
-def find_equilibrium(columns: Columns, correlation: Correlation, search: Search) -> Equilibrium:
-    """Solve for assets and promises, and for the volatilities that were not given."""
-    inputs = inputs_of(columns)
-    if inputs.batch < columns.batch:  # what varies plays no part, but each member gets its row
-        shape = len(inputs.own_assets), columns.batch
-        inputs = evolve(inputs, own_assets=np.broadcast_to(inputs.own_assets, shape))
-    if not np.isnan(inputs.volatility).any():
-        return at_given_volatility(inputs, columns.layout, search)
-
-    derivation = Derivation(columns, correlation)
-    volatility = np.nan_to_num(inputs.volatility, nan=0.1)
-    volatility = np.broadcast_to(volatility, (len(volatility), inputs.batch))
-    iterations, relaxation, last_gap = 0, np.ones(volatility.shape[1]), None
-    # Balance sheets need only be well ahead of the volatilities, until the round that counts.
-    slack = _FIRST_SLACK
-    for _ in range(_VOLATILITY_ROUNDS):
-        trial = evolve(inputs, volatility=volatility)
-        found = at_given_volatility(trial, columns.layout, search, slack)
-        iterations += found.iterations
-        gap = derivation.volatility(found.valuation) - volatility
-        moving = np.abs(gap) / np.maximum(volatility, 1e-3)
-        if moving.max() <= _VOLATILITY_TOLERANCE and slack == 1:
-            return Equilibrium(found.valuation, iterations, max(found.residual, moving.max()))
-        slack = max(min(slack / 10, 10 * _FIRST_SLACK * moving.max() ** 1.5), 1.0)
-        if last_gap is not None:
-            # Aitken's relaxation damps a volatility that swings, and hurries one that creeps.
-            turn = gap - last_gap
-            factor = ratio(-(last_gap * turn).sum(axis=0), (turn**2).sum(axis=0), 1.0)
-            relaxation = np.clip(np.where(factor > 0, relaxation * factor, 1), 0.02, 1.5)
-            relaxation[(gap == -volatility).all(axis=0, where=gap != 0)] = 1
-        volatility, last_gap = np.maximum(volatility + relaxation * gap, 0), gap
-    raise _unsettled(
-        f"the derived volatilities did not settle in {_VOLATILITY_ROUNDS} rounds",
-        "Give one of these sectors a volatility",
-        [columns.layout.names[at] for at in _fastest(moving, _VOLATILITY_TOLERANCE)],
-        moving.max(),
-    )
-
-
 def at_given_volatility(
     inputs: Inputs, layout: Layout, search: Search, slack: float = 1.0
 ) -> Equilibrium:
@@ -139,10 +93,10 @@ def at_given_volatility(
         return list(dict.fromkeys(layout.names[at] for at in inputs.network.state_sector[unknowns]))
 
     if found.unsettled.size:
-        raise _unsettled(
+        raise unsettled_error(
             f"the balance sheets did not settle in {allowed:,} iterations",
             "Raise max_iterations, or look for a loop that feeds back all of a loss",
-            owners(_fastest(found.moving, TOLERANCE)),
+            owners(fastest(found.moving, TOLERANCE)),
             found.moving.max(),
         )
     if slack == 1 and (loose := owners(adrift(step, found))):
@@ -190,12 +144,16 @@ def box_of(inputs: Inputs) -> Box:
     )
 
 
-def _fastest(moving: Array, tolerance: float) -> Index:
+def fastest(moving: Array, tolerance: float) -> Index:
+    """The rows that moved by more than the tolerance, the fastest first."""
     speed = np.nan_to_num(moving, nan=np.inf).max(axis=1)
     return np.argsort(-speed, kind="stable")[: np.count_nonzero(speed > tolerance)]
 
 
-def _unsettled(what: str, remedy: str, sectors: list[str], residual: float) -> ConvergenceError:
+def unsettled_error(
+    what: str, remedy: str, sectors: list[str], residual: float
+) -> ConvergenceError:
+    """The error for a search that ran out of rounds."""
     return ConvergenceError(
         f"{what}: the residual is {residual:.2g}, and {listing(sectors)} still moved. {remedy}.",
         float(residual),

@@ -28,9 +28,49 @@ class Resolvent:
             return right
         with np.errstate(all="ignore"):
             solution = self._iterate(right) if self._is_large else None
-        if solution is not None:
-            return solution
-        return np.full(right.shape, np.nan) if self._factors is None else self._factors.solve(right)
+        return self._by_factors(right, "N") if solution is None else solution
+
+    def rows(self, picks: Sparse, size: Array, tolerance: float) -> Array:
+        """The rows of the inverse that each column of zeros and ones picks, as columns.
+
+        No entry of the matrix may be negative. In a large system, the result is good enough to
+        give each unknown, from inflows of about `size`, to a relative `tolerance`.
+        """
+        if not self.matrix.nnz or not self._is_large:
+            return self._by_factors(picks.toarray(), "T")
+        terms = self._terms_needed(size, tolerance)
+        if terms is None:
+            return self._transposed(picks.toarray())
+        total, back, picked = picks, self._transposed.matrix, picks.nonzero()
+        # The first few terms reach only near neighbours, and are far quicker while sparse.
+        while terms and total.nnz * back.nnz < back.shape[0] ** 2 * total.shape[1] / 4:
+            total, terms = back @ total + picks, terms - 1
+        total = total.toarray()
+        for _ in range(terms):
+            total = back @ total
+            total[picked] += 1
+        return np.asarray(total)
+
+    def _terms_needed(self, size: Array, tolerance: float) -> int | None:
+        """How many powers of the matrix count. None if the series is slow."""
+        term = size
+        with np.errstate(all="ignore"):
+            for power in range(_SWEEPS):
+                term = self.matrix @ term
+                if (term <= tolerance * size).all():
+                    return power
+        return None
+
+    def _by_factors(self, right: Array, transpose: str) -> Array:
+        if not self.matrix.nnz:
+            return right
+        if self._factors is None:
+            return np.full(right.shape, np.nan)
+        return np.asarray(self._factors.solve(right, transpose))
+
+    @cached_property
+    def _transposed(self) -> "Resolvent":
+        return Resolvent(self.matrix.T.tocsr())
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Resolvent, (self.matrix,)  # the factors cannot be pickled
@@ -38,6 +78,8 @@ class Resolvent:
     @cached_property
     def _is_large(self) -> bool:
         """Whether any one connected part is. A batch of small economies is not."""
+        if self.matrix.shape[0] <= _LARGEST_TO_FACTOR:
+            return False
         _, part = connected_components(self.matrix, connection="weak")
         return bool(np.bincount(part).max() > _LARGEST_TO_FACTOR)
 

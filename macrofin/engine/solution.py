@@ -14,10 +14,11 @@ from macrofin.display.blocks import Block, Paragraph
 from macrofin.display.result import Result, noted
 from macrofin.engine import accounts, statements
 from macrofin.engine.comparison import changed_lines, losses_by_stage, ranked_by_change
-from macrofin.engine.equilibrium import Search, find_equilibrium
+from macrofin.engine.equilibrium import Search
 from macrofin.engine.findings import most_endangered, verdict
 from macrofin.engine.impact import Impact
 from macrofin.engine.indicators import INDICATORS, result_table
+from macrofin.engine.joint_equilibrium import find_equilibrium
 from macrofin.engine.totals import totals_of
 from macrofin.engine.trace import Trace, ValuedEconomy, trace
 from macrofin.engine.valuation import Valuation

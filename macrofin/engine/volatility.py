@@ -8,11 +8,12 @@ from functools import cached_property
 
 import numpy as np
 from attrs import frozen
+from scipy import sparse
 
 from macrofin.arrays import Array, Index, Sparse, ratio
 from macrofin.engine.foreign_debts import ForeignDebts
 from macrofin.engine.hessian import Hessian, currency_hessian, hessian_of
-from macrofin.engine.jacobians import Jacobians, jacobians_in_state
+from macrofin.engine.jacobians import Jacobians, for_each_member, jacobians_in_state
 from macrofin.engine.linear import Resolvent
 from macrofin.engine.round_slopes import jacobian
 from macrofin.engine.valuation import Valuation
@@ -20,7 +21,8 @@ from macrofin.model.columns import Columns
 from macrofin.model.factors import Factors, asset_moves, currency_moves, factors_of, risk_exposure
 from macrofin.model.risks import Correlation
 
-_MOST_CELLS = 2**19  # in one block of sensitivities
+EXACT = 1e-15
+_MOST_CELLS = 2**18  # in one block of sensitivities
 
 
 @frozen(eq=False, slots=False)
@@ -39,35 +41,54 @@ class Derivation:
     def _factors(self) -> Factors:
         return factors_of(self.columns, self.correlation)
 
-    def volatility(self, at: Valuation) -> Array:
-        """Every sector's volatility: as given, or as this valuation implies it."""
+    @cached_property
+    def _risk_exposure(self) -> Sparse:
+        """From responses to an inflow in each sector, to exposure to each risk."""
+        columns = self.columns
+        owners = for_each_member(columns.layout.assets.by_owner.T.tocsr(), columns.batch)
+        return risk_exposure(columns, self._factors) @ owners
+
+    def volatility(
+        self, at: Valuation, rounds: Resolvent | None = None, tolerance: float = EXACT
+    ) -> Array:
+        """Every sector's volatility: as given, or as this valuation implies it.
+
+        Args:
+            at: The valuation.
+            rounds: `all_rounds` of its Jacobian, if that is at hand.
+            tolerance: The share of a sector's assets whose risk may be left out, to save time.
+        """
         volatility = np.array(np.broadcast_to(self.columns.volatility, at.assets.shape))
         if self.derived.size:
-            owed = ForeignDebts(self.columns, at)
-            for sectors, response in self._responses(at, _rounds(jacobian(at).T)):
+            owed, rounds = ForeignDebts(self.columns, at), rounds or all_rounds(jacobian(at))
+            for sectors, response in self._responses(at, rounds, tolerance):
                 variance = self._factors.variance(self._exposure(response, sectors, owed))
                 volatility[sectors] = np.sqrt(variance).reshape(-1, len(sectors)).T
         return volatility
 
-    def _responses(self, at: Valuation, look_back: Resolvent) -> Iterator[tuple[Index, Array]]:
+    def _responses(
+        self, at: Valuation, rounds: Resolvent, tolerance: float = EXACT
+    ) -> Iterator[tuple[Index, Array]]:
         """Blocks of derived sectors, with their assets' relative change for a unit more inflow.
 
         The changes are shaped (unknowns that the inflow enters, batch, sectors).
         """
-        unknowns, batch = at.state.shape
+        (unknowns, batch), size = at.state.shape, np.abs(at.state).ravel()
         width = max(_MOST_CELLS // (max(unknowns, len(self.columns.asset_value)) * batch), 1)
         for start in range(0, len(self.derived), width):
             sectors = self.derived[start : start + width]
-            picks = np.zeros((unknowns, batch, len(sectors)))
-            picks[sectors, :, np.arange(len(sectors))] = 1
-            response = look_back(picks.reshape(-1, len(sectors))).reshape(picks.shape)
+            rows = (sectors[:, None] * batch + np.arange(batch)).ravel()
+            picks = sparse.csc_array(
+                (np.ones(len(rows)), rows, batch * np.arange(len(sectors) + 1)),
+                shape=(len(size), len(sectors)),
+            )
+            response = rounds.rows(picks, size, tolerance).reshape(unknowns, batch, -1)
             yield sectors, ratio(response, at.assets[sectors].T)
 
     def _exposure(self, response: Array, sectors: Index, owed: ForeignDebts) -> Array:
         """Those sectors' relative exposure to each risk."""
-        columns = self.columns
-        elasticity = response[columns.layout.assets.owner] * columns.asset_worth[..., None]
-        exposure = risk_exposure(columns, self._factors, elasticity)
+        to_inflows = response[: len(self.columns.layout.names)].reshape(-1, len(sectors))
+        exposure = np.asarray(self._risk_exposure @ to_inflows).reshape(self._factors.risks, -1)
         if owed.currencies.size:
             exposure[self._factors.currency_risk[owed.currencies]] += owed.exposure(
                 response, sectors
@@ -86,7 +107,7 @@ class VolatilitySlopes:
     def _fixed_parts(self) -> tuple[Resolvent, Resolvent, Hessian]:
         """What is the same in every direction."""
         slopes = jacobian(self.at)
-        return _rounds(slopes), _rounds(slopes.T), hessian_of(jacobians_in_state(self.at))
+        return all_rounds(slopes), all_rounds(slopes.T), hessian_of(jacobians_in_state(self.at))
 
     @cached_property
     def _owed(self) -> ForeignDebts:
@@ -117,7 +138,7 @@ class VolatilitySlopes:
         columns, factors = derivation.columns, derivation._factors
         lines, (look_ahead, look_back, state_hessian) = columns.layout.assets, self._fixed_parts
         owed, seed_by_currency = self._owed, self._by_currency(seed)
-        for sectors, batched in derivation._responses(at, look_back):
+        for sectors, batched in derivation._responses(at, look_ahead):
             response, exposure = batched[:, 0], derivation._exposure(batched, sectors, owed)
             volatility = np.sqrt(factors.variance(exposure))
             # Covariances with the sector's assets over its claims, per deviation of those.
@@ -145,6 +166,7 @@ class VolatilitySlopes:
             yield sectors, (seed.next_state.T @ look_back(via_state) + direct).T
 
 
-def _rounds(slopes: Sparse) -> Resolvent:
+def all_rounds(slopes: Sparse) -> Resolvent:
+    """Sums what a change does over all later rounds."""
     # A loop with a gain of exactly 1 that no risk enters must give 0, and not 0/0.
     return Resolvent((slopes * (1 - 1e-14)).tocsr())

@@ -1,6 +1,5 @@
 """An economy's correlations as one factor model, whichever way they were given."""
 
-import math
 from collections.abc import Sequence
 from functools import cached_property
 
@@ -8,7 +7,7 @@ import numpy as np
 from attrs import frozen
 from scipy import sparse
 
-from macrofin.arrays import Array, Index, Mask, Sparse, as_rows, column, summing
+from macrofin.arrays import Array, Index, Mask, Sparse, as_rows, column
 from macrofin.errors import InputError, located, unknown
 from macrofin.model.columns import Columns
 from macrofin.model.risks import Correlation, CorrelationMatrix, FactorLoadings, refuse_indefinite
@@ -36,7 +35,8 @@ class Factors:
 
     def variance(self, exposure: Array) -> Array:
         """The variance of each column of exposures to the risks."""
-        return np.asarray((self.on_draws(exposure) ** 2).sum(axis=0))
+        common, own = self.loadings.T @ exposure, self._centre(exposure)
+        return np.asarray((common**2).sum(axis=0) + self.specific[:, 0] ** 2 @ own**2)
 
     def on_draws(self, exposure: Array) -> Array:
         """Columns of exposures to the risks, as exposures to the independent normals."""
@@ -172,13 +172,20 @@ def asset_variances(columns: Columns, factors: Factors) -> Array:
     return (own**2 + exchange**2 + 2 * own * exchange * column(both.sum(axis=1))) * columns.horizon
 
 
-def risk_exposure(columns: Columns, factors: Factors, amounts: Array) -> Array:
-    """Exposure to each risk per yearly deviation, from amounts shaped (assets, batch, ...)."""
-    currency, cases = columns.layout.assets.currency, math.prod(amounts.shape[1:])
+def risk_exposure(columns: Columns, factors: Factors) -> Sparse:
+    """From a slope in each own asset's worth, to exposure to each risk per yearly deviation.
 
-    def exposure(risk: Index, volatility: Array) -> Array:
-        each = (amounts.T * volatility.T).T.reshape(len(risk), cases)
-        return np.asarray(summing(risk, factors.risks) @ each)
-
-    exchange = exposure(factors.currency_risk[currency], columns.currency_volatility[currency])
-    return exposure(factors.asset_risk, columns.volatility_of_assets) + exchange
+    The matrix is for arrays that are flattened together with the batch.
+    """
+    currency, batch = columns.layout.assets.currency, columns.batch
+    shape, member = (2, len(currency), batch), np.arange(batch)
+    volatility = columns.volatility_of_assets, columns.currency_volatility[currency]
+    moves = np.broadcast_to(np.stack(np.broadcast_arrays(*volatility)) * columns.asset_worth, shape)
+    risk = (
+        np.stack([factors.asset_risk, factors.currency_risk[currency]])[..., None] * batch + member
+    )
+    asset = np.broadcast_to(np.arange(moves[0].size).reshape(shape[1:]), shape)
+    at = moves.nonzero()
+    return sparse.csr_array(
+        (moves[at], (risk[at], asset[at])), shape=(factors.risks * batch, moves[0].size)
+    )

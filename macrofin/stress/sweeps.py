@@ -16,8 +16,9 @@ from attrs import frozen
 from macrofin.arrays import Array, Index
 from macrofin.display.result import table_with_notes
 from macrofin.engine.batches import chunks, structure_of
-from macrofin.engine.equilibrium import Search, find_equilibrium
+from macrofin.engine.equilibrium import Search
 from macrofin.engine.indicators import INDICATORS, named_rows, row_index, stacked_table
+from macrofin.engine.joint_equilibrium import find_equilibrium
 from macrofin.engine.parallel import in_order
 from macrofin.errors import InputError
 from macrofin.model import fields

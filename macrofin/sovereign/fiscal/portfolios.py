@@ -72,7 +72,7 @@ def factor_exposures(solution: Solution, portfolio: Mapping[tuple[str, str], flo
 
     slopes = total_slopes(solution, gain, "asset", np.arange(len(lines.owner))).T
     factors = factors_of(columns, correlation)
-    exposure = risk_exposure(columns, factors, slopes * columns.asset_worth)
+    exposure = risk_exposure(columns, factors) @ slopes
     if (owed := np.flatnonzero(columns.has_volatile_debt)).size:
         per_log_price = total_slopes(solution, gain, "debt_currency", owed).T
         exposure[factors.currency_risk[owed]] += per_log_price * columns.currency_volatility[owed]
