@@ -73,7 +73,7 @@ def _guess(inputs: Inputs, derivation: Derivation, search: Search) -> tuple[Arra
     with np.errstate(all="ignore"):
         for _ in range(_ROUNDS_TO_GUESS):
             rounds = all_rounds(gathered @ price_slopes(at))
-            implied = derivation.volatility(at, rounds, max(1e-4 * left.max(), EXACT))
+            implied = derivation.volatility(at, rounds, max(left.max() / 100, EXACT))
             moving, before = steps.towards(np.nan_to_num(implied)).max(axis=0), moving
             left = moving * np.minimum(ratio(moving, before), 1)  # if they go on shrinking so
             if left.max() <= _TOLERANCE / 4:

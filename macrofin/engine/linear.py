@@ -45,7 +45,7 @@ class Resolvent:
         # The first few terms reach only near neighbours, and are far quicker while sparse.
         while terms and total.nnz * back.nnz < back.shape[0] ** 2 * total.shape[1] / 4:
             total, terms = back @ total + picks, terms - 1
-        total = total.toarray()
+        total = total.toarray(order="C")
         for _ in range(terms):
             total = back @ total
             total[picked] += 1

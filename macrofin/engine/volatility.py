@@ -78,10 +78,8 @@ class Derivation:
         for start in range(0, len(self.derived), width):
             sectors = self.derived[start : start + width]
             rows = (sectors[:, None] * batch + np.arange(batch)).ravel()
-            picks = sparse.csc_array(
-                (np.ones(len(rows)), rows, batch * np.arange(len(sectors) + 1)),
-                shape=(len(size), len(sectors)),
-            )
+            entries = np.ones(len(rows)), (rows, np.arange(len(sectors)).repeat(batch))
+            picks = sparse.csr_array(entries, shape=(len(size), len(sectors)))
             response = rounds.rows(picks, size, tolerance).reshape(unknowns, batch, -1)
             yield sectors, ratio(response, at.assets[sectors].T)
 

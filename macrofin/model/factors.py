@@ -36,7 +36,8 @@ class Factors:
     def variance(self, exposure: Array) -> Array:
         """The variance of each column of exposures to the risks."""
         common, own = self.loadings.T @ exposure, self._centre(exposure)
-        return np.asarray((common**2).sum(axis=0) + self.specific[:, 0] ** 2 @ own**2)
+        specific = np.einsum("r,rc,rc->c", self.specific[:, 0] ** 2, own, own)
+        return np.asarray((common**2).sum(axis=0) + specific)
 
     def on_draws(self, exposure: Array) -> Array:
         """Columns of exposures to the risks, as exposures to the independent normals."""

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from attrs import evolve, frozen
 
-from macrofin.arrays import Array, Mask, column, ratio
+from macrofin.arrays import Array, column
 from macrofin.engine.equilibrium import Search
 from macrofin.errors import InputError
 from macrofin.model import fields
@@ -14,15 +14,12 @@ from macrofin.model.economy import Economy, Shock, columns_in
 from macrofin.model.factors import Factors, asset_moves, currency_moves, factors_of
 from macrofin.model.market_shocks import Depreciation
 from macrofin.model.shocks import AssetFall, AssetRise
-from macrofin.stress.thresholds import Threshold, Watch, first_crossing
+from macrofin.stress.nearest_crossing import nearest_crossing
+from macrofin.stress.thresholds import Threshold, Watch
 
 MOST_DEVIATIONS = 10.0
-_FURTHEST_START = 3 * MOST_DEVIATIONS  # a start that crosses only far out can still turn inwards
 _MOST_RISKS = 500
-_TURNS = 40
 _SMOOTHING = 0.3  # a dispersion at which even a safe loan moves with its borrower
-
-Crossed = Callable[[Array], Mask]
 
 
 @frozen(eq=False)
@@ -86,7 +83,7 @@ def most_plausible(
     if not columns.layout.assets.names and not columns.has_volatile_debt.any():
         raise InputError("the economy has no own assets to move; give a direction")
     watch = Watch(threshold, economy, moves.variants, search)
-    point = _nearest_crossing(watch.is_crossed, _starts(watch, moves))
+    point = nearest_crossing(watch, _starts(watch, moves), MOST_DEVIATIONS)
     if point is None or np.linalg.norm(point) > MOST_DEVIATIONS:
         return np.nan, ()
     return float(np.linalg.norm(point)), moves.as_shocks(point)
@@ -115,77 +112,3 @@ def _starts(watch: Watch, moves: _Moves) -> Array:
     starts = starts / np.abs(starts).max(axis=0)  # first, as the square of a tiny slope is 0
     starts /= np.linalg.norm(starts, axis=0)
     return np.asarray(starts[:, np.sort(np.unique(starts.round(2), axis=1, return_index=True)[1])])
-
-
-def _nearest_crossing(crossed: Crossed, starts: Array) -> Array | None:
-    """The crossing point nearest the origin, from the best few starts and then from beside it.
-
-    Where a lender's borrowers fail one by one, each set of them is a local answer. So the search
-    also tries the best point with one risk left out, or one more brought in.
-    """
-    best = _from_starts(crossed, starts, MOST_DEVIATIONS, None)
-    if best is None:
-        best = _from_starts(crossed, starts, _FURTHEST_START, None)
-    while best is not None and (radius := float(np.linalg.norm(best))):
-        is_moved = np.abs(best[:, 0]) > 0.05 * radius
-        fewer = best * (1 - np.eye(len(best))[:, is_moved])
-        is_new = np.abs(starts.T @ best)[:, 0] < 0.05 * radius
-        more = best + np.abs(best).max() * starts[:, is_new]
-        found = _from_starts(crossed, np.hstack([fewer, more]), 1.1 * radius, best)
-        if found is None or np.linalg.norm(found) > radius * (1 - 1e-6):
-            break
-        best = found
-    return best
-
-
-def _on_boundary(
-    crossed: Crossed, directions: Array, furthest: Array | float, bits: int = 34
-) -> tuple[Array, Array]:
-    """The first crossing in each direction, and its distance. That is infinite if there is none."""
-    ends = furthest * ratio(directions, np.linalg.norm(directions, axis=0))
-    share = first_crossing(crossed, np.zeros((len(ends), 1)), ends, scan=20, bits=bits)
-    return ends * share, np.nan_to_num(share * furthest, nan=np.inf)
-
-
-def _from_starts(
-    crossed: Crossed, starts: Array, furthest: float, best: Array | None
-) -> Array | None:
-    """The nearest of `best` and the points that the three most promising starts lead to."""
-    _, rough = _on_boundary(crossed, starts, furthest, bits=10)
-    nearest = np.argsort(rough, kind="stable")[: min(np.isfinite(rough).sum(), 3)]
-    if not nearest.size:
-        return best
-    points, radii = _on_boundary(crossed, starts[:, nearest], rough[nearest] * (1 + 1e-9))
-    for at in np.argsort(radii):
-        least = np.inf if best is None else np.linalg.norm(best)
-        if radii[at] > 1.5 * least or np.isinf(radii[at]):
-            break
-        point = _turned_inwards(crossed, points[:, [at]], best)
-        best = point if np.linalg.norm(point) < least else best
-    return best
-
-
-def _turned_inwards(crossed: Crossed, point: Array, known: Array | None) -> Array:
-    """At the nearest point the boundary is square to the radius, so turn towards its normal.
-
-    That uses only crossings, since the indicator may jump.
-    """
-    for _ in range(_TURNS if point.any() else 0):
-        radius = float(np.linalg.norm(point))
-        if known is not None and np.linalg.norm(point - known) < 0.01 * np.linalg.norm(known):
-            break  # this start has led to the same place
-        beside = point + 1e-3 * radius * np.eye(len(point))
-        # A step aside that lets the point come nearer lies along the normal.
-        share = first_crossing(
-            crossed, beside - 0.01 * point, beside + 0.01 * point, scan=2, bits=20
-        )
-        normal = (0.5 - np.nan_to_num(share, nan=1.0))[:, None]
-        if not normal.any():
-            break  # a corner, where several rows cross at once
-        turns = np.array([1, 0.5, 0.2, 0.05])
-        directions = turns * normal / np.linalg.norm(normal) + (1 - turns) * point / radius
-        tries, reach = _on_boundary(crossed, directions, radius)
-        if reach.min() > radius * (1 - 1e-8):
-            break
-        point = tries[:, [reach.argmin()]]
-    return point
