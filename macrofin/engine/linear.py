@@ -14,6 +14,7 @@ from macrofin.arrays import Array, Sparse
 # The factors of a large, tangled network fill in until they are dense, so iterate on those.
 _LARGEST_TO_FACTOR = 500
 _SWEEPS = 100
+_WORK_OF_GMRES = 2e8  # on one column, where factoring n unknowns takes n cubed
 
 
 @frozen(eq=False, slots=False)
@@ -40,7 +41,9 @@ class Resolvent:
             return self._by_factors(picks.toarray(), "T")
         terms = self._terms_needed(size, tolerance)
         if terms is None:
-            return self._transposed(picks.toarray())
+            right = picks.toarray()
+            is_quicker = self._factoring_pays(right)
+            return self._by_factors(right, "T") if is_quicker else self._transposed(right)
         total, back, picked = picks, self._transposed.matrix, picks.nonzero()
         # The first few terms reach only near neighbours, and are far quicker while sparse.
         while terms and total.nnz * back.nnz < back.shape[0] ** 2 * total.shape[1] / 4:
@@ -60,6 +63,10 @@ class Resolvent:
                 if (term <= tolerance * size).all():
                     return power
         return None
+
+    def _factoring_pays(self, right: Array) -> bool:
+        """Whether even dense factors cost less than GMRES on each column."""
+        return bool(len(right) ** 3 < _WORK_OF_GMRES * right.shape[1])
 
     def _by_factors(self, right: Array, transpose: str) -> Array:
         if not self.matrix.nnz:
@@ -108,6 +115,8 @@ class Resolvent:
             total += term
             if sweep % 4 == 3 and (np.abs(term) <= 1e-15 * np.abs(total)).all():
                 return total
+        if self._factoring_pays(right):
+            return None
         for at in range(right.shape[1]):
             found, _ = gmres(self._system, right[:, at], rtol=1e-13, restart=50, maxiter=6)
             if not np.abs(self._system @ found - right[:, at]).max() <= 1e-12 * np.abs(found).max():

@@ -1,0 +1,38 @@
+import numpy as np
+import pytest
+from attrs import evolve
+from scipy.stats import norm
+
+import macrofin as mf
+from tests.support import ring
+
+
+def derived(economy, volatility):
+    """The volatility moves from each sector to its own assets."""
+    sectors = [
+        evolve(s, volatility=None, assets={n: evolve(x, volatility=volatility) for n, x in lines})
+        for s in economy.sectors
+        for lines in [s.assets.items()]
+    ]
+    return evolve(economy, sectors=sectors)
+
+
+@pytest.mark.parametrize(("own", "share"), [(95, 0.1), (9, 0.9)])  # a quick series, and a slow one
+def test_a_large_network_agrees_with_a_dense_inverse(own, share):
+    own = own * np.random.default_rng(0).uniform(0.9, 1.1, 510)
+    economy = evolve(derived(ring(own, share), 0.2), correlation=0.4)
+    found = mf.solve(economy).sectors
+    assets, volatility = found["total_assets"].to_numpy(), found["volatility"].to_numpy()
+    delta = norm.cdf(-np.log(assets / 100) / volatility - volatility / 2)
+    holdings = share * np.roll(np.eye(len(own)), 1, axis=1)
+    exposure = np.linalg.inv(np.eye(len(own)) - holdings * delta) * own * 0.2
+    variance = 0.4 * exposure.sum(axis=1) ** 2 + 0.6 * (exposure**2).sum(axis=1)
+    np.testing.assert_allclose(volatility, np.sqrt(variance) / assets, rtol=1e-10)
+
+
+@pytest.mark.parametrize(("equilibrium", "assets"), [("best", 102), ("worst", 22 / 0.6)])
+def test_the_equilibrium_is_the_chosen_one_at_the_final_volatility(equilibrium, assets):
+    """At the first guess of 10% the banks fail together, and at their own 0.1% they need not."""
+    economy = derived(ring([22, 22], 0.8, default_cost=0.5), 0.001)
+    found = mf.solve(economy, equilibrium=equilibrium).sectors
+    assert found["total_assets"].tolist() == pytest.approx([assets] * 2)
