@@ -1,4 +1,6 @@
 import os
+import shutil
+from pathlib import Path
 
 import matplotlib
 import pytest
@@ -7,6 +9,13 @@ from hypothesis import HealthCheck, Phase, settings
 
 import macrofin as mf
 from macrofin.cli import main
+
+QUIET = [
+    "--disable-gpu",
+    "--disable-quic",
+    "--disable-background-networking",
+    "--disable-component-update",
+]
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the workers already fill the cores
 matplotlib.use("agg")
@@ -42,3 +51,42 @@ def macrofin(tmp_path, monkeypatch):
     """Runs the command line in an empty folder."""
     monkeypatch.chdir(tmp_path)
     return lambda *words: CliRunner().invoke(main, list(map(str, words)), catch_exceptions=False)
+
+
+@pytest.fixture
+def opened():
+    """Opens a file in Chromium, and checks that it fits the width and asks for nothing else."""
+    if not (shutil.which("chromium") or os.environ.get("CI")):
+        pytest.skip("needs Chromium on the PATH")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=QUIET)
+
+        def open_page(path, width):
+            page = browser.new_page(viewport={"width": width, "height": 800}, offline=True)
+            requests = []
+            page.on("request", lambda request: requests.append(request.url))
+            page.goto(path.as_uri())
+            assert [url for url in requests if not url.startswith("data:")] == [page.url]
+            assert page.evaluate("document.documentElement.scrollWidth") == width
+            return page
+
+        yield open_page
+        browser.close()
+
+
+@pytest.fixture
+def first_page(opened):
+    """Gives a briefing's summary, and checks that it prints on one page of A4 with the contents."""
+
+    def printed(path):
+        width, height = ((millimetres - 2 * 16) * 96 / 25.4 for millimetres in (210, 297))
+        page = opened(Path(path).resolve(), int(width))
+        page.emulate_media(media="print")
+        assert (
+            page.evaluate("document.querySelector('nav').getBoundingClientRect().bottom") < height
+        )
+        return page.locator("#summary").inner_text()
+
+    return printed

@@ -77,7 +77,7 @@ def test_the_contents_lead_to_every_page(contents):
 
 
 @needs_real_data
-def test_the_tutorial_goes_from_the_ebas_files_to_a_briefing(macrofin):
+def test_the_tutorial_goes_from_the_ebas_files_to_a_briefing(macrofin, first_page):
     """Code that needs a download is marked `py` or `sh`, which `test_a_page` passes over."""
     section = (ROOT / "docs" / "tutorial.md").read_text("utf-8").partition("## Your banks")[2]
     code, command = (code for _, code, *_ in STEPS.findall(section))
@@ -85,7 +85,7 @@ def test_the_tutorial_goes_from_the_ebas_files_to_a_briefing(macrofin):
         shutil.copy(file, ".")
     exec(code, {})
     assert macrofin(*shlex.split(command)[1:]).exit_code == 0
-    assert "Monte dei Paschi" in Path("banks.html").read_text("utf-8")
+    assert "Monte dei Paschi" in first_page("banks.html")
 
 
 def test_the_notebook_runs_and_shows_what_comes_out(tmp_path, monkeypatch):

@@ -125,6 +125,7 @@ def calibrate_panel(
     table.attrs["notes"] = _notes_on_dates(equity.columns, steps)
     if lag_days and np.asarray(barrier).ndim < 2:
         table.attrs["notes"] += ("lag_days has no effect, since the barrier has no dates.",)
+    table.attrs["horizon"] = horizon
     table.attrs["method"] = _method_in_words(method, window, steps, horizon, at_ends["rate"])
     return table
 

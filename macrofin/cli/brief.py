@@ -11,7 +11,7 @@ from macrofin.display import numbers
 from macrofin.display.blocks import Paragraph
 from macrofin.display.result import Result
 from macrofin.engine.findings import BANK, kinds_in
-from macrofin.engine.solution import Solution
+from macrofin.engine.solution import Comparison, Solution, has_feedback
 from macrofin.errors import InputError
 from macrofin.io.studies.load_study import load
 from macrofin.model.study import BASE, Study, main_paths
@@ -27,8 +27,6 @@ from macrofin.simulation.run import PATHS, simulate
 from macrofin.simulation.scenarios import Simulations
 from macrofin.stress.paths import project
 from macrofin.stress.scenarios import run
-
-_SCENARIOS = "Scenarios"
 
 
 @click.command()
@@ -58,28 +56,30 @@ def brief(
     others = f" and {numbers.counted(len(study.scenarios), 'scenario')}"
     _tell(f"Solving the base{others if study.scenarios else ''}")
     solved = run(study, equilibrium=equilibrium)
-    chapters = {_SCENARIOS: briefing_of(solved), **_paths(study, equilibrium)}
+    first = "The study" + " and its scenarios" * bool(study.scenarios)
+    chapters = {first: briefing_of(solved), **_paths(study, equilibrium)}
     base = solved.solutions[BASE]
     worst, notes = _worst_case(chapters), _left_out(study)
     if stressed_losses and not worst:
         raise InputError("--stressed-losses needs a scenario or a path, and the study has none")
-    for name, solution in worst.items():
-        if set(solution.sectors.index) == set(base.sectors.index):
+    for name, comparison in worst.items():
+        if set(comparison.solution.sectors.index) == set(base.sectors.index):
             _tell("Finding who bears the loss")
-            page = briefing_of(attribute(solution, base))
-            caveat = [Paragraph(RULES_ARE_DIRECT)] * (name in solved.spirals)
+            page = briefing_of(attribute(comparison.solution, base))
+            caveat = [Paragraph(RULES_ARE_DIRECT)] * has_feedback(comparison)
             title = f"Who bears the loss in “{name}”"
             chapters[title] = evolve(page, findings=[*page.findings, *caveat])
     _tell("Ranking the sectors")
     chapters["Where harm comes from"] = table_briefing(rank_sectors(study.economy), base)
     _tell("Simulating losses")
     options = {"paths": paths, "rng": seed, "equilibrium": equilibrium}
+    stressed = {name: x.solution for name, x in worst.items() if stressed_losses}
     runs = {
         name: simulate(x.economy, system=_system(x), **options)
-        for name, x in ({BASE: base} | (worst if stressed_losses else {})).items()
+        for name, x in ({BASE: base} | stressed).items()
     }
     chapters["Losses"] = briefing_of(Simulations(runs, {}))
-    chapters[_SCENARIOS] = with_notes(chapters[_SCENARIOS], notes)
+    chapters[first] = with_notes(chapters[first], notes)
     _tell("Writing the briefing")
     return JointBriefing(chapters)
 
@@ -107,12 +107,12 @@ def _left_out(study: Study) -> list[str]:
     ]
 
 
-def _worst_case(chapters: Mapping[str, Briefing]) -> dict[str, Solution]:
+def _worst_case(chapters: Mapping[str, Briefing]) -> dict[str, Comparison]:
     """The summary's leading case by its name, if there is any."""
     if not (cases := cases_in(chapters)):
         return {}
     name, _ = worst_of(cases)
-    return {name: cases[name].comparison.solution}
+    return {name: cases[name].comparison}
 
 
 def _system(solution: Solution) -> str:

@@ -25,10 +25,10 @@ from macrofin.stress.country.build import build_country
 @click.argument("file", default=ACCOUNTS)
 @click.option("--country", "code", metavar="CODE", help="As the file has it, such as ES.")
 @click.option("--year", type=int, metavar="YEAR", help="The stocks are those at its end.")
-@click.option("--spread", metavar="FRACTION", help="The government's, such as 0.012 or 1.2%.")
+@click.option("--government-spread", metavar="FRACTION", help="Such as 0.012 or 1.2%.")
 @click.option("--assume", multiple=True, metavar="NAME=VALUE", help="Change one assumption.")
 @click.option("--assumptions", metavar="FILE", help="Change several: TOML, JSON or a table.")
-@click.option("--quick", is_flag=True, help="Do not find what the headline depends on.")
+@click.option("--no-sensitivity", is_flag=True, help="Do not find what the headline depends on.")
 @click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 @click.option("--output", "-o", metavar="FILE", help="Save the study: .xlsx, .toml or .json.")
 @shared.reads_files
@@ -36,10 +36,10 @@ def country(
     file: str,
     code: str | None,
     year: int | None,
-    spread: str | None,
+    government_spread: str | None,
     assume: tuple[str, ...],
     assumptions: str | None,
-    quick: bool,
+    no_sensitivity: bool,
     as_json: bool,
     output: str | None,
     **conventions: Any,
@@ -53,7 +53,8 @@ def country(
     if output is not None:
         _check_output(output, [file, assumptions])
     given = read_assumptions(assumptions, Conventions(**conventions)) if assumptions else {}
-    given |= _typed([*assume, *([] if spread is None else [f"government_spread={spread}"])])
+    spread = [] if government_spread is None else [f"government_spread={government_spread}"]
+    given |= _typed([*assume, *spread])
     try:
         accounts = read_accounts(file, country=code, year=year, **conventions)
     except Unchosen as error:
@@ -61,7 +62,7 @@ def country(
             raise
         click.echo(visible(str(error)))
         return
-    built = build_country(accounts, given, sensitivity=not quick)
+    built = build_country(accounts, given, sensitivity=not no_sensitivity)
     if output is not None:
         save(built.study, output)
     click.echo(to_json(data_of(built)).rstrip() if as_json else str(built))

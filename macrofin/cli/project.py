@@ -22,7 +22,7 @@ from macrofin.stress import paths
     metavar="NAME",
     help="The study's path. Default: the only one that is more than a baseline.",
 )
-@click.option("--table", metavar="FILE", help="A macro table, for a path with drivers.")
+@click.option("--macro-table", metavar="FILE", help="For a path with drivers.")
 @click.option(
     "--history", metavar="FILE|PERIOD", help="The table's past, or its last row that is history."
 )
@@ -36,7 +36,7 @@ from macrofin.stress import paths
 def project(
     file: str,
     path: str | None,
-    table: str | None,
+    macro_table: str | None,
     history: str | None,
     baseline: str | None,
     hurdles: Any,
@@ -52,8 +52,8 @@ def project(
 
     return paths.project(
         evolve(study, economy=study.economy.apply(*hurdles)),
-        path or _usual_path(study, is_driven=table is not None),
-        table=None if table is None else read_table(table, **conventions),
+        path or _usual_path(study, is_driven=macro_table is not None),
+        macro_table=None if macro_table is None else read_table(macro_table, **conventions),
         history=table_or_name(history),
         baseline=table_or_name(baseline),
         equilibrium=equilibrium,

@@ -83,11 +83,11 @@ def draws(paths: int) -> Callable[[Command], Command]:
 def sets_hurdles(command: Command) -> Command:
     """Add the options that give the command its `hurdles`."""
 
-    @click.option("--capital-ratio", type=float, help="The banks' hurdle, such as 0.055.")
-    @click.option("--leverage-ratio", type=float, help="Their hurdle on total assets.")
+    @click.option("--capital-hurdle", type=float, help="The banks' hurdle, such as 0.055.")
+    @click.option("--leverage-hurdle", type=float, help="Their hurdle on total assets.")
     @functools.wraps(command)
     def with_hurdles(**arguments: Any) -> Any:
-        ratios = {name: arguments.pop(name) for name in ("capital_ratio", "leverage_ratio")}
+        ratios = {f"{x}_ratio": arguments.pop(f"{x}_hurdle") for x in ("capital", "leverage")}
         hurdles = [Hurdle(**{name: x}) for name, x in ratios.items() if x is not None]
         return command(hurdles=hurdles, **arguments)
 

@@ -45,9 +45,9 @@ def most_endangered(sectors: pd.DataFrame) -> pd.Index:
     return sectors.sort_values(["distance_to_distress", "leverage_ratio"], kind="stable").index
 
 
-def probability_terms(horizon: float, measure: str = "risk-neutral") -> str:
+def probability_terms(horizon: float | None, measure: str = "risk-neutral") -> str:
     """What stands beside a column of probabilities."""
-    return f"{measure}, over {words.years(horizon)}"
+    return f"{measure}, over {'the horizon' if horizon is None else words.years(horizon)}"
 
 
 def capital_of(rows: pd.DataFrame) -> tuple[str, float]:
@@ -85,10 +85,9 @@ def danger_in_words(solution: Solution, rows: pd.DataFrame) -> str:
     if rows["distance_to_distress"][name] == np.inf:
         return "No sector can default." if len(rows) == len(solution.sectors) else ""
     kinds = kinds_in(solution.economy)
-    noun = BANK if kinds[name] == BANK and (kinds == BANK).sum() > 1 else "sector"
     return (
-        f"The most endangered {noun} is {introduced(name, kinds[name])}, with a risk-neutral "
-        f"default probability of {words.chance(rows['default_probability'][name])} over "
+        f"Default is likeliest for {introduced(name, kinds[name])}, with a risk-neutral "
+        f"probability of {words.chance(rows['default_probability'][name])} over "
         f"{words.years(solution.economy.horizon)}."
     )
 

@@ -189,7 +189,7 @@ class Impact:
         told = []
         for kind, (before, after, promised) in self.guarantees.iterrows():
             whose = {PUBLIC: "the state", BANK: "banks"}.get(str(kind), f"{kind} sectors")
-            if kind == PUBLIC and (kinds_in(self.shocked.economy) == PUBLIC).sum() > 1:
+            if kind == PUBLIC and self._guaranteeing_states > 1:
                 whose = "the public sector"
             old, new = numbers.number(before), numbers.number(after)
             moved = words.movement(old, new).removesuffix(new) + self._money(after)
@@ -199,6 +199,11 @@ class Impact:
             in_full = f", and would be {numbers.number(promised)} if they were sure to be paid"
             told.append(f"{cost}{in_full * (promised > _DOUBTFUL * after)}.")
         return told
+
+    @property
+    def _guaranteeing_states(self) -> int:
+        guarantors = self.shocked.guarantees.index.unique("guarantor")
+        return int((kinds_in(self.shocked.economy)[guarantors] == PUBLIC).sum())
 
     def _others(self) -> str:
         """One by one, since some own others."""

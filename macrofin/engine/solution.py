@@ -259,6 +259,11 @@ def impact_of(comparison: Comparison) -> Impact:
     return comparison._impact
 
 
+def has_feedback(comparison: Comparison) -> bool:
+    """Whether feedback rules took part, and are told apart from the shocks."""
+    return comparison._before_feedback is not None
+
+
 def findings(comparison: Comparison) -> str:
     """What the shock did, in a few sentences."""
     is_still = comparison.affected.iloc[0] < _VISIBLE_CHANGE

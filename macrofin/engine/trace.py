@@ -54,6 +54,7 @@ class Trace(Result):
     guarantees: pd.DataFrame
     rounds: int
     arrived: bool
+    _horizon: float
 
     def tables(self) -> dict[str, pd.DataFrame]:
         return {name: getattr(self, name) for name in INDICATORS}
@@ -124,7 +125,7 @@ def trace(solution: ValuedEconomy, base: ValuedEconomy, max_rounds: int) -> Trac
         tables[name] = rows.drop(columns=keys).set_axis(
             named_rows({k: rows[k].to_numpy() for k in keys})
         )
-    return Trace(**tables, rounds=len(path), arrived=arrived)
+    return Trace(**tables, rounds=len(path), arrived=arrived, horizon=solution.economy.horizon)
 
 
 def carried_over(

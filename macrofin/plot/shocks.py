@@ -110,7 +110,8 @@ def rounds(
     among = {"sectors": INDICATORS["sectors"]} if isinstance(trace, Spiral) else INDICATORS
     table, name = find_indicator(of, among)
     source = trace if isinstance(trace, Spiral) else fields.instance_of(Trace)(trace, "trace")
-    factor, label = style.scaled(name, unit)
+    horizon = source.solution.economy.horizon if isinstance(source, Spiral) else source._horizon
+    factor, label = style.scaled(name, unit, horizon)
     values = getattr(source, table)[name]
     if sectors is not None:
         known, chosen = values.index.unique(1), fields.labels(sectors, "sectors")
@@ -131,6 +132,8 @@ def rounds(
     ax.set_xlabel(
         "Round of feedback" if isinstance(trace, Spiral) else "Round (1 is the direct hit)"
     )
+    if sizes.max() >= 1000:
+        style.spell_out(ax.yaxis)
     ax.set_ylabel(f"Change in {label[0].lower()}{label[1:]}".replace("(%)", "(points)"))
     style.legend(ax, lines, style.labels(changes))
     return ax

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 from macrofin.display import numbers
 from macrofin.display.blocks import FIGURE_SIZE, row_label, visible
 from macrofin.display.frames import format_of, heading_of
+from macrofin.engine.findings import probability_terms
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -95,15 +96,22 @@ def _shortened(keys: Iterable[object], longest: int) -> list[str]:
     return labels
 
 
-def scaled(figure: str, unit: str = "") -> tuple[float, str]:
-    """The factor that puts a figure in its usual unit, and its label with that unit."""
+def scaled(figure: str, unit: str = "", horizon: float | None = None) -> tuple[float, str]:
+    """The factor that puts a figure in its usual unit, and its label with that unit.
+
+    A probability also gets its measure, and its horizon in years if there is just one.
+    """
     units: dict[numbers.Format, tuple[float, str]] = {
         numbers.percent: (100.0, "%"),
         numbers.basis_points: (1e4, "basis points"),
         numbers.distance: (1.0, "standard deviations"),
     }
     factor, shown_in = units.get(format_of(figure), (1.0, "" if figure == "delta" else unit))
-    return factor, with_unit(heading_of(figure), shown_in)
+    label = with_unit(heading_of(figure), shown_in)
+    if "probability" in str(figure):
+        measure = "real-world" if "real_world" in figure else "risk-neutral"
+        label += f"\n{probability_terms(horizon, measure)}"
+    return factor, label
 
 
 def with_unit(label: str, unit: str) -> str:

@@ -29,7 +29,7 @@ def sweep_axes(table: pd.DataFrame) -> list[str]:
 def _figure(table: pd.DataFrame, of: str, unit: str) -> tuple[pd.Series, str]:
     if of not in fields.instance_of(pd.DataFrame)(table, "table").columns:
         raise unknown("column", of, table.columns)
-    factor, label = style.scaled(of, unit)
+    factor, label = style.scaled(of, unit, table.attrs.get("horizon"))
     return factor * table[of].replace([np.inf, -np.inf], np.nan), label
 
 

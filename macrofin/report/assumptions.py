@@ -6,7 +6,7 @@ from typing import Any
 import attrs
 import pandas as pd
 
-from macrofin.display import numbers
+from macrofin.display import numbers, words
 from macrofin.display.blocks import Block, Folded, Grid, Paragraph
 from macrofin.display.frames import grid
 from macrofin.engine.solution import Solution
@@ -31,6 +31,7 @@ _KEYS = {
     "guarantees": ["guarantor", "debtor", "debt"],
     "currencies": ["currency"],
 }
+_MOST_LISTED = 12
 _FRACTIONS = {
     name: numbers.percent
     for cls in (Sector, Asset, Debt, Holding, Guarantee, Currency)
@@ -60,7 +61,7 @@ def assumptions_of(economy: Economy, method: str = CLOSED_FORM) -> list[Block]:
     correlation = economy.correlation
     settings = (
         f"The risk-free rate is {numbers.percent(economy.rate)}, and the horizon is "
-        f"{economy.horizon:g} year{'s' * (economy.horizon != 1)}. The correlation between own "
+        f"{words.years(economy.horizon)}. The correlation between own "
         f"assets is {f'{correlation:g}' if isinstance(correlation, float) else 'as below'}."
     )
     forms = (_DEBT_FORMS[x] for x in sorted(set(columns_in(economy).is_marked[:, 0].tolist())))
@@ -94,8 +95,8 @@ def inputs_of(economy: Economy) -> list[Block]:
 
 def stated(title: str, settings: Mapping[str, Any]) -> list[Block]:
     """A table of the settings that were given."""
-    words = {name: in_words(each) for name, each in settings.items() if each is not None}
-    rows = [(name, text) for name, text in words.items() if text]
+    told = {name: in_words(each) for name, each in settings.items() if each is not None}
+    rows = [(name, text) for name, text in told.items() if text]
     return [Grid(title, ["Name", "Value"], rows, "ll")] if rows else []
 
 
@@ -108,15 +109,16 @@ def in_words(value: Any) -> str:
             f"{value.type.replace('_', ' ')} ({settings})" if hasattr(value, "type") else settings
         )
     if isinstance(value, Mapping):
-        return ", ".join(f"{in_words(key)} {_enclosed(each)}" for key, each in value.items())
+        told = [f"{in_words(key)} {_enclosed(each)}" for key, each in value.items()]
+        return ", ".join(told) if len(told) <= _MOST_LISTED else words.series(told)
     if isinstance(value, tuple | list):
         return ", ".join(map(_enclosed, value))
     return f"{value:g}" if isinstance(value, float) else str(getattr(value, "__name__", value))
 
 
 def _enclosed(value: Any) -> str:
-    words = in_words(value)
-    return f"[{words}]" if ", " in words else words
+    told = in_words(value)
+    return f"[{told}]" if ", " in told else told
 
 
 def diagnostics_of(solutions: Mapping[str, Solution]) -> list[Block]:

@@ -8,7 +8,7 @@ from macrofin import plot
 from macrofin.display import words
 from macrofin.display.blocks import Paragraph
 from macrofin.display.result import blocks_of
-from macrofin.engine.findings import BANK, PUBLIC, kinds_in
+from macrofin.engine.findings import BANK, PUBLIC, introduced, kinds_in
 from macrofin.model.economy import Economy
 from macrofin.model.sectors import EQUITY
 from macrofin.model.study import BASE
@@ -71,15 +71,14 @@ def _bearers_in_words(bearing: Attribution) -> str:
     if largest.empty:
         return "In the end, no claim loses value."
     economy = bearing._solution.economy
-    kinds, each, gloss = kinds_in(economy), [], ""
+    kinds, each = kinds_in(economy), []
     for sector, claim, loss in largest.reset_index().itertuples(index=False):
         whom = f"the outside holders of the {claim} of {sector}"
         if claim == EQUITY and kinds[sector] == PUBLIC:
-            whom = f"the junior claims on {sector}"
-            gloss = " A state's junior claims are what is left of its assets after its debts."
+            whom = f"the taxpayers behind {introduced(sector, PUBLIC)}"
         elif claim == EQUITY:
             whom = sector if kinds[sector] == "household" else f"the outside owners of {sector}"
         each.append(f"{whom} ({words.short_amount(loss, economy.unit)})")
-    if any(told.startswith("the outside") for told in each):
-        gloss = f" “Outside” means not one of the study's sectors.{gloss}"
+    is_outside = any(told.startswith("the outside") for told in each)
+    gloss = " “Outside” means not one of the study's sectors." * is_outside
     return f"Once all is passed on, the largest losses end with {words.series(each)}.{gloss}"

@@ -31,7 +31,10 @@ def is_calibration(table: pd.DataFrame) -> bool:
 
 
 def _is_panel(table: pd.DataFrame) -> bool:
-    return "method" in table.attrs and list(table.index.names) == ["date", "firm"]
+    return {"method", "horizon"} <= table.attrs.keys() and list(table.index.names) == [
+        "date",
+        "firm",
+    ]
 
 
 def calibration_briefing(firms: pd.DataFrame) -> Briefing:
@@ -91,7 +94,7 @@ def _panel_briefing(panel: pd.DataFrame) -> Briefing:
     solved["date"] = solved["date"].astype(str)
     latest = solved.groupby("firm", sort=False).tail(1)
     latest = latest.sort_values(["date", "distance_to_distress"], ascending=[False, True])
-    horizon = _horizon_in(panel.attrs["method"])
+    horizon = words.years(panel.attrs["horizon"])
     start, end = solved["date"].iloc[[0, -1]]
     now, lowest = (
         latest.iloc[0],

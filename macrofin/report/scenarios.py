@@ -6,14 +6,16 @@ from functools import partial
 from attrs import evolve
 
 from macrofin import plot
-from macrofin.display import words
+from macrofin.display import numbers, words
 from macrofin.display.blocks import Block, Folded, Heading, Paragraph
 from macrofin.display.frames import grid
 from macrofin.engine.findings import kinds_in, most_endangered, probability_terms, verdict
 from macrofin.engine.solution import Comparison, Solution, findings
 from macrofin.engine.statements import MOST_ACCOUNTS
 from macrofin.engine.totals import headline_totals
+from macrofin.errors import MacrofinError
 from macrofin.model.economy import columns_in
+from macrofin.model.scenario import Scenario
 from macrofin.model.study import BASE, Study
 from macrofin.plot.graph import network_size
 from macrofin.plot.shocks import MOST_BALANCE_SHEETS
@@ -23,7 +25,7 @@ from macrofin.report.briefing import MOST_PICTURED, Briefing, Case, Picture, as_
 from macrofin.report.changes import changes_in
 from macrofin.sensitivity.attribution import attribute
 from macrofin.sensitivity.repayments import repayment_notes
-from macrofin.stress.projection import Projection, watched_capital
+from macrofin.stress.projection import Projection, comparison_in, scenarios_in, watched_capital
 from macrofin.stress.scenarios import StudyRun, comparisons_in
 
 _MOST_ASSUMPTIONS_NAMED, _LONGEST_SHOCKS = 8, 2000
@@ -70,18 +72,16 @@ def study_briefing(solved: StudyRun) -> Briefing:
     pictures, cases = _networks(base, " in the base case"), list[Case]()
     for name, comparison in comparisons_in(solved).items():
         scenario, spiral = study.scenarios[name], solved.spirals.get(name)
-        steps = "; then ".join(map(in_words, [*scenario.shocks, *scenario.feedback]))
         told = words.sentences(scenario.description, spiral.outcome if spiral else "")
-        shocks = textwrap.shorten(steps, _LONGEST_SHOCKS) or "no shock"
+        shocks = textwrap.shorten(_steps(scenario), _LONGEST_SHOCKS)
         cases.append(Case(name, comparison, told, shocks))
         found += [Heading(name), Paragraph(words.sentences(told, findings(comparison)))]
         details += [Heading(name), *_tables(comparison)]
         if len(cases) <= MOST_PICTURED:
             pictures += _shock_pictures(comparison, f"{name}: ")
             if spiral:
-                terms = probability_terms(base.economy.horizon)
                 draw = partial(plot.rounds, spiral, of="default_probability")
-                pictures.append(Picture(f"{name}: the feedback ({terms})", draw))
+                pictures.append(Picture(f"{name}: the feedback", draw))
     page = Briefing(
         study.economy.name or "Scenarios",
         found,
@@ -122,10 +122,11 @@ def _unestimated(study: Study) -> list[str]:
     ]
     if not left:
         return []
+    named = f" ({words.series(left, len(left))})" * (len(left) <= _MOST_ASSUMPTIONS_NAMED)
     return [
-        "The results rest on assumptions that were left at their defaults, and not estimated: "
-        f"{words.series(left, _MOST_ASSUMPTIONS_NAMED)}. The table of assumptions gives each "
-        "one's value and reason."
+        f"The results rest on {numbers.counted(len(left), 'assumption')}{named} left at the "
+        "default, and not estimated from the data. The full briefing lists every value and its "
+        "reason under Assumptions."
     ]
 
 
@@ -148,15 +149,26 @@ def path_briefing(path: Projection) -> Briefing:
         "Each period's shocks fall on the economy that the last one left. The horizon and all "
         "durations stay constant, and nothing accrues by itself. The inputs are those at the start."
     )
-    comparison = path.solutions[worst].compare(path.base)
-    return evolve(
+    shocks = ". ".join(f"In {when}: {_steps(x)}" for when, x in scenarios_in(path).items())
+    shocks, notes = textwrap.shorten(shocks, _LONGEST_SHOCKS), []
+    try:
+        comparison = comparison_in(path, worst)
+    except MacrofinError:
+        comparison = path.solutions[worst].compare(path.base)
+        notes = ["The path cannot run without its feedback rules, so their losses count as direct."]
+    page = evolve(
         page,
         details=details,
-        assumptions=lambda: [Paragraph(method), *assumptions_of(economy)],
+        assumptions=lambda: [Paragraph(method), Paragraph(f"{shocks}."), *assumptions_of(economy)],
         diagnostics=lambda: diagnostics_of({"start": path.base, str(period): last}),
         economy=economy,
-        cases=[Case(str(worst), comparison, path.description, is_period=True)],
+        cases=[Case(str(worst), comparison, path.description, shocks, is_period=True)],
     )
+    return with_notes(page, notes)
+
+
+def _steps(scenario: Scenario) -> str:
+    return "; then ".join(map(in_words, [*scenario.shocks, *scenario.feedback])) or "no shock"
 
 
 def _probabilities(solution: Solution) -> str:

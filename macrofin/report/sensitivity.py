@@ -27,8 +27,8 @@ from macrofin.sensitivity.loops import loop_gain
 _MOST_COLUMNS = 6
 _RANKING = ["direct_loss", "harm_caused", "harm_suffered", "through_holdings", "through_guarantees"]
 _NARROW_HARMS = {
-    "harm_to_banks": "The loss at {} passes on most to banks: {} of net worth.",
-    "harm_to_state": "The loss at {} adds most to the cost of the state's guarantees: {}.",
+    "harm_to_banks": "The cut to {} passes the largest loss on to banks: {} of net worth.",
+    "harm_to_state": "The cut to {} adds most to the cost of the state's guarantees: {}.",
 }
 
 
@@ -109,7 +109,9 @@ def ranking_briefing(table: pd.DataFrame, economy: Economy | None) -> Briefing:
             raise InputError("made_from lacks some of the ranking's sectors")
         unit = economy.unit
         cut = f"{100 * table['direct_loss'].sum() / own.sum():.3g}%" if own.any() else cut
-    opening = f"Each sector in turn loses {cut} of its own assets, which exclude claims on others."
+    opening = (
+        f"Each sector's assets are cut by {cut} in turn, leaving out its claims on the others."
+    )
     least, overall = 1e-9 * table["direct_loss"].max(), ""
     if first["harm_caused"] > least:
         loss, harm = (words.short_amount(first[x], unit) for x in ("direct_loss", "harm_caused"))

@@ -86,7 +86,7 @@ def _gist(runs: Mapping[str, Simulation]) -> str | None:
             when = "with no shock applied" if name == BASE else f"in “{name}”"
             told.append(f"{amount} over {words.years(run.economy.horizon)} {when}")
     return words.sentences(
-        f"For {loss}, the {first.measure} {LEVEL:.0%} value at risk is about "
-        f"{words.series(told, len(told))}. At most {1 - LEVEL:.0%} of outcomes are worse.",
+        f"There is a {first.measure} chance of at most {1 - LEVEL:.0%} that {loss} exceeds about "
+        f"{words.series(told, len(told))}. That is the {LEVEL:.0%} value at risk.",
         max(map(independence_in, runs.values())),
     )

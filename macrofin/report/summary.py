@@ -12,11 +12,12 @@ from macrofin.display.blocks import Block, Heading, Paragraph
 from macrofin.display.frames import grid
 from macrofin.engine.findings import PUBLIC, capital_of, most_endangered
 from macrofin.engine.impact import Impact
-from macrofin.engine.solution import impact_of
+from macrofin.engine.solution import has_feedback, impact_of
 from macrofin.model.economy import Economy, columns_in
 from macrofin.model.study import BASE
 from macrofin.report.briefing import Briefing, Case, opening_of
 
+_LONGEST_DESCRIPTIONS = 500  # characters
 _HEADERS = {
     "net_worth_lost": "Net worth lost",
     "second_round": "of which second round",
@@ -183,19 +184,31 @@ def _compared(cases: Mapping[str, Case]) -> Sequence[Block]:
     }
     if impact.is_about_banks:
         headers["net_worth_lost"] = "Banks' net worth lost"
+        headers["leverage_ratio"] = "Their net worth / assets"
     formats: dict[str, numbers.Format] = {
         "default_probability": words.chance,
         "horizon": "{:g}".format,
     }
     formats |= dict.fromkeys(["capital_ratio", "leverage_ratio"], numbers.percent)
+    with_rules = any(has_feedback(case.comparison) for case in cases.values())
     key = words.sentences(
-        "Net worth is assets at today's prices less all that is owed. A negative loss is a gain.",
-        "The second round is what the sectors first hit pass on, and later rounds include any "
-        "feedback rules.",
-        "A path is shown in its worst period, and its rules count with its shocks."
-        * any(case.is_period for case in cases.values()),
+        "The base is the economy before any shock.",
+        "A path is shown in its worst period." * any(case.is_period for case in cases.values()),
+        "Net worth is assets at today's prices less all that is owed.",
+        "A negative loss is a gain." * bool((table.filter(regex="lost|round") < 0).any(axis=None)),
+        "The second round is what the sectors first hit pass on." * ("second_round" in table),
+        "Later rounds include the feedback rules, such as runs and fire sales." * with_rules,
         "The cost to the state is the value of its guarantees." * ("cost_to_state" in table),
         "No capital hurdle is set, so no shortfall is given."
         * (impact.is_about_banks and "shortfall" not in table),
     )
-    return [*grid("The cases side by side", table, formats, len(table), headers), Paragraph(key)]
+    shown = grid("The cases side by side", table, formats, len(table), headers)
+    return [*shown, Paragraph(key), *_described(cases)]
+
+
+def _described(cases: Mapping[str, Case]) -> list[Paragraph]:
+    """What the cases are that the page has not led with, if that is short enough to fit."""
+    worst, _ = worst_of(cases)
+    others = {name: x.description for name, x in cases.items() if x.description and name != worst}
+    told = words.sentences(*(f"“{name}”: {each}" for name, each in others.items()))
+    return [Paragraph(told, lead="The other cases")] * (0 < len(told) <= _LONGEST_DESCRIPTIONS)

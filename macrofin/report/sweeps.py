@@ -6,9 +6,9 @@ import pandas as pd
 from attrs import evolve
 
 from macrofin import plot
-from macrofin.display import words
 from macrofin.display.blocks import Paragraph, row_label
 from macrofin.display.frames import format_of, grid, has_floats, heading_of
+from macrofin.engine.findings import probability_terms
 from macrofin.engine.indicators import INDICATORS
 from macrofin.model.economy import Economy
 from macrofin.plot.tables import ROW_LEVELS, sweep_axes
@@ -63,7 +63,7 @@ def sweep_briefing(table: pd.DataFrame, economy: Economy | None) -> Briefing:
         picture = partial(draw, table, values.name, unit=economy.unit if economy else "")
         page = evolve(
             page,
-            findings=[Paragraph(_verdict(values, sweep_axes(table), economy))],
+            findings=[Paragraph(_verdict(values, sweep_axes(table), table.attrs.get("horizon")))],
             details=grid("", shown, most_rows=60),
             pictures=[Picture(values.name.replace("_", " "), picture)],
         )
@@ -78,15 +78,11 @@ def sweep_briefing(table: pd.DataFrame, economy: Economy | None) -> Briefing:
     )
 
 
-def _verdict(values: pd.Series, axes: list[str], economy: Economy | None) -> str:
+def _verdict(values: pd.Series, axes: list[str], horizon: float | None) -> str:
     form, peak = format_of(values.name), values.index.to_frame().iloc[values.argmax()]
     where = " and ".join(f"{axis} {row_label(peak[axis])}" for axis in axes)
     whose = row_label(tuple(peak.drop([*axes, "draw"], errors="ignore")))
-    terms = ""
-    if "probability" in str(values.name):
-        is_known = economy is not None and not any("horizon" in axis for axis in axes)
-        over = words.years(economy.horizon) if economy and is_known else "the horizon"
-        terms = f" (risk-neutral, over {over})"
+    terms = f" ({probability_terms(horizon)})" * ("probability" in str(values.name))
     return (
         f"{heading_of(values.name)}{terms}: from {form(values.min())} to {form(values.max())}. "
         f"It is highest for {whose}, at {where}."

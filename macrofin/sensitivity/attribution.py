@@ -23,6 +23,8 @@ from macrofin.sensitivity.repayments import repayment_notes
 
 _STAGED = ("total_assets", "equity", "debt_value", "guarantees_written")
 
+_AS_IN_FINDINGS = {"first_round": "second_round", "feedback": "later_rounds"}
+
 
 @frozen(eq=False, repr=False)
 class Attribution(Result):
@@ -74,7 +76,7 @@ class Attribution(Result):
             Paragraph(verdict),
             *noted(self.notes),
             *grid("Who bears the loss", losses.to_frame()),
-            *grid("Changes by stage", stages),
+            *grid("Changes by stage", stages.rename(columns=_AS_IN_FINDINGS)),
             *grid("Largest paths", self.paths[self.paths["loss"].abs() > self._rounding]),
         ]
 

@@ -1,6 +1,8 @@
 """What is summed over each block of paths."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from itertools import groupby
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -24,6 +26,7 @@ _MOST_PAIRED = 20
 _LINKS_OF_EQUITY = 8
 
 Loss = Payouts | Portfolio
+Summed = tuple[dict[str, Array], dict[str, Array], float]  # a block's sums, bins and weight
 
 
 @frozen(eq=False)
@@ -42,7 +45,7 @@ class Configurations:
 
 @frozen(eq=False)
 class BlockSums:
-    """Sums one block. It holds all that a worker needs."""
+    """Sums each block of a group. It holds all that a worker needs."""
 
     sampler: Sampler
     controlled: Mask
@@ -51,13 +54,17 @@ class BlockSums:
     losses: Mapping[str, tuple[Loss, Array]]  # each with the edges of its bins
 
     @np.errstate()  # restores the buffer's size
-    def __call__(self, block: int) -> tuple[dict[str, Array], dict[str, Array], float]:
+    def __call__(self, group: range) -> list[Summed]:
         # NumPy copies a broadcast column into any buffer longer than a row: an eighth of the time.
         np.setbufsize(2048)
+        by_block = groupby(self.sampler.paths(group), itemgetter(0))
+        return [self._summed(pieces) for _, pieces in by_block]
+
+    def _summed(self, pieces: Iterable[tuple[int, PathDefaults, Array | None]]) -> Summed:
         sums: dict[str, Array] = {}
         bins: dict[str, Array] = {}
         weight = 0.0
-        for defaults, weights in self.sampler.paths(block):
+        for _, defaults, weights in pieces:
             at = defaults.at
             weight += at.state.shape[1] if weights is None else float(weights.sum())
             for name, total in self._sums(defaults, weights).items():

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
+from itertools import chain
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -112,9 +113,9 @@ def simulate(
     blocks = -(-paths // size)
     block_sums = block_sums_of(Sampler(path_generator, seed, size, steering), watched, losses)
     averages, bins, weight = Averages(), dict[str, Any](), 0.0
-    for sums, binned, block_weight in in_order(
-        block_sums, range(blocks), blocks, "Simulating", executor
-    ):
+    groups = block_sums.sampler.groups(blocks)
+    summed = in_order(block_sums, groups, len(groups), "Simulating", executor)
+    for sums, binned, block_weight in chain.from_iterable(summed):
         averages.add(sums, block_weight)
         bins = {key: bins.get(key, 0) + each for key, each in binned.items()}
         weight += block_weight

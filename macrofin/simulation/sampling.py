@@ -7,8 +7,9 @@ import numpy as np
 from attrs import frozen
 from scipy.special import expit, logsumexp, ndtri
 
-from macrofin.arrays import Array
+from macrofin.arrays import Array, take_batch
 from macrofin.engine.batches import chunk_size
+from macrofin.engine.valuation import Valuation
 from macrofin.errors import InputError
 from macrofin.model.fields import shown
 from macrofin.simulation.defaults import PathDefaults
@@ -16,6 +17,7 @@ from macrofin.simulation.path_generator import PathGenerator
 
 FEWEST_BLOCKS = 64  # their scatter gives the standard errors
 _LARGEST_BLOCK = 16_384
+_LARGEST_GROUP = 2048  # paths
 MOST_SOBOL_DIMENSIONS = 32  # past this, scrambling costs more than it saves
 _PILOT_PATHS = 4096
 
@@ -66,8 +68,31 @@ class Sampler:
     size: int
     steering: Steering | None
 
-    def paths(self, block: int) -> Iterator[tuple[PathDefaults, Array | None]]:
-        """Settled pieces of a block, with their paths' weights if those are not all 1."""
+    def groups(self, blocks: int) -> list[range]:
+        """The blocks that are settled together, as a solve of a few paths costs as much as of many.
+
+        A random rate draws as it settles, so its blocks go alone.
+        """
+        room = min(chunk_size(self.path_generator.columns.layout), _LARGEST_GROUP)
+        most = max(room // self.size, 1) if self.path_generator.short_rate is None else 1
+        return [range(blocks)[start : start + most] for start in range(0, blocks, most)]
+
+    def paths(self, group: range) -> Iterator[tuple[int, PathDefaults, Array | None]]:
+        """Settled pieces, each with its block, and with its paths' weights if not all are 1."""
+        if len(group) == 1:
+            for normals, weights, generator in self._drawn(group[0]):
+                at = self.path_generator.settle(normals, generator)
+                yield group[0], PathDefaults(at, generator), weights
+            return
+        every, weighed, generators = zip(*(next(self._drawn(x)) for x in group), strict=True)
+        whole = self.path_generator.settle(np.hstack(every), generators[0])
+        for number, block in enumerate(group):
+            part = slice(number * self.size, (number + 1) * self.size)
+            at = Valuation(whole.inputs.take(part), take_batch(whole.state, part))
+            yield block, PathDefaults(at, generators[number]), weighed[number]
+
+    def _drawn(self, block: int) -> Iterator[tuple[Array, Array | None, np.random.Generator]]:
+        """A block's normals in pieces, with their weights, and the generator to go on with."""
         generator, dimensions = stream(self.seed, 0, block), self.path_generator.dimensions
         # Once glibc has freed a block this large, it stops handing smaller ones back to the system
         # between rounds, which otherwise costs a sixth of the time.
@@ -90,7 +115,7 @@ class Sampler:
                 steered = normals[:, max(self.size // 2 - start, 0) :]
                 steered += self.steering.drawn(generator, steered.shape[1])
                 weights = self.steering.weights(normals)
-            yield PathDefaults(self.path_generator.settle(normals, generator), generator), weights
+            yield normals, weights, generator
 
 
 def pilot(

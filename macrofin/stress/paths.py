@@ -30,7 +30,7 @@ def project(
     *,
     feedback: Rule | Sequence[Rule] = (),
     baseline: AnyPath | pd.DataFrame | None = None,
-    table: pd.DataFrame | None = None,
+    macro_table: pd.DataFrame | None = None,
     history: pd.DataFrame | str | int | None = None,
     equilibrium: Literal["best", "worst"] = "best",
 ) -> Projection:
@@ -47,7 +47,7 @@ def project(
             is the last period's solution. Default: none.
         baseline: A path over the same periods, or another table for the same drivers, to show the
             gap from. Default: the one that the study's path names, if any.
-        table: For a path with drivers, a macro table with a row for each period. The periods are
+        macro_table: For a path with drivers, a table with a row for each period. The periods are
             its index, or a column called "date", "period", "quarter" or "year".
         history: A table like it that ends just before it starts, or the last of its own periods
             that is history. Indices and yields move from that row.
@@ -74,18 +74,18 @@ def project(
 
     path, rules = named(path), callables(feedback, "feedback")
     is_driven = isinstance(path, StressPath) and bool(path.drivers)
-    if not is_driven and any(isinstance(x, pd.DataFrame) for x in (table, baseline)):
+    if not is_driven and any(isinstance(x, pd.DataFrame) for x in (macro_table, baseline)):
         raise InputError("a table needs a path with drivers, which say what its columns move")
-    if history is not None and table is None:
+    if history is not None and macro_table is None:
         raise InputError("a history goes with a table")
     if baseline is None and isinstance(path, StressPath):
         baseline = path.baseline
-    periods, projected_baseline = _periods(start, path, table, history), None
+    periods, projected_baseline = _periods(start, path, macro_table, history), None
     if baseline is not None:
         with located("baseline"):
             is_table = isinstance(baseline, pd.DataFrame)
             other = path if is_table else named(baseline)
-            others = _periods(start, other, baseline if is_table else table, history)
+            others = _periods(start, other, baseline if is_table else macro_table, history)
             if list(map(name_of, others)) != list(map(name_of, periods)):
                 raise InputError(f"its periods are {listing(others)}, and not {listing(periods)}")
             others = dict(zip(periods, others.values(), strict=True))
@@ -123,14 +123,15 @@ def _projected(
     fields.whole(1, MOST_PERIODS)(len(periods), "the number of periods")
     is_stress_path = isinstance(path, StressPath)
     feedback = (*(path.feedback if is_stress_path else ()), *feedback)
-    start, solutions = solve(economy, equilibrium=equilibrium), {}
+    start, solutions, applied = solve(economy, equilibrium=equilibrium), {}, {}
     notes = [f"In the baseline: {note}" for note in (baseline.notes if baseline else ())]
     for period, steps in tracked(periods.items(), len(periods), "Projecting"):
         scenarios = [step for step in steps if isinstance(step, Scenario)]
         rules = [*(rule for scenario in scenarios for rule in scenario.feedback), *feedback]
         shocks = [Scenario(x.shocks) if isinstance(x, Scenario) else x for x in steps]
         with located(f"period {period}"):
-            economy, ending = apply_scenario(economy, Scenario(shocks, feedback=rules), equilibrium)
+            applied[period] = Scenario(shocks, feedback=rules)
+            economy, ending = apply_scenario(economy, applied[period], equilibrium)
             solutions[period] = solution_after(economy, ending, equilibrium)
             if economy.horizon != start.economy.horizon:
                 raise InputError("the horizon stays constant along a path, so set it beforehand")
@@ -141,4 +142,6 @@ def _projected(
             break
     notes = [x for x in notes if x.removeprefix("In the baseline: ") not in notes_on(economy)]
     description = path.description if is_stress_path else ""
-    return Projection(start, solutions, baseline, description, (*notes, *notes_on(economy)))
+    return Projection(
+        start, solutions, baseline, description, (*notes, *notes_on(economy)), applied
+    )

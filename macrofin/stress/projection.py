@@ -13,8 +13,9 @@ from macrofin.display.frames import format_of, grid
 from macrofin.display.result import Result, noted
 from macrofin.engine.findings import called, probability_terms
 from macrofin.engine.indicators import INDICATORS, in_breach, named_rows
-from macrofin.engine.solution import Solution
+from macrofin.engine.solution import Comparison, Solution, solve
 from macrofin.engine.totals import headline_totals
+from macrofin.model.scenario import Scenario
 
 _MOST_SECTORS_SHOWN = 12
 
@@ -36,6 +37,7 @@ class Projection(Result):
     baseline: "Projection | None"
     description: str
     notes: tuple[str, ...]
+    _scenarios: Mapping[Hashable, Scenario]
 
     @cached_property
     def sectors(self) -> pd.DataFrame:
@@ -166,6 +168,21 @@ class Projection(Result):
             amount = words.amount(totals["shortfall"][most], self.base.economy.unit)
             sentences.append(f"The capital shortfall is largest in {most}, at {amount}.")
         return words.sentences(*sentences)
+
+
+def scenarios_in(projection: Projection) -> Mapping[Hashable, Scenario]:
+    """Each period's shocks and feedback rules."""
+    return projection._scenarios
+
+
+def comparison_in(projection: Projection, period: Hashable) -> Comparison:
+    """A period beside the base, with all that feedback rules have added by then told apart."""
+    base, without_rules = projection.base, None
+    so_far = list(projection._scenarios.values())[: list(projection.solutions).index(period) + 1]
+    if any(each.feedback for each in so_far):
+        shocks = (shock for each in so_far for shock in each.shocks)
+        without_rules = solve(base.economy.apply(*shocks), equilibrium=base.equilibrium)
+    return Comparison(projection.solutions[period], base, None, without_rules)
 
 
 def watched_capital(projection: Projection) -> tuple[str, str]:

@@ -101,12 +101,17 @@ def sweep(
                 name: named[name].labels[pick] for name, pick in zip(named, picks, strict=True)
             }
             members = pd.DataFrame(({"draw": cell} if paired else {}) | labels)
-            yield _shocked(economy, list(zip(named.values(), picks, strict=True)), members, notes)
+            found = _shocked(economy, list(zip(named.values(), picks, strict=True)), members, notes)
+            horizons.update(*(np.unique(columns.horizon).tolist() for columns, _, _ in found))
+            yield found
 
-    parts, notes = chunks(cells, layout), set(notes_on(economy))
+    parts, notes, horizons = chunks(cells, layout), set(notes_on(economy)), set[float]()
     work = partial(_solve, table, Search(equilibrium=equilibrium))
     done = in_order(work, pieces(), len(parts), "Sweeping", executor)
-    return table_with_notes(_joined([each for tables in done for each in tables]), sorted(notes))
+    whole = _joined([each for tables in done for each in tables])
+    if len(horizons) == 1:
+        whole.attrs["horizon"] = horizons.pop()  # for a plot to state beside a probability
+    return table_with_notes(whole, sorted(notes))
 
 
 def _axis(given: Any, name: str) -> _Axis:

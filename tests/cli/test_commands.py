@@ -262,7 +262,7 @@ def test_a_file_of_sovereigns(macrofin, tmp_path):
 
 
 def test_a_leverage_hurdle(macrofin):
-    base = strict(macrofin("run", "--leverage-ratio", 0.1, "--json"))["scenarios"]["base"]
+    base = strict(macrofin("run", "--leverage-hurdle", 0.1, "--json"))["scenarios"]["base"]
     assets = 87.2126  # the banks' loans, in the 2003 paper
     needed = 81.3 / 0.9 - assets  # new capital adds to the assets too
     assert base["sectors"][1]["shortfall"] == pytest.approx(needed, abs=1e-4)

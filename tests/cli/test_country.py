@@ -14,7 +14,8 @@ from tests.support import REAL_DATA, needs_real_data
 def test_from_a_download_to_a_saved_study_with_assumptions_by_flag_and_by_file(macrofin):
     Path("a.tsv").write_text(bulk(series()))
     Path("mine.csv").write_text("Assumption,Value\nhorizon,\nbank leverage ratio,8%\ndwellings,1\n")
-    options = "--assumptions mine.csv --assume dwellings=2500 --spread 2% --quick --json -o x.xlsx"
+    options = "--assumptions mine.csv --assume dwellings=2500 --government-spread 2%"
+    options += " --no-sensitivity --json -o x.xlsx"
     result = macrofin("country", "a.tsv", "--country", "XA", "--year", "2020", *options.split())
     assert {"notes", "scenarios", "reconciliation"} <= json.loads(result.stdout).keys()
     study = mf.load("x.xlsx")
@@ -41,7 +42,7 @@ def test_it_lists_what_a_file_has(macrofin):
     ("arguments", "words"),
     [
         ("--assume horizon", "NAME=NUMBER"),
-        ("--spread 0.01 --assume government_spread=0.02", "appears twice"),
+        ("--government-spread 0.01 --assume government_spread=0.02", "appears twice"),
         ("-o page.html", "end it in .toml"),
         ("--assumptions a.toml -o a.toml", "would overwrite the input"),
     ],
@@ -53,13 +54,13 @@ def test_bad_options(macrofin, arguments, words):
 
 
 @needs_real_data
-def test_from_eurostats_file_to_a_briefing(macrofin):
+def test_from_eurostats_file_to_a_briefing(macrofin, first_page):
     accounts = REAL_DATA / "eurostat-balance-sheets-2014.csv"
-    macrofin("country", accounts, "--country", "ES", "--quick", "--output", "spain.xlsx")
+    macrofin("country", accounts, "--country", "ES", "--output", "spain.xlsx")
     assert macrofin("brief", "spain.xlsx", "--output", "spain.html").exit_code == 0
-    page = Path("spain.html").read_text("utf-8")
+    page = first_page("spain.html")
     for words in (
-        "Spain at the end of 2014",
+        "Safe rates rise by 200 bp",
         "Who is in danger",
         "property-crash",
         "value at risk",

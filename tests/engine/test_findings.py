@@ -26,7 +26,7 @@ def test_the_headline_keeps_the_state_apart_from_the_bank():
     told = findings(compare(economy, fall))
     assert f"bank falls by {old - new:.2f}, or {(old - new) / (400 + old):.2%}" in told
     assert "net worth falls for state (560.0)" in told
-    assert "risk-neutral default probability of" in told
+    assert "a risk-neutral probability of" in told
     assert "over 5 years" in told
     assert "state" not in findings(compare(economy, fall, sectors=["bank"]))
 
@@ -37,7 +37,7 @@ def test_the_one_bank_that_fails_is_printed_though_it_moves_least():
     economy = mf.Economy([*safe, weak], [mf.Holding("weak", "safe0", "d", amount=20)])
     comparison = compare(economy, mf.AssetFall(kind="bank", fraction=0.03))
     assert comparison.affected.index[-1] == "weak"
-    assert flowing(comparison).startswith("The most endangered bank is weak,")
+    assert flowing(comparison).startswith("Default is likeliest for weak,")
     assert "the 8 most endangered. weak (bank)" in flowing(comparison)
     assert "The net worth of weak turns negative." in flowing(comparison)
 
@@ -87,6 +87,6 @@ def test_a_state_that_goes_by_a_code_is_called_a_state():
     state = mf.Public("IT", assets=100, volatility=0.2, debts={"debt": 80})
     economy = mf.Economy([state, mf.Bank("AB", assets=100, volatility=0.01, debts={"debt": 80})])
     told = findings(compare(economy, mf.AssetFall("IT", amount=5)))
-    assert "most endangered sector is the state IT," in told
+    assert "likeliest for the state IT," in told
     assert "net worth falls for the state IT (5.000)" in told
     assert "state AB" not in told

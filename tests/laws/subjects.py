@@ -79,7 +79,7 @@ def studied(economy):
 def projected(economy):
     prices = pd.DataFrame({"prices": [100, 90, 95]}, [2025, 2026, 2027])
     path = mf.StressPath({2027: FALL}, drivers=mf.Driver("prices", read_as="index", sector="firm"))
-    found = mf.project(economy, path, table=prices, history=2025, feedback=RULES[0])
+    found = mf.project(economy, path, macro_table=prices, history=2025, feedback=RULES[0])
     return {"sectors": found.sectors, "debts": found.debts}
 
 

@@ -115,7 +115,7 @@ def calls():
         mf.project: (
             [economy, {1: FALL}],
             {},
-            worst | {"feedback": RULES[2], "baseline": {1: []}, "table": table, "history": 0},
+            worst | {"feedback": RULES[2], "baseline": {1: []}, "macro_table": table, "history": 0},
         ),
         mf.rank_sectors: ([economy], {}, {"fraction": 0.2}),
         mf.compare_policies: ([economy, {}], {}, {"stress": FALL}),

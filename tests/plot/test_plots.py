@@ -86,7 +86,7 @@ def test_sweeps_are_shown_in_percent_and_the_right_way_up(loop):
     assert axes[0].lines[0].get_ydata() == pytest.approx(
         100 * table["default_probability"].xs("state", level=1)[::-1]
     )
-    assert axes[0].get_ylabel() == "Default probability (%)"
+    assert axes[0].get_ylabel() == "Default probability (%)\nrisk-neutral, over 1 year"
     grid = mf.sweep(loop, falls | {"run": [mf.DepositRun("banks", amount=x) for x in (0, 5, 9)]})
     cells = plot.sweep_map(grid, "guarantees_written", ax=axes[1]).images[0].get_array()
     assert (cells.shape, cells[0, 1]) == ((3, 2), pytest.approx(17.5212, abs=1e-4))

@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from attrs import evolve
 from matplotlib.figure import Figure
 
 import macrofin as mf
@@ -136,3 +137,32 @@ def test_a_pool_with_a_marked_debt_is_drawn(ax):
     assert ax.patches
     drawn = plot.flows(mf.attribute(after, base), ax=Figure().subplots())
     assert any("firms" in x.get_text() and "20" in x.get_text() for x in drawn.texts)
+
+
+def test_a_probability_has_its_measure_and_its_horizon_on_the_axis():
+    economy = evolve(ECONOMY, horizon=3)
+    falls = {"fall": [mf.AssetFall("state", amount=x) for x in (0, 500)]}
+    years = {"years": [mf.HorizonChange(to=x) for x in (1, 2)]}
+    trace = mf.solve(economy.apply(falls["fall"][1])).trace(mf.solve(economy))
+    for draw, drawn, over in [
+        (plot.sweep_lines, mf.sweep(economy, falls), "3 years"),
+        (plot.sweep_lines, mf.sweep(economy, years), "the horizon"),
+        (plot.sweep_lines, mf.sweep(economy, {"years": years["years"][:1]}), "1 year"),
+        (plot.rounds, trace, "3 years"),
+    ]:
+        ax = draw(drawn, of="default_probability", ax=Figure().add_subplot())
+        assert ax.get_ylabel().endswith(f"risk-neutral, over {over}")
+
+
+def test_capital_over_time_names_the_weakest_and_draws_the_total_and_the_hurdle(ax):
+    economy = ECONOMY.apply(mf.Hurdle(leverage_ratio=0.06))
+    path = mf.project(economy, {2026: mf.AssetFall("b7", amount=6)})
+    plot.capital_over_time(path, ax=ax)
+    names = texts(ax.get_legend().get_texts())
+    assert names == ["b7", "b0", "b1", "(all)", "(hurdle)"]
+    weakest, _, _, total, hurdle = (line.get_ydata() for line in ax.lines[-5:])
+    assert len(ax.lines) == BANKS + 2
+    # Each bank's holdings are all but safe, and are worth 5.2.
+    assert list(weakest) == pytest.approx([100 * (1 - 85 / x) for x in (95.27, 89.27)], abs=0.01)
+    assert total[0] == pytest.approx(100 * (1 - 85 / 95.595), abs=0.01)
+    assert list(hurdle) == [6, 6]

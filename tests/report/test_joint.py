@@ -40,7 +40,7 @@ def test_a_workbook_opens_on_its_context_and_keeps_its_tables(tmp_path):
     assert openpyxl.load_workbook(tmp_path / "r.xlsx").active.title == "read me"
     assert list(sheets)[:3] == ["sectors", "debts", "guarantees"]  # programs count on their places
     cover = sheets["read me"].to_csv()
-    for told in ("My study", "EUR m", "5 years", "risk-neutral", "fraction 0.08", "endangered"):
+    for told in ("My study", "EUR m", "5 years", "risk-neutral", "fraction 0.08", "likeliest"):
         assert told in cover
     for name, table in RUN.tables().items():
         assert list(sheets[name]) == list(table.reset_index())
@@ -70,7 +70,8 @@ def test_the_summary_leads_with_the_worst_and_ends_with_what_was_not_estimated()
     told = summary({"stress": RUN, "slump": path})
     assert "Of the 3 cases, banks lose most in “slump, 2026”." in told
     assert "No capital hurdle is set" in told
-    assert "left at their defaults, and not estimated: cost. The table of assumptions" in told
+    assert "rest on 1 assumption (cost) left at the default, and not estimated" in told
+    assert "feedback" not in told
 
 
 def test_a_lone_path_is_introduced_once():
@@ -81,11 +82,35 @@ def test_a_lone_path_is_introduced_once():
     assert "price for risk" not in told  # nothing here was fitted to a market
 
 
+def test_a_paths_workbook_has_its_shocks_and_tells_its_rules_apart(tmp_path):
+    economy = mf.Economy([evolve(BANK, assets={"bonds": 100})])
+    years = {2026: mf.AssetFall("b", amount=2), 2027: mf.AssetFall("b", amount=3)}
+    path = mf.project(economy, years, feedback=mf.FireSale("bonds", impact=0.02))
+    sold = 95 - path.solutions[2027].sectors["total_assets"].item()
+    assert sold > 0.1
+    mf.write_report(path, tmp_path / "r.xlsx")
+    sheets = read_excel(tmp_path / "r.xlsx", sheet_name=None)
+    row = sheets["side by side"].iloc[1][["net_worth_lost", "second_round", "later_rounds"]]
+    assert row.tolist() == pytest.approx([5 + sold, 0, sold])
+    cover = " ".join(sheets["read me"].iloc[:, 1].dropna())
+    assert re.search("In 2026: asset fall .*amount 2.*fire sale .*In 2027: .*amount 3", cover)
+    assert "Later rounds include the feedback rules" in summary({"slump": path})
+
+
+def test_a_path_that_needs_its_rules_says_that_they_count_as_direct():
+    def rise(solution, base):
+        return [mf.AssetRise("b", amount=50)] * int(solution.sectors["own_assets"].item() < 120)
+
+    years = {2026: [], 2027: mf.AssetFall("b", amount=140)}
+    told = summary({"slump": mf.project(ECONOMY, years, feedback=rise)})
+    assert "cannot run without its feedback rules" in told
+
+
 def test_a_setting_that_was_edited_is_not_called_a_default():
     study = evolve(STUDY, assumptions=[Assumption("correlation", 0, 0)])
     edited = evolve(study, economy=evolve(ECONOMY, correlation=0.5))
     told = [summary({"stress": mf.run(x)}) for x in (study, edited)]
-    assert ["not estimated: correlation" in x for x in told] == [True, False]
+    assert ["(correlation) left at the default" in x for x in told] == [True, False]
 
 
 @pytest.mark.parametrize(
@@ -113,8 +138,8 @@ def test_a_sector_is_not_called_the_most_harmful_for_what_its_owner_loses():
     table = mf.rank_sectors(mf.Economy(sectors, holdings, [mf.Guarantee("IT", "bank", "deposits")]))
     assert table.index[0] == "borrowers"
     told = summary({"ranking": table})
-    assert "The loss at firms passes on most to banks: 10.00 of" in told
-    assert "at firms adds most to the cost of the state's guarantees: 6.000." in told
+    assert "The cut to firms passes the largest loss on to banks: 10.00 of" in told
+    assert "to firms adds most to the cost of the state's guarantees: 6.000." in told
     assert "borrowers" not in told
 
 
@@ -162,25 +187,23 @@ def test_a_ranking_gets_the_page_of_its_command(macrofin, three_sectors, tmp_pat
     mf.write_report(table, "python.html", made_from=three_sectors)
     page = (tmp_path / "python.html").read_text("utf-8")
     assert page == (tmp_path / "command.html").read_text("utf-8")
-    assert "loses 25% of its own assets" in page
+    assert "assets are cut by 25%" in page
 
 
-def test_the_command_gives_the_usual_set(macrofin, tmp_path):
-    options = "--paths", 128, "--capital-ratio", 0.08, "--stressed-losses", "-o", "b.html"
+def test_the_command_gives_the_usual_set(macrofin, tmp_path, first_page):
+    options = "--paths", 128, "--capital-hurdle", 0.08, "--stressed-losses", "-o", "b.html"
     assert "Simulating losses" in macrofin("brief", "stress-test", *options).stderr
     page = (tmp_path / "b.html").read_text("utf-8")
     assert re.findall("<h2>(.*)</h2>", page)[:6] == [
         "Summary",
-        "Scenarios",
+        "The study",
         "The adverse path",
         "Who bears the loss in “The adverse path, 2028”",
         "Where harm comes from",
         "Losses",
     ]
-    first = page.split("<nav")[0]
-    assert re.search(
-        "value at risk is about .* with no shock applied and .* in “The adverse", first
-    )
+    first = first_page("b.html")
+    assert re.search("with no shock applied and .* in “The adverse.* 99% value at risk", first)
     assert "hurdle of 8% of risk-weighted assets" in first
     assert "needs a macro table" in first
 

@@ -209,6 +209,7 @@ def test_correlation_weakens_the_guarantees_and_joins_the_defaults():
 
 def test_memory_does_not_grow_with_paths(monkeypatch):
     monkeypatch.setattr("macrofin.simulation.sampling._LARGEST_BLOCK", 256)
+    monkeypatch.setattr("macrofin.simulation.sampling._LARGEST_GROUP", 256)
     held = []
 
     class Watching(ThreadPoolExecutor):

@@ -15,7 +15,7 @@ def bank(name, assets=100, deposits=92, **fields):
 def spread_path(economy, yields, drivers, **fields):
     table = pd.DataFrame(yields, [2024, 2025])
     path = mf.StressPath(drivers=drivers, **fields)
-    return mf.project(economy, path, table=table, history=2024)
+    return mf.project(economy, path, macro_table=table, history=2024)
 
 
 def test_a_bank_with_no_risk_weights_is_not_hidden_by_one_that_has_them():
@@ -82,7 +82,10 @@ def test_a_falling_spread_stops_short_of_zero():
 @pytest.mark.parametrize("years", [[2020], [2019, 2020], [2022, 2023]])
 def test_a_gap_before_a_single_row_is_not_compounded(years):
     path = mf.StressPath(drivers=[mf.Driver("g", read_as="growth", sector="a")])
-    tables = {"table": pd.DataFrame({"g": -10}, [2025]), "history": pd.DataFrame({"g": 1}, years)}
+    tables = {
+        "macro_table": pd.DataFrame({"g": -10}, [2025]),
+        "history": pd.DataFrame({"g": 1}, years),
+    }
     with pytest.raises(mf.InputError, match="period"):
         mf.project(mf.Economy([bank("a")]), path, **tables)
 

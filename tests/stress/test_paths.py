@@ -81,7 +81,10 @@ DRIVERS = [
 
 @pytest.mark.parametrize(
     "given",
-    [{"table": TABLE, "history": "2024Q4"}, {"table": TABLE[:0:-1], "history": TABLE[:1]}],
+    [
+        {"macro_table": TABLE, "history": "2024Q4"},
+        {"macro_table": TABLE[:0:-1], "history": TABLE[:1]},
+    ],
 )
 def test_a_tables_columns_drive_assets_the_rate_and_a_spread(given):
     path = mf.project(ECONOMY, mf.StressPath(drivers=DRIVERS), **given)
@@ -95,7 +98,9 @@ def test_a_tables_columns_drive_assets_the_rate_and_a_spread(given):
 
 def test_a_yearly_table():
     table = pd.DataFrame({"growth": [10, 10]}, [2026, 2027])
-    path = mf.project(ECONOMY, mf.StressPath({2027: YEARS["Q12"]}, drivers=DRIVERS[2]), table=table)
+    path = mf.project(
+        ECONOMY, mf.StressPath({2027: YEARS["Q12"]}, drivers=DRIVERS[2]), macro_table=table
+    )
     assert of_bank(path.sectors["own_assets"]).to_dict() == pytest.approx({2026: 108, 2027: 122.8})
 
 
@@ -106,17 +111,25 @@ def test_a_yearly_table():
         ({1: mf.AssetFall("bank", amount=500)}, {}, "period 1: asset_fall: amount 500"),
         ({1: mf.HorizonChange(to=2)}, {}, "the horizon stays constant"),
         (YEARS, {"baseline": {1: []}}, "baseline: its periods are '1'"),
-        (YEARS, {"table": TABLE}, "a table needs a path with drivers"),
+        (YEARS, {"macro_table": TABLE}, "a table needs a path with drivers"),
         ("adverse", {}, "unknown path"),
         (DRIVERS, {}, "needs the table"),
-        (DRIVERS, {"table": TABLE}, "give a history"),
-        (DRIVERS, {"table": TABLE.drop(columns="safe"), "history": "2024 Q4"}, "unknown column"),
+        (DRIVERS, {"macro_table": TABLE}, "give a history"),
         (
             DRIVERS,
-            {"table": TABLE.replace(180, None), "history": "2024 Q4"},
+            {"macro_table": TABLE.drop(columns="safe"), "history": "2024 Q4"},
+            "unknown column",
+        ),
+        (
+            DRIVERS,
+            {"macro_table": TABLE.replace(180, None), "history": "2024 Q4"},
             "no number for 2025-03",
         ),
-        (DRIVERS, {"table": TABLE[1:], "history": TABLE[:1].assign(Date="2024 Q2")}, "is missing"),
+        (
+            DRIVERS,
+            {"macro_table": TABLE[1:], "history": TABLE[:1].assign(Date="2024 Q2")},
+            "is missing",
+        ),
     ],
 )
 def test_bad_paths(path, options, message):
@@ -136,7 +149,7 @@ def test_a_study_holds_paths(name, tmp_path):
 def test_the_command(macrofin, tmp_path):
     assert "2 of 4 go below the hurdle" in " ".join(macrofin("project").stdout.split())
     assert "None goes below" in " ".join(
-        macrofin("project", "--capital-ratio", 0.05).stdout.split()
+        macrofin("project", "--capital-hurdle", 0.05).stdout.split()
     )
     assert macrofin("project", "-o", "path.html").exit_code == 0
     assert "(hurdle)" in (tmp_path / "path.html").read_text("utf-8")
@@ -146,10 +159,11 @@ def test_the_command(macrofin, tmp_path):
 @needs_real_data
 def test_the_federal_reserves_files_run_as_published(macrofin):
     history, baseline, adverse = sorted((REAL_DATA / "fed-scenario-2025").iterdir())
-    files = "--table", adverse, "--history", history, "--baseline", baseline
+    files = "--macro-table", adverse, "--history", history, "--baseline", baseline
     assert macrofin("project", *files, "-o", "fed.xlsx").exit_code == 0
     tables = {
-        name: mf.read_table(path) for name, path in {"table": adverse, "history": history}.items()
+        name: mf.read_table(path)
+        for name, path in {"macro_table": adverse, "history": history}.items()
     }
     last = mf.project(mf.load("stress-test"), "federal-reserve", **tables).solutions["2028 Q1"]
     prices = [table["House Price Index (Level)"].iloc[-1] for table in tables.values()]

@@ -168,8 +168,8 @@ def _headline(name: str, table: pd.DataFrame, worst: str) -> str:
     before, after = (numbers.percent(table["bank_leverage_ratio"][x]) for x in (BASE, worst))
     return (
         f"The worst scenario for banks{f' in {name}' if name else ''} is {worst}. They lose "
-        f"{table['bank_net_worth_lost'][worst]:.0%} of their capital, which goes from {before} of "
-        f"assets to {after}."
+        f"{table['bank_net_worth_lost'][worst]:.0%} of their net worth, which goes from {before} "
+        f"of assets to {after}."
     )
 
 
@@ -185,6 +185,6 @@ def _dependence_in_words(worst: str, lost: float, moves: pd.DataFrame) -> str:
     if not each:
         return ""
     return (
-        f"As the study was built, banks' loss of {lost:.0%} in “{worst}” depends most on these "
-        f"assumptions: it would be {'; '.join(each)}."
+        f"In “{worst}”, banks lose {lost:.0%} of their net worth, as the study was first built. "
+        f"The assumptions that matter most, volatilities aside, would make that {'; '.join(each)}."
     )

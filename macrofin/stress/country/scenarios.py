@@ -147,14 +147,14 @@ def surprises(table: pd.DataFrame, books: Books) -> Iterator[str]:
         shares = held["amount"][held["instrument"].isin(SHARES)].sum() / capital
         yield (
             f"The equity crash hits banks hard. The shares that they own are worth {shares:.0%} "
-            "of their capital, and all are valued at market prices, though many are subsidiaries "
+            "of their net worth, and all are valued at market prices, though many are subsidiaries "
             "or hedged."
         )
     if table["bank_net_worth_lost"][_SOVEREIGN] > 0.4:
         lent = held["amount"][held["issuer"] == GOVERNMENT].sum() / capital
         yield (
             f"The sovereign spread hits banks hard. Their claims on the government are {lent:.1f} "
-            "times their capital, and all are marked to market, though their own books hold much "
+            "times their net worth, and all are marked to market, though their own books hold much "
             "at cost."
         )
     changes = table - table.T[BASE]
@@ -172,6 +172,6 @@ def surprises(table: pd.DataFrame, books: Books) -> Iterator[str]:
         )
     if changes["bank_default_probability"][_RUN] < 0:
         yield (
-            "The run leaves banks safer: their capital is a larger part of assets than the "
+            "The run leaves banks safer: their net worth is a larger part of assets than the "
             "discount, so it shrinks less than they do. Nothing here runs out of cash."
         )
