@@ -44,7 +44,7 @@ totals = pd.concat([
     summed(claims, "assets", sector="holder"), summed(claims, "liabilities", sector="issuer")
 ])
 known = claims[claims["instrument"].isin(["deposits", "loans"])]
-cells = summed(known, "assets", sector="holder", counterpart="issuer")
+cells = summed(known, "assets", sector="holder", counterparty="issuer")
 
 country = mf.build_country(pd.concat([totals, cells]), ASSUMED, sensitivity=False)
 print(country, end="\n\n")

@@ -14,6 +14,16 @@ from macrofin.model.economy import columns_in
 from macrofin.model.layout import connected_parts
 
 MARKED_SEEDS = 10**6  # from this seed on, economies have marked debts and dispersions
+FULL_SEEDS = 2 * 10**6  # and from this one, every other field too
+SETTINGS = {
+    "rate": 0.02,
+    "horizon": 1.5,
+    "correlation": 0.3,
+    "currencies": {
+        "peso": mf.Currency(1.25, volatility=0.2),
+        "gdp": mf.Currency(1, volatility=0.03, index=True),
+    },
+}
 
 
 def random_economy(seed):
@@ -80,7 +90,46 @@ def random_economy(seed):
                 guarantees.append(
                     mf.Guarantee(party.name, *key, coverage=coverage, cap=cap, rank=rank)
                 )
-    return mf.Economy(sectors, holdings, guarantees)
+    economy = mf.Economy(sectors, holdings, guarantees)
+    return with_every_field(economy, seed) if seed >= FULL_SEEDS else economy
+
+
+def is_derived(seed):
+    return seed >= FULL_SEEDS and seed % 5 == 0
+
+
+def with_every_field(economy, seed):
+    """Durations, currencies, capital, groups, holdings by amount and derived volatilities."""
+    rng = random.Random(f"full {seed}")
+
+    def currency():
+        return rng.choice([None, None, None, *SETTINGS["currencies"]])
+
+    def filled(sector):
+        (own,), derives = sector.assets.values(), is_derived(seed) and rng.random() < 0.7
+        volatility = sector.volatility if derives else None
+        part = rng.choice([0, 1, rng.random()]) * own.value
+        bonds = mf.Asset(part, currency=currency(), duration=rng.choice([0, 4, 20]))
+        assets = {"bonds": bonds, "other": mf.Asset(own.value - part)}
+        return evolve(
+            sector,
+            assets={name: evolve(x, volatility=volatility) for name, x in assets.items()},
+            volatility=None if derives else sector.volatility,
+            debts={name: evolve(x, currency=currency()) for name, x in sector.debts.items()},
+            group=rng.choice("xy"),
+            risk_weighted_assets=(own.value or 1) * rng.uniform(0.1, 2),
+            capital_hurdle=rng.choice([None, 0.08]),
+            leverage_hurdle=rng.choice([None, 0.03]),
+        )
+
+    def held(link):
+        if link.claim == "equity" or rng.random() < 0.7:
+            return link
+        whole = economy.sectors[link.issuer].debts[link.claim].claim
+        return evolve(link, share=None, amount=link.share * whole)
+
+    sectors, holdings = list(map(filled, economy.sectors)), list(map(held, economy.holdings))
+    return mf.Economy(sectors, holdings, economy.guarantees, **SETTINGS)
 
 
 def unlike_plain_iteration(solution, rounds=400):

@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 
 import pytest
+from attrs import evolve
 
 import macrofin as mf
 
@@ -41,6 +42,7 @@ def ring(own_assets, share, *, debt=100.0, volatility=0.0, default_cost=0.0, pre
 
 
 def side_by_side(*economies):
-    """Unconnected economies as one."""
+    """Unconnected economies as one, with the first one's settings."""
     parts = ("sectors", "holdings", "guarantees")
-    return mf.Economy(*([x for each in economies for x in getattr(each, part)] for part in parts))
+    joined = {part: [x for each in economies for x in getattr(each, part)] for part in parts}
+    return evolve(economies[0], **joined)

@@ -23,8 +23,8 @@ _REASONS = {
     "interbank_share": "The part of a bank's exposure to a country's institutions that is to that "
     "country's banks in the test, which share it by size.",
     "state_volatility": "Of a state's assets, which are then fitted to its spread.",
-    "bond_duration": "Years, for states' bonds. The files have no maturities.",
-    "guaranteed_share": "The part of its banks' other debts that a state guarantees, level with "
+    "government_duration": "Years, for states' bonds. The files have no maturities.",
+    "deposit_coverage": "The part of its banks' other debts that a state guarantees, level with "
     "its own bonds.",
 }
 
@@ -39,8 +39,8 @@ class BankingAssumptions:
     default_cost: Fraction = 0.1
     interbank_share: Fraction = 0.5
     state_volatility: Volatility = 0.15
-    bond_duration: Duration = 7.0
-    guaranteed_share: Fraction = 0.5
+    government_duration: Duration = 7.0
+    deposit_coverage: Fraction = 0.5
 
     def records(self, states: pd.DataFrame) -> list[Assumption]:
         """These, and the states' spreads, as a study lists them."""
@@ -90,7 +90,7 @@ def linked_banks(
             name,
             group=name,
             volatility=assumed.state_volatility,
-            debts={"bonds": Debt(long_term=debt, duration=assumed.bond_duration)},
+            debts={"bonds": Debt(long_term=debt, duration=assumed.government_duration)},
         )
         for name, debt in states["debt"].items()
     ]
@@ -101,7 +101,7 @@ def linked_banks(
         if amount > 0
     ]
     guarantees = [
-        Guarantee(country, name, "deposits", coverage=assumed.guaranteed_share, rank=Debt().rank)
+        Guarantee(country, name, "deposits", coverage=assumed.deposit_coverage, rank=Debt().rank)
         for name, country in banks["country"].items()
         if country in states.index
     ]

@@ -43,7 +43,7 @@ def _rows(text: str) -> tuple[int, ...]:
 @click.option("--day-first/--month-first", default=None, help="How to read 03/04/2008.")
 @click.option("--dispersion", type=float, help="Of log assets, as a fraction.  [default: 0]")
 @click.option("--barrier", type=float, help="One barrier for every row.")
-@click.option("--column", multiple=True, metavar="ROLE=NAME", help="Such as equity=MarketCap.")
+@click.option("--role", multiple=True, metavar="ROLE=NAME", help="Such as equity=MarketCap.")
 @click.option(
     "--header", type=_rows, metavar="ROWS", help="The header's rows, such as 3 or 1,2, or none."
 )
@@ -70,7 +70,7 @@ def calibrate(
     decimal: str | None,
     encoding: str | None,
     day_first: bool | None,
-    column: tuple[str, ...],
+    role: tuple[str, ...],
     header: tuple[int, ...] | None,
     skip: tuple[int, ...] | None,
     **options: Any,
@@ -87,7 +87,7 @@ def calibrate(
         macrofin calibrate prices.csv --debts debts.csv --plot risk.png
     """
     options = {name: value for name, value in options.items() if value is not None}
-    own, plot = OwnNames(column), options.get("plot") and picture_path(options["plot"])
+    own, plot = OwnNames(role), options.get("plot") and picture_path(options["plot"])
     conventions = Conventions(decimal=decimal, encoding=encoding, day_first=day_first)
     layout = evolve(conventions, header="auto" if header is None else header, skip=skip or ())
     expected = [
@@ -116,7 +116,7 @@ def _is_history(table: Sheet, own: OwnNames, options: dict[str, Any]) -> bool:
         if asked:
             raise InputError(
                 f"{_flag(asked[0])} is for a history, and this table has an equity_volatility for "
-                "each row; to take it from the history instead, add --column equity_volatility="
+                "each row; to take it from the history instead, add --role equity_volatility="
             )
         return False
     return bool(asked) or looks_like_a_history(table, own)
@@ -136,7 +136,7 @@ def _on_one_date(firms: Firms, options: dict[str, Any]) -> pd.DataFrame:
     table = snapshot.calibrate(**given)
     if spread is not None:
         table = _with_spreads(table, given | {"spread": spread})
-        notes.append("The column of spreads is the market's. To pass over it, add --column spread=")
+        notes.append("The column of spreads is the market's. To pass over it, add --role spread=")
     table["problem"] = table["problem"].mask(firms.reasons != "", firms.reasons)
     if (table["problem"] != "").all():
         raise InputError(f"no row can be solved; in the first, {table['problem'].iloc[0]}")

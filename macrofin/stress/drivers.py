@@ -97,7 +97,7 @@ def _month(label: object) -> pd.Period:
         day = label.end_time
     elif day is None:
         text = name_of(label)
-        day = date_from_number(float(text)) if text.isdigit() else date_readings(text)[0]
+        day = date_from_number(float(text)) if text.isdecimal() else date_readings(text)[0]
     if day is None:
         raise InputError(f"{label!r} is no period; write it like 2025, 2025 Q1 or 2025-03")
     return pd.Period(year=day.year, month=day.month, freq="M")
@@ -140,7 +140,8 @@ def _shocks(
     if driver.read_as == "index":
         if values.min() <= 0:
             raise InputError("an index must be above 0; if it is a rate of growth, read it as that")
-        return _asset_changes(driver, values[1:] / values[:-1], 1)
+        with np.errstate(over="ignore"):  # an infinite factor is refused as a shock
+            return _asset_changes(driver, values[1:] / values[:-1], 1)
     values = driver.elasticity * (values - (levels(driver.minus) if driver.minus else 0)) / unit
     if not (driver.sector or driver.kind or driver.group):
         return [RateChange(by=step) for step in np.diff(values)]

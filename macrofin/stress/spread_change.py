@@ -1,5 +1,6 @@
 """A shock in the market's terms: a spread."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import Annotated
 
@@ -7,12 +8,12 @@ import numpy as np
 import pandas as pd
 from attrs import frozen
 
-from macrofin.arrays import column
+from macrofin.arrays import Array, Mask, column
 from macrofin.calibration.fit import fit_economy
 from macrofin.engine.solution import solve
-from macrofin.errors import ConvergenceError, InputError, listing
+from macrofin.errors import ConvergenceError, InputError, listing, located
 from macrofin.model.declarations import checked
-from macrofin.model.economy import Economy, columns_in, with_notes
+from macrofin.model.economy import Economy, Shock, columns_in, with_notes
 from macrofin.model.fields import FRACTION, RATE, Name
 from macrofin.model.shock_types import Addressed, measure_of, moved, per_line
 from macrofin.model.sizes import Size, sizes
@@ -43,18 +44,24 @@ class SpreadChange(Addressed):
     debt: Name | None = None
     asset: Name | None = None
 
-    def _apply(self, economy: Economy) -> Economy:
+    def _debts(self, economy: Economy) -> tuple[Mask, Array]:
+        """The debts whose spreads move, and every debt's size. Any unknown name is refused."""
         layout = columns_in(economy).layout
         chosen = self._lines(layout, layout.debts, self.debt)[:, 0]
-        spreads = solve(economy).debts["spread"]
-        size = per_line(self._size(layout), layout.debts)
-        wanted = moved(column(spreads), measure_of(self), size)[:, 0]
-        targets = pd.Series(wanted, spreads.index)[chosen]
-        issuers = targets.index.get_level_values("sector")
+        issuers = layout.index[layout.debts.owner[chosen]]
         if issuers.has_duplicates:
             raise InputError(
                 f"sector {issuers[issuers.duplicated()][0]!r} has several debts; pick one with debt"
             )
+        if self.asset is not None:
+            self._lines(layout, layout.assets, self.asset)
+        return chosen, per_line(self._size(layout), layout.debts)
+
+    def _apply(self, economy: Economy) -> Economy:
+        chosen, size = self._debts(economy)
+        spreads = solve(economy).debts["spread"]
+        wanted = moved(column(spreads), measure_of(self), size)[:, 0]
+        targets = pd.Series(wanted, spreads.index)[chosen]
         stays = np.isclose(targets, spreads[chosen], rtol=1e-12, atol=0)
         if stays.all():
             return economy
@@ -65,6 +72,16 @@ class SpreadChange(Addressed):
                 f"nearest is {nearest}): it stands at {spreads[impossible.index[0]]:.6g}"
             )
         return with_spreads(economy, targets[targets.between(LEAST_SPREAD, 1)], self.asset)
+
+
+def checked_but_for_spreads(economy: Economy, shocks: Sequence[Shock]) -> Economy:
+    """The economy after these shocks. A last `SpreadChange`, which is slow, is only checked."""
+    if not shocks or not isinstance(last := shocks[-1], SpreadChange):
+        return economy.apply(*shocks)
+    shocked = economy.apply(*shocks[:-1])
+    with located(last.type):
+        last._debts(shocked)
+    return shocked
 
 
 def with_spreads(economy: Economy, targets: pd.Series, asset: str | None) -> Economy:

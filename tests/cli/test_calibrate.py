@@ -34,7 +34,7 @@ def run(macrofin):
 
 
 def own(*pairs):
-    return [word for pair in pairs for word in ("--column", pair)]
+    return [word for pair in pairs for word in ("--role", pair)]
 
 
 @pytest.mark.parametrize(
@@ -201,7 +201,7 @@ def test_from_a_download_and_debts_to_distances_over_time(run, download):
         ("Yahoo", OWES, [], "'Close' is the price of one share"),
         ("wide", None, [], "a history needs debts"),
         ("wide", "firm,barrier\nElm,1\n", [], "no firm has both prices and debts"),
-        ("wide", "firm,a,b\nZZQ,1,2\n", [], "--column barrier=NAME"),
+        ("wide", "firm,a,b\nZZQ,1,2\n", [], "--role barrier=NAME"),
         ("wide", "firm,barrier\nZZQ,1\nZZQ,2\n", [], "row 3 gives a second barrier for 'ZZQ'"),
         ("wide", "year,ZZQ\n2030,1\n2031,2\n", [], "debts cover the dates"),
         ("wide", OWES, ["--drift", 0.1], "not for a history"),

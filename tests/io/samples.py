@@ -81,7 +81,7 @@ def prices(days):
 
 def of_accounts(path):
     table = mf.read_accounts(path, year=2020)
-    return table.set_index([*KEYS, "counterpart"])["amount"].to_dict()
+    return table.set_index([*KEYS, "counterparty"])["amount"].to_dict()
 
 
 def z1_table(years=(2019, 2020)):
@@ -138,7 +138,9 @@ def projected(path):
         mf.Driver("Growth", read_as="growth", sector="Elm"),
         mf.Driver("Yield", read_as="yield"),
     ]
-    run = mf.project(BANKS, mf.StressPath(drivers=drivers), table=mf.read_table(path), history=2025)
+    run = mf.project(
+        BANKS, mf.StressPath(drivers=drivers), macro_table=mf.read_table(path), history=2025
+    )
     return run.sectors["total_assets"].to_dict()
 
 

@@ -24,6 +24,7 @@ CELLS = [
     *("", "0", "-1", "0.5", "2020", "201612", "1e30", "1e999", "-1e999", "9" * 400),
     *("#N/A", ":", "NA", "1,234", "30%", "(5)", "12 p", "=1+1", "TRUE", "٣", '"', "\0"),
     *("2024-02-30", "03/04/08", "2020 Q4", "0001-01-01", "9999-12-31", "Total", "a,b", "x"),
+    *("²", "1e-320"),
 ]
 randoms = st.randoms(use_true_random=True)
 each_sample = pytest.mark.parametrize("sample", SAMPLES.values(), ids=SAMPLES)

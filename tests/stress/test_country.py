@@ -97,7 +97,7 @@ def test_the_sensitivity_agrees_with_building_again():
     name, (value, tried, change) = next(built.sensitivity.iterrows())
     then = lost.max() + change
     sentence = (
-        f"be {then:.0%} with the {name.replace('_', ' ')} at {tried:.0%} instead of {value:.0%}"
+        f"that {then:.0%} with the {name.replace('_', ' ')} at {tried:.0%} instead of {value:.0%}"
     )
     assert sentence in built.headline
     assert sentence in built.study.description

@@ -33,3 +33,12 @@ def test_the_widening_that_crosses_a_line(three_sectors):
     )
     found = mf.reverse_stress(three_sectors, line, direction=mf.SpreadChange("state", by=0.04))
     assert found.size == pytest.approx(0.25, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    "names",
+    [{"sector": "stat"}, {"sector": "state", "debt": "x"}, {"sector": "state", "asset": "x"}],
+)
+def test_a_misspelt_name_is_refused_before_any_run(loop, tmp_path, names):
+    with refused("scenario 'wide'", "spread_change"):
+        mf.save(mf.Study(loop, {"wide": [mf.SpreadChange(**names, by=0.01)]}), tmp_path / "a.toml")

@@ -85,7 +85,7 @@ class Accounts:
 def accounts_from(table: Any) -> Accounts:
     """Check a plain table. The result is as published, with any negative stocks."""
     rows = checked_rows(table)
-    is_cell = rows["counterpart"] != ""
+    is_cell = rows["counterparty"] != ""
     cells = _cells(rows[is_cell])
     totals = rows[~is_cell].set_index(["side", "sector", "instrument"])["amount"]
     sides = {}
@@ -112,27 +112,27 @@ def accounts_from(table: Any) -> Accounts:
 
 
 def checked_rows(table: Any) -> pd.DataFrame:
-    """The table in this module's own words, with "" where a row has no `counterpart`."""
+    """The table in this module's own words, with "" where a row has no `counterparty`."""
     table = fields.instance_of(pd.DataFrame)(table, "accounts")
     if absent := [name for name in COLUMNS if name not in table]:
         raise InputError(f"the accounts have no column {listing(absent)}")
-    rows = table.reindex(columns=[*COLUMNS, "counterpart"]).reset_index(drop=True)
-    rows["counterpart"] = rows["counterpart"].astype(object).fillna("")
+    rows = table.reindex(columns=[*COLUMNS, "counterparty"]).reset_index(drop=True)
+    rows["counterparty"] = rows["counterparty"].astype(object).fillna("")
     for column, words in {
         "sector": SECTORS,
         "instrument": INSTRUMENTS,
         "side": (ASSETS, LIABILITIES),
-        "counterpart": (*SECTORS, ""),
+        "counterparty": (*SECTORS, ""),
     }.items():
         rows[column] = rows[column].map({x: _word(x, words, column) for x in set(rows[column])})
     names = [", ".join(filter(None, row)) for row in rows.drop(columns="amount").to_numpy()]
     fields.refuse_repeats(names, "the row")
     for name, row in zip(names, rows.itertuples(), strict=True):
         with located(name):
-            (fields.AMOUNT if row.counterpart else fields.NUMBER)(row.amount, "the amount")
+            (fields.AMOUNT if row.counterparty else fields.NUMBER)(row.amount, "the amount")
             if row.instrument in REAL_ASSETS:
                 fields.AMOUNT(row.amount, "a real asset")
-                if row.side != ASSETS or row.counterpart or row.sector == ABROAD:
+                if row.side != ASSETS or row.counterparty or row.sector == ABROAD:
                     raise InputError("a real asset has an owner at home, and no debtor")
     return rows.astype({"amount": float})
 
@@ -149,11 +149,11 @@ def _word(given: object, words: tuple[str, ...], what: str) -> str:
 
 
 def _cells(rows: pd.DataFrame) -> pd.DataFrame:
-    """Rows with a counterpart, each once, whichever party's side it was given from."""
+    """Rows with a counterparty, each once, whichever party's side it was given from."""
     holds = rows["side"] == ASSETS
     cells = rows.assign(
-        holder=rows["sector"].where(holds, rows["counterpart"]),
-        issuer=rows["counterpart"].where(holds, rows["sector"]),
+        holder=rows["sector"].where(holds, rows["counterparty"]),
+        issuer=rows["counterparty"].where(holds, rows["sector"]),
     )[["instrument", "holder", "issuer", "amount"]].drop_duplicates()
     keys = cells.drop(columns="amount").itertuples(index=False, name=None)
     fields.refuse_repeats(keys, "with different amounts, the claim")

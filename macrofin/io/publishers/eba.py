@@ -88,7 +88,7 @@ def read_eba(
             Default: those of 2016.
         assumptions: Any of "horizon" (5), "risk_weighted_volatility" (0.05), "correlation" (0),
             "default_cost" (0.1), "interbank_share" (0.5), "state_volatility" (0.15),
-            "bond_duration" (7) and "guaranteed_share" (0.5). The study says what each means.
+            "government_duration" (7) and "deposit_coverage" (0.5). The study says what each means.
 
     Returns:
         An `EbaStressTest`, with its `study`, the same `standalone`, and the `published` figures.
@@ -150,9 +150,10 @@ def _misses(scenario: str, path: StressPath, alone: Economy, published: pd.DataF
     if gaps[worst] < _LEAST_MISS:
         return f"{told}. With no links between banks, it gives the EBA's capital ratios for {year}."
     return (
-        f"{told}, but leaves out some changes in capital. With no links between banks, its capital "
-        f"ratios for {year} miss the EBA's by a median of {100 * gaps.median():.1f} percentage "
-        f"points. The worst miss is {worst}, at {ours[worst]:.1%} against the EBA's "
+        f"{told} from its published loss rates and income, and so leaves out other deductions from "
+        f"capital. Like for like, with no links between banks, the capital ratios for {year} miss "
+        f"the EBA's by a median of {100 * gaps.median():.1f} percentage points. "
+        f"The worst miss is {worst}, at {ours[worst]:.1%} against the EBA's "
         f"{theirs[worst]:.1%}, so a capital shortfall here can be too "
         f"{'small' if ours[worst] > theirs[worst] else 'large'}."
     )
@@ -160,7 +161,7 @@ def _misses(scenario: str, path: StressPath, alone: Economy, published: pd.DataF
 
 def _checked_states(states: pd.DataFrame | None, given: Mapping[str, float]) -> pd.DataFrame:
     if states is None:
-        if idle := given.keys() & {"state_volatility", "bond_duration", "guaranteed_share"}:
+        if idle := given.keys() & {"state_volatility", "government_duration", "deposit_coverage"}:
             raise InputError(f"with no states, {listing(sorted(idle))} can have no effect")
         return pd.DataFrame(columns=["debt", "spread"], dtype=float)
     if not {"debt", "spread"} <= set(fields.instance_of(pd.DataFrame)(states, "states")):

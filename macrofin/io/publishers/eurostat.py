@@ -39,7 +39,7 @@ def read_eurostat(sheet: Sheet, country: str | None, year: int | None) -> pd.Dat
         )
     if is_consolidated:  # then no sector holds itself, and nothing is left to net
         within = rows[(rows["side"] == plain.ASSETS) & (rows["sector"] != plain.ABROAD)]
-        rows = pd.concat([rows, within.assign(counterpart=within["sector"], amount=0.0)])
+        rows = pd.concat([rows, within.assign(counterparty=within["sector"], amount=0.0)])
     rows.attrs = _labels(country, year, unit) | {"notes": tuple(notes)}
     return rows
 

@@ -13,7 +13,7 @@ from macrofin.io.studies.as_tables import REMARKS
 from macrofin.io.tables.read_columns import Sheet, key_of
 from macrofin.io.tables.read_table import find_column
 
-_OPTIONAL = ("counterpart", "country", "year", "unit")
+_OPTIONAL = ("counterparty", "country", "year", "unit")
 
 
 def read_plain_table(sheet: Sheet, country: str | None, year: int | None) -> pd.DataFrame:
@@ -62,8 +62,10 @@ def _unit_of(rows: pd.DataFrame) -> str:
 
 
 def _from_codes(rows: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
-    if "counterpart" in rows and rows["counterpart"].notna().any():
-        raise InputError("a table with counterparts must name its sectors in words, and not codes")
+    if "counterparty" in rows and rows["counterparty"].notna().any():
+        raise InputError(
+            "a table with counterparties must name its sectors in words, and not codes"
+        )
     codes = {x: rows[x].str.upper().str.replace(".", "") for x in ("sector", "instrument")}
     sides = {
         x: next((code for code in esa.SIDES if x.upper().startswith(code)), None)

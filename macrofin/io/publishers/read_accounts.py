@@ -43,8 +43,8 @@ def read_accounts(
         encoding: The code page of text that is not Unicode. Default: as in `load`.
 
     Returns:
-        A table of `sector`, `instrument`, `side`, `amount` and `counterpart`, in which sectors and
-        instruments do not overlap. A row with a counterpart is a known part of the row with none.
+        A table of `sector`, `instrument`, `side`, `amount` and `counterparty`, in which sectors and
+        instruments do not overlap. A row with a counterparty is a known part of the row with none.
         Its `attrs` have the `name`, the `unit` and any `notes`.
 
     Raises:

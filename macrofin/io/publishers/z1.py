@@ -159,7 +159,7 @@ def read_z1(path: Path, country: str | None, year: int | None, how: Conventions)
     rows += [(x, _BONDS, plain.ASSETS, n * issued, plain.GOVERNMENT) for x, n in held.items() if n]
     if abroad := total(_FIRMS_INVESTMENT_ABROAD):
         rows.append((plain.FIRMS, _EQUITY, plain.ASSETS, abroad, plain.ABROAD))
-    table = pd.DataFrame(rows, columns=[*plain.COLUMNS, "counterpart"])
+    table = pd.DataFrame(rows, columns=[*plain.COLUMNS, "counterparty"])
     told = f"Series that it lacks count as 0: {', '.join(f'FL{x}..' for x in sorted(absent))}."
     notes = (_FUNDS_NOTE, told) if absent else (_FUNDS_NOTE,)
     table.attrs = {"name": f"{country} {year}", "unit": "US$ m", "notes": notes}

@@ -173,7 +173,7 @@ def check_scenarios(study: Study) -> None:
     """Refuse a scenario that does not fit the economy."""
     for name, scenario in study.scenarios.items():
         with located(f"scenario {name!r}"):
-            shocked = study.economy.apply(*scenario.shocks)
+            shocked = spread_change.checked_but_for_spreads(study.economy, scenario.shocks)
             for rule in scenario.feedback:
                 rules.check_rule(rule, shocked)
 

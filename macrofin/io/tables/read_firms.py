@@ -49,7 +49,7 @@ def read_firms(table: Sheet, own: OwnNames, options: Collection[str]) -> Firms:
     if "barrier" in (*columns, *options) and (has_parts or "long_term_weight" in columns):
         raise InputError(
             "give a barrier, or else short_term and long_term; to pass over a column barrier, add "
-            "--column barrier="
+            "--role barrier="
         )
 
     given = {role: np.array(table.numbers(at), dtype=float) for role, at in columns.items()}
@@ -63,7 +63,7 @@ def read_firms(table: Sheet, own: OwnNames, options: Collection[str]) -> Firms:
     is_total, doubts = _totals(table, list(labels.values()), given["equity"])
     index = _index(table, labels, spare, ~is_total)
     if unused := [table.header[at] for at in spare if at not in labels]:
-        notes.append(f"These columns were not used: {listing(unused)}. See --column.")
+        notes.append(f"These columns were not used: {listing(unused)}. See --role.")
     return Firms(
         {role: pd.Series(values[~is_total], index) for role, values in given.items()},
         reasons[~is_total],
@@ -100,8 +100,8 @@ def _refuse_misspelt(table: Sheet, spare: list[int], settled: set[str]) -> None:
         close = close or difflib.get_close_matches(key_of(name), absent, n=1, cutoff=0.8)
         if close and not (close[0] in DEBT_ROLES and "barrier" not in absent):
             raise InputError(
-                f"unknown column {name!r}; did you mean {close[0]!r}? Add --column "
-                f"{shlex.quote(f'{close[0]}={name}')} to use it, or --column {close[0]}= not to"
+                f"unknown column {name!r}; did you mean {close[0]!r}? Add --role "
+                f"{shlex.quote(f'{close[0]}={name}')} to use it, or --role {close[0]}= not to"
             )
 
 

@@ -127,8 +127,8 @@ def _checked(figures: pd.DataFrame, is_dated: bool) -> tuple[pd.DataFrame, list[
         whose = (f" for {firm!r}" if firm else "") + (f" on {day:%Y-%m-%d}" if is_dated else "")
         raise InputError(
             f"row {row} gives a second {role}{whose}, and {len(repeats) - 1:,} more figures "
-            "repeat; keep one for each firm and date, or name their columns with --column "
-            "firm=NAME and --column date=NAME"
+            "repeat; keep one for each firm and date, or name their columns with --role "
+            "firm=NAME and --role date=NAME"
         )
     return figures.drop(columns="row"), notes
 

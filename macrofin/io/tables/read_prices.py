@@ -61,7 +61,7 @@ def read_prices(table: Sheet, own: OwnNames, *, with_debts: bool) -> History:
     prices = read_history(table, own, _PRICES | _DEBTS if with_debts else _PRICES, "equity")
     if prices.figures["date"].isna().all():
         raise InputError(
-            "a history needs dates with figures beside them; name their column with --column "
+            "a history needs dates with figures beside them; name their column with --role "
             "date=NAME"
         )
     return prices
@@ -117,7 +117,7 @@ def _joined(prices: pd.DataFrame, debts: pd.DataFrame, name: str, notes: list[st
             f"no firm has both prices and debts. The prices are of "
             f"{listing(x or name for x in priced)}, and the debts of "
             f"{listing(x or 'one unnamed firm' for x in owing)}; use the same names, or say what "
-            "the columns hold, as in --column price=NAME or --column firm=NAME"
+            "the columns hold, as in --role price=NAME or --role firm=NAME"
         )
     debts = debts.assign(firm=debts["firm"].map(matches)).dropna(subset="firm")
     prices = prices.assign(firm=prices["firm"].replace(UNNAMED, name))
@@ -172,7 +172,7 @@ def _equity(
     is_asked = "price" in own.by_role and "equity" not in own.by_role
     role = "price" if "price" in by_role and (is_asked or "equity" not in by_role) else "equity"
     if role not in by_role:
-        raise InputError("it has no prices or market values; name them with --column equity=NAME")
+        raise InputError("it has no prices or market values; name them with --role equity=NAME")
     values, source = _wide(by_role[role]), repr(columns[role]) if role in columns else "each column"
     has_shares = "shares" in by_role or "shares" in options
     if role == "equity" and (role in columns or not has_shares):
@@ -184,7 +184,7 @@ def _equity(
         raise InputError(
             f"{source} is the price of one share, and debts are those of the whole firm. Give the "
             "number of shares, so that price times shares is in the unit of the debts: by "
-            "--shares, or by a column shares. If it is a market value, add --column "
+            "--shares, or by a column shares. If it is a market value, add --role "
             + shlex.quote(f"equity={columns[role]}")
         )
     notes.append(f"Equity is the price in {source} times the number of shares.")
@@ -219,7 +219,7 @@ def _barrier(
     if not parts.keys() & {"short_term", "long_term"}:
         raise InputError(
             "a history needs debts: give a table of them by --debts, one figure by --barrier, or "
-            "name their column with --column barrier=NAME. For firms on one date, the column "
+            "name their column with --role barrier=NAME. For firms on one date, the column "
             "'equity_volatility' is missing"
         )
     table = pd.DataFrame(parts)

@@ -41,7 +41,7 @@ class OwnNames:
         for pair in pairs:
             role, sign, name = pair.partition("=")
             if not sign:
-                raise InputError(f"write --column as in equity=MarketCap, not {pair!r}")
+                raise InputError(f"write --role as in equity=MarketCap, not {pair!r}")
             if key_of(role) not in ROLES and key_of(name) in ROLES:
                 role, name = name, role
             if key_of(role) not in ROLES:
@@ -69,7 +69,7 @@ class OwnNames:
             name, header = next(iter(self._unseen.items()))
             if header:
                 raise unknown("column", name, dict.fromkeys(header))
-            raise InputError(f"--column gives {name!r} a role that this kind of table has not")
+            raise InputError(f"--role gives {name!r} a role that this kind of table has not")
 
 
 def missing_column(table: Sheet, role: str, spare: Iterable[int]) -> InputError:
@@ -79,7 +79,7 @@ def missing_column(table: Sheet, role: str, spare: Iterable[int]) -> InputError:
     example = next(iter(alike or names[:1] * (len(names) == 1)), "NAME")
     others = f" Its other columns of numbers are {listing(names)}." if len(names) > 1 else ""
     return InputError(
-        f"the column {role!r} is missing; if it has another name, add --column "
+        f"the column {role!r} is missing; if it has another name, add --role "
         f"{shlex.quote(f'{role}={example}')}.{others}"
     )
 
@@ -101,5 +101,5 @@ def given_twice(role: str) -> InputError:
     """The error for a role that has both a column and an option."""
     return InputError(
         f"{role} is given both as a column and as an option; to pass over the column, add "
-        f"--column {role}="
+        f"--role {role}="
     )

@@ -22,7 +22,7 @@ def cells(made):
 
 
 def with_cells(table, *rows):
-    columns = ["sector", "instrument", "side", "amount", "counterpart"]
+    columns = ["sector", "instrument", "side", "amount", "counterparty"]
     return pd.concat([table, pd.DataFrame(rows, columns=columns)])
 
 

@@ -51,7 +51,7 @@ def read(tmp_path):
 
 
 def amounts(table):
-    return table[table["counterpart"] == ""].set_index(KEYS)["amount"].to_dict()
+    return table[table["counterparty"] == ""].set_index(KEYS)["amount"].to_dict()
 
 
 SHIPPED = accounts().set_index(KEYS)["amount"].to_dict()
