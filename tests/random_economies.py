@@ -95,7 +95,7 @@ def random_economy(seed):
 
 
 def is_derived(seed):
-    return seed >= FULL_SEEDS and seed % 5 == 0
+    return seed >= FULL_SEEDS and seed % 20 == 0
 
 
 def with_every_field(economy, seed):

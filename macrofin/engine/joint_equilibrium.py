@@ -3,7 +3,7 @@
 import numpy as np
 from attrs import define, evolve
 
-from macrofin.arrays import Array, ratio
+from macrofin.arrays import Array, Index, Mask, ratio
 from macrofin.engine.equilibrium import (
     Equilibrium,
     Search,
@@ -17,6 +17,7 @@ from macrofin.engine.round_slopes import gathering, price_slopes
 from macrofin.engine.valuation import Valuation
 from macrofin.engine.volatility import EXACT, Derivation, all_rounds
 from macrofin.model.columns import Columns
+from macrofin.model.layout import connected_parts
 from macrofin.model.risks import Correlation
 
 _TOLERANCE = 1e-11
@@ -34,9 +35,9 @@ def find_equilibrium(columns: Columns, correlation: Correlation, search: Search)
     if not np.isnan(inputs.volatility).any():
         return at_given_volatility(inputs, columns.layout, search)
 
-    derivation = Derivation(columns, correlation)
-    guess, iterations, distance = _guess(inputs, derivation, search)
-    steps, slack = _Relaxation(guess), _slack(_FIRST_SLACK, distance)
+    derivation, part = Derivation(columns, correlation), connected_parts(columns.layout)
+    guess, iterations, distance = _guess(inputs, derivation, part, search)
+    steps, slack = _Relaxation(guess, part), _slack(_FIRST_SLACK, distance)
     for _ in range(_ROUNDS):
         # Each round starts afresh, since only that is sure to end at the chosen equilibrium.
         trial = evolve(inputs, volatility=steps.volatility)
@@ -59,14 +60,16 @@ def _slack(most: float, moving: float) -> float:
     return max(min(most, 10 * _FIRST_SLACK * moving**1.5), 1.0)
 
 
-def _guess(inputs: Inputs, derivation: Derivation, search: Search) -> tuple[Array, int, float]:
+def _guess(
+    inputs: Inputs, derivation: Derivation, part: Index, search: Search
+) -> tuple[Array, int, float]:
     """Volatilities to start from, the iterations spent on them, and how far off they may be.
 
     It follows one equilibrium by Newton steps while the volatilities move. That is quick, but can
     stray to another equilibrium or to none. A member that does not settle starts again at 10%.
     """
     plain = np.nan_to_num(inputs.volatility, nan=0.1) * np.ones(inputs.batch)
-    layout, steps = derivation.columns.layout, _Relaxation(plain)
+    layout, steps = derivation.columns.layout, _Relaxation(plain, part)
     found = at_given_volatility(evolve(inputs, volatility=plain), layout, search, _FIRST_SLACK)
     at, iterations, box = found.valuation, found.iterations, box_of(inputs)
     gathered, moving, left = gathering(inputs, inputs.batch), *np.ones((2, inputs.batch))
@@ -90,9 +93,13 @@ def _guess(inputs: Inputs, derivation: Derivation, search: Search) -> tuple[Arra
 
 @define(eq=False)
 class _Relaxation:
-    """Aitken's relaxation damps a volatility that swings, and hurries one that creeps."""
+    """Aitken's relaxation damps a volatility that swings, and hurries one that creeps.
+
+    Each connected part of the economy has a factor of its own, so that none holds another up.
+    """
 
     volatility: Array
+    part: Index
     _factor: Array | float = 1.0
     _gap: Array | None = None
 
@@ -101,8 +108,13 @@ class _Relaxation:
         before, gap = self.volatility, implied - self.volatility
         if self._gap is not None:
             turn = gap - self._gap
-            secant = ratio(-(self._gap * turn).sum(axis=0), (turn**2).sum(axis=0), 1.0)
+            secant = ratio(-self._in_part(self._gap * turn), self._in_part(turn**2), 1.0)
             self._factor = np.clip(np.where(secant > 0, self._factor * secant, 1), 0.02, 1.5)
-            self._factor[(gap == -before).all(axis=0, where=gap != 0)] = 1
+            self._factor[self._in_part((gap != 0) & (gap != -before)) == 0] = 1  # all end at 0
         self.volatility, self._gap = np.maximum(before + self._factor * gap, 0), gap
         return np.asarray(np.abs(gap) / np.maximum(before, 1e-3))
+
+    def _in_part(self, values: Array | Mask) -> Array:
+        totals = np.zeros(values.shape)
+        np.add.at(totals, self.part, values)
+        return totals[self.part]

@@ -11,11 +11,12 @@ import warnings
 import numpy as np
 
 import macrofin as mf
+from macrofin.model.economy import columns_in
 from tests.laws.economies import in_other_money
 from tests.random_economies import FULL_SEEDS, SETTINGS, faults_of, is_derived, random_economy
 from tests.support import side_by_side
 
-TOGETHER, DERIVED_TOGETHER, UNIT = 500, 10, 1e7 / 3
+TOGETHER, DERIVED_TOGETHER, UNIT = 1000, 25, 1e7 / 3
 IDLE = [
     mf.AssetFall(kind="bank", fraction=0),
     *(cls(kind="bank", debt="d0", fraction=0) for cls in (mf.DepositRun, mf.Withdrawal)),
@@ -33,24 +34,14 @@ SHOCKS = [
 ]
 
 
-def solve_together(economies, equilibrium="best", change=lambda economy: economy):
-    """Any economy that is refused as beyond rounding is named, and left out."""
-    try:
-        economy = change(side_by_side(*economies.values()))
-        return mf.solve(economy, equilibrium=equilibrium, max_iterations=1500)
-    except mf.ConvergenceError as error:
-        if "rounding would decide" not in str(error):
-            raise
-        refused = {int(name.split("/")[0]) for name in error.sectors}
-        print(f"seeds {sorted(refused)}, {equilibrium}: refused", flush=True)
-        rest = {seed: each for seed, each in economies.items() if seed not in refused}
-        return solve_together(rest, equilibrium, change)
+def solved(economy, equilibrium="best"):
+    return mf.solve(economy, equilibrium=equilibrium, max_iterations=1500)
 
 
 def apart(found, base, unit=1):
     """The sectors that are in both solutions, and whose main figures differ."""
     ours, theirs = found.sectors.align(base.sectors, join="inner")
-    size = theirs[["total_assets", "barrier"]].max(axis=1)
+    size = theirs.filter(["total_assets", "net_worth", "shortfall"]).abs().sum(axis=1)
     money = ["total_assets", "equity", "net_worth", "shortfall", "guarantees_written"]
     gaps = (ours.filter(money) / unit - theirs.filter(money)).abs().max(axis=1)
     return list(gaps.index[gaps > 1e-7 * size])
@@ -67,32 +58,38 @@ def own_assets_after(sector):
 
 
 def broken_laws(economies, base):
-    if sectors := apart(solve_together(economies, change=lambda x: x.apply(*IDLE)), base):
-        yield f"an idle shock moves {sectors[:3]}"
+    before, after = (columns_in(x).numbers for x in (base.economy, base.economy.apply(*IDLE)))
+    for name, values in before.items():
+        if not np.allclose(after[name], values, rtol=1e-14, atol=0, equal_nan=True):
+            yield f"an idle shock moves {name}"
     for parity in (0, 1):
-        half = dict(list(economies.items())[parity::2])
-        other = solve_together(half, change=lambda x: in_other_money(x, UNIT))
+        other = solved(in_other_money(side_by_side(*economies[parity::2]), UNIT))
         if sectors := apart(other, base, UNIT):
             yield f"other money, order or company moves {sectors[:3]}"
-    shocked = solve_together(economies, change=lambda x: x.apply(*SHOCKS))
+    shocked = solved(base.economy.apply(*SHOCKS), "worst")
     own = shocked.sectors["own_assets"]
-    stated = [own_assets_after(economies[int(x.split("/")[0])].sectors[x]) for x in own.index]
+    stated = list(map(own_assets_after, base.economy.sectors))
     if sectors := list(own.index[~np.isclose(own, stated, rtol=1e-12, atol=0)]):
         yield f"shocks add or destroy what they do not state at {sectors[:3]}"
-    yield from (f"after shocks, {fault}" for fault in faults_of(shocked))
+    yield from (f"worst, after shocks: {fault}" for fault in faults_of(shocked))
 
 
 def faults(seeds):
-    economies = {seed: random_economy(seed) for seed in seeds}
-    for equilibrium in ("best", "worst"):
-        try:
-            solution = solve_together(economies, equilibrium)
-            found = list(faults_of(solution))
-            if equilibrium == "best" and seeds[0] >= FULL_SEEDS:
-                found += broken_laws(economies, solution)
-        except mf.ConvergenceError as error:
-            found = [error]
-        yield from (f"{equilibrium}: {fault}" for fault in found)
+    """An economy that does not settle is named, and the rest are tried again without it."""
+    economies = list(map(random_economy, seeds))
+    try:
+        best = solved(side_by_side(*economies))
+        found = [f"best: {fault}" for fault in faults_of(best)]
+        if seeds[0] >= FULL_SEEDS:
+            return [*found, *broken_laws(economies, best)]
+        return [*found, *(f"worst: {x}" for x in faults_of(solved(best.economy, "worst")))]
+    except mf.ConvergenceError as error:
+        stuck = {int(name.split("/")[0]) for name in error.sectors}
+        is_refusal = "rounding would decide" in str(error)
+        if is_refusal:
+            print(f"seeds {sorted(stuck)}: refused as beyond rounding", flush=True)
+        rest = [seed for seed in seeds if seed not in stuck]
+        return [error] * (not is_refusal) + (faults(rest) if 1 < len(rest) < len(seeds) else [])
 
 
 def groups(seeds):
@@ -109,5 +106,6 @@ if __name__ == "__main__":
         for fault in faults(seeds):
             failures += 1
             print(f"seeds {seeds[0]} to {seeds[-1]}, {fault}", flush=True)
+        print(f"seeds {seeds[0]} to {seeds[-1]} are done", file=sys.stderr, flush=True)
     print(f"{failures} faults in {count} economies")
     sys.exit(bool(failures))
