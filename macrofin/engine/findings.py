@@ -37,7 +37,12 @@ def called(names: Sequence[str] | pd.Index, kind: str) -> str:
 def introduced(name: str, kind: str) -> str:
     """A sector's name, with what it is if it is a state that goes by a country's code."""
     is_code = kind == PUBLIC and len(name) == 2 and name.isupper()
-    return f"the state {name}" if is_code else name
+    if not is_code:
+        return name
+    from babel import Locale  # slow to import
+
+    country = Locale("en").territories.get(name)
+    return f"the state of {country}" if country else f"the state {name}"
 
 
 def most_endangered(sectors: pd.DataFrame) -> pd.Index:

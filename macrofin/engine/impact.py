@@ -139,7 +139,8 @@ class Impact:
         worth, kinds = after["net_worth"][self.losses.index], kinds_in(self.shocked.economy)
         turns = (worth < 0) & (worth + self.losses >= 0) & (kinds[worth.index] != PUBLIC)
         if len(sunk := worth[turns].drop(self._alone, errors="ignore").sort_values()):
-            told.append(f"The net worth of {words.series(sunk.index)} turns negative.")
+            each = words.series(f"{name} ({numbers.number(x)})" for name, x in sunk.items())
+            told.append(f"Net worth turns negative for {each}.")
         return told
 
     @property

@@ -66,19 +66,23 @@ def attribution_briefing(bearing: Attribution) -> Briefing:
 
 
 def _bearers_in_words(bearing: Attribution) -> str:
-    lost = borne_losses(bearing).groupby(["sector", "claim"]).sum()
+    lost = borne_losses(bearing)
+    is_owner = lost.index.get_level_values("claim") == EQUITY
+    lost = lost.groupby([lost.index.get_level_values("sector"), is_owner]).sum()
     largest = lost[lost > 1e-9 * bearing._base.sectors["total_assets"].max()].nlargest(3)
     if largest.empty:
         return "In the end, no claim loses value."
     economy = bearing._solution.economy
     kinds, each = kinds_in(economy), []
-    for sector, claim, loss in largest.reset_index().itertuples(index=False):
-        whom = f"the outside holders of the {claim} of {sector}"
-        if claim == EQUITY and kinds[sector] == PUBLIC:
-            whom = f"the taxpayers behind {introduced(sector, PUBLIC)}"
-        elif claim == EQUITY:
-            whom = sector if kinds[sector] == "household" else f"the outside owners of {sector}"
+    for sector, owns, loss in largest.reset_index().itertuples(index=False):
+        name = introduced(sector, kinds[sector])
+        owners = {PUBLIC: f"the taxpayers behind {name}", "household": name}
+        whom = f"the outside {'owners' if owns else 'creditors'} of {name}"
+        whom = owners.get(kinds[sector], whom) if owns else whom
         each.append(f"{whom} ({words.short_amount(loss, economy.unit)})")
     is_outside = any(told.startswith("the outside") for told in each)
-    gloss = " “Outside” means not one of the study's sectors." * is_outside
-    return f"Once all is passed on, the largest losses end with {words.series(each)}.{gloss}"
+    return words.sentences(
+        f"Once all is passed on, the largest losses end with {words.series(each)}.",
+        "These are falls in market value, so they count defaults that may not happen.",
+        "“Outside” means all whom the study leaves out, such as foreigners." * is_outside,
+    )

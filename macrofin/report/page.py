@@ -21,6 +21,8 @@ from macrofin.report.briefing import Briefing, Picture
 from macrofin.report.joint import JointBriefing
 from macrofin.report.summary import summary_of, terms_of
 
+_CHARACTERS_ON_A_PAGE = 4500  # of A4, at 8 points in a wide font
+
 
 @frozen
 class _Section:
@@ -107,6 +109,7 @@ def _rendered(title: str, summary: Sequence[Block], sections: Sequence[_Section]
             return _caption(part), next(drawings)
         return Markup(to_html(_unabridged(part)))
 
+    first_page = Markup(to_html(_unabridged(summary)) if summary else "")
     source, script = (
         resources.files("macrofin.report").joinpath(name).read_text("utf-8")
         for name in ("page.html", "tables.js")
@@ -116,7 +119,8 @@ def _rendered(title: str, summary: Sequence[Block], sections: Sequence[_Section]
         .from_string(source)
         .render(
             title=visible(title),
-            summary=shown(summary) if summary else "",
+            summary=first_page,
+            summary_points=_points_to_fit(first_page),
             sections=[
                 (visible(x.heading), [shown(part) for part in x.parts if part])
                 for x in sections
@@ -127,6 +131,12 @@ def _rendered(title: str, summary: Sequence[Block], sections: Sequence[_Section]
             version=__version__,
         )
     )
+
+
+def _points_to_fit(summary: Markup) -> float:
+    """The size of type at which it prints on one page, as far as that stays legible."""
+    points = 8 * (_CHARACTERS_ON_A_PAGE / max(len(summary.striptags()), 1)) ** 0.5
+    return round(min(max(points, 6.5), 9.5), 1)
 
 
 def _caption(picture: Picture) -> str:

@@ -27,8 +27,8 @@ from macrofin.sensitivity.loops import loop_gain
 _MOST_COLUMNS = 6
 _RANKING = ["direct_loss", "harm_caused", "harm_suffered", "through_holdings", "through_guarantees"]
 _NARROW_HARMS = {
-    "harm_to_banks": "The cut to {} passes the largest loss on to banks: {} of net worth.",
-    "harm_to_state": "The cut to {} adds most to the cost of the state's guarantees: {}.",
+    "harm_to_banks": "The cut {} passes the largest loss on to banks: {} of net worth.",
+    "harm_to_state": "The cut {} adds most to the cost of the state's guarantees: {}.",
 }
 
 
@@ -102,6 +102,9 @@ def ranking_briefing(table: pd.DataFrame, economy: Economy | None) -> Briefing:
     def named(sector: Hashable) -> str:
         return introduced(str(sector), kinds_in(economy)[str(sector)] if economy else "")
 
+    def with_cut(sector: Hashable) -> str:
+        return f"of {numbers.number(table['direct_loss'].to_dict()[sector])} to {named(sector)}"
+
     if economy is not None:
         columns = columns_in(economy)
         own = pd.Series(columns.own_assets[:, 0], columns.layout.index).reindex(table.index)
@@ -110,7 +113,7 @@ def ranking_briefing(table: pd.DataFrame, economy: Economy | None) -> Briefing:
         unit = economy.unit
         cut = f"{100 * table['direct_loss'].sum() / own.sum():.3g}%" if own.any() else cut
     opening = (
-        f"Each sector's assets are cut by {cut} in turn, leaving out its claims on the others."
+        f"In turn, each sector's assets are cut by {cut}, sparing claims on the other sectors."
     )
     least, overall = 1e-9 * table["direct_loss"].max(), ""
     if first["harm_caused"] > least:
@@ -121,7 +124,7 @@ def ranking_briefing(table: pd.DataFrame, economy: Economy | None) -> Briefing:
             "default, and what other sectors lose as its owners."
         )
     narrow = [
-        sentence.format(named(table[x].idxmax()), words.short_amount(table[x].max(), unit))
+        sentence.format(with_cut(table[x].idxmax()), words.short_amount(table[x].max(), unit))
         for x, sentence in _NARROW_HARMS.items()
         if has_floats(table, [x]) and table[x].max() > least
     ]

@@ -73,7 +73,7 @@ def simulations_briefing(result: Simulations) -> Briefing:
 
 
 def _gist(runs: Mapping[str, Simulation]) -> str | None:
-    """The first loss's value at risk in each scenario, to no more digits than sampling bears."""
+    """The first loss's mean and value at risk, to no more digits than sampling bears."""
     first = next(iter(runs.values()))
     loss = next(iter(losses_in(first)), None)
     if loss is None:
@@ -81,12 +81,14 @@ def _gist(runs: Mapping[str, Simulation]) -> str | None:
     told = []
     for name, run in runs.items():
         if loss in (losses := losses_in(run)):
-            rounded = float(f"{losses[loss].value_at_risk(LEVEL):.2g}")
-            amount = words.short_amount(rounded, run.economy.unit, digits=2)
-            when = "with no shock applied" if name == BASE else f"in “{name}”"
-            told.append(f"{amount} over {words.years(run.economy.horizon)} {when}")
-    return words.sentences(
-        f"There is a {first.measure} chance of at most {1 - LEVEL:.0%} that {loss} exceeds about "
-        f"{words.series(told, len(told))}. That is the {LEVEL:.0%} value at risk.",
-        max(map(independence_in, runs.values())),
-    )
+            mean, tail = (
+                words.short_amount(float(f"{x:.2g}"), run.economy.unit, digits=2)
+                for x in (losses[loss].mean, losses[loss].value_at_risk(LEVEL))
+            )
+            when = "With no shock applied" if name == BASE else f"In “{name}”"
+            told.append(
+                f"{when}, {loss} averages about {mean} over {words.years(run.economy.horizon)}, "
+                f"and its {run.measure} {LEVEL:.0%} value at risk is about {tail}."
+            )
+    meaning = f"Only the worst {1 - LEVEL:.0%} of outcomes can exceed that."
+    return words.sentences(*told, meaning, max(map(independence_in, runs.values())))

@@ -24,7 +24,7 @@ _HEADERS = {
     "later_rounds": "and later rounds",
     "leverage_ratio": "Net worth / assets",
     "shortfall": "Capital shortfall",
-    "cost_to_state": "Cost to the state",
+    "cost_to_state": "Cost of the state's guarantees",
 }
 
 
@@ -37,8 +37,8 @@ def terms_of(economy: Economy | None) -> list[Block]:
         f"The horizon is {words.years(economy.horizon)}. Probabilities are risk-neutral unless "
         "called real-world: assets are taken to earn only the safe rate, so these are not "
         "forecasts.",
-        "For a pool of borrowers, the default probability is the share of debt that defaults."
-        * bool(columns_in(economy).dispersion.any()),
+        "For a sector of many firms, banks or households, the default probability is the share of "
+        "their debt that defaults." * bool(columns_in(economy).dispersion.any()),
     )
     return [Paragraph(told)]
 
@@ -184,7 +184,7 @@ def _compared(cases: Mapping[str, Case]) -> Sequence[Block]:
     }
     if impact.is_about_banks:
         headers["net_worth_lost"] = "Banks' net worth lost"
-        headers["leverage_ratio"] = "Their net worth / assets"
+        headers["leverage_ratio"] = "Banks' net worth / assets"
     formats: dict[str, numbers.Format] = {
         "default_probability": words.chance,
         "horizon": "{:g}".format,
@@ -196,9 +196,10 @@ def _compared(cases: Mapping[str, Case]) -> Sequence[Block]:
         "A path is shown in its worst period." * any(case.is_period for case in cases.values()),
         "Net worth is assets at today's prices less all that is owed.",
         "A negative loss is a gain." * bool((table.filter(regex="lost|round") < 0).any(axis=None)),
-        "The second round is what the sectors first hit pass on." * ("second_round" in table),
+        "The second round is what the sectors first hit pass on, as through their loans."
+        * ("second_round" in table),
         "Later rounds include the feedback rules, such as runs and fire sales." * with_rules,
-        "The cost to the state is the value of its guarantees." * ("cost_to_state" in table),
+        "A guarantee's cost is what it is expected to pay." * ("cost_to_state" in table),
         "No capital hurdle is set, so no shortfall is given."
         * (impact.is_about_banks and "shortfall" not in table),
     )

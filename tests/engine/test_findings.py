@@ -39,7 +39,7 @@ def test_the_one_bank_that_fails_is_printed_though_it_moves_least():
     assert comparison.affected.index[-1] == "weak"
     assert flowing(comparison).startswith("Default is likeliest for weak,")
     assert "the 8 most endangered. weak (bank)" in flowing(comparison)
-    assert "The net worth of weak turns negative." in flowing(comparison)
+    assert "Net worth turns negative for weak (-" in flowing(comparison)
 
 
 def test_rounds_and_shortfall_by_hand():
@@ -87,6 +87,6 @@ def test_a_state_that_goes_by_a_code_is_called_a_state():
     state = mf.Public("IT", assets=100, volatility=0.2, debts={"debt": 80})
     economy = mf.Economy([state, mf.Bank("AB", assets=100, volatility=0.01, debts={"debt": 80})])
     told = findings(compare(economy, mf.AssetFall("IT", amount=5)))
-    assert "likeliest for the state IT," in told
-    assert "net worth falls for the state IT (5.000)" in told
+    assert "likeliest for the state of Italy," in told
+    assert "net worth falls for the state of Italy (5.000)" in told
     assert "state AB" not in told

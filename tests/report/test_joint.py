@@ -138,7 +138,7 @@ def test_a_sector_is_not_called_the_most_harmful_for_what_its_owner_loses():
     table = mf.rank_sectors(mf.Economy(sectors, holdings, [mf.Guarantee("IT", "bank", "deposits")]))
     assert table.index[0] == "borrowers"
     told = summary({"ranking": table})
-    assert "The cut to firms passes the largest loss on to banks: 10.00 of" in told
+    assert "The cut of 10.00 to firms passes the largest loss on to banks: 10.00 of" in told
     assert "to firms adds most to the cost of the state's guarantees: 6.000." in told
     assert "borrowers" not in told
 
@@ -203,7 +203,7 @@ def test_the_command_gives_the_usual_set(macrofin, tmp_path, first_page):
         "Losses",
     ]
     first = first_page("b.html")
-    assert re.search("with no shock applied and .* in “The adverse.* 99% value at risk", first)
+    assert re.search("With no shock applied.* 99% value at risk .* In “The adverse", first)
     assert "hurdle of 8% of risk-weighted assets" in first
     assert "needs a macro table" in first
 

@@ -10,6 +10,7 @@ from macrofin.display import numbers, words
 from macrofin.display.blocks import Block, Paragraph
 from macrofin.display.frames import grid
 from macrofin.display.result import Result
+from macrofin.engine.findings import PUBLIC, introduced
 from macrofin.errors import InputError, listing, located
 from macrofin.io.disk import PathLike
 from macrofin.io.publishers.eba_tables import KEYS, Exposures, read_impairments, read_results
@@ -134,9 +135,10 @@ def _backed(economy: Economy) -> str:
     """A sentence on which states stand behind their banks, if any do."""
     if not (states := list(dict.fromkeys(link.guarantor for link in economy.guarantees))):
         return ""
+    named = words.series(introduced(x, PUBLIC) for x in states)
     return (
-        f" Only the banks of {words.series(states)} are taken to have a state's guarantee, on an "
-        "assumed share of their debts. Elsewhere creditors bear the whole loss."
+        f" Banks are taken to be guaranteed only by {named}, on an assumed share of their debts. "
+        "Elsewhere creditors bear the whole loss."
     )
 
 
@@ -149,13 +151,15 @@ def _misses(scenario: str, path: StressPath, alone: Economy, published: pd.DataF
     worst, told = gaps.idxmax(), f"This path reruns the EBA's {scenario} scenario"
     if gaps[worst] < _LEAST_MISS:
         return f"{told}. With no links between banks, it gives the EBA's capital ratios for {year}."
+    # The weakest are those that a briefing names as falling short.
+    weak = [x for x in ours.nsmallest(2).index if x != worst and gaps[x] >= _LEAST_MISS]
+    others = "".join(f"{x} is at {ours[x]:.1%} against {theirs[x]:.1%}. " for x in weak)
     return (
         f"{told} from its published loss rates and income, and so leaves out other deductions from "
         f"capital. Like for like, with no links between banks, the capital ratios for {year} miss "
-        f"the EBA's by a median of {100 * gaps.median():.1f} percentage points. "
-        f"The worst miss is {worst}, at {ours[worst]:.1%} against the EBA's "
-        f"{theirs[worst]:.1%}, so a capital shortfall here can be too "
-        f"{'small' if ours[worst] > theirs[worst] else 'large'}."
+        f"the EBA's by a median of {100 * gaps.median():.1f} percentage points. The worst miss is "
+        f"{worst}, at {ours[worst]:.1%} against the EBA's {theirs[worst]:.1%}. {others}So a "
+        "shortfall here, and who has one, can differ from the EBA's."
     )
 
 

@@ -24,7 +24,6 @@ from macrofin.stress.country.dependence import COLUMNS, dependence
 from macrofin.stress.country.scenarios import READY_SCENARIOS, outcomes, surprises
 
 _MOST_SHOWN = 6  # assumptions that the headline depends on
-_ORIGIN = "The balance sheets are built from the country's accounts."
 _SECTOR_COLUMNS = ["total_assets", "net_worth", "volatility", "dispersion", "default_probability"]
 _FRACTIONS = dict.fromkeys(
     ["bank_leverage_ratio", "bank_net_worth_lost", "household_net_worth_lost"], numbers.percent
@@ -150,10 +149,14 @@ def build_country(
         moves = dependence(base, books, assumed, worst)
     depends = _dependence_in_words(worst, table["bank_net_worth_lost"][worst], moves)
     headline = words.sentences(_headline(name, table, worst), depends)
+    origin = (
+        "The balance sheets are built from the country's accounts. The government is taken to "
+        f"guarantee {assumed['deposit_coverage']:.0%} of banks' deposits."
+    )
     study = Study(
         economy,
         scenarios,
-        description="\n\n".join(filter(None, [_ORIGIN, depends, *notes])),
+        description="\n\n".join(filter(None, [origin, depends, *notes])),
         assumptions=records,
         reconciliation=reconciled(published, books, base),
     )
@@ -185,6 +188,7 @@ def _dependence_in_words(worst: str, lost: float, moves: pd.DataFrame) -> str:
     if not each:
         return ""
     return (
-        f"In “{worst}”, banks lose {lost:.0%} of their net worth, as the study was first built. "
-        f"The assumptions that matter most, volatilities aside, would make that {'; '.join(each)}."
+        f"Before any edits to the study, banks lose {lost:.0%} of their net worth in “{worst}”. "
+        "The assumptions that matter most, volatilities aside, would make that "
+        f"{'; '.join(each)}."
     )

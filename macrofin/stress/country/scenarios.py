@@ -48,13 +48,15 @@ def _equity_crash(economy: Economy, books: Books, assumed: Assumptions) -> Scena
     real = books.real.T[FIRMS]
     resting = min(totals["assets"] - totals["debts"] - held, real.sum())
     kinds = real.index[real > 0] if resting > 0 else []
+    cut = fall * resting / real.sum() if resting > 0 else 0.0
     return Scenario(
         [
             *_falls(economy, [foreign(EQUITY)], fall),
             *_falls(economy, [foreign(FUND_SHARES)], fall * assumed["equity_in_foreign_funds"]),
-            *(AssetFall(FIRMS, asset=x, fraction=fall * resting / real.sum()) for x in kinds),
+            *(AssetFall(FIRMS, asset=x, fraction=cut) for x in kinds),
         ],
-        description=f"Foreign shares lose {fall:.0%}, and firms' shares about as much.",
+        description=f"Foreign shares lose {fall:.0%}. Firms' real assets lose {cut:.0%}, which "
+        "takes their shares about as far.",
     )
 
 
@@ -131,6 +133,7 @@ def outcomes(solutions: Mapping[str, Solution]) -> pd.DataFrame:
             "government_spread": government_spread(each),
             "cost_to_state": each.guarantees["value"].sum(),
             "household_net_worth_lost": loss_of(HOUSEHOLDS, each, solutions[BASE]),
+            "government_default_probability": each.sectors["default_probability"][GOVERNMENT],
         }
         for name, each in solutions.items()
     }
@@ -157,7 +160,12 @@ def surprises(table: pd.DataFrame, books: Books) -> Iterator[str]:
             "times their net worth, and all are marked to market, though their own books hold much "
             "at cost."
         )
-    changes = table - table.T[BASE]
+    changes, factors = table - table.T[BASE], (table / table.T[BASE]).T[_SOVEREIGN]
+    if factors["government_default_probability"] > 1.5 * factors["government_spread"]:
+        yield (
+            "Under stress, the government's default probability rises faster than its spread "
+            "would suggest to a market. Rely on the spread."
+        )
     if changes["government_spread"][_EQUITY_CRASH] > 0.015:
         yield (
             "The equity crash widens the government's spread by more than markets would, unless "

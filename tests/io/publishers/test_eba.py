@@ -35,11 +35,8 @@ def read(tmp_path):
     ("final_capital", "told"),
     [
         ((5, -1), "median of 6.0 percentage points. The worst miss is Bora, at 10.0% against"),
-        ((5, -1), "the EBA's -2.0%, so a capital shortfall here can be too small."),
-        (
-            (7, 5),
-            "Alba, at 10.0% against the EBA's 14.0%, so a capital shortfall here can be too l",
-        ),
+        ((5, -1), "the EBA's -2.0%. So a shortfall here, and who has one, can differ"),
+        ((7, 4), "Alba, at 10.0% against the EBA's 14.0%. Bora is at 10.0% against 8.0%."),
         ((5, 5), "it gives the EBA's capital ratios for 2016."),
     ],
 )
