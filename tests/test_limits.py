@@ -100,6 +100,14 @@ def test_banks_in_a_stress_test(tmp_path):
         mf.read_eba(tmp_path / "a.csv", "results.csv", "rates.csv")
 
 
+def test_the_size_of_a_path(monkeypatch, three_sectors):
+    with refused("the number of periods", "1,200"):
+        mf.project(three_sectors, {period: [] for period in range(1201)})
+    monkeypatch.setattr("macrofin.stress.paths.MOST_ROWS", 8)
+    with refused("sectors times the number of periods"):
+        mf.project(three_sectors, {period: [] for period in range(3)})
+
+
 def test_years_of_projections():
     table = pd.DataFrame({"year": range(2000, 2101), "growth": 0.02})
     with refused("more than 100 years"):

@@ -10,6 +10,7 @@ from attrs import evolve, frozen
 from macrofin.arrays import Array, Mask, ratio
 from macrofin.calibration.fit_pinning import Pinned, Pinning
 from macrofin.calibration.fit_targets import RISKS, WORTHS, Targets, read_targets
+from macrofin.display.progress import working
 from macrofin.engine.solution import Solution, solve, valuation_of
 from macrofin.engine.valuation import Valuation
 from macrofin.engine.volatility import Derivation
@@ -29,6 +30,7 @@ _MOST_SOLVES, _MOST_STEPS, _MOST_SUSPECTS = 8, 25, 4
 _STILL, _MISS = 1e-11, 1e-7
 
 
+@working("Fitting")
 def fit_economy(
     economy: Economy,
     *,

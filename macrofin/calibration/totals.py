@@ -8,6 +8,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
 from macrofin.arrays import Array, Mask, first_where, ratio
+from macrofin.display.progress import working
 from macrofin.errors import ConvergenceError, InputError, listing, unknown
 from macrofin.model import fields
 from macrofin.model.broadcasting import Numbers, as_floats, broadcast_with_gaps, refuse_rows
@@ -18,6 +19,7 @@ _MARGIN_ERROR = 1e-10  # relative to each total
 _ROUNDING = 1e-13
 
 
+@working("Rebuilding the matrix")
 def rebuild_matrix(
     *,
     lent: Numbers,

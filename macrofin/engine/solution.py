@@ -11,6 +11,7 @@ from attrs import frozen
 
 from macrofin.display import numbers, words
 from macrofin.display.blocks import Block, Paragraph
+from macrofin.display.progress import working
 from macrofin.display.result import Result, noted
 from macrofin.engine import accounts, statements
 from macrofin.engine.comparison import changed_lines, losses_by_stage, ranked_by_change
@@ -29,6 +30,7 @@ from macrofin.model.economy import Economy, columns_in, notes_between, notes_on
 _VISIBLE_CHANGE = 1e-9  # relative to the balance sheet
 
 
+@working("Solving")
 def solve(
     economy: Economy,
     *,

@@ -10,6 +10,7 @@ from macrofin.arrays import Array, Mask, column, ratio
 from macrofin.display import numbers
 from macrofin.display.blocks import Block, Paragraph
 from macrofin.display.frames import grid
+from macrofin.display.progress import working
 from macrofin.display.result import Result, noted
 from macrofin.engine.indicators import find_indicator
 from macrofin.engine.solution import Solution, solve
@@ -61,6 +62,7 @@ def _keep(threshold: Threshold) -> str:
     return f"keep the {watched} from going {line}"
 
 
+@working("Searching")
 def cheapest_capital(
     economy: Economy,
     threshold: Threshold | Hurdle,

@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from macrofin.display.progress import working
 from macrofin.display.result import table_with_notes
 from macrofin.engine.solution import solve
 from macrofin.errors import InputError, located
@@ -16,6 +17,7 @@ from macrofin.policy.policies import VolatilityLimit
 NO_POLICY = "none"
 
 
+@working("Comparing policies")
 def compare_policies(
     economy: Economy,
     policies: Mapping[str, Shock | Sequence[Shock]],

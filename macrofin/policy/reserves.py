@@ -5,6 +5,7 @@ from attrs import evolve
 from scipy.special import ndtri
 
 from macrofin.arrays import Array, Index, Mask, column, first_true
+from macrofin.display.progress import working
 from macrofin.engine.batches import solved
 from macrofin.engine.indicators import indicator
 from macrofin.engine.solution import solve
@@ -19,6 +20,7 @@ _LEVEL = fields.Range(1e-9, 1 - 1e-15, "above 0 and below 1", is_fraction=True)
 _MOST = 1000  # times the sector's size
 
 
+@working("Searching")
 def reserves_needed(
     economy: Economy,
     sector: str,

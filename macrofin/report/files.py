@@ -10,6 +10,7 @@ import pandas as pd
 
 from macrofin.display import numbers
 from macrofin.display.frames import format_of
+from macrofin.display.progress import working
 from macrofin.display.result import Result, data_of
 from macrofin.engine.solution import Solution
 from macrofin.errors import InputError
@@ -28,6 +29,7 @@ SUFFIXES = (".html", ".xlsx", ".csv", ".json")
 Reportable: TypeAlias = Result | pd.DataFrame | pd.Series
 
 
+@working("Writing")
 def write_report(
     result: Reportable | Mapping[str, Reportable],
     path: PathLike,
@@ -67,8 +69,8 @@ def write_report(
     if suffix == ".html":
         content = _page(found, made_from).encode("utf-8", "backslashreplace")
     elif suffix == ".xlsx":
-        is_lone = isinstance(found, pd.DataFrame) or len(found.tables()) == 1
-        content = workbook_bytes(_sheets(found), _number_format, None if is_lone else COVER)
+        sheets, first = _sheets(found)
+        content = workbook_bytes(sheets, _number_format, first)
     else:
         content = _text_file(found, suffix)
     with writing(target):
@@ -84,12 +86,14 @@ def _text_file(result: Result | pd.DataFrame, suffix: str) -> bytes:
     return csv_bytes(_one_table(result.tables()))
 
 
-def _sheets(result: Result | pd.DataFrame) -> dict[str, pd.DataFrame]:
+def _sheets(result: Result | pd.DataFrame) -> tuple[dict[str, pd.DataFrame], str | None]:
+    """The sheets, and the one to open on, unless there is but one table."""
     if isinstance(result, pd.DataFrame):
-        return {"results": result}
+        return {"results": result}, None
     if isinstance(result, JointBriefing):
-        return joint_sheets(result)
-    return sheets_of(chapter_of(result, None), result.tables())
+        return joint_sheets(result), COVER
+    tables = result.tables()
+    return sheets_of(chapter_of(result, None), tables), COVER if len(tables) > 1 else None
 
 
 def _page(result: Result | pd.DataFrame, made_from: Economy | Solution | None) -> str:

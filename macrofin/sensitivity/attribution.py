@@ -10,6 +10,7 @@ from macrofin.arrays import Array, column, ratio
 from macrofin.display import numbers
 from macrofin.display.blocks import Block, Paragraph
 from macrofin.display.frames import grid
+from macrofin.display.progress import working
 from macrofin.display.result import Result, noted
 from macrofin.engine.indicators import indicator, named_rows
 from macrofin.engine.solution import Solution, as_solution, solve, valuation_of, valued
@@ -95,6 +96,7 @@ def _lose(loss: float) -> str:
     return f"{'gain' if loss < 0 else 'lose'} {numbers.number(abs(loss))}"
 
 
+@working("Tracing the loss")
 def attribute(solution: Solution, base: Solution, *, max_paths: int = 10) -> Attribution:
     """Split the change from `base` by stage, by who bears it, and by path.
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from macrofin.arrays import Sparse, ratio, summing
+from macrofin.display.progress import working
 from macrofin.display.result import table_with_notes
 from macrofin.engine.indicators import find_indicator, row_index, rows_of, with_indicator
 from macrofin.engine.jacobians import Jacobians
@@ -68,6 +69,7 @@ _CHANGES: Mapping[str, Mapping[str, Callable[[Jacobians, Layout], Sparse]]] = {
 }
 
 
+@working("Finding exposures")
 def exposures(
     solution: Solution,
     *,

@@ -5,6 +5,7 @@ import pandas as pd
 from attrs import evolve
 
 from macrofin.arrays import Array
+from macrofin.display.progress import working
 from macrofin.engine.batches import chunks, solved
 from macrofin.engine.findings import BANK, PUBLIC
 from macrofin.engine.indicators import INDICATORS, row_index
@@ -15,6 +16,7 @@ from macrofin.model.economy import Economy, columns_in
 from macrofin.sensitivity.attribution import outside_shares
 
 
+@working("Ranking")
 def rank_sectors(economy: Economy, *, fraction: float = 0.1) -> pd.DataFrame:
     """Cut each sector's own assets in turn, and rank the sectors by the harm that follows.
 

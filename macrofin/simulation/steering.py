@@ -5,6 +5,7 @@ from itertools import combinations
 import numpy as np
 
 from macrofin.arrays import Array, Index
+from macrofin.display.progress import working
 from macrofin.simulation.path_generator import PathGenerator
 from macrofin.simulation.sampling import MOST_SOBOL_DIMENSIONS, Steering, pilot, stream
 
@@ -13,6 +14,7 @@ _MOST_ATTEMPTS = 12
 _MOST_STEERED_ALONE, _MOST_IN_EVERY_COMBINATION = 20, 6
 
 
+@working("Steering towards defaults")
 def steering_towards(paths: PathGenerator, watched: Index, seed: list[int]) -> Steering | None:
     """Shifts to all of them defaulting, to each alone, and to some. None if all that is common."""
     plain = np.hstack([x.margins[watched] for x, _ in pilot(paths, stream(seed, 3), None)])

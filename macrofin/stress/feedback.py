@@ -11,6 +11,7 @@ from macrofin.arrays import Array
 from macrofin.display import numbers
 from macrofin.display.blocks import Block, Paragraph
 from macrofin.display.frames import grid
+from macrofin.display.progress import working
 from macrofin.display.result import Result, noted
 from macrofin.engine.batches import structure_of
 from macrofin.engine.findings import probability_terms
@@ -71,6 +72,7 @@ class Spiral(Result):
         ]
 
 
+@working("Following the feedback")
 def spiral(
     economy: Economy,
     shocks: Shock | Sequence[Shock],

@@ -22,6 +22,7 @@ from macrofin.stress.scenarios import apply_scenario, solution_after
 AnyPath: TypeAlias = Mapping[Any, Shock | Sequence[Shock]] | StressPath | str
 
 MOST_PERIODS = 1200
+MOST_ROWS = 20_000_000  # sectors times periods
 
 
 def project(
@@ -121,6 +122,8 @@ def _projected(
     baseline: Projection | None,
 ) -> Projection:
     fields.whole(1, MOST_PERIODS)(len(periods), "the number of periods")
+    rows = len(periods) * len(economy.sectors)
+    fields.whole(0, MOST_ROWS)(rows, "the number of sectors times the number of periods")
     is_stress_path = isinstance(path, StressPath)
     feedback = (*(path.feedback if is_stress_path else ()), *feedback)
     start, solutions, applied = solve(economy, equilibrium=equilibrium), {}, {}

@@ -12,6 +12,7 @@ from macrofin.arrays import Array, Mask
 from macrofin.display import numbers
 from macrofin.display.blocks import Block, Paragraph
 from macrofin.display.frames import grid
+from macrofin.display.progress import working
 from macrofin.display.result import Result, blocks_of, noted
 from macrofin.engine.equilibrium import Search
 from macrofin.engine.solution import Solution
@@ -110,6 +111,7 @@ def _rows_of(shock: Any) -> list[dict[str, Any]]:
     ]
 
 
+@working("Searching")
 def reverse_stress(
     economy: Economy,
     threshold: Threshold,

@@ -9,6 +9,7 @@ from attrs import frozen
 
 from macrofin.display.blocks import Block, Heading, Paragraph
 from macrofin.display.frames import grid
+from macrofin.display.progress import working
 from macrofin.display.result import Result, blocks_of
 from macrofin.engine.indicators import INDICATORS
 from macrofin.engine.solution import Comparison, Solution, solve
@@ -114,6 +115,7 @@ def comparisons_in(solved: StudyRun) -> dict[str, Comparison]:
     return solved._comparisons
 
 
+@working("Solving the scenarios")
 def run(
     study: Study,
     *,

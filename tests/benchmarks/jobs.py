@@ -4,10 +4,8 @@ import compileall
 import subprocess
 import sys
 import tempfile
-import timeit
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
-from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
@@ -17,30 +15,9 @@ from scipy import sparse
 from scipy.special import ndtr
 
 import macrofin as mf
+from tests.benchmarks.measuring import AT_MOST, FASTER, growth, in_new_process, in_turns, seconds
 from tests.benchmarks.readers import readers
 from tests.support import REAL_DATA
-
-AT_MOST, FASTER = "at most", "faster, at least"
-
-
-def seconds(job, repeat=5):
-    return min(timeit.repeat(job, setup="gc.enable()", number=1, repeat=repeat))
-
-
-def in_turns(*jobs, repeat, runs=1):
-    """Each job's best time. Taking turns lets a busy spell on the machine slow them all."""
-    return np.min([[seconds(job, runs) for job in jobs] for _ in range(repeat)], axis=0)
-
-
-def in_new_process(job, *arguments):
-    """The job's result, and the process's peak memory in megabytes."""
-    with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as pool:
-        return pool.submit(job, *arguments).result(), pool.submit(peak_megabytes).result()
-
-
-def peak_megabytes():
-    with open("/proc/self/status") as status:  # noqa: PTH123
-        return next(int(line.split()[1]) for line in status if line.startswith("VmHWM")) / 1024
 
 
 class Banks:
@@ -133,7 +110,7 @@ def simulate():
     with ProcessPoolExecutor(2) as pool:
         jobs = draw, partial(simulated, 10**6), partial(simulated, 10**6, pool)
         drawn, alone, shared = in_turns(*jobs, repeat=4)
-    yield "Simulation: 100 banks, a million paths", alone, drawn, AT_MOST, 4
+    yield "Simulation: 100 banks, a million paths", alone, drawn, AT_MOST, 3
     yield "  on two workers", shared, alone, FASTER, 1.7
     peaks = [in_new_process(simulated, paths)[1] for paths in (10**7, 10**6)]
     yield "  megabytes at ten million, and at one", *peaks, AT_MOST, 1.05
@@ -164,6 +141,19 @@ def derived():
     every = evolve(given, sectors=banks.derived())
     ours, plain = in_turns(partial(mf.solve, every), partial(mf.solve, given), repeat=3)
     yield "1,000 banks, all derived", ours, plain, AT_MOST, 80
+
+
+def projected(economy, periods):
+    fall = mf.AssetFall(kind="bank", fraction=0.1 / periods)
+    return mf.project(economy, dict.fromkeys(range(periods), fall)).tables()
+
+
+def paths():
+    def job(banks, periods):
+        return partial(projected, Banks(banks).economy(), periods)
+
+    yield from growth("A path of 130 periods", lambda _, times: job(1000, 13 * times))
+    yield from growth("A path for 10,000 banks", lambda _, times: job(1000 * times, 13))
 
 
 def calibrate():
@@ -260,6 +250,7 @@ JOBS = {
         simulate,
         exposures,
         derived,
+        paths,
         calibrate,
         series,
         tables,

@@ -1,10 +1,6 @@
 """Each reader at ten times its usual size, against that size. The files are generated."""
 
-import tempfile
-import time
-import timeit
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -14,6 +10,7 @@ from macrofin.io.tables.read_columns import Conventions
 from macrofin.io.tables.read_prices import panel_of, read_prices
 from macrofin.io.tables.read_roles import OwnNames
 from macrofin.io.tables.read_table import open_table
+from tests.benchmarks.measuring import growth
 from tests.invented_accounts import bulk, series
 from tests.io.samples import eba_tables, z1_table
 
@@ -93,23 +90,6 @@ def long_prices(folder, times):
     return partial(panel, saved(table, folder / "a.csv"))
 
 
-def timed(read):
-    """Seconds of processor time, and the process's peak memory before any reading."""
-    from tests.benchmarks.jobs import peak_megabytes
-
-    before = peak_megabytes()
-    return min(timeit.repeat(read, "gc.enable()", time.process_time, repeat=3, number=1)), before
-
-
-def cost(prepare, times):
-    """Seconds, and the megabytes that reading adds to a new process."""
-    from tests.benchmarks.jobs import in_new_process  # which imports this module
-
-    with tempfile.TemporaryDirectory() as folder:
-        (seconds, before), peak = in_new_process(timed, prepare(Path(folder), times))
-    return seconds, peak - before
-
-
 READERS = {
     "read_table, 320,000 rows of CSV": text,
     "read_table, a sheet of a million cells": sheet,
@@ -124,6 +104,4 @@ READERS = {
 
 def readers():
     for label, prepare in READERS.items():
-        large, usual = cost(prepare, 10), cost(prepare, 1)
-        yield label, large[0], usual[0], "at most", 15
-        yield "  megabytes", large[1], usual[1], "at most", 12
+        yield from growth(label, prepare)

@@ -24,6 +24,7 @@ from macrofin.calibration.spreads.validation import OTHERS, with_labels
 from macrofin.display import numbers
 from macrofin.display.blocks import Block, Paragraph
 from macrofin.display.frames import grid
+from macrofin.display.progress import working
 from macrofin.display.result import Result
 from macrofin.errors import InputError
 from macrofin.model import fields
@@ -196,6 +197,7 @@ class SpreadModel(Result):
         return [Paragraph(verdict), *map(Paragraph, self.notes), *table]
 
 
+@working("Fitting")
 def fit_spreads(
     *,
     equity: Numbers,

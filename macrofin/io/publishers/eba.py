@@ -9,6 +9,7 @@ from macrofin.calibration.bank_disclosures import BankingAssumptions, linked_ban
 from macrofin.display import numbers, words
 from macrofin.display.blocks import Block, Paragraph
 from macrofin.display.frames import grid
+from macrofin.display.progress import working
 from macrofin.display.result import Result
 from macrofin.engine.findings import PUBLIC, introduced
 from macrofin.errors import InputError, listing, located
@@ -63,6 +64,7 @@ class EbaStressTest(Result):
         ]
 
 
+@working("Reading")
 def read_eba(
     exposures: PathLike,
     results: PathLike,

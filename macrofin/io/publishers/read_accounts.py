@@ -7,6 +7,7 @@ from tempfile import TemporaryDirectory
 import pandas as pd
 
 from macrofin.calibration.country.accounts import COLUMNS, checked_rows
+from macrofin.display.progress import working
 from macrofin.errors import located
 from macrofin.io.disk import PathLike
 from macrofin.io.publishers.choice import YEAR, spellings
@@ -23,6 +24,7 @@ _EXPECTED = (*COLUMNS, *DIMENSIONS)
 _LARGE = 2**21  # bytes of text, beyond which only the lines that are wanted are read
 
 
+@working("Reading")
 def read_accounts(
     source: PathLike,
     *,

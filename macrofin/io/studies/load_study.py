@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from macrofin.display.progress import working
 from macrofin.errors import InputError, located
 from macrofin.io.disk import PathLike
 from macrofin.io.studies import schema
@@ -15,6 +16,7 @@ from macrofin.io.tables.read_workbooks import is_workbook
 from macrofin.model.study import Study
 
 
+@working("Reading")
 def load(source: PathLike, *, decimal: str | None = None, encoding: str | None = None) -> Study:
     """Read an economy and its scenarios. Loading never runs code.
 

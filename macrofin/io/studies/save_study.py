@@ -7,6 +7,7 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
+from macrofin.display.progress import working
 from macrofin.errors import InputError, listing, located
 from macrofin.io import disk
 from macrofin.io.disk import PathLike
@@ -23,6 +24,7 @@ from macrofin.model.study import Study
 _FOLDER = ""  # in place of an extension
 
 
+@working("Saving")
 def save(study: Study | Economy, path: PathLike) -> Path | None:
     """Write a study, or an economy alone. If that fails, an earlier one stays whole.
 

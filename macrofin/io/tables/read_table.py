@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from macrofin.display.blocks import row_label
+from macrofin.display.progress import working
 from macrofin.errors import InputError, listing, located, unknown
 from macrofin.io.disk import PathLike, as_path
 from macrofin.io.tables.read_cells import RawGrid, read_csv
@@ -26,6 +27,7 @@ Columns = str | int | Sequence[str | int]
 _ABOUT_THE_DATA = re.compile(r"(?i)read ?me|meta ?data.*|notes?")
 
 
+@working("Reading")
 def read_table(
     path: PathLike,
     *,

@@ -11,6 +11,7 @@ from attrs import field, frozen
 from macrofin.arrays import Array, Mask, ratio
 from macrofin.display.blocks import Block
 from macrofin.display.frames import grid
+from macrofin.display.progress import working
 from macrofin.display.result import Result, noted
 from macrofin.errors import InputError
 from macrofin.model import fields
@@ -67,6 +68,7 @@ class LatticeValue(Result):
         ]
 
 
+@working("Valuing on the lattice")
 def value_on_lattice(
     *,
     assets: float,

@@ -7,6 +7,7 @@ import pandas as pd
 from attrs import frozen
 
 from macrofin.arrays import Array, Mask
+from macrofin.display.progress import working
 from macrofin.display.result import table_with_notes
 from macrofin.engine.indicators import named_rows
 from macrofin.errors import InputError, located
@@ -41,6 +42,7 @@ _BY_HORIZON = (
 _adjustments = fields.named(Adjustment, "policy", lambda x: fields.instance_of(Adjustment)(x, "it"))
 
 
+@working("Judging the debt")
 def sustainability(
     sovereign: Sovereign,
     *,

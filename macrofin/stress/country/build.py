@@ -14,6 +14,7 @@ from macrofin.calibration.country.reconciliation import reconciled
 from macrofin.display import numbers, words
 from macrofin.display.blocks import Block, Paragraph
 from macrofin.display.frames import grid
+from macrofin.display.progress import working
 from macrofin.display.result import Result, noted
 from macrofin.engine.findings import probability_terms
 from macrofin.engine.solution import Solution, solve
@@ -88,6 +89,7 @@ class Country(Result):
         ]
 
 
+@working("Building the country")
 def build_country(
     accounts: pd.DataFrame,
     assumptions: Mapping[str, float] | pd.Series | None = None,

@@ -6,6 +6,7 @@ from macrofin.calibration.country.accounts import BANKS
 from macrofin.calibration.country.assumptions import DEFAULTS, Assumptions
 from macrofin.calibration.country.books import ASSUMED_IN_BOOKS, Books, books_of
 from macrofin.calibration.country.fitting import refitted
+from macrofin.display.progress import tracked
 from macrofin.engine.solution import Solution, solve
 from macrofin.errors import MacrofinError
 from macrofin.stress.country.scenarios import RATE_RISE, READY_SCENARIOS, loss_of
@@ -28,7 +29,7 @@ def dependence(base: Solution, books: Books, assumed: Assumptions, scenario: str
 
     needed = Assumptions(assumed.given)
     usual, rows = loss(needed, has_other_books=True), {}
-    for name, value in needed.used.items():
+    for name, value in tracked(needed.used.items(), len(needed.used), "Trying assumptions"):
         if value and _can_matter(name, scenario):
             is_too_high = value * (1 + _STEP) > DEFAULTS[name].allowed.high
             tried = value * (1 - _STEP if is_too_high else 1 + _STEP)
