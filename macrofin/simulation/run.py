@@ -26,7 +26,7 @@ from macrofin.simulation.path_generator import path_generator_of
 from macrofin.simulation.result import DEFAULT_COLUMN, REAL_WORLD, RISK_NEUTRAL, Simulation
 from macrofin.simulation.sampling import Sampler, block_size, seed_of
 from macrofin.simulation.steering import steering_towards
-from macrofin.simulation.tables import TableMaker
+from macrofin.simulation.tables import TableMaker, rough_estimates
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -133,6 +133,7 @@ def simulate(
         plain_paths,
         DEFAULT_COLUMN[measure],
     )
+    joint_defaults = make.joint_defaults(block_sums.paired)
     return Simulation(
         economy=economy,
         paths=blocks * size,
@@ -141,7 +142,7 @@ def simulate(
         sectors=make.sectors(),
         debts=make.debts(),
         guarantees=make.guarantees(),
-        joint_defaults=make.joint_defaults(block_sums.paired),
+        joint_defaults=joint_defaults,
         default_counts=make.default_counts(),
         configurations=make.configurations(block_sums.configurations),
         payouts=FrozenMap({name: distributions[name] for name in layout.index[guarantors]}),
@@ -159,5 +160,6 @@ def simulate(
         notes=(
             *(x for x in notes_on(economy) if x != NOTHING_DERIVED),
             *path_generator.notes(premium | {"rate_correlation": rate_correlation}),
+            *(() if steering is None else rough_estimates(joint_defaults)),
         ),
     )

@@ -139,3 +139,12 @@ class TableMaker:
         return table.sort_values(
             ["is_bound", "probability"], ascending=[True, False], kind="stable"
         )
+
+
+def rough_estimates(joint_defaults: pd.DataFrame) -> list[str]:
+    """A note if steered estimates rest on so few paths that their errors are lopsided."""
+    is_rough = joint_defaults["standard_error"] > _FEW_SIGHTINGS * joint_defaults["probability"]
+    return [
+        "Some joint defaults rest on few steered paths. Where an error is a fifth of its estimate "
+        "or more, the truth can be over twice the estimate. More paths will narrow that."
+    ] * bool(is_rough.any())

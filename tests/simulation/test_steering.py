@@ -21,3 +21,10 @@ def test_a_remote_firm_among_many_risks():
     assert found["f7"] == pytest.approx(norm.sf(5), rel=0.15)
     is_honest = abs(found - norm.sf(5)) < 4 * run.sectors["probability_standard_error"]
     assert (is_honest | run.sectors["is_bound"]).all()
+
+
+def test_few_steered_paths_get_a_note():
+    economy = firms(4, distance=3.5, correlation=0.3)
+    watch = [sector.name for sector in economy.sectors]
+    runs = (mf.simulate(economy, paths=paths, rng=0, watch=watch) for paths in (4096, 131_072))
+    assert ["few steered paths" in str(run.notes) for run in runs] == [True, False]
