@@ -40,8 +40,10 @@ def accounts(*claims):
         for sector, side in ((holder, "assets"), (issuer, "liabilities"))
         if sector
     ]
-    table = pd.concat([_shipped(), pd.DataFrame(rows, columns=[*KEYS, "amount"])])
-    return table.groupby(KEYS, as_index=False)["amount"].sum().astype({"amount": float})
+    table = pd.concat(
+        [_shipped(), pd.DataFrame(rows, columns=[*KEYS, "amount"]).astype({"amount": float})]
+    )
+    return table.groupby(KEYS, as_index=False)["amount"].sum()
 
 
 @cache

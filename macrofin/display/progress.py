@@ -56,7 +56,8 @@ def _display() -> Any:
     from rich.console import Console  # slow to import
     from rich.progress import Progress
 
-    return Progress(console=Console(stderr=True), transient=True, redirect_stdout=False)
+    console = Console(stderr=True)
+    return Progress(console=console, transient=True, redirect_stdout=False, redirect_stderr=False)
 
 
 @contextmanager

@@ -10,7 +10,7 @@ import numpy as np
 from attrs import frozen
 from scipy import sparse
 
-from macrofin.arrays import Array, Index, Sparse, ratio
+from macrofin.arrays import SPECK, Array, Index, Sparse, ratio
 from macrofin.engine.foreign_debts import ForeignDebts
 from macrofin.engine.hessian import Hessian, currency_hessian, hessian_of
 from macrofin.engine.jacobians import Jacobians, for_each_member, jacobians_in_state
@@ -81,7 +81,7 @@ class Derivation:
             entries = np.ones(len(rows)), (rows, np.arange(len(sectors)).repeat(batch))
             picks = sparse.csr_array(entries, shape=(len(size), len(sectors)))
             response = rounds.rows(picks, size, tolerance).reshape(unknowns, batch, -1)
-            yield sectors, ratio(response, at.assets[sectors].T)
+            yield sectors, ratio(response, _assets(at, sectors).T)
 
     def _exposure(self, response: Array, sectors: Index, owed: ForeignDebts) -> Array:
         """Those sectors' relative exposure to each risk."""
@@ -150,7 +150,9 @@ class VolatilitySlopes:
 
             from_assets = volatility + (owed.shares[sectors, 0].T * of_currencies).sum(axis=0)
             via_state = state_hessian(response, moves)
-            via_state[sectors, np.arange(len(sectors))] -= ratio(from_assets, at.assets[sectors, 0])
+            via_state[sectors, np.arange(len(sectors))] -= ratio(
+                from_assets, _assets(at, sectors)[:, 0]
+            )
             held = response[lines.owner]
             direct = (
                 seed_hessian(response, moves)
@@ -162,6 +164,11 @@ class VolatilitySlopes:
                 via_state += owed.slopes(jacobians_in_state(at), self._state_by_currency, *terms)
                 direct += owed.slopes(seed, seed_by_currency, *terms)
             yield sectors, (seed.next_state.T @ look_back(via_state) + direct).T
+
+
+def _assets(at: Valuation, sectors: Index) -> Array:
+    """Something to divide by. Worthless shares can leave a speck, whose inverse would overflow."""
+    return np.where(at.assets[sectors] > SPECK, at.assets[sectors], 0)
 
 
 def all_rounds(slopes: Sparse) -> Resolvent:

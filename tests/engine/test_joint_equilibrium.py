@@ -36,3 +36,14 @@ def test_the_equilibrium_is_the_chosen_one_at_the_final_volatility(equilibrium, 
     economy = derived(ring([22, 22], 0.8, default_cost=0.5), 0.001)
     found = mf.solve(economy, equilibrium=equilibrium).sectors
     assert found["total_assets"].tolist() == pytest.approx([assets] * 2)
+
+
+def test_shares_so_worthless_that_their_value_underflows_bring_no_risk():
+    firm = mf.Corporate("firm", assets=1, volatility=0.1, debts={"debt": 44})
+    economy = mf.Economy(
+        [firm, mf.Pension("fund")], [mf.Holding("fund", "firm", "equity", share=1)]
+    )
+    solution = mf.solve(economy)
+    assert 0 < solution.sectors["total_assets"]["fund"] < 1e-309
+    assert solution.sectors["volatility"]["fund"] == 0
+    assert mf.exposures(solution).notna().all(axis=None)

@@ -121,7 +121,8 @@ def _joined(prices: pd.DataFrame, debts: pd.DataFrame, name: str, notes: list[st
         )
     debts = debts.assign(firm=debts["firm"].map(matches)).dropna(subset="firm")
     prices = prices.assign(firm=prices["firm"].replace(UNNAMED, name))
-    return pd.concat([prices, debts[~debts["role"].isin(prices["role"].unique())]])
+    debts = debts[~debts["role"].isin(prices["role"].unique())]
+    return pd.concat([prices, debts.astype({"date": prices["date"].dtype})])
 
 
 def _matches(priced: Sequence[str], owing: Sequence[str]) -> dict[str, str]:
