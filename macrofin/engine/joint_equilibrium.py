@@ -24,6 +24,10 @@ _TOLERANCE = 1e-11
 _ROUNDS = 200
 _ROUNDS_TO_GUESS = 16
 _FIRST_SLACK = 1e9
+_JUMPS = (
+    "They jump back and forth, as at a tipping point, where it may be that none agrees with the "
+    "balance sheets that it gives. "
+)
 
 
 def find_equilibrium(columns: Columns, correlation: Correlation, search: Search) -> Equilibrium:
@@ -49,7 +53,7 @@ def find_equilibrium(columns: Columns, correlation: Correlation, search: Search)
         slack = _slack(slack / 10, moving.max())
     raise unsettled_error(
         f"the derived volatilities did not settle in {_ROUNDS} rounds",
-        "Give one of these sectors a volatility",
+        f"{_JUMPS * bool(moving.max() > 1e-3)}Give one of these sectors a volatility",
         [columns.layout.names[at] for at in fastest(moving, _TOLERANCE)],
         moving.max(),
     )

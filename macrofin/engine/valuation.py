@@ -110,6 +110,8 @@ class Valuation:
     @cached_property
     def called(self) -> Array:
         """The fraction of its limit that each guarantee promises."""
+        if not self._has_promises:
+            return self.state[:0]
         if (self.inputs.capped_share == 1).all():
             return self.layers.lost[self.guaranteed_layer]
         return self.guaranteed.lost

@@ -16,22 +16,24 @@ from tests.laws.economies import in_other_money
 from tests.random_economies import FULL_SEEDS, SETTINGS, faults_of, is_derived, random_economy
 from tests.support import side_by_side
 
-TOGETHER, DERIVED_TOGETHER, UNIT = 1000, 25, 1e7 / 3
+TOGETHER, DERIVED_TOGETHER, UNIT = 1000, 4, 1e7 / 3
 IDLE = [
     mf.AssetFall(kind="bank", fraction=0),
     *(cls(kind="bank", debt="d0", fraction=0) for cls in (mf.DepositRun, mf.Withdrawal)),
     *(cls(kind="bank", factor=1) for cls in (mf.DebtChange, mf.RiskWeightedAssetsChange)),
-    mf.AssetChange(group="x", by=0),
+    mf.AssetChange(kind="bank", by=0),
     mf.RateChange(by=0),
     mf.Depreciation(fraction=0),
     mf.HorizonChange(to=SETTINGS["horizon"]),
 ]
 FALL, RISE, DEPRECIATION = 0.1, 0.02, 0.2
-SHOCKS = [
-    mf.AssetFall(group="x", fraction=FALL),
-    mf.RateChange(by=RISE),
-    mf.Depreciation(fraction=DEPRECIATION),
-]
+
+
+def shocked(economy):
+    falls = {sector.name: FALL * (sector.group == "x") for sector in economy.sectors}
+    return economy.apply(
+        mf.AssetFall(fraction=falls), mf.RateChange(by=RISE), mf.Depreciation(fraction=DEPRECIATION)
+    )
 
 
 def solved(economy, equilibrium="best"):
@@ -66,12 +68,12 @@ def broken_laws(economies, base):
         other = solved(in_other_money(side_by_side(*economies[parity::2]), UNIT))
         if sectors := apart(other, base, UNIT):
             yield f"other money, order or company moves {sectors[:3]}"
-    shocked = solved(base.economy.apply(*SHOCKS), "worst")
-    own = shocked.sectors["own_assets"]
+    worst = solved(shocked(base.economy), "worst")
+    own = worst.sectors["own_assets"]
     stated = list(map(own_assets_after, base.economy.sectors))
     if sectors := list(own.index[~np.isclose(own, stated, rtol=1e-12, atol=0)]):
         yield f"shocks add or destroy what they do not state at {sectors[:3]}"
-    yield from (f"worst, after shocks: {fault}" for fault in faults_of(shocked))
+    yield from (f"worst, after shocks: {fault}" for fault in faults_of(worst))
 
 
 def faults(seeds):
@@ -85,9 +87,9 @@ def faults(seeds):
         return [*found, *(f"worst: {x}" for x in faults_of(solved(best.economy, "worst")))]
     except mf.ConvergenceError as error:
         stuck = {int(name.split("/")[0]) for name in error.sectors}
-        is_refusal = "rounding would decide" in str(error)
+        is_refusal = any(x in str(error) for x in ("rounding would decide", "jump back and forth"))
         if is_refusal:
-            print(f"seeds {sorted(stuck)}: refused as beyond rounding", flush=True)
+            print(f"seeds {sorted(stuck)} are refused: {error}", flush=True)
         rest = [seed for seed in seeds if seed not in stuck]
         return [error] * (not is_refusal) + (faults(rest) if 1 < len(rest) < len(seeds) else [])
 

@@ -47,3 +47,20 @@ def test_shares_so_worthless_that_their_value_underflows_bring_no_risk():
     assert 0 < solution.sectors["total_assets"]["fund"] < 1e-309
     assert solution.sectors["volatility"]["fund"] == 0
     assert mf.exposures(solution).notna().all(axis=None)
+
+
+def test_where_no_volatility_agrees_the_error_says_why(monkeypatch):
+    """The sure firm's loan is safe or risky as the fund's volatility lifts its shares past it."""
+    monkeypatch.setattr("macrofin.engine.joint_equilibrium._ROUNDS", 20)
+    sectors = [
+        mf.Bank("fund", assets=mf.Asset(20, volatility=0.05), debts={"debt": 100}),
+        mf.Corporate("firm", assets=70, volatility=0.0, debts={"loan": 80}),
+        mf.Corporate("mine", assets=10, volatility=2.0),
+    ]
+    holdings = [
+        mf.Holding("fund", "firm", "loan", share=1),
+        mf.Holding("firm", "mine", "equity", share=0.9),
+        mf.Holding("firm", "fund", "equity", share=0.5),
+    ]
+    with pytest.raises(mf.ConvergenceError, match="'fund' still moved. They jump back and forth"):
+        mf.solve(mf.Economy(sectors, holdings))
