@@ -22,6 +22,7 @@ from macrofin.model.factors import Factors, asset_moves, currency_moves, factors
 from macrofin.model.risks import Correlation
 
 EXACT = 1e-15
+_HEDGED = 1e-14  # of the risks that cancel
 _MOST_CELLS = 2**18  # in one block of sensitivities
 
 
@@ -62,9 +63,19 @@ class Derivation:
         if self.derived.size:
             owed, rounds = ForeignDebts(self.columns, at), rounds or all_rounds(jacobian(at))
             for sectors, response in self._responses(at, rounds, tolerance):
-                variance = self._factors.variance(self._exposure(response, sectors, owed))
-                volatility[sectors] = np.sqrt(variance).reshape(-1, len(sectors)).T
+                found = self._volatility(self._exposure(response, sectors, owed), sectors, owed)
+                volatility[sectors] = found.reshape(-1, len(sectors)).T
         return volatility
+
+    def _volatility(self, exposure: Array, sectors: Index, owed: ForeignDebts) -> Array:
+        """A perfect hedge leaves only rounding, which would give even odds at a barrier."""
+        volatility = np.sqrt(self._factors.variance(exposure))
+        if (tiny := np.flatnonzero(volatility < _HEDGED)).size:
+            unhedged = np.abs(exposure[:, tiny]).sum(axis=0)
+            if owed.currencies.size:
+                unhedged += owed.shares[sectors].sum(axis=2).T.ravel()[tiny]
+            volatility[tiny] *= volatility[tiny] > _HEDGED * unhedged
+        return np.asarray(volatility)
 
     def _responses(
         self, at: Valuation, rounds: Resolvent, tolerance: float = EXACT
@@ -138,7 +149,7 @@ class VolatilitySlopes:
         owed, seed_by_currency = self._owed, self._by_currency(seed)
         for sectors, batched in derivation._responses(at, look_ahead):
             response, exposure = batched[:, 0], derivation._exposure(batched, sectors, owed)
-            volatility = np.sqrt(factors.variance(exposure))
+            volatility = derivation._volatility(exposure, sectors, owed)
             # Covariances with the sector's assets over its claims, per deviation of those.
             of_risks = ratio(factors.correlated(factors.on_draws(exposure)), volatility)
             per_year = of_risks / np.sqrt(columns.horizon)

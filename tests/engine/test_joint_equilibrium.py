@@ -64,3 +64,17 @@ def test_where_no_volatility_agrees_the_error_says_why(monkeypatch):
     ]
     with pytest.raises(mf.ConvergenceError, match="'fund' still moved. They jump back and forth"):
         mf.solve(mf.Economy(sectors, holdings))
+
+
+@pytest.mark.parametrize("size", [5e8, 49, 0.7])
+def test_a_perfect_hedge_is_certain_in_any_money(size):
+    owed = {"debt": mf.Debt(short_term=size, currency="gdp")}
+    matched = mf.Bank("bank", assets=mf.Asset(size, currency="gdp", volatility=0), debts=owed)
+    sides = {"a": mf.Asset(size / 4, volatility=0.3), "b": mf.Asset(size * 3 / 4, volatility=0.1)}
+    opposed = mf.Bank("bank", assets=sides, debts={"debt": size})
+    for economy in (
+        mf.Economy([matched], currencies={"gdp": mf.Currency(1, volatility=0.03)}),
+        mf.Economy([opposed], correlation=-1),
+    ):
+        found = mf.solve(economy).sectors.loc["bank", ["volatility", "default_probability"]]
+        assert found.tolist() == [0, 0]
