@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
-from itertools import repeat
+from itertools import chain, repeat
 from operator import attrgetter
 from typing import Any
 
@@ -162,10 +162,10 @@ def lay_out(
 
 
 def _lines(sectors: Sequence[Sector], what: str, currencies: tuple[str | None, ...]) -> Lines:
-    by_sector = [each.items() for each in map(attrgetter(f"{what}s"), sectors)]
+    by_sector = list(map(attrgetter(f"{what}s"), sectors))
     owner = np.arange(len(sectors)).repeat(list(map(len, by_sector)))
-    names = tuple([name for each in by_sector for name, _ in each])
-    quoted_in = [line.currency for each in by_sector for _, line in each]
+    names = tuple(chain.from_iterable(by_sector))
+    quoted_in = [line.currency for each in by_sector for line in each.values()]
     code = {name: at for at, name in enumerate(currencies)}
     currency = _index(map(code.get, quoted_in, repeat(-1)))
     if fault := first_where(currency < 0):
