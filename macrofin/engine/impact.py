@@ -197,7 +197,7 @@ class Impact:
             cost = (
                 f"The cost to {whose} of {'its' if kind == PUBLIC else 'their'} guarantees {moved}"
             )
-            in_full = f", and would be {numbers.number(promised)} if they were sure to be paid"
+            in_full = f", and would be {numbers.number(promised)} if no guarantor could default"
             told.append(f"{cost}{in_full * (promised > _DOUBTFUL * after)}.")
         return told
 

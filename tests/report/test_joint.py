@@ -138,7 +138,7 @@ def test_a_sector_is_not_called_the_most_harmful_for_what_its_owner_loses():
     table = mf.rank_sectors(mf.Economy(sectors, holdings, [mf.Guarantee("IT", "bank", "deposits")]))
     assert table.index[0] == "borrowers"
     told = summary({"ranking": table})
-    assert "The cut of 10.00 to firms passes the largest loss on to banks: 10.00 of" in told
+    assert "The cut of 10.00 to firms passes most on to banks, its own loss aside: 10.00 of" in told
     assert "to firms adds most to the cost of the state's guarantees: 6.000." in told
     assert "borrowers" not in told
 

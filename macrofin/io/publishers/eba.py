@@ -155,7 +155,9 @@ def _misses(scenario: str, path: StressPath, alone: Economy, published: pd.DataF
         return f"{told}. With no links between banks, it gives the EBA's capital ratios for {year}."
     # The weakest are those that a briefing names as falling short.
     weak = [x for x in ours.nsmallest(2).index if x != worst and gaps[x] >= _LEAST_MISS]
-    others = "".join(f"{x} is at {ours[x]:.1%} against {theirs[x]:.1%}. " for x in weak)
+    others = "".join(
+        f"With no links, {x} is at {ours[x]:.1%} against {theirs[x]:.1%}. " for x in weak
+    )
     return (
         f"{told} from its published loss rates and income, and so leaves out other deductions from "
         f"capital. Like for like, with no links between banks, the capital ratios for {year} miss "

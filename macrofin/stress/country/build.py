@@ -190,7 +190,7 @@ def _dependence_in_words(worst: str, lost: float, moves: pd.DataFrame) -> str:
     if not each:
         return ""
     return (
-        f"Before any edits to the study, banks lose {lost:.0%} of their net worth in “{worst}”. "
-        "The assumptions that matter most, volatilities aside, would make that "
+        f"In the study as built from the accounts, banks lose {lost:.0%} of their net worth in "
+        f"“{worst}”. The assumptions that matter most, volatilities aside, would make that "
         f"{'; '.join(each)}."
     )

@@ -55,8 +55,8 @@ def _equity_crash(economy: Economy, books: Books, assumed: Assumptions) -> Scena
             *_falls(economy, [foreign(FUND_SHARES)], fall * assumed["equity_in_foreign_funds"]),
             *(AssetFall(FIRMS, asset=x, fraction=cut) for x in kinds),
         ],
-        description=f"Foreign shares lose {fall:.0%}. Firms' real assets lose {cut:.0%}, which "
-        "takes their shares about as far.",
+        description=f"Foreign shares lose {fall:.0%}. Firms' real assets lose {cut:.0%}, so "
+        f"that their shares lose about {fall:.0%} too.",
     )
 
 
@@ -163,8 +163,8 @@ def surprises(table: pd.DataFrame, books: Books) -> Iterator[str]:
     changes, factors = table - table.T[BASE], (table / table.T[BASE]).T[_SOVEREIGN]
     if factors["government_default_probability"] > 1.5 * factors["government_spread"]:
         yield (
-            "Under stress, the government's default probability rises faster than its spread "
-            "would suggest to a market. Rely on the spread."
+            "Under stress, the government's default probability is higher than markets would "
+            "infer from its spread. Rely on its spreads, which are in each scenario's tables."
         )
     if changes["government_spread"][_EQUITY_CRASH] > 0.015:
         yield (

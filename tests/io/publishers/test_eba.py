@@ -36,7 +36,10 @@ def read(tmp_path):
     [
         ((5, -1), "median of 6.0 percentage points. The worst miss is Bora, at 10.0% against"),
         ((5, -1), "the EBA's -2.0%. So a shortfall here, and who has one, can differ"),
-        ((7, 4), "Alba, at 10.0% against the EBA's 14.0%. Bora is at 10.0% against 8.0%."),
+        (
+            (7, 4),
+            "Alba, at 10.0% against the EBA's 14.0%. With no links, Bora is at 10.0% against 8",
+        ),
         ((5, 5), "it gives the EBA's capital ratios for 2016."),
     ],
 )
