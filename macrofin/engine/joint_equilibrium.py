@@ -3,7 +3,7 @@
 import numpy as np
 from attrs import define, evolve
 
-from macrofin.arrays import Array, Index, Mask, ratio
+from macrofin.arrays import Array, Mask, Sparse, ratio, summing
 from macrofin.engine.equilibrium import (
     Equilibrium,
     Search,
@@ -40,8 +40,9 @@ def find_equilibrium(columns: Columns, correlation: Correlation, search: Search)
         return at_given_volatility(inputs, columns.layout, search)
 
     derivation, part = Derivation(columns, correlation), connected_parts(columns.layout)
-    guess, iterations, distance = _guess(inputs, derivation, part, search)
-    steps, slack = _Relaxation(guess, part), _slack(_FIRST_SLACK, distance)
+    by_part = summing(part, part.max() + 1)
+    guess, iterations, distance = _guess(inputs, derivation, by_part, search)
+    steps, slack = _Relaxation(guess, by_part), _slack(_FIRST_SLACK, distance)
     for _ in range(_ROUNDS):
         # Each round starts afresh, since only that is sure to end at the chosen equilibrium.
         trial = evolve(inputs, volatility=steps.volatility)
@@ -65,7 +66,7 @@ def _slack(most: float, moving: float) -> float:
 
 
 def _guess(
-    inputs: Inputs, derivation: Derivation, part: Index, search: Search
+    inputs: Inputs, derivation: Derivation, by_part: Sparse, search: Search
 ) -> tuple[Array, int, float]:
     """Volatilities to start from, the iterations spent on them, and how far off they may be.
 
@@ -73,7 +74,7 @@ def _guess(
     stray to another equilibrium or to none. A member that does not settle starts again at 10%.
     """
     plain = np.nan_to_num(inputs.volatility, nan=0.1) * np.ones(inputs.batch)
-    layout, steps = derivation.columns.layout, _Relaxation(plain, part)
+    layout, steps = derivation.columns.layout, _Relaxation(plain, by_part)
     found = at_given_volatility(evolve(inputs, volatility=plain), layout, search, _FIRST_SLACK)
     at, iterations, box = found.valuation, found.iterations, box_of(inputs)
     gathered, moving, left = gathering(inputs, inputs.batch), *np.ones((2, inputs.batch))
@@ -103,7 +104,7 @@ class _Relaxation:
     """
 
     volatility: Array
-    part: Index
+    by_part: Sparse
     _factor: Array | float = 1.0
     _gap: Array | None = None
 
@@ -119,6 +120,4 @@ class _Relaxation:
         return np.asarray(np.abs(gap) / np.maximum(before, 1e-3))
 
     def _in_part(self, values: Array | Mask) -> Array:
-        totals = np.zeros(values.shape)
-        np.add.at(totals, self.part, values)
-        return totals[self.part]
+        return np.asarray(self.by_part.T @ (self.by_part @ values))

@@ -43,8 +43,8 @@ class Resolvent:
         if terms is None:
             right = picks.toarray()
             is_quicker = self._factoring_pays(right)
-            return self._by_factors(right, "T") if is_quicker else self._transposed(right)
-        total, back, picked = picks, self._transposed.matrix, picks.nonzero()
+            return self._by_factors(right, "T") if is_quicker else self.transposed(right)
+        total, back, picked = picks, self.transposed.matrix, picks.nonzero()
         # The first few terms reach only near neighbours, and are far quicker while sparse.
         while terms and total.nnz * back.nnz < back.shape[0] ** 2 * total.shape[1] / 4:
             total, terms = back @ total + picks, terms - 1
@@ -76,7 +76,8 @@ class Resolvent:
         return np.asarray(self._factors.solve(right, transpose))
 
     @cached_property
-    def _transposed(self) -> "Resolvent":
+    def transposed(self) -> "Resolvent":
+        """The same for the transposed matrix."""
         return Resolvent(self.matrix.T.tocsr())
 
     def __reduce__(self) -> tuple[Any, ...]:

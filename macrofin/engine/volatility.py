@@ -113,10 +113,9 @@ class VolatilitySlopes:
     at: Valuation
 
     @cached_property
-    def _fixed_parts(self) -> tuple[Resolvent, Resolvent, Hessian]:
+    def _fixed_parts(self) -> tuple[Resolvent, Hessian]:
         """What is the same in every direction."""
-        slopes = jacobian(self.at)
-        return all_rounds(slopes), all_rounds(slopes.T), hessian_of(jacobians_in_state(self.at))
+        return all_rounds(jacobian(self.at)), hessian_of(jacobians_in_state(self.at))
 
     @cached_property
     def _owed(self) -> ForeignDebts:
@@ -145,7 +144,7 @@ class VolatilitySlopes:
         """
         at, derivation, seed_hessian = self.at, self.derivation, hessian_of(seed)
         columns, factors = derivation.columns, derivation._factors
-        lines, (look_ahead, look_back, state_hessian) = columns.layout.assets, self._fixed_parts
+        lines, (look_ahead, state_hessian) = columns.layout.assets, self._fixed_parts
         owed, seed_by_currency = self._owed, self._by_currency(seed)
         for sectors, batched in derivation._responses(at, look_ahead):
             response, exposure = batched[:, 0], derivation._exposure(batched, sectors, owed)
@@ -174,7 +173,7 @@ class VolatilitySlopes:
                 terms = response, sectors, of_currencies
                 via_state += owed.slopes(jacobians_in_state(at), self._state_by_currency, *terms)
                 direct += owed.slopes(seed, seed_by_currency, *terms)
-            yield sectors, (seed.next_state.T @ look_back(via_state) + direct).T
+            yield sectors, (seed.next_state.T @ look_ahead.transposed(via_state) + direct).T
 
 
 def _assets(at: Valuation, sectors: Index) -> Array:

@@ -107,9 +107,9 @@ def _rendered(title: str, summary: Sequence[Block], sections: Sequence[_Section]
     def shown(part: Sequence[Block] | Picture) -> Markup | tuple[str, Markup]:
         if isinstance(part, Picture):
             return _caption(part), next(drawings)
-        return Markup(to_html(_unabridged(part)))
+        return _html(part)
 
-    first_page = Markup(to_html(_unabridged(summary)) if summary else "")
+    first_page = _html(summary) if summary else Markup()
     source, script = (
         resources.files("macrofin.report").joinpath(name).read_text("utf-8")
         for name in ("page.html", "tables.js")
@@ -131,6 +131,10 @@ def _rendered(title: str, summary: Sequence[Block], sections: Sequence[_Section]
             version=__version__,
         )
     )
+
+
+def _html(blocks: Iterable[Block]) -> Markup:
+    return Markup(to_html(_unabridged(blocks)))
 
 
 def _points_to_fit(summary: Markup) -> float:

@@ -42,7 +42,8 @@ class Country(Result):
         headline: The scenario that costs banks most, in a sentence.
         scenarios: For the base and each scenario: `bank_leverage_ratio`; `bank_net_worth_lost` and
             `household_net_worth_lost`, as fractions of the base's; `bank_default_probability`;
-            `government_spread`; and `cost_to_state`, the value of the state's guarantee.
+            `government_spread`; `cost_to_state`, the value of the state's guarantee; and
+            `government_default_probability`.
         sensitivity: By assumption, largest first: its `value`, another that was `tried`, and the
             `change` in the headline's `bank_net_worth_lost`.
         notes: Where this country's figures should not be taken at their word.
