@@ -236,8 +236,9 @@ def named_rows(levels: Mapping[str, np.ndarray]) -> pd.MultiIndex:
 
 def result_table(at: Valuation, layout: Layout, table: str) -> pd.DataFrame:
     """One of the three tables, for a single economy."""
-    columns = {name: indicator(at, table, name)[:, 0] for name in shown_indicators(at, table)}
-    return pd.DataFrame(columns, index=row_index(layout, table))
+    names = shown_indicators(at, table)
+    columns = np.stack([indicator(at, table, name)[:, 0] for name in names])
+    return pd.DataFrame(columns.T, row_index(layout, table), names, copy=False)
 
 
 def stacked_table(at: Valuation, layout: Layout, table: str, members: pd.DataFrame) -> pd.DataFrame:

@@ -152,6 +152,8 @@ class Columns:
 def read_columns(
     layout: Layout,
     sectors: Sequence[Sector],
+    assets: Sequence[Asset],
+    debts: Sequence[Debt],
     currencies: Mapping[str, Currency],
     rate: float,
     horizon: float,
@@ -159,8 +161,8 @@ def read_columns(
     """Read the numbers out of the objects."""
     objects: dict[type, Sequence[object]] = {
         Sector: sectors,
-        Asset: [asset for sector in sectors for asset in sector.assets.values()],
-        Debt: [debt for sector in sectors for debt in sector.debts.values()],
+        Asset: assets,
+        Debt: debts,
         Currency: [Currency(1.0), *currencies.values()],  # the economy's own unit comes first
     }
     numbers, labels = {"rate": column(rate), "horizon": column(horizon)}, {}

@@ -8,7 +8,8 @@ from typing import Annotated, Any, NamedTuple, TypeVar, Union, get_args, get_ori
 import attrs
 
 from macrofin.errors import InputError, located
-from macrofin.model.fields import AMOUNT, Check, FrozenMap, Range, optional
+from macrofin.model.fields import AMOUNT, Check, Range, optional
+from macrofin.model.frozen_map import FrozenMap
 
 T = TypeVar("T")
 

@@ -19,6 +19,7 @@ from macrofin.model.consistency import check_links, check_numbers, check_size
 from macrofin.model.declarations import scaled
 from macrofin.model.factors import factors_of
 from macrofin.model.fields import HORIZON, RATE
+from macrofin.model.frozen_map import FrozenMap, joined
 from macrofin.model.layout import lay_out
 from macrofin.model.links import Guarantee, Holding
 from macrofin.model.risks import Correlation, Currency
@@ -90,9 +91,12 @@ class Economy:
             unit=fields.text(unit, "unit"),
         )
         check_size(len(listed), len(self.holdings) + len(self.guarantees))
-        layout = lay_out(listed, self.holdings, self.guarantees, self.currencies)
+        assets, debts = joined([x.assets for x in listed]), joined([x.debts for x in listed])
+        layout = lay_out(listed, assets, debts, self.holdings, self.guarantees, self.currencies)
         check_links(layout)
-        columns = read_columns(layout, listed, self.currencies, self.rate, self.horizon)
+        columns = read_columns(
+            layout, listed, assets.values, debts.values, self.currencies, self.rate, self.horizon
+        )
         _check(columns, self.correlation)
         vars(self).update(sectors=Sectors(columns, listed), _columns=columns, _notes=())
 
@@ -204,7 +208,7 @@ def with_columns(economy: Economy, columns: Columns) -> Economy:
         sectors=Sectors(columns),
         rate=columns.rate.item(),
         horizon=columns.horizon.item(),
-        currencies=fields.FrozenMap(currencies),
+        currencies=FrozenMap(currencies),
         _columns=columns.replace(repricing=np.ones_like(columns.repricing)),
     )
     links = columns.layout.holdings

@@ -4,7 +4,7 @@ import inspect
 import math
 import re
 import unicodedata
-from collections.abc import Callable, ItemsView, Iterable, Iterator, Mapping, Sequence, ValuesView
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from decimal import Decimal
 from numbers import Real
 from typing import Annotated, Any, TypeVar
@@ -14,6 +14,7 @@ import numpy as np
 
 from macrofin.arrays import Array
 from macrofin.errors import InputError, located, unknown
+from macrofin.model.frozen_map import FrozenMap
 
 T = TypeVar("T")
 Check = Callable[[Any, str], T]
@@ -256,48 +257,6 @@ def named(cls: type[T], what: str, plain: Callable[[Any], T]) -> Check["FrozenMa
         return FrozenMap(made)
 
     return check
-
-
-class FrozenMap(Mapping[str, T]):
-    """A mapping that cannot change, and whose missing keys suggest the nearest one."""
-
-    __slots__ = ("_entries",)
-
-    def __init__(self, entries: Mapping[str, T] | None = None) -> None:
-        self._entries = dict(entries or {})
-
-    def __getitem__(self, key: str) -> T:
-        try:
-            return self._entries[key]
-        except KeyError:
-            raise MissingName(str(unknown("name", key, self._entries))) from None
-
-    def __contains__(self, key: object) -> bool:
-        return key in self._entries
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._entries)
-
-    def __len__(self) -> int:
-        return len(self._entries)
-
-    def items(self) -> ItemsView[str, T]:
-        return self._entries.items()
-
-    def values(self) -> ValuesView[T]:
-        return self._entries.values()
-
-    def __hash__(self) -> int:
-        return hash(frozenset(self._entries.items()))
-
-    def __repr__(self) -> str:
-        return repr(self._entries)
-
-
-class MissingName(InputError, KeyError):
-    """A look-up by a name that does not exist."""
-
-    __str__ = InputError.__str__
 
 
 def takes(function: Any, count: int) -> bool:

@@ -1,8 +1,9 @@
 """An economy's names and links as positions. A shock to its numbers leaves the layout alone."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
-from itertools import chain, repeat
+from itertools import count
 from operator import attrgetter
 from typing import Any
 
@@ -16,8 +17,9 @@ from scipy.sparse.csgraph import connected_components
 from macrofin.arrays import Array, Index, Mask, Sparse, first_where, summing
 from macrofin.errors import InputError, located, unknown
 from macrofin.model.fields import refuse_repeats, tidy
+from macrofin.model.frozen_map import Joined
 from macrofin.model.links import Guarantee, Holding, guarantee_name, holding_name
-from macrofin.model.sectors import EQUITY, Sector
+from macrofin.model.sectors import EQUITY, Asset, Debt, Sector
 
 NO_DEBT = -1  # where a holding of equity points among the debts
 _ROLES: dict[type, tuple[tuple[str, str, str], Callable[..., str]]] = {
@@ -26,8 +28,13 @@ _ROLES: dict[type, tuple[tuple[str, str, str], Callable[..., str]]] = {
 }
 
 
-def _index(values: Iterable[int]) -> Index:
-    return np.fromiter(values, dtype=np.intp)
+def _index(values: Sequence[int]) -> Index:
+    return np.fromiter(values, np.intp, len(values))
+
+
+def _numbered(names: Iterable[Any]) -> Mapping[Any, int]:
+    """The position of each name. That of any other is -1."""
+    return defaultdict(lambda: -1, zip(names, count()))
 
 
 @frozen(eq=False, slots=False)
@@ -121,12 +128,14 @@ def _find(position: dict[str, int], sector: str) -> int:
 
 def lay_out(
     sectors: Sequence[Sector],
+    assets: Joined[Asset],
+    owed: Joined[Debt],
     holdings: Sequence[Holding],
     guarantees: Sequence[Guarantee],
     currencies: Iterable[str],
 ) -> Layout:
     """Resolve every name to a position, refusing those that are unknown or repeated."""
-    names = tuple(sector.name for sector in sectors)
+    names = tuple([sector.name for sector in sectors])
     position = dict(zip(names, range(len(names)), strict=True))
     if len(position) < len(names):
         refuse_repeats(names, "sector")
@@ -134,7 +143,7 @@ def lay_out(
     if lost := [each for each in sectors if each.volatility_currency not in currency_names]:
         with located(f"sector {lost[0].name!r}: volatility_currency"):
             raise unknown("currency", lost[0].volatility_currency, filter(None, currency_names))
-    debts = _lines(sectors, "debt", currency_names)
+    debts = _lines(owed, "debt", names, currency_names)
     guarantor, _, guaranteed = _resolve(guarantees, Guarantee, position, debts)
     return Layout(
         names=names,
@@ -143,14 +152,10 @@ def lay_out(
         groups=np.array([sector.group or "" for sector in sectors]),
         netted=np.array([sector.guarantee_treatment == "netted" for sector in sectors]),
         currencies=currency_names,
-        assets=_lines(sectors, "asset", currency_names),
+        assets=_lines(assets, "asset", names, currency_names),
         debts=debts,
-        debt_rank=_index([debt.rank for sector in sectors for debt in sector.debts.values()]),
-        holdings=HoldingLinks(
-            *_resolve(holdings, Holding, position, debts),
-            share=np.array([link.share or 0.0 for link in holdings]),
-            amount=np.array([link.amount or 0.0 for link in holdings]),
-        ),
+        debt_rank=_index([debt.rank for debt in owed.values]),
+        holdings=HoldingLinks(*_resolve(holdings, Holding, position, debts), *_sizes(holdings)),
         guarantees=GuaranteeLinks(
             guarantor,
             guaranteed,
@@ -161,18 +166,38 @@ def lay_out(
     )
 
 
-def _lines(sectors: Sequence[Sector], what: str, currencies: tuple[str | None, ...]) -> Lines:
-    by_sector = list(map(attrgetter(f"{what}s"), sectors))
-    owner = np.arange(len(sectors)).repeat(list(map(len, by_sector)))
-    names = tuple(chain.from_iterable(by_sector))
-    quoted_in = [line.currency for each in by_sector for line in each.values()]
-    code = {name: at for at, name in enumerate(currencies)}
-    currency = _index(map(code.get, quoted_in, repeat(-1)))
+def _sizes(holdings: Sequence[Holding]) -> tuple[Array, Array]:
+    """The shares, and the amounts of those that have no share."""
+    share = np.fromiter([link.share or 0.0 for link in holdings], float, len(holdings))
+    amount, rest = np.zeros(len(share)), np.flatnonzero(share == 0)
+    amount[rest] = [holdings[at].amount or 0.0 for at in rest.tolist()]
+    return share, amount
+
+
+def _lines(
+    lines: Joined[Any], what: str, sectors: tuple[str, ...], currencies: tuple[str | None, ...]
+) -> Lines:
+    owner, code = np.arange(len(sectors)).repeat(lines.sizes), _numbered(currencies)
+    currency = _index([code[line.currency] for line in lines.values])
     if fault := first_where(currency < 0):
         at = fault[0]
-        with located(f"sector {sectors[owner[at]].name!r}: {what} {names[at]!r}"):
-            raise unknown("currency", quoted_in[at], filter(None, currencies))
-    return Lines(owner, names, currency, len(sectors))
+        with located(f"sector {sectors[owner[at]]!r}: {what} {lines.names[at]!r}"):
+            raise unknown("currency", lines.values[at].currency, filter(None, currencies))
+    return Lines(owner, lines.names, currency, len(sectors))
+
+
+def _ends(
+    links: Sequence[Any], sector: Mapping[str, int], claim: Mapping[str, int]
+) -> Iterator[list[int]]:
+    """The numbers of the links' three names. Spelt out, this is a third faster than by role."""
+    if isinstance(links[0], Holding):
+        yield [sector[link.holder] for link in links]
+        yield [sector[link.issuer] for link in links]
+        yield [claim[link.claim] for link in links]
+    else:
+        yield [sector[link.guarantor] for link in links]
+        yield [sector[link.debtor] for link in links]
+        yield [claim[link.debt] for link in links]
 
 
 def _resolve(
@@ -182,16 +207,12 @@ def _resolve(
     if not links:
         return _index([]), _index([]), _index([])
     roles, describe = _ROLES[cls]
-    code = {name: at for at, name in enumerate(dict.fromkeys([EQUITY, *debts.names]))}
-    party, issuer, name = (
-        _index(map(known.get, map(attrgetter(role), links), repeat(-1)))
-        for role, known in zip(roles, (position, position, code), strict=True)
-    )
+    code = _numbered(dict.fromkeys([EQUITY, *debts.names]))
+    party, issuer, name = map(_index, _ends(links, _numbered(position), code))
     # Each claim is one number, so that all are looked up at once.
     claim = issuer * len(code) + name
-    debt = pd.Index(
-        debts.owner * len(code) + _index(map(code.__getitem__, debts.names))
-    ).get_indexer(claim)
+    every = debts.owner * len(code) + _index([code[each] for each in debts.names])
+    debt = pd.Index(every).get_indexer(claim)
     is_known = (
         (party >= 0) & (issuer >= 0) & np.where(name > 0, debt >= 0, (name == 0) & (cls is Holding))
     )
@@ -202,8 +223,9 @@ def _resolve(
             _find(position, key[0])
             owed = [debts.names[row] for row in debts.of(_find(position, key[1]))]
             raise unknown("claim", key[2], owed + [EQUITY] * (cls is Holding))
-    if fault := first_where(pd.Index(party * (len(code) * len(position)) + claim).duplicated()):
-        repeated = describe(*attrgetter(*roles)(links[fault[0]]))
+    keys = party * (len(code) * len(position)) + claim
+    if not np.diff(np.sort(keys)).all():
+        repeated = describe(*attrgetter(*roles)(links[pd.Index(keys).duplicated().argmax()]))
         raise InputError(f"{repeated} appears twice; combine the two")
     return party, issuer, debt
 

@@ -11,7 +11,8 @@ from macrofin.errors import InputError, located
 from macrofin.model import fields
 from macrofin.model.declarations import checked
 from macrofin.model.economy import Shock
-from macrofin.model.fields import Flag, FrozenMap, Name, Names, Number, Text
+from macrofin.model.fields import Flag, Name, Names, Number, Text
+from macrofin.model.frozen_map import FrozenMap
 from macrofin.model.names import name_of
 from macrofin.model.scenario import callables
 from macrofin.model.sectors import Kind

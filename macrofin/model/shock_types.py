@@ -13,7 +13,8 @@ from macrofin.model.columns import Columns
 from macrofin.model.consistency import SUM_ROUNDING, check_numbers
 from macrofin.model.declarations import checked
 from macrofin.model.economy import Economy, columns_in, with_columns, with_notes
-from macrofin.model.fields import FrozenMap, Name, Names
+from macrofin.model.fields import Name, Names
+from macrofin.model.frozen_map import FrozenMap
 from macrofin.model.layout import Layout, Lines
 from macrofin.model.sectors import Kind
 from macrofin.model.sizes import each_size

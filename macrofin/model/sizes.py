@@ -9,7 +9,8 @@ import pandas as pd
 
 from macrofin.errors import InputError, located
 from macrofin.model import fields
-from macrofin.model.fields import FrozenMap, Range
+from macrofin.model.fields import Range
+from macrofin.model.frozen_map import FrozenMap
 from macrofin.model.names import name_of
 
 Size: TypeAlias = float | Mapping[str, float] | Mapping[str, Mapping[str, float]]

@@ -10,6 +10,7 @@ from macrofin.model import fields
 from macrofin.model.declarations import checked
 from macrofin.model.economy import Economy
 from macrofin.model.fields import Text
+from macrofin.model.frozen_map import FrozenMap
 from macrofin.model.paths import StressPath
 from macrofin.model.provenance import Assumption, ReconciledTotal, records_of
 from macrofin.model.scenario import Scenario
@@ -25,7 +26,7 @@ def _paths(value: Any, name: str) -> Mapping[str, StressPath]:
             paths[fields.label(key, "its name")] = (
                 path if isinstance(path, StressPath) else StressPath(path)
             )
-    return fields.FrozenMap(paths)
+    return FrozenMap(paths)
 
 
 @frozen(field_transformer=checked)

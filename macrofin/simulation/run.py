@@ -15,7 +15,7 @@ from macrofin.engine.solution import solve
 from macrofin.model import fields
 from macrofin.model.cautions import NOTHING_DERIVED
 from macrofin.model.economy import Economy, columns_in, notes_on
-from macrofin.model.fields import FrozenMap
+from macrofin.model.frozen_map import FrozenMap
 from macrofin.model.market_shocks import RateChange
 from macrofin.model.rates import CIRRate, GaussianRate, bond_yield
 from macrofin.simulation.averages import Averages

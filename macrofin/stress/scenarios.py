@@ -17,7 +17,7 @@ from macrofin.engine.totals import headline_totals
 from macrofin.errors import located, unknown
 from macrofin.model import fields
 from macrofin.model.economy import Economy
-from macrofin.model.fields import FrozenMap
+from macrofin.model.frozen_map import FrozenMap
 from macrofin.model.scenario import Scenario
 from macrofin.model.study import BASE, Study
 from macrofin.stress.feedback import Spiral, before_feedback, spiral
