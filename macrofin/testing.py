@@ -38,7 +38,8 @@ def economies(
     """Valid economies, hard ones included.
 
     They have loops, ranks, caps, guarantors that fail or net, default costs, a second currency,
-    zeros, and money scales from 1e-6 to 1e15, at times within one economy.
+    zeros, and money scales from 1e-6 to 1e15, at times within one economy. Very rarely, `solve`
+    refuses one because rounding would decide its value.
 
     Args:
         max_sectors: The most sectors. Default 5.

@@ -1,11 +1,14 @@
 import os
+import pkgutil
 import shutil
+from functools import wraps
+from importlib import import_module
 from pathlib import Path
 
 import matplotlib
 import pytest
 from click.testing import CliRunner
-from hypothesis import HealthCheck, Phase, settings
+from hypothesis import HealthCheck, Phase, assume, settings
 
 import macrofin as mf
 from macrofin.cli import main
@@ -29,6 +32,30 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("quick")
+# Hypothesis draws on the constants in imported modules. Import all, or the examples of a test
+# would depend on which tests its worker ran before.
+for module in pkgutil.walk_packages(mf.__path__, "macrofin."):
+    if module.name != "macrofin.__main__":
+        import_module(module.name)
+
+
+def pytest_collection_modifyitems(items):
+    """Very rarely a drawn economy is rightly refused as beyond rounding. Draw another."""
+
+    def redrawn(test):
+        @wraps(test)
+        def run(*arguments, **named):
+            try:
+                test(*arguments, **named)
+            except mf.ConvergenceError as error:
+                assume("rounding would decide" not in str(error))
+                raise
+
+        return run
+
+    tests = {getattr(item, "function", None) for item in items}
+    for drawn in (test.hypothesis for test in tests if hasattr(test, "hypothesis")):
+        drawn.inner_test = redrawn(drawn.inner_test)
 
 
 @pytest.fixture(autouse=True)

@@ -4,7 +4,7 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -17,6 +17,7 @@ from macrofin.io.disk import read_text
 TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
 DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 MOST_CELLS = 20_000_000
+CELLS_IN_CACHE = 2**14  # a hash table much larger than this costs several times as much a cell
 UNCALCULATED = "#UNCALCULATED!"  # stands for a formula whose result the file does not hold
 _END = "end_of_file"  # a last row of our own, which an open quote would swallow
 
@@ -55,15 +56,22 @@ def read_csv(path: Path, encoding: str | None) -> RawGrid:
     lines = text.count("\n")
     check_cells(max(text.count(delimiter) + lines, 10 * lines))  # a row takes the room of ten
     reader = _reader(f"{text}\n{_END}", delimiter)
-    seen: dict[str, str] = {}
     try:
-        # Equal cells become one object, which makes every later pass over them faster.
-        *rows, last = (tuple(map(seen.setdefault, row, row)) for row in reader)
+        *rows, last = _sharing_equal_cells(reader)
     except csv.Error as error:
         raise InputError(f"line {reader.line_num}: {error}; look for a stray quote") from None
     if last != (_END,):
         raise InputError(f"row {len(rows) + 1} opens a quote that is never closed; close it")
     return RawGrid(rows, delimiter)
+
+
+def _sharing_equal_cells(rows: Iterable[list[str]]) -> Iterator[tuple[str, ...]]:
+    """Equal cells nearby become one object, which makes every later pass over them faster."""
+    seen: dict[str, str] = {}
+    for row in rows:
+        if len(seen) > CELLS_IN_CACHE:
+            seen.clear()
+        yield tuple(map(seen.setdefault, row, row))
 
 
 def _delimiter_of(text: str) -> str:

@@ -136,7 +136,7 @@ class Sheet:
         if decimal and found.marks - {decimal}:
             wrong = {x for x in cells if readings_of(x).mark not in (None, decimal)}
             self._refuse(column, wrong, f"a number with the decimal mark {decimal!r}")
-        values = dict.fromkeys(found.gaps, math.nan)
+        values: dict[Any, Any] = {None: None} | dict.fromkeys(found.gaps, math.nan)
         values |= {cell: self._settled(column, cell, each) for cell, each in others.items()}
         if unsettled := {cell for cell in others if values[cell] is None}:
             row = self._rows_with(column, unsettled)[0]
@@ -145,7 +145,7 @@ class Sheet:
                 f"{self.place(column, row)}: {cell!r} could be {others[cell].point:g} or "
                 f"{others[cell].comma:g}; say whether the decimal mark is '.' or ','"
             )
-        return list(map((found.plain | values if values else found.plain).get, cells))
+        return [values[cell] if cell in values else float(cell) for cell in cells]
 
     def _settled(self, column: int, cell: Any, readings: Readings) -> Any:
         """The number, or None if nothing shows which decimal mark it has."""
@@ -186,27 +186,28 @@ class Sheet:
         """Whether most of a column is "numbers", "dates" or "names"."""
         cells, found = self.columns[column], self._distinct[column]
         others = found.others.keys() - {UNCALCULATED}
-        if not found.plain and not others:
+        if not found.has_plain and not others:
             return "names" if found.gaps & {"NA", "NM"} else "numbers"
-        if found.has_codes or (not found.plain and all(map(_is_fiscal_year, others))):
+        if found.has_codes or (not found.has_plain and all(map(_is_fiscal_year, others))):
             return "names"
         words = {cell for cell in others if found.others[cell].either is None} | self._units(column)
-        if len(words) < len(others) + len(found.plain):
+        if found.has_plain or others - words:
             words -= _texts(words, read_numbers.is_arithmetic)
         if not words:
             return "numbers"
-        if found.plain or others - words:
-            filled = [cell for cell in cells if cell in found.plain or cell in others]
+        unfilled = found.gaps | {None, UNCALCULATED}
+        if found.has_plain or others - words:
+            filled = [cell for cell in cells if cell not in unfilled]
             if sum(map(words.__contains__, filled)) < len(filled) / 2:
                 return "numbers"
-        first = list(islice((cell for cell in cells if cell in found.plain or cell in others), 200))
+        first = list(islice((cell for cell in cells if cell not in unfilled), 200))
         dated = sum(any(dates_of(cell)) for cell in first if cell in words)
         return "dates" if dated > len(first) / 2 else "names"
 
     def has_numbers(self, column: int) -> bool:
         """Whether a column is of numbers, and not all blank."""
         found = self._distinct[column]
-        return bool(found.plain or found.others) and self.kind_of(column) == "numbers"
+        return bool(found.has_plain or found.others) and self.kind_of(column) == "numbers"
 
     def has_words(self, column: int) -> bool:
         """Whether any cell is neither a number nor a gap."""
@@ -217,12 +218,12 @@ class Sheet:
         notes, flags = [], set()
         for at in columns:
             found = self._distinct[at]
-            if not found.flags and not (found.plain and found.others):
+            if not found.flags and not (found.has_plain and found.others):
                 continue
             words = {cell for cell, each in found.others.items() if each.either is None}
             if self.kind_of(at) == "numbers":
                 flags |= found.flags
-            elif self.kind_of(at) == "names" and words and found.plain and not found.has_codes:
+            elif self.kind_of(at) == "names" and words and found.has_plain and not found.has_codes:
                 row = self._rows_with(at, words)[0]
                 notes.append(
                     f"A column with some numbers is text, since {self.place(at, row)} is "

@@ -1,11 +1,12 @@
-"""What the cells of one column hold. Each distinct cell is read only once."""
+"""What the cells of one column hold. A cell that repeats is not read each time."""
 
 import re
 from collections.abc import Sequence
 from datetime import date, datetime, time
+from itertools import chain, filterfalse
 from typing import Any
 
-from macrofin.io.tables.read_cells import UNCALCULATED
+from macrofin.io.tables.read_cells import CELLS_IN_CACHE, UNCALCULATED
 from macrofin.io.tables.read_numbers import PLAIN, flag_of, is_missing, readings_of
 from macrofin.model.dates import DateReadings, date_from_number, date_readings, day_of
 from macrofin.model.fields import tidy
@@ -17,14 +18,24 @@ _REPAIRS = {0x200B: "", 0xFEFF: ""} | {
 _THREE_DECIMALS = re.compile(r"-?[1-9]\d{0,2}\.\d{3}")  # or thousands, as the other cells show
 
 
+def _with_few_repeats(cells: Sequence[Any]) -> list[Any]:
+    """Each cell, once for every block that it is in."""
+    blocks = (cells[at : at + CELLS_IN_CACHE] for at in range(0, len(cells), CELLS_IN_CACHE))
+    return list(chain.from_iterable(map(dict.fromkeys, blocks)))
+
+
+def _texts_and_others(cells: Sequence[Any]) -> tuple[list[str], list[Any]]:
+    texts = [cell for cell in cells if type(cell) is str]
+    return texts, [x for x in cells if type(x) is not str] if len(texts) < len(cells) else []
+
+
 def cleaned(cells: Sequence[Any]) -> list[Any]:
     """Cells without outer spaces or invisible marks, and None for each that is blank."""
-    distinct = set(cells)
-    if distinct & {0, 1} and bool in set(map(type, cells)):  # or True would pass for 1
+    texts, others = _texts_and_others(_with_few_repeats(cells))
+    if (0 in others or 1 in others) and bool in set(map(type, cells)):  # True would pass for 1
         return cleaned([str(cell) if type(cell) is bool else cell for cell in cells])
-    texts = [cell for cell in distinct if type(cell) is str]
     is_trimmed = all(texts) and list(map(str.strip, texts)) == texts and "".join(texts).isascii()
-    suspects = [cell for cell in distinct if type(cell) is not str] if is_trimmed else distinct
+    suspects = others if is_trimmed else texts + others
     changes = {x: y for x in suspects if type(x) is not float and (y := _cleaned(x)) != x}
     return list(map(changes.get, cells, cells)) if changes else list(cells)
 
@@ -59,22 +70,17 @@ class Distinct:
     """A column's distinct cells.
 
     Attributes:
-        plain: Those that are numbers in the one way that most are, with their values.
+        has_plain: Whether any is a number in the one way that most are, which `float` reads.
         gaps: Those that say that a number is not available.
         others: The rest, as they would read with each decimal mark.
     """
 
     def __init__(self, cells: Sequence[Any]) -> None:
-        distinct = dict.fromkeys(cells)
-        distinct.pop(None, None)
-        plain_texts = [
-            x for x in distinct if type(x) is str and (x.isdecimal() or PLAIN.fullmatch(x))
-        ]
-        self.plain: dict[Any, float] = dict(zip(plain_texts, map(float, plain_texts), strict=True))
-        is_all_plain = len(self.plain) == len(distinct)
-        left = [] if is_all_plain else [cell for cell in distinct if cell not in self.plain]
-        self.plain |= {cell: cell for cell in left if type(cell) is float}
-        rest = {cell for cell in left if type(cell) is not float}
+        strings, objects = _texts_and_others(_with_few_repeats(cells))
+        rest: set[Any] = set(filterfalse(PLAIN.fullmatch, filterfalse(str.isdecimal, strings)))
+        plain_texts = list(filterfalse(rest.__contains__, strings)) if rest else strings
+        self.has_plain = bool(plain_texts) or float in map(type, objects)
+        rest |= {cell for cell in objects if type(cell) is not float} - {None}
         texts = {cell for cell in rest if isinstance(cell, str)} - {UNCALCULATED}
         either_way = set(filter(_THREE_DECIMALS.fullmatch, texts))
         rest, texts = rest - either_way, texts - either_way
@@ -84,7 +90,7 @@ class Distinct:
         lines = "\n" + "\n".join(plain_texts)
         self.marks |= {"."} if "." in lines else set()
         if self.marks == {"."}:
-            self.plain |= zip(either_way, map(float, either_way), strict=True)
+            self.has_plain |= bool(either_way)
         else:
             self.others |= zip(either_way, map(readings_of, either_way), strict=True)
         self.has_codes = bool(re.search(r"\n0\d+(?!\S)", lines))  # whose leading zeros matter
