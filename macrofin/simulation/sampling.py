@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from attrs import frozen
-from scipy.special import expit, logsumexp, ndtri
+from scipy.special import ndtri
 
 from macrofin.arrays import Array, take_batch
 from macrofin.engine.batches import chunk_size
@@ -13,6 +13,7 @@ from macrofin.engine.valuation import Valuation
 from macrofin.errors import InputError
 from macrofin.model.fields import shown
 from macrofin.simulation.defaults import PathDefaults
+from macrofin.simulation.mixture import Steering
 from macrofin.simulation.path_generator import PathGenerator
 
 FEWEST_BLOCKS = 64  # their scatter gives the standard errors
@@ -40,23 +41,6 @@ def stream(seed: Sequence[int], *key: int) -> np.random.Generator:
 def block_size(paths: int) -> int:
     """A power of two, which Sobol points need."""
     return int(min(2 ** (max(paths // FEWEST_BLOCKS, 2).bit_length() - 1), _LARGEST_BLOCK))
-
-
-@frozen(eq=False)
-class Steering:
-    """Shifts of the normals, one in each column, and the share of steered paths that each gets."""
-
-    shifts: Array
-    shares: Array
-
-    def drawn(self, generator: np.random.Generator, paths: int) -> Array:
-        """A shift for each of so many paths."""
-        return self.shifts[:, generator.choice(len(self.shares), paths, p=self.shares)]
-
-    def weights(self, normals: Array) -> Array:
-        """The density over that of an even mixture of plain and steered paths. None is above 2."""
-        offsets = np.log(self.shares) - (self.shifts**2).sum(axis=0) / 2
-        return np.asarray(2 * expit(-logsumexp(self.shifts.T @ normals + offsets[:, None], axis=0)))
 
 
 @frozen(eq=False)
@@ -113,7 +97,7 @@ class Sampler:
             weights = None
             if self.steering is not None:
                 steered = normals[:, max(self.size // 2 - start, 0) :]
-                steered += self.steering.drawn(generator, steered.shape[1])
+                self.steering.move(steered, generator)
                 weights = self.steering.weights(normals)
             yield normals, weights, generator
 
@@ -129,5 +113,5 @@ def pilot(
     for start in range(0, min(paths, 32 * piece), piece):
         normals = generator.standard_normal((path_generator.dimensions, min(piece, paths - start)))
         if steering is not None:
-            normals += steering.drawn(generator, normals.shape[1])
+            steering.move(normals, generator)
         yield PathDefaults(path_generator.settle(normals, generator), generator), normals

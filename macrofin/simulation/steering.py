@@ -3,11 +3,13 @@
 from itertools import combinations
 
 import numpy as np
+from scipy.linalg import orth
 
 from macrofin.arrays import Array, Index
 from macrofin.display.progress import working
+from macrofin.simulation.mixture import Aim, Steering
 from macrofin.simulation.path_generator import PathGenerator
-from macrofin.simulation.sampling import MOST_SOBOL_DIMENSIONS, Steering, pilot, stream
+from macrofin.simulation.sampling import MOST_SOBOL_DIMENSIONS, pilot, stream
 
 _RARE, _ELITE = 0.01, 0.1
 _MOST_ATTEMPTS = 12
@@ -24,14 +26,14 @@ def steering_towards(paths: PathGenerator, watched: Index, seed: list[int]) -> S
     found = (_shift_towards(paths, sector, seed) for sector in nearest[:, None])
     alone = [shift for shift in found if shift is not None]
     together = _shift_towards(paths, watched, seed) if len(watched) > 1 else None
-    groups = alone, _combined(alone)
+    groups = [_aim(shift, [shift]) for shift in alone], _combined(alone)
     # A larger group gets more of the paths, though each of its shifts gets fewer.
-    shifts = [shift for group in groups for shift in group]
+    aims = [aim for group in groups for aim in group]
     shares = [len(group) ** -0.5 for group in groups for _ in group]
     if together is not None:  # the rarest event, and the one most asked for, gets a third
-        shifts.append(together)
+        aims.append(_aim(together, alone))
         shares.append(sum(shares) / 2 or 1)
-    return Steering(np.column_stack(shifts), np.divide(shares, sum(shares))) if shifts else None
+    return Steering(aims, np.divide(shares, sum(shares))) if aims else None
 
 
 def _shift_towards(paths: PathGenerator, sectors: Index, seed: list[int]) -> Array | None:
@@ -41,7 +43,7 @@ def _shift_towards(paths: PathGenerator, sectors: Index, seed: list[int]) -> Arr
     """
     shift, spread = np.zeros(paths.dimensions), None
     for attempt in range(_MOST_ATTEMPTS):
-        run = pilot(paths, stream(seed, 1, attempt), Steering(shift[:, None], np.ones(1)))
+        run = pilot(paths, stream(seed, 1, attempt), Steering([_aim(shift, [])], np.ones(1)))
         pieces = [(x.margins[sectors], x.at.inputs.own_assets.sum(axis=0), z) for x, z in run]
         margins, wealth, normals = (
             np.concatenate(each, axis=-1) for each in zip(*pieces, strict=True)
@@ -65,13 +67,20 @@ def _shift_towards(paths: PathGenerator, sectors: Index, seed: list[int]) -> Arr
     return None
 
 
-def _combined(alone: list[Array]) -> list[Array]:
+def _combined(alone: list[Array]) -> list[Aim]:
     """Shifts for every set of a few sectors, or else for pairs and for ever larger sets."""
     count = len(alone)
     largest = count if count <= _MOST_IN_EVERY_COMBINATION else 2
     sets = [x for size in range(2, largest + 1) for x in combinations(range(count), size)]
     sets += [tuple(range(size)) for size in range(largest + 1, count + 1)]
-    return [_nearest_past(np.column_stack([alone[at] for at in each])) for each in sets]
+    members = ([alone[at] for at in each] for each in sets)
+    return [_aim(_nearest_past(np.column_stack(each)), each) for each in members]
+
+
+def _aim(shift: Array, alone: list[Array]) -> Aim:
+    """Its axes span the shifts towards each of its sectors, but for slight differences."""
+    each = np.reshape(alone, (len(alone), len(shift))).T
+    return Aim(shift, orth(each, rcond=0.1) if alone else each)
 
 
 def _nearest_past(shifts: Array) -> Array:

@@ -23,6 +23,14 @@ def test_a_remote_firm_among_many_risks():
     assert (is_honest | run.sectors["is_bound"]).all()
 
 
+def test_ten_firms_that_all_default_are_seen_on_few_paths():
+    economy = firms(10, distance=2.5, correlation=0.3)
+    run = mf.simulate(economy, paths=8192, rng=0, watch=[x.name for x in economy.sectors])
+    every = run.default_counts.loc[[10]]
+    assert not every["is_bound"].any()
+    assert_close(every, "probability", exactly(10, 10, 2.5, 0.3))
+
+
 def test_few_steered_paths_get_a_note():
     economy = firms(4, distance=3.5, correlation=0.3)
     watch = [sector.name for sector in economy.sectors]

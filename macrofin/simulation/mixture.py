@@ -1,0 +1,82 @@
+"""The distribution that steered paths are drawn from, and the weights that undo it."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+from attrs import frozen
+from scipy.special import expit
+
+from macrofin.arrays import Array, Index, column, summing
+from macrofin.engine.linear import scale_columns
+
+_WIDE_SHARE = 0.25
+
+
+@frozen(eq=False)
+class Aim:
+    """Where some defaults happen, among the normals.
+
+    Attributes:
+        shift: Their mean.
+        axes: Orthonormal columns, along which they lie close to that mean. There may be none.
+    """
+
+    shift: Array
+    axes: Array
+
+    @property
+    def width(self) -> float:
+        """The deviation along them. Each of many sectors overshoots more than one alone does."""
+        return float(0.3 + 0.02 * self.axes.shape[1])
+
+
+@frozen(eq=False, slots=False)
+class Steering:
+    """A mixture of aims, with the share of steered paths that each gets.
+
+    A rare default lies just past its barrier, so most of an aim's paths are narrowed along its
+    axes. The rest keep their full width, which bounds the weights where that is a poor guess.
+    """
+
+    aims: Sequence[Aim]
+    shares: Array
+
+    @cached_property
+    def _shifts(self) -> Array:
+        return np.column_stack([aim.shift for aim in self.aims])
+
+    @cached_property
+    def _axes(self) -> Array:
+        return np.hstack([aim.axes for aim in self.aims])
+
+    @cached_property
+    def _aim_of_axis(self) -> Index:
+        return np.arange(len(self.aims)).repeat([aim.axes.shape[1] for aim in self.aims])
+
+    @cached_property
+    def _widths(self) -> Array:
+        return np.array([aim.width for aim in self.aims])[self._aim_of_axis]
+
+    def move(self, normals: Array, generator: np.random.Generator) -> None:
+        """Steer columns of plain normals, in place."""
+        chosen: Index = generator.choice(len(self.aims), (normals.shape[1],), p=self.shares)
+        if self._axes.size:
+            narrowed = np.where(generator.random(len(chosen)) < _WIDE_SHARE, -1, chosen)
+            along = self._axes.T @ normals
+            along *= self._aim_of_axis[:, None] == narrowed
+            normals -= (self._axes * (1 - self._widths)) @ along
+        normals += self._shifts[:, chosen]
+
+    def weights(self, normals: Array) -> Array:
+        """The density over that of an even mixture of plain and steered paths. None is above 2."""
+        shifts, by_aim = self._shifts, summing(self._aim_of_axis, len(self.aims))
+        wide = shifts.T @ normals + column(np.log(self.shares) - (shifts**2).sum(axis=0) / 2)
+        off = self._axes.T @ normals
+        off -= column((self._axes * shifts[:, self._aim_of_axis]).sum(axis=0))
+        narrow = np.exp(scale_columns(by_aim, (1 - self._widths**-2) / 2) @ np.square(off, out=off))
+        narrow *= column((1 - _WIDE_SHARE) * np.exp(by_aim @ -np.log(self._widths)))
+        # Both kinds of path, over the plain density, as a multiple of the largest wide term.
+        top = wide.max(axis=0)
+        multiple = (np.exp(wide - top) * (narrow + _WIDE_SHARE)).sum(axis=0)
+        return np.asarray(2 * expit(-top - np.log(multiple)))
