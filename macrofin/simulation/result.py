@@ -213,7 +213,19 @@ def cautions_on(run: Simulation) -> list[str]:
             f"The simulation draws each asset of {whose} separately, where other results treat a "
             "sector's assets as one, so its default probabilities can differ from theirs."
         )
+    if debtors := _seldom_seen(run):
+        cautions.append(
+            f"About five paths or fewer show a loss on the debts of {words.series(debtors)}, "
+            "so their puts, spreads and errors can be far too low. Draw more paths, or watch them."
+        )
     return [*cautions, *run.notes]
+
+
+def _seldom_seen(run: Simulation) -> list[str]:
+    """The sectors with a debt whose losses are too few to show how deep they go."""
+    debts = run.debts[run.debts["default_free"] > 0]
+    is_rough = debts["probability_standard_error"] > 2 / 3 * debts[DEFAULT_COLUMN[run.measure]]
+    return list(debts[is_rough | debts["is_bound"]].index.unique("sector"))
 
 
 def _grid(title: str, table: pd.DataFrame, *columns: str) -> list[Block]:

@@ -131,6 +131,7 @@ def simulate(
         path_generator.certain.maturity[:, 0],
         averages,
         plain_paths,
+        steering is not None,
         DEFAULT_COLUMN[measure],
     )
     joint_defaults = make.joint_defaults(block_sums.paired)

@@ -16,6 +16,14 @@ NO_DEFAULT, THE_REST = "(none)", "(any other)"
 _FEW_SIGHTINGS, _HANDFUL = 30**-0.5, 5**-0.5  # the relative errors of so many
 
 
+def _widening(scatter: Array, estimate: Array) -> Array:
+    """An estimate of something rare that is too low also scatters too little.
+
+    This factor gives about the scatter that a value two errors higher would have.
+    """
+    return np.asarray(np.exp(2 * np.minimum(ratio(scatter, np.abs(estimate)), 1)))
+
+
 @frozen(eq=False)
 class TableMaker:
     """The tables, from the averages.
@@ -23,6 +31,7 @@ class TableMaker:
     Attributes:
         maturity: The years over which each debt's spread is earned.
         paths: How many were drawn without steering.
+        is_steered: Whether as many again were drawn with it.
         default_column: The name of the default probability, which tells its measure.
     """
 
@@ -30,24 +39,23 @@ class TableMaker:
     maturity: Array
     averages: Averages
     paths: int
+    is_steered: bool
     default_column: str
 
     def _chance(self, name: str, label: str, error: str) -> dict[str, Array]:
         chance = np.minimum(self.averages.mean(name).ravel(), 1)
         scatter, rarer = self.averages.error(name).ravel(), np.minimum(chance, 1 - chance)
         relative, seen = ratio(scatter, rarer), rarer * self.paths
-        # An estimate that is too low also scatters too little, so errors are widened: to Poisson's
-        # upper limit for a few plain paths, and to the scatter that a value two errors higher would
-        # have, for steered paths of unequal weights.
+        # A few plain paths weigh alike, so their error can be widened to Poisson's upper limit.
         is_light = (seen < 0.25) & (chance < 0.5)
         poisson = (gammaincinv(seen + 1, 0.975) - seen) / self.paths / 1.96
-        skewed = scatter * np.exp(2 * np.minimum(relative, 1))
+        skewed = scatter * _widening(scatter, rarer)
         # Evenly spread blocks can all count alike. The error is then that of one path, and not 0.
         is_alike = scatter <= 1e-7 * chance
         scatter = np.select(
             [is_alike, is_light, relative > _FEW_SIGHTINGS],
             [1 / self.paths, skewed, np.maximum(scatter, poisson)],
-            scatter,
+            skewed if self.is_steered else scatter,
         )
         # A handful of light paths says nothing of the likelier ways that no path took.
         is_bound = (chance == 0) | (is_light & (relative > _HANDFUL))
@@ -57,6 +65,10 @@ class TableMaker:
             error: np.where(is_bound, 0.0, scatter),
             "is_bound": is_bound,
         }
+
+    def _error(self, name: str) -> Array:
+        scatter = self.averages.error(name)
+        return scatter * _widening(scatter, self.averages.mean(name))
 
     def _sum(self, into: Index, name: str, rows: int) -> Array:
         return np.bincount(into, self.averages.mean(name), rows).astype(float)
@@ -73,7 +85,7 @@ class TableMaker:
             "debt_value": self._sum(layout.debts.owner, "debt_value", count),
             "guarantees_written": self._sum(layout.guarantees.guarantor, "guarantee_value", count),
             "equity": mean("equity"),
-            "standard_error": self.averages.error("equity"),
+            "standard_error": self._error("equity"),
             "default_loss": mean("default_loss"),
             **self._chance("sector_defaults", self.default_column, "probability_standard_error"),
             "net_worth": mean("total_assets") - claims,
@@ -86,13 +98,15 @@ class TableMaker:
             self.averages.mean(name) for name in ("default_free", "put", "debt_value")
         )
         guarantee = self._sum(self.layout.guarantees.debt, "guarantee_value", len(safe))
+        # Only the part of a value's scatter that comes from its put can rest on a few paths.
+        scatter, of_put = map(self.averages.error, ("debt_value", "put"))
         lost = np.maximum(ratio(put - guarantee, safe), 0)
         columns = {
             "default_free": safe,
             "put": put,
             "guarantee": guarantee,
             "value": value,
-            "standard_error": self.averages.error("debt_value"),
+            "standard_error": scatter + np.minimum(scatter, of_put) * (_widening(of_put, put) - 1),
             "spread": options.credit_spread(lost, ratio(value, safe, 1.0), self.maturity) + 0.0,
             **self._chance("debt_defaults", self.default_column, "probability_standard_error"),
         }
@@ -102,7 +116,7 @@ class TableMaker:
         columns = {
             "promised": self.averages.mean("promised"),
             "value": self.averages.mean("guarantee_value"),
-            "standard_error": self.averages.error("guarantee_value"),
+            "standard_error": self._error("guarantee_value"),
         }
         return pd.DataFrame(columns, row_index(self.layout, "guarantees"))
 

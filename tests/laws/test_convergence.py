@@ -71,6 +71,20 @@ def test_the_errors_of_equity_however_long_its_tail():
     assert_covered(misses)
 
 
+@pytest.mark.parametrize("distance", [1, 3])
+def test_the_errors_of_debts_and_guarantees_that_seldom_lose(distance):
+    borrowers = firms(40, distance=distance).sectors
+    backed = [mf.Guarantee("state", x.name, "debt", coverage=0.5) for x in borrowers]
+    economy = mf.Economy([*borrowers, mf.Public("state", assets=1e6, volatility=0)], [], backed)
+    owed = borrowers[0].debts["debt"].claim
+    half_put, misses = (oracle.call(100, owed, 0.2) - 100 + owed) / 2, []
+    for seed in range(4 * TIMES):
+        run = mf.simulate(economy, paths=16_384, rng=seed)
+        for table, truth in ((run.debts, owed - half_put), (run.guarantees, half_put)):
+            misses += list((table["value"] - truth) / table["standard_error"])
+    assert_covered(misses, alike=2)
+
+
 def test_the_errors_of_a_guarantee_under_a_simulated_rate():
     terms = {"assets": 100, "volatility": 0.3, "barrier": 90, "horizon": 2}
     terms |= {"guarantor_assets": np.array([10, 30, 90]), "guarantor_volatility": 0.3}

@@ -36,3 +36,13 @@ def test_few_steered_paths_get_a_note():
     watch = [sector.name for sector in economy.sectors]
     runs = (mf.simulate(economy, paths=paths, rng=0, watch=watch) for paths in (4096, 131_072))
     assert ["few steered paths" in str(run.notes) for run in runs] == [True, False]
+
+
+def test_a_put_that_rests_on_a_few_paths_is_flagged():
+    economy = firms(2, distance=3.7)  # a default on one path in 9,000
+    runs = [
+        mf.simulate(economy, rng=0, **options)
+        for options in ({"paths": 8192}, {"paths": 2**18}, {"paths": 8192, "watch": ["f0", "f1"]})
+    ]
+    told = ["loss on the debts of f0 and f1" in " ".join(str(run).split()) for run in runs]
+    assert told == [True, False, False]
