@@ -101,7 +101,7 @@ def calibrate(
         result = _over_time(file, table, own, conventions, options)
     page = table_briefing(result)
     if plot:
-        write_picture(page.pictures[0], plot)
+        write_picture(page.pictures()[0], plot)
         click.echo(f"Wrote {visible(options['plot'])}", err=True)
     asked = click.get_current_context().params
     for note in result.attrs["notes"] if asked["as_json"] or asked["output"] else ():

@@ -36,8 +36,9 @@ def loss_pictures(bearing: Attribution) -> list[Picture]:
     economy = bearing._solution.economy
     kind = BANK if _many_banks(economy) else None
     bearers = partial(plot.bearers, bearing, kind=kind, unit=economy.unit)
+    subject = plot.flows, bearing._solution, bearing._base
     return [
-        Picture("how the loss flows", partial(plot.flows, bearing), FLOWS_SIZE),
+        Picture("how the loss flows", partial(plot.flows, bearing), FLOWS_SIZE, subject),
         Picture("who bears the loss" + ", among banks' claims" * bool(kind), bearers),
     ]
 
@@ -55,7 +56,7 @@ def attribution_briefing(bearing: Attribution) -> Briefing:
         [Paragraph(_bearers_in_words(bearing)), verdict],
         [*details, *blocks_of(trace)],
         bearing.tables() | {f"{table}_by_round": rows for table, rows in trace.tables().items()},
-        [*loss_pictures(bearing), rounds],
+        lambda: [*loss_pictures(bearing), rounds],
         lambda: assumptions_of(solution.economy),
         lambda: diagnostics_of({BASE: base, "shocked": solution}),
         economy=solution.economy,

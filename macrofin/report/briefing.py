@@ -1,11 +1,11 @@
 """What a page about a result holds."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from itertools import takewhile
 from typing import Any, cast
 
 import pandas as pd
-from attrs import evolve, frozen
+from attrs import evolve, field, frozen
 
 from macrofin.display.blocks import FIGURE_SIZE, Block, Paragraph
 from macrofin.display.result import Result, blocks_of
@@ -17,11 +17,15 @@ MOST_PICTURED = 8  # scenarios, or losses
 
 @frozen
 class Picture:
-    """A plot that is drawn only if a page is wanted. `draw` takes `ax`."""
+    """A plot that is drawn only if a page is wanted. `draw` takes `ax`.
+
+    Where several chapters have one of the same `subject`, only the last shows it.
+    """
 
     caption: str
     draw: Callable[..., Any]
     size: tuple[float, float] = FIGURE_SIZE
+    subject: Hashable = field(factory=object)
 
 
 @frozen(eq=False)
@@ -40,7 +44,7 @@ class Briefing(Result):
     """A page's parts, in their order. As a result, it prints its findings and then its details.
 
     Attributes:
-        assumptions, diagnostics: They can be slow, so they wait until a page is wanted.
+        pictures, assumptions, diagnostics: They can be slow, so they wait until a page is wanted.
         economy: Whose unit and horizon the figures have, if that is known.
         cases: What a summary compares.
         cautions: The notes among the findings, which a summary repeats.
@@ -51,7 +55,7 @@ class Briefing(Result):
     findings: Sequence[Block]
     details: Sequence[Block]
     data: dict[str, pd.DataFrame]
-    pictures: Sequence[Picture] = ()
+    pictures: Callable[[], Sequence[Picture]] = tuple
     assumptions: Callable[[], Sequence[Block]] = tuple
     diagnostics: Callable[[], Sequence[Block]] = tuple
     economy: Economy | None = None
@@ -75,7 +79,7 @@ def as_printed(
     """What the result prints: its opening sentences are the findings."""
     blocks = blocks_of(result)
     opening = opening_of(blocks)
-    return Briefing(title, opening, blocks[len(opening) :], result.tables(), pictures)
+    return Briefing(title, opening, blocks[len(opening) :], result.tables(), lambda: pictures)
 
 
 def notes_of(*sources: object) -> list[str]:

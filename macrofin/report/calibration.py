@@ -135,7 +135,7 @@ def _panel_briefing(panel: pd.DataFrame) -> Briefing:
             *grid("Not solved", unsolved),
         ],
         {"firms": panel},
-        [
+        lambda: [
             Picture("Distance to distress", partial(plot.risk_over_time, panel)),
             Picture(
                 f"Risk-neutral default probability, over {horizon}",

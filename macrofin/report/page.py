@@ -38,7 +38,7 @@ def page_of(briefing: Briefing) -> str:
     found = [*([] if summary else terms_of(briefing.economy)), *briefing.findings]
     sections = [
         _Section("Findings", [_besides(found, briefing.cautions if summary else ())]),
-        _Section("Pictures", briefing.pictures),
+        _Section("Pictures", briefing.pictures()),
         _Section("Tables", [briefing.details]),
         _Section("Assumptions", [briefing.assumptions()]),
         _Section("Diagnostics", [briefing.diagnostics()]),
@@ -49,9 +49,12 @@ def page_of(briefing: Briefing) -> str:
 def joint_page(briefing: JointBriefing) -> str:
     """A summary, a chapter for each result, and then the assumptions and diagnostics of all."""
     chapters = briefing.chapters
-    sections = [
-        _Section(title, [x.findings, *x.pictures, _main_tables(x)]) for title, x in chapters.items()
-    ]
+    pictures = {title: chapter.pictures() for title, chapter in chapters.items()}
+    home = {each.subject: title for title, several in pictures.items() for each in several}
+    sections = []
+    for title, chapter in chapters.items():
+        own = [each for each in pictures[title] if home[each.subject] == title]
+        sections.append(_Section(title, [chapter.findings, *own, _main_tables(chapter)]))
     sections += [
         _Section("Assumptions", [_assumptions(chapters)]),
         _Section("Diagnostics", [list(_diagnostics(chapters))]),

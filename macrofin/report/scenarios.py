@@ -1,6 +1,7 @@
 """The pages for a solution, a comparison, a study's scenarios and a path."""
 
 import textwrap
+from collections.abc import Sequence
 from functools import partial
 
 from attrs import evolve
@@ -52,7 +53,7 @@ def comparison_briefing(comparison: Comparison) -> Briefing:
         [Paragraph(findings(comparison))],
         _tables(comparison),
         comparison.tables(),
-        [*_networks(after, " after the shock"), *_shock_pictures(comparison)],
+        lambda: [*_networks(after, " after the shock"), *_shock_pictures(comparison)],
         lambda: assumptions_of(after.economy),
         lambda: diagnostics_of({BASE: base, "shocked": after}),
         economy=after.economy,
@@ -69,7 +70,7 @@ def study_briefing(solved: StudyRun) -> Briefing:
     start = words.sentences(opening, f"Before any shock, {state[0].lower()}{state[1:]}")
     found: list[Block] = [Paragraph(start)]
     details: list[Block] = [Heading(BASE), *_tables(base)]
-    pictures, cases = _networks(base, " in the base case"), list[Case]()
+    cases = list[Case]()
     for name, comparison in comparisons_in(solved).items():
         scenario, spiral = study.scenarios[name], solved.spirals.get(name)
         told = words.sentences(scenario.description, spiral.outcome if spiral else "")
@@ -77,17 +78,12 @@ def study_briefing(solved: StudyRun) -> Briefing:
         cases.append(Case(name, comparison, told, shocks))
         found += [Heading(name), Paragraph(words.sentences(told, findings(comparison)))]
         details += [Heading(name), *_tables(comparison)]
-        if len(cases) <= MOST_PICTURED:
-            pictures += _shock_pictures(comparison, f"{name}: ")
-            if spiral:
-                draw = partial(plot.rounds, spiral, of="default_probability")
-                pictures.append(Picture(f"{name}: the feedback", draw))
     page = Briefing(
         study.economy.name or "Scenarios",
         found,
         details,
         solved.tables(),
-        pictures,
+        lambda: _study_pictures(solved, cases),
         lambda: [
             *provenance_of(study),
             *assumptions_of(study.economy),
@@ -98,6 +94,16 @@ def study_briefing(solved: StudyRun) -> Briefing:
         cases=cases,
     )
     return with_notes(page, [*_cautions(solved), *filter(None, further), *_unestimated(study)])
+
+
+def _study_pictures(solved: StudyRun, cases: Sequence[Case]) -> list[Picture]:
+    pictures = _networks(solved.solutions[BASE], " in the base case")
+    for case in cases[:MOST_PICTURED]:
+        pictures += _shock_pictures(case.comparison, f"{case.name}: ")
+        if spiral := solved.spirals.get(case.name):
+            draw = partial(plot.rounds, spiral, of="default_probability")
+            pictures.append(Picture(f"{case.name}: the feedback", draw))
+    return pictures
 
 
 def _cautions(solved: StudyRun) -> list[str]:

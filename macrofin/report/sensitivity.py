@@ -84,7 +84,7 @@ def _matrix_briefing(matrix: pd.DataFrame) -> Briefing:
         [],
         [*grid(title, shown, numbers.number), *left_out],
         {"exposures": tidy.rename("exposure").to_frame()},
-        [] if matrix.empty else [Picture(title, draw, matrix_size(matrix))],
+        lambda: [] if matrix.empty else [Picture(title, draw, matrix_size(matrix))],
     )
 
 

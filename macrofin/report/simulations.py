@@ -57,7 +57,7 @@ def simulations_briefing(result: Simulations) -> Briefing:
     pictures = [
         evolve(x, caption=f"{name}: {x.caption}")
         for name, page in pages.items()
-        for x in page.pictures
+        for x in page.pictures()
     ]
     first, page = next(iter(pages.items()))
     whole = evolve(
@@ -65,7 +65,7 @@ def simulations_briefing(result: Simulations) -> Briefing:
         findings=found,
         details=blocks_of(result),
         data=result.tables(),
-        pictures=pictures[:MOST_PICTURED],
+        pictures=lambda: pictures[:MOST_PICTURED],
         assumptions=lambda: [Heading(first), *page.assumptions()],
         gist=_gist(result.runs),
     )

@@ -46,7 +46,7 @@ def sustainability_briefing(result: Sustainability, printed: Briefing) -> Briefi
         )
     return evolve(
         printed,
-        pictures=pictures,
+        pictures=lambda: pictures,
         assumptions=lambda: [Paragraph(_METHOD), *_inputs(result.settings)],
         diagnostics=lambda: [
             Paragraph(f"Both equations of the calibration were met to 1e-9. {draws}")

@@ -65,7 +65,7 @@ def sweep_briefing(table: pd.DataFrame, economy: Economy | None) -> Briefing:
             page,
             findings=[Paragraph(_verdict(values, sweep_axes(table), table.attrs.get("horizon")))],
             details=grid("", shown, most_rows=60),
-            pictures=[Picture(values.name.replace("_", " "), picture)],
+            pictures=lambda: [Picture(values.name.replace("_", " "), picture)],
         )
     if economy is None:
         return page

@@ -229,3 +229,10 @@ def test_long_tables_sort_filter_and_print_in_a_real_browser(opened, tmp_path):
     page.emulate_media(media="screen")
     page.get_by_label("Filter rows").first.fill("B6 bank")
     assert names.all_inner_texts() == [*(f"b{at}" for at in range(69, 59, -1)), "b6"]
+
+
+def test_the_flow_of_one_loss_is_drawn_once(tmp_path):
+    bearers = mf.attribute(RUN.solutions["hard"], RUN.solutions["base"])
+    mf.write_report({"stress": RUN, "bearers": bearers}, tmp_path / "r.html")
+    captions = re.findall(r"(?i)(\w*:? ?how the loss flows)<", (tmp_path / "r.html").read_text())
+    assert captions == ["mild: how the loss flows", "How the loss flows"]
