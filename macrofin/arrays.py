@@ -34,9 +34,8 @@ def patch(target: Array, mask: Mask, formula: Callable[..., Array], *arguments: 
     The target may have one more leading axis than the mask, for a formula with several results.
     """
     if mask.any():
-        shape = np.broadcast_shapes(mask.shape, *(x.shape for x in arguments))
-        mask = np.broadcast_to(mask, shape)
-        target[..., mask] = formula(*(np.broadcast_to(x, shape)[mask] for x in arguments))
+        where, *given = np.broadcast_arrays(mask, *arguments)
+        target[..., where] = formula(*(x[where] for x in given))
     return target
 
 

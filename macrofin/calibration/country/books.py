@@ -1,5 +1,7 @@
 """Each sector's balance sheet at published values, with what the accounts lack filled in."""
 
+from functools import cached_property
+
 import numpy as np
 import pandas as pd
 from attrs import frozen
@@ -35,7 +37,7 @@ ASSUMED_IN_BOOKS = (
 )
 
 
-@frozen(eq=False)
+@frozen(eq=False, slots=False)
 class Books:
     """Balance sheets that are ready to be valued.
 
@@ -54,7 +56,7 @@ class Books:
     real: pd.DataFrame
     provisions: float
 
-    @property
+    @cached_property
     def totals(self) -> pd.DataFrame:
         """By sector: `assets`, `debts` and the `equity` that it has issued."""
         totals = totals_of(self.claims, self.real.index)

@@ -1,6 +1,7 @@
 """A country's balance sheets as an economy: sectors, marked debts, holdings and a guarantee."""
 
 import math
+from collections import defaultdict
 from collections.abc import Mapping
 from functools import cached_property
 
@@ -149,8 +150,16 @@ class _Draft:
             dispersion=assumed["government_dispersion"] if name == GOVERNMENT else 0,
         )
 
+    @cached_property
+    def _held(self) -> dict[tuple[str, str], list[tuple[str, float]]]:
+        """Instruments with their amounts, by holder and issuer."""
+        held = defaultdict(list)
+        for holder, issuer, instrument, amount, _ in self.books.claims.to_numpy():
+            held[holder, issuer].append((instrument, amount))
+        return held
+
     def _own_assets(self, sector: str) -> dict[str, Asset]:
-        assumed, claims, assets = self.assumed, self.books.claims, {}
+        assumed, assets = self.assumed, {}
         for name, value in self.books.real.T[sector].to_dict().items():
             if value > 0:
                 risk = "dwellings_volatility" if name == DWELLINGS else "real_asset_volatility"
@@ -158,10 +167,7 @@ class _Draft:
                     "surplus_duration" if sector == GOVERNMENT else "real_asset_duration"
                 ]
                 assets[name] = Asset(value, volatility=assumed[risk], duration=duration)
-        held = claims[claims["holder"] == sector]
-        for instrument, value in held[held["issuer"] == ABROAD][
-            ["instrument", "amount"]
-        ].to_numpy():
+        for instrument, value in self._held[sector, ABROAD]:
             kind = "equity" if instrument in (*SHARES, GOLD) else "debt"
             part = assumed["equity_in_foreign_funds"] if instrument == FUND_SHARES else 1
             assets[foreign(instrument)] = Asset(
@@ -169,7 +175,7 @@ class _Draft:
                 volatility=part * assumed[f"foreign_{kind}_volatility"],
                 duration=self._duration(ABROAD, instrument),
             )
-        if unmatched := held["amount"][held["issuer"] == BALANCING].sum():
+        if unmatched := sum(value for _, value in self._held[sector, BALANCING]):
             assets[BALANCING] = Asset(unmatched, volatility=0)
         return assets
 
