@@ -10,27 +10,33 @@ _TANGENTS = 16
 _SCAN = 20
 _ROUGH_BITS = 10
 _STEP_ASIDE = 1e-5
+_MOST_SWAPS = 200
 
 
 def nearest_crossing(watch: Watch, starts: Array, furthest: float) -> Array | None:
     """The crossing point nearest the origin, from the best few starts and then from beside it.
 
     Where a lender's borrowers fail one by one, each set of them is a local answer. So the search
-    also tries the best point with one risk left out, or one more brought in.
+    also tries the best point with one risk left out, one more brought in, or both.
     """
     best = _from_starts(watch, starts, furthest, None)
     if best is None:  # a start that crosses only far out can still turn inwards
         best = _from_starts(watch, starts, 3 * furthest, None)
     while best is not None and (radius := float(np.linalg.norm(best))):
-        is_moved = np.abs(best[:, 0]) > 0.05 * radius
-        fewer = best * (1 - np.eye(len(best))[:, is_moved])
-        is_new = np.abs(starts.T @ best)[:, 0] < 0.05 * radius
-        more = best + np.abs(best).max() * starts[:, is_new]
-        found = _from_starts(watch, np.hstack([fewer, more]), 1.1 * radius, best)
+        found = _from_starts(watch, _neighbours(best, starts), 1.1 * radius, best)
         if found is None or np.linalg.norm(found) > radius * (1 - 1e-6):
             break
         best = found
     return best
+
+
+def _neighbours(best: Array, starts: Array) -> Array:
+    radius = np.linalg.norm(best)
+    fewer = best * (1 - np.eye(len(best))[:, np.abs(best[:, 0]) > 0.05 * radius])
+    new = np.abs(best).max() * starts[:, np.abs(starts.T @ best)[:, 0] < 0.5 * radius]
+    can_swap = fewer.shape[1] * new.shape[1] <= _MOST_SWAPS
+    kept = np.hstack([best, fewer]) if can_swap else best
+    return np.hstack([fewer, (kept[:, :, None] + new[:, None]).reshape(len(best), -1)])
 
 
 def _on_boundary(

@@ -48,6 +48,8 @@ def test_the_cheapest_capital(of, seed):
 @few(1)
 @given(seeds)
 @example(646038912)  # two of the three borrowers
+@example(156382810)  # a second one, that has only a small part in the first answer
+@example(742)  # another pair than the first that is found
 def test_the_most_plausible_mix(seed):
     rng = np.random.default_rng(seed)
     volatility, is_certain = rng.uniform(0.1, 0.4, 3), rng.random() < 0.5
