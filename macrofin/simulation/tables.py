@@ -70,6 +70,12 @@ class TableMaker:
         scatter = self.averages.error(name)
         return scatter * _widening(scatter, self.averages.mean(name))
 
+    def _with_puts(self, error: Array, row_of_debt: Index) -> Array:
+        """Widen the part of an error that comes from debts' puts, which may rest on a few paths."""
+        of_put = np.bincount(row_of_debt, self.averages.error("put"), len(error)).astype(float)
+        widening = _widening(of_put, self._sum(row_of_debt, "put", len(error)))
+        return np.asarray(error + np.minimum(error, of_put) * (widening - 1))
+
     def _sum(self, into: Index, name: str, rows: int) -> Array:
         return np.bincount(into, self.averages.mean(name), rows).astype(float)
 
@@ -85,7 +91,7 @@ class TableMaker:
             "debt_value": self._sum(layout.debts.owner, "debt_value", count),
             "guarantees_written": self._sum(layout.guarantees.guarantor, "guarantee_value", count),
             "equity": mean("equity"),
-            "standard_error": self._error("equity"),
+            "standard_error": self._with_puts(self._error("equity"), layout.debts.owner),
             "default_loss": mean("default_loss"),
             **self._chance("sector_defaults", self.default_column, "probability_standard_error"),
             "net_worth": mean("total_assets") - claims,
@@ -98,15 +104,15 @@ class TableMaker:
             self.averages.mean(name) for name in ("default_free", "put", "debt_value")
         )
         guarantee = self._sum(self.layout.guarantees.debt, "guarantee_value", len(safe))
-        # Only the part of a value's scatter that comes from its put can rest on a few paths.
-        scatter, of_put = map(self.averages.error, ("debt_value", "put"))
         lost = np.maximum(ratio(put - guarantee, safe), 0)
         columns = {
             "default_free": safe,
             "put": put,
             "guarantee": guarantee,
             "value": value,
-            "standard_error": scatter + np.minimum(scatter, of_put) * (_widening(of_put, put) - 1),
+            "standard_error": self._with_puts(
+                self.averages.error("debt_value"), np.arange(len(put))
+            ),
             "spread": options.credit_spread(lost, ratio(value, safe, 1.0), self.maturity) + 0.0,
             **self._chance("debt_defaults", self.default_column, "probability_standard_error"),
         }

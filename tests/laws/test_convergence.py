@@ -72,7 +72,7 @@ def test_the_errors_of_equity_however_long_its_tail():
 
 
 @pytest.mark.parametrize("distance", [1, 3])
-def test_the_errors_of_debts_and_guarantees_that_seldom_lose(distance):
+def test_the_errors_of_claims_on_firms_that_seldom_default(distance):
     borrowers = firms(40, distance=distance).sectors
     backed = [mf.Guarantee("state", x.name, "debt", coverage=0.5) for x in borrowers]
     economy = mf.Economy([*borrowers, mf.Public("state", assets=1e6, volatility=0)], [], backed)
@@ -82,7 +82,9 @@ def test_the_errors_of_debts_and_guarantees_that_seldom_lose(distance):
         run = mf.simulate(economy, paths=16_384, rng=seed)
         for table, truth in ((run.debts, owed - half_put), (run.guarantees, half_put)):
             misses += list((table["value"] - truth) / table["standard_error"])
-    assert_covered(misses, alike=2)
+        equity = run.sectors.drop("state")
+        misses += list((equity["equity"] - oracle.call(100, owed, 0.2)) / equity["standard_error"])
+    assert_covered(misses, alike=3)
 
 
 def test_the_errors_of_a_guarantee_under_a_simulated_rate():
