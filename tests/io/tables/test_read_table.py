@@ -129,3 +129,15 @@ def test_workbooks(tmp_path):
     path.write_text("not a workbook")
     with refused("cannot be read as an .xlsx workbook"):
         mf.read_table(path)
+
+
+def test_odd_cells_far_down_a_long_file_are_read_like_early_ones(tmp_path):
+    rows = [f"r{at},{at}.5" for at in range(40_000)]
+    rows[20_000], rows[39_000] = "gap,NA", "\u200bpadded , 7.25 "
+    (tmp_path / "a.csv").write_text("\n".join(["name,amount", *rows]), "utf-8")
+    amounts = mf.read_table(tmp_path / "a.csv", index="name")["amount"]
+    assert amounts[["r39999", "padded"]].tolist() == [39999.5, 7.25]
+    assert list(amounts.index[amounts.isna()]) == ["gap"]
+    (tmp_path / "a.csv").write_text("\n".join(["name,amount", *rows, "last,1..2"]), "utf-8")
+    with refused("cell B40002"):
+        mf.read_table(tmp_path / "a.csv")
