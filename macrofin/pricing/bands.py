@@ -60,12 +60,17 @@ class Band:
         return np.minimum(np.maximum(assets - floor, 0) if floor.any() else assets, width)
 
     @cached_property
+    def time_value_at_top(self) -> Array:
+        """That of a put or a call struck there."""
+        return options.time_value(self.assets, self.top, self.deviation)
+
+    @cached_property
     def _at_risk(self) -> Array | None:
         """What uncertainty takes from that. None if there is none."""
         assets, floor, _, deviation = self.terms
         if not deviation.any():
             return None
-        at_top = options.time_value(assets, self.top, deviation)
+        at_top = self.time_value_at_top
         return at_top - options.time_value(assets, floor, deviation) if floor.any() else at_top
 
     def _fraction(self, amount: Array, sign: int) -> Array:
