@@ -1,3 +1,4 @@
+import gc
 import os
 import pkgutil
 import shutil
@@ -56,6 +57,10 @@ def pytest_collection_modifyitems(items):
     tests = {getattr(item, "function", None) for item in items}
     for drawn in (test.hypothesis for test in tests if hasattr(test, "hypothesis")):
         drawn.inner_test = redrawn(drawn.inner_test)
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or every full collection would walk through all the libraries and tests
 
 
 @pytest.fixture(autouse=True)
