@@ -12,7 +12,7 @@ from attrs import frozen
 from scipy import sparse
 
 from macrofin.arrays import Array, Index, Sparse, ratio
-from macrofin.engine.linear import scale_rows
+from macrofin.engine.linear import block_diagonal, scale_rows
 from macrofin.engine.network import Network
 from macrofin.engine.valuation import Valuation
 from macrofin.pricing.layers import Layers
@@ -241,10 +241,17 @@ class Jacobians:
         debts = self.debt_value, self.times(self.at.inputs.face_price, price)
         return self.stacked([*debts, *self._equity_and_promises])
 
+    @property
+    def _moves_no_price(self) -> bool:
+        moved = self.state, self.deviation, self.face, self.due, self.face_price, self.cap
+        return all(change is None for change in moved)
+
     @cached_property
     def next_state(self) -> Sparse:
         network = self.at.network
         own = [self.pick(self.own_assets, self._sectors), self.pick(None, network.promise_sector)]
+        if self._moves_no_price:
+            return self.stacked(own)
         return self.stacked(own) + self.through(receiving(network), self.passed_on)
 
 
@@ -270,5 +277,5 @@ def for_each_member(matrix: Sparse, batch: int) -> Sparse:
 
 def receiving(network: Network) -> Sparse:
     """The matrix that adds what a round passes on into the next state."""
-    held = sparse.hstack([network.debt_shares, network.debt_amounts, network.equity_shares])
-    return sparse.block_diag([held, network.promise_guarantees], format="csr")
+    held = [network.debt_shares, network.debt_amounts, network.equity_shares]
+    return block_diagonal(sparse.hstack(held, format="csr"), network.promise_guarantees)

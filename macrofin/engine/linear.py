@@ -136,3 +136,13 @@ def scale_columns(matrix: Sparse, factors: Array) -> Sparse:
     """The matrix with each column multiplied by its factor."""
     data = matrix.data * factors[matrix.indices]
     return sparse.csr_array((data, matrix.indices, matrix.indptr), shape=matrix.shape)
+
+
+def block_diagonal(first: Sparse, second: Sparse) -> Sparse:
+    """Two matrices, corner to corner. SciPy's `block_diag` takes them apart, which is slow."""
+    entries = (
+        np.concatenate([first.data, second.data]),
+        np.concatenate([first.indices, second.indices + first.shape[1]]),
+        np.concatenate([first.indptr, second.indptr[1:] + first.nnz]),
+    )
+    return sparse.csr_array(entries, shape=tuple(np.add(first.shape, second.shape)))

@@ -9,7 +9,7 @@ from scipy import sparse
 from macrofin.arrays import Array, Index, Sparse
 from macrofin.engine.inputs import Inputs
 from macrofin.engine.jacobians import Jacobians, for_each_member, jacobians_in_state
-from macrofin.engine.linear import scale_columns
+from macrofin.engine.linear import block_diagonal, scale_columns
 from macrofin.engine.valuation import Valuation
 from macrofin.pricing.layers import Layers
 from macrofin.pricing.slopes import LayerSlopes, layer_slopes, slopes_below_barrier
@@ -53,8 +53,7 @@ def gathering(inputs: Inputs, batch: int) -> Sparse:
         network.debt_amounts, inputs.face_price
     )
     assets = sparse.hstack([prices, for_each_member(network.equity_shares, batch)], format="csr")
-    promises = for_each_member(network.promise_guarantees, batch)
-    return sparse.block_diag([assets, promises], format="csr")
+    return block_diagonal(assets, for_each_member(network.promise_guarantees, batch))
 
 
 def price_slopes(valuation: Valuation) -> Sparse:

@@ -161,13 +161,7 @@ class Valuation:
     @cached_property
     def equity(self) -> Array:
         """Each sector's junior claim."""
-        assets, claims, deviation = option = self.junior_option
-        if deviation.any():
-            # Where each sector has one plain layer, its debt's put has the same time value.
-            band = self.layers.gradual
-            if all(map(np.array_equal, (band.assets, band.top, band.deviation), option)):
-                return options.call(assets, claims, np.zeros(1)) + band.time_value_at_top
-        return options.call(*option)
+        return options.call(*self.junior_option)
 
     @cached_property
     def defaults(self) -> Mask:

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from itertools import count
-from operator import attrgetter
+from operator import attrgetter, itemgetter
 from typing import Any
 
 import numpy as np
@@ -35,6 +35,11 @@ def _index(values: Sequence[int]) -> Index:
 def _numbered(names: Iterable[Any]) -> Mapping[Any, int]:
     """The position of each name. That of any other is -1."""
     return defaultdict(lambda: -1, zip(names, count()))
+
+
+def _looked_up(names: Sequence[Any], numbered: Mapping[Any, int]) -> Index:
+    """Each name's position. One call for all lets their waits for memory overlap."""
+    return _index(itemgetter(*names)(numbered) if len(names) > 1 else [numbered[x] for x in names])
 
 
 @frozen(eq=False, slots=False)
@@ -178,7 +183,7 @@ def _lines(
     lines: Joined[Any], what: str, sectors: tuple[str, ...], currencies: tuple[str | None, ...]
 ) -> Lines:
     owner, code = np.arange(len(sectors)).repeat(lines.sizes), _numbered(currencies)
-    currency = _index([code[line.currency] for line in lines.values])
+    currency = _looked_up([line.currency for line in lines.values], code)
     if fault := first_where(currency < 0):
         at = fault[0]
         with located(f"sector {sectors[owner[at]]!r}: {what} {lines.names[at]!r}"):
@@ -186,18 +191,16 @@ def _lines(
     return Lines(owner, lines.names, currency, len(sectors))
 
 
-def _ends(
-    links: Sequence[Any], sector: Mapping[str, int], claim: Mapping[str, int]
-) -> Iterator[list[int]]:
-    """The numbers of the links' three names. Spelt out, this is a third faster than by role."""
+def _ends(links: Sequence[Any]) -> Iterator[list[str]]:
+    """The links' three names. Spelt out, this is twice as fast as by role."""
     if isinstance(links[0], Holding):
-        yield [sector[link.holder] for link in links]
-        yield [sector[link.issuer] for link in links]
-        yield [claim[link.claim] for link in links]
+        yield [link.holder for link in links]
+        yield [link.issuer for link in links]
+        yield [link.claim for link in links]
     else:
-        yield [sector[link.guarantor] for link in links]
-        yield [sector[link.debtor] for link in links]
-        yield [claim[link.debt] for link in links]
+        yield [link.guarantor for link in links]
+        yield [link.debtor for link in links]
+        yield [link.debt for link in links]
 
 
 def _resolve(
@@ -207,11 +210,11 @@ def _resolve(
     if not links:
         return _index([]), _index([]), _index([])
     roles, describe = _ROLES[cls]
-    code = _numbered(dict.fromkeys([EQUITY, *debts.names]))
-    party, issuer, name = map(_index, _ends(links, _numbered(position), code))
+    sector, code = _numbered(position), _numbered(dict.fromkeys([EQUITY, *debts.names]))
+    party, issuer, name = map(_looked_up, _ends(links), (sector, sector, code))
     # Each claim is one number, so that all are looked up at once.
     claim = issuer * len(code) + name
-    every = debts.owner * len(code) + _index([code[each] for each in debts.names])
+    every = debts.owner * len(code) + _looked_up(debts.names, code)
     debt = pd.Index(every).get_indexer(claim)
     is_known = (
         (party >= 0) & (issuer >= 0) & np.where(name > 0, debt >= 0, (name == 0) & (cls is Holding))

@@ -37,10 +37,14 @@ class Band:
     @cached_property
     def paid(self) -> Array:
         """`1 - lost`, accurate even where next to nothing is paid: a spread of calls."""
+        assets, floor, width, deviation = self.terms
         paid = self._covered
-        if self._at_risk is not None:
+        if deviation.any() and not floor.any():
+            # A sum in which nothing cancels, so it can do without the slower time value.
+            paid = np.minimum(paid, options.covered_call(assets, width, deviation))
+        elif self._at_risk is not None:
             paid = paid - self._at_risk
-            patch(paid, self.deviation > 2, _paid_at_large_deviation, paid, *self.terms)
+            patch(paid, deviation > 2, _paid_at_large_deviation, paid, *self.terms)
         return self._fraction(paid, 1)
 
     @cached_property
@@ -60,17 +64,12 @@ class Band:
         return np.minimum(np.maximum(assets - floor, 0) if floor.any() else assets, width)
 
     @cached_property
-    def time_value_at_top(self) -> Array:
-        """That of a put or a call struck there."""
-        return options.time_value(self.assets, self.top, self.deviation)
-
-    @cached_property
     def _at_risk(self) -> Array | None:
         """What uncertainty takes from that. None if there is none."""
         assets, floor, _, deviation = self.terms
         if not deviation.any():
             return None
-        at_top = self.time_value_at_top
+        at_top = options.time_value(assets, self.top, deviation)
         return at_top - options.time_value(assets, floor, deviation) if floor.any() else at_top
 
     def _fraction(self, amount: Array, sign: int) -> Array:
@@ -84,7 +83,7 @@ class Band:
             fraction = amount / self.width
         else:
             fraction = ratio(amount, self.width, (self.assets >= self.floor) == (sign > 0))
-        if self._at_risk is None:
+        if not self.deviation.any():
             return fraction
         return patch(fraction, self.is_thin, averaged, *self.terms).clip(0, 1)
 
