@@ -77,7 +77,9 @@ def at_given_volatility(
     allowed = int(search.max_iterations or 5000 + 2 * len(start))
     # Value cannot leave a group that none enters. Risky equity held outside would be such a leak
     # at any assets but 0, though so slow a one that the iteration would stall on the way.
-    unfunded = inputs.network.unfunded(np.asarray(inputs.own_assets.any(axis=1)))
+    always_owns = box.least[: inputs.network.sectors] > 0
+    ever_owns = always_owns if always_owns.all() else np.asarray(inputs.own_assets.any(axis=1))
+    unfunded = inputs.network.unfunded(ever_owns)
     leaks = (
         inputs.deviation.all(axis=1) & (inputs.network.equity_shares.sum(axis=0) < 1 - 1e-9)
         if unfunded.any()
@@ -112,7 +114,7 @@ def at_given_volatility(
 
 def _empty_drained(step: _Round, state: Array, box: Box) -> None:
     """A loop that drains away never quite reaches 0, so put it there if it would stay there."""
-    rows = np.flatnonzero(~step.inputs.own_assets.all(axis=1))
+    rows = np.flatnonzero(box.least[: step.inputs.network.sectors] == 0)
     is_speck = (state[rows] > 0) & (state[rows] < box.negligible[rows])
     if is_speck.any():
         emptied = state.copy()
@@ -129,7 +131,7 @@ def box_of(inputs: Inputs) -> Box:
         most_assets = most_assets * (1 + 1e-9)  # clear of the linear solver's error
     negligible_assets = most_assets.min(axis=1, keepdims=True) * np.finfo(float).eps + SPECK
     if not network.promise_sector.size:
-        return Box(inputs.own_assets, most_assets, negligible_assets)
+        return Box(inputs.own_assets, most_assets, negligible_assets, _ample(inputs))
     most_promised = network.promise_guarantees @ inputs.limit
     # A promise matters through its guarantor's balance sheet, so that sets its scale.
     debts = inputs.pool_debts
@@ -141,7 +143,22 @@ def box_of(inputs: Inputs) -> Box:
         negligible=state_of(
             negligible_assets, -negligible_promise.min(axis=1, keepdims=True) - SPECK
         ),
+        ample=_ample(inputs),
     )
+
+
+def _ample(inputs: Inputs) -> Array | None:
+    """Certain assets that cover every claim add only to equity, which may be held outside."""
+    network = inputs.network
+    is_felt = np.asarray(inputs.deviation.any(axis=1))
+    is_felt[network.equity_shares.indices] = True
+    if is_felt.all():
+        return None
+    promises = network.layer_promises @ (network.promise_guarantees @ inputs.limit)
+    claims = (network.sector_layers @ (inputs.debt_widths + promises)).max(axis=1)
+    ample = np.full((len(network.state_sector), 1), np.inf)
+    ample[: network.sectors, 0] = np.where(is_felt, np.inf, claims * (1 + 1e-9))
+    return ample
 
 
 def fastest(moving: Array, tolerance: float) -> Index:

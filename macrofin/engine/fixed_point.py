@@ -4,9 +4,9 @@ from functools import cached_property
 from typing import Protocol, Self
 
 import numpy as np
-from attrs import define, frozen
+from attrs import define, evolve, frozen
 
-from macrofin.arrays import Array, Index, Mask, Sparse, ratio, take_batch
+from macrofin.arrays import Array, Index, Mask, Sparse, at_most, ratio, take_batch
 from macrofin.engine.linear import Resolvent, scale_columns
 from macrofin.engine.newton import FIRST_REACH, newton_step
 
@@ -35,27 +35,46 @@ class MonotoneMap(Protocol):
 
 @frozen(eq=False, slots=False)
 class Box:
-    """Bounds on every fixed point, and the size at which an unknown is nothing to any member."""
+    """Bounds on every fixed point, and two sizes of each unknown that hold for every member.
+
+    Below `negligible` it counts as nothing. Above `ample`, the map no longer depends on it.
+    """
 
     low: Array
     high: Array
     negligible: Array
+    ample: Array | None = None
 
     def take(self, batch: Index) -> "Box":
-        return Box(take_batch(self.low, batch), take_batch(self.high, batch), self.negligible)
+        return evolve(self, low=take_batch(self.low, batch), high=take_batch(self.high, batch))
 
     def confine(self, state: Array) -> Array:
         return np.clip(state, self.low, self.high)
 
     @cached_property
+    def least(self) -> Array:
+        """Each unknown's lowest bound in any member."""
+        return np.asarray(self.low.min(axis=1))
+
+    @cached_property
     def _is_clear_of_zero(self) -> bool:
-        return bool((self.low.min(axis=1, keepdims=True) >= self.negligible).all())
+        return bool((self.least[:, None] >= self.negligible).all())
 
     def scale(self, state: Array) -> Array:
         if self._is_clear_of_zero:
             return state
         size = np.abs(state)
         return np.maximum(size, self.negligible, out=size)
+
+    def change(self, state: Array, after: Array) -> Array:
+        """Each unknown's relative change, as far as another round could feel it."""
+        if self.ample is None:
+            change = after - state
+        else:
+            change = at_most(after, self.ample)
+            change -= at_most(state, self.ample)
+        change /= self.scale(after)
+        return np.abs(change, out=change)
 
 
 @frozen(eq=False)
@@ -135,9 +154,8 @@ def iterate(
     while True:
         after = step(state)
         evaluations += 1
-        moving = after - state
-        moving /= box.scale(after)
-        residual = np.abs(moving, out=moving).max(axis=0)
+        moving = box.change(state, after)
+        residual = moving.max(axis=0)
         settled, newton = pace.observe(residual)
         if newton.size and evaluations + 1 < max_evaluations:
             evaluations += 1
@@ -157,7 +175,7 @@ def iterate(
             pace.keep(rest)
     pieces = zip(*finished, (active, after, residual, pace.slow), strict=True)
     members, states, residuals, slow = (np.concatenate(piece, axis=-1) for piece in pieces)
-    order = np.argsort(members)
+    order = np.argsort(members, kind="stable")  # which merges sorted runs
     found = states.take(order, axis=1) if finished else states
     return FixedPoint(
         found, evaluations, residuals[order], members[slow], active[~settled], moving[:, ~settled]

@@ -6,7 +6,7 @@ import numpy as np
 from attrs import frozen
 from scipy.special import log_ndtr
 
-from macrofin.arrays import Array, Mask, patch, ratio
+from macrofin.arrays import Array, Mask, at_most, patch, ratio
 from macrofin.pricing import options
 from macrofin.pricing.options import GAUSS_NODES, GAUSS_WEIGHTS, distance, normal_cdf
 
@@ -31,14 +31,15 @@ class Band:
     @cached_property
     def lost(self) -> Array:
         """The fraction of the band that assets do not reach: a spread of puts."""
-        shortfall = self.width - self._covered
+        covered = self._covered()
+        shortfall = np.subtract(self.width, covered, out=covered)
         return self._fraction(shortfall if self._at_risk is None else shortfall + self._at_risk, -1)
 
     @cached_property
     def paid(self) -> Array:
         """`1 - lost`, accurate even where next to nothing is paid: a spread of calls."""
         assets, floor, width, deviation = self.terms
-        paid = self._covered
+        paid = self._covered()
         if deviation.any() and not floor.any():
             # A sum in which nothing cancels, so it can do without the slower time value.
             paid = np.minimum(paid, options.covered_call(assets, width, deviation))
@@ -57,11 +58,10 @@ class Band:
         is_smooth = self.width * steepness < self.floor * self.deviation / 4
         return np.asarray(narrow & (self.assets > 0) & is_smooth)
 
-    @cached_property
     def _covered(self) -> Array:
-        """What the band would be paid from today's assets."""
+        """What the band would be paid from today's assets, in an array that may be overwritten."""
         assets, floor, width, _ = self.terms
-        return np.minimum(np.maximum(assets - floor, 0) if floor.any() else assets, width)
+        return at_most((assets - floor).clip(0, np.inf) if floor.any() else assets, width)
 
     @cached_property
     def _at_risk(self) -> Array | None:
@@ -80,7 +80,7 @@ class Band:
             return GAUSS_WEIGHTS @ normal_cdf(sign * d2)
 
         if self.width.all():
-            fraction = amount / self.width
+            fraction = np.divide(amount, self.width, out=amount)
         else:
             fraction = ratio(amount, self.width, (self.assets >= self.floor) == (sign > 0))
         if not self.deviation.any():

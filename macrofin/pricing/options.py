@@ -114,7 +114,8 @@ def time_value(assets: Array, strike: Array, deviation: Array) -> Array:
 
 def call(assets: Array, strike: Array, deviation: Array) -> Array:
     """The value of what is left of the assets above the strike."""
-    payoff = np.maximum(assets - strike, 0)
+    payoff = np.asarray(assets - strike)
+    payoff.clip(0, np.inf, out=payoff)
     return payoff + time_value(assets, strike, deviation) if deviation.any() else payoff
 
 

@@ -1,6 +1,7 @@
 """What is summed over each block of paths."""
 
 from collections.abc import Iterable, Mapping
+from functools import cached_property
 from itertools import groupby
 from operator import itemgetter
 from typing import Any
@@ -8,7 +9,7 @@ from typing import Any
 import numpy as np
 from attrs import frozen
 
-from macrofin.arrays import Array, Index, Mask, column, ratio
+from macrofin.arrays import Array, Index, Mask, as_rows, column, ratio
 from macrofin.engine.indicators import INDICATORS
 from macrofin.engine.linear import Resolvent
 from macrofin.engine.valuation import Valuation
@@ -29,7 +30,7 @@ Loss = Payouts | Portfolio
 Summed = tuple[dict[str, Array], dict[str, Array], float]  # a block's sums, bins and weight
 
 
-@frozen(eq=False)
+@frozen(eq=False, slots=False)
 class Configurations:
     """The sets of defaulters that are counted one by one. Any other is counted as the rest."""
 
@@ -37,10 +38,14 @@ class Configurations:
     keys: Array  # a whole number for each sector; their sum identifies a set
     members: Mask  # sectors by sets, in order of that sum
 
+    @cached_property
+    def _known(self) -> Array:
+        return np.asarray(self.keys @ self.members)
+
     def positions(self, defaults: Mask) -> Index:
-        codes, known = self.keys @ defaults[self.sectors], self.keys @ self.members
-        at = np.minimum(np.searchsorted(known, codes), len(known) - 1)
-        return np.where(known[at] == codes, at, len(known))
+        codes = np.einsum("i,ij->j", self.keys, defaults[as_rows(self.sectors)])
+        at = np.minimum(np.searchsorted(self._known, codes), len(self._known) - 1)
+        return np.where(self._known[at] == codes, at, len(self._known))
 
 
 @frozen(eq=False)
@@ -56,7 +61,7 @@ class BlockSums:
     @np.errstate()  # restores the buffer's size
     def __call__(self, group: range) -> list[Summed]:
         # NumPy copies a broadcast column into any buffer longer than a row: an eighth of the time.
-        np.setbufsize(2048)
+        np.setbufsize(256)
         by_block = groupby(self.sampler.paths(group), itemgetter(0))
         return [self._summed(pieces) for _, pieces in by_block]
 
@@ -84,14 +89,20 @@ class BlockSums:
                 return np.asarray(values[:, 0] * weight.sum())
             if weights is not None:
                 return np.asarray(np.einsum("ij,j->i", values, weights))
-            return np.asarray(values.sum(axis=1, dtype=np.int32 if values.dtype == bool else None))
+            if values.dtype == bool:
+                return np.asarray(values.sum(axis=1, dtype=np.int32))
+            return np.asarray(np.einsum("ij->i", values))
+
+        def in_money(fraction: Array) -> Array:
+            size = at.inputs.default_free
+            return size[:, 0] * total(fraction) if size.shape[1] == 1 else total(size * fraction)
 
         puts, counted = INDICATORS["debts"]["put"](at), self.configurations.sectors
         sets = self.configurations.members.shape[1] + 1
         position = self.configurations.positions(defaults.drawn)
         lost = np.isin(layout.debts.owner, counted) @ defaults.losses(puts)
         pairs = defaults.of_sectors[self.paired] * 1.0
-        joint = (pairs * weight) @ pairs.T
+        joint = (pairs if weights is None else pairs * weights) @ pairs.T
         np.fill_diagonal(joint, pairs @ weight)
         sums: dict[str, Any] = {
             "own_assets": total(at.inputs.own_assets),
@@ -101,7 +112,7 @@ class BlockSums:
             "sector_defaults": total(defaults.of_sectors),
             "default_free": total(at.inputs.default_free),
             "put": total(puts),
-            "debt_value": total(at.debt_value),
+            "debt_value": in_money(at.debt_price),
             "debt_defaults": total(defaults.of_layers)[at.network.debt_layer],
             "promised": total(at.promised),
             "guarantee_value": total(at.guarantee_value),
