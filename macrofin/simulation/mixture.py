@@ -59,10 +59,15 @@ class Steering:
         return np.array([aim.width for aim in self.aims])[self._aim_of_axis]
 
     def move(self, normals: Array, generator: np.random.Generator) -> None:
-        """Steer columns of plain normals, in place."""
-        chosen: Index = generator.choice(len(self.aims), (normals.shape[1],), p=self.shares)
+        """Steer columns of plain normals, in place.
+
+        They are dealt out evenly, since luck in how many each aim gets would add to the errors.
+        """
+        places = (np.arange(normals.shape[1]) + generator.random()) / normals.shape[1]
+        ends = np.outer(self.shares, [1 - _WIDE_SHARE, _WIDE_SHARE]).cumsum()
+        chosen, is_wide = np.divmod(np.searchsorted(ends[:-1], places, side="right"), 2)
         if self._axes.size:
-            narrowed = np.where(generator.random(len(chosen)) < _WIDE_SHARE, -1, chosen)
+            narrowed = np.where(is_wide, -1, chosen)
             along = self._axes.T @ normals
             along *= self._aim_of_axis[:, None] == narrowed
             normals -= (self._axes * (1 - self._widths)) @ along
