@@ -19,6 +19,7 @@ from macrofin.simulation.defaults import PathDefaults
 from macrofin.simulation.distribution import bin_edges, binned
 from macrofin.simulation.losses import Payouts, Portfolio
 from macrofin.simulation.path_generator import PathGenerator
+from macrofin.simulation.rare_losses import typical_losses
 from macrofin.simulation.sampling import Sampler, pilot, stream
 
 _MOST_TO_LIST_IN_FULL = 10
@@ -57,6 +58,7 @@ class BlockSums:
     paired: Index
     configurations: Configurations
     losses: Mapping[str, tuple[Loss, Array]]  # each with the edges of its bins
+    typical_loss: Array  # of each debt, when it loses anything
 
     @np.errstate()  # restores the buffer's size
     def __call__(self, group: range) -> list[Summed]:
@@ -139,11 +141,13 @@ def block_sums_of(sampler: Sampler, watched: Index | None, losses: Mapping[str, 
     """Plan the counts from a pilot run: which sets of defaulters, which pairs, and which bins."""
     paths = sampler.path_generator
     layout, today = paths.columns.layout, paths.today()
-    drawn, own_assets, seen = [], [], {key: list[Array]() for key in losses}
+    drawn, own_assets, net_worth, seen = [], [], [], {key: list[Array]() for key in losses}
     for number, steering in enumerate(dict.fromkeys([None, sampler.steering])):
         for defaults, _ in pilot(paths, stream(sampler.seed, 2, number), steering):
             drawn.append(defaults.drawn)
-            own_assets += [] if number else [defaults.at.inputs.own_assets]
+            if steering is None:
+                own_assets.append(defaults.at.inputs.own_assets)
+                net_worth.append(defaults.at.assets - defaults.at.claims)
             for key, loss in losses.items():
                 seen[key].append(loss.parts(defaults.at).sum(axis=0))
     failed = np.hstack(drawn)
@@ -158,6 +162,7 @@ def block_sums_of(sampler: Sampler, watched: Index | None, losses: Mapping[str, 
             key: (loss, bin_edges(np.concatenate(seen[key]), loss.largest(today)))
             for key, loss in losses.items()
         },
+        typical_losses(today, np.hstack(net_worth)),
     )
 
 

@@ -216,7 +216,7 @@ def cautions_on(run: Simulation) -> list[str]:
     if debtors := _seldom_seen(run):
         cautions.append(
             f"About five paths or fewer show a loss on the debts of {words.series(debtors)}, "
-            "so their puts, spreads and errors can be far too low. Draw more paths, or watch them."
+            "so their puts and spreads can be far too low. Draw more paths, or watch them."
         )
     return [*cautions, *run.notes]
 

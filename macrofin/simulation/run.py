@@ -128,7 +128,8 @@ def simulate(
     measure = REAL_WORLD if premium else RISK_NEUTRAL
     make = TableMaker(
         layout,
-        path_generator.certain.maturity[:, 0],
+        path_generator.certain,
+        block_sums.typical_loss,
         averages,
         plain_paths,
         steering is not None,

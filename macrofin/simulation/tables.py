@@ -1,42 +1,48 @@
 """A simulation's averages as tables. A probability has an honest error, or is a bound."""
 
+from functools import cached_property
+
 import numpy as np
 import pandas as pd
 from attrs import frozen
 from scipy.special import gammaincinv
 
-from macrofin.arrays import Array, Index, ratio
+from macrofin.arrays import Array, Index, column, ratio
 from macrofin.engine.indicators import leverage_ratio, named_rows, row_index
+from macrofin.engine.inputs import Inputs
 from macrofin.model.layout import Layout
 from macrofin.pricing import options
 from macrofin.simulation.averages import Averages
 from macrofin.simulation.block_sums import Configurations
+from macrofin.simulation.rare_losses import guaranteed_shares, held_shares
 
 NO_DEFAULT, THE_REST = "(none)", "(any other)"
 _FEW_SIGHTINGS, _HANDFUL = 30**-0.5, 5**-0.5  # the relative errors of so many
 
 
-def _widening(scatter: Array, estimate: Array) -> Array:
+def _widening(scatter: Array, estimate: Array, errors: int = 2) -> Array:
     """An estimate of something rare that is too low also scatters too little.
 
-    This factor gives about the scatter that a value two errors higher would have.
+    This factor gives about the scatter that a value so many errors higher would have.
     """
-    return np.asarray(np.exp(2 * np.minimum(ratio(scatter, np.abs(estimate)), 1)))
+    return np.asarray(np.exp(errors * np.minimum(ratio(scatter, np.abs(estimate)), 1)))
 
 
-@frozen(eq=False)
+@frozen(eq=False, slots=False)
 class TableMaker:
     """The tables, from the averages.
 
     Attributes:
-        maturity: The years over which each debt's spread is earned.
+        inputs: The economy's, as of today.
+        typical_loss: What each debt loses, when it loses anything.
         paths: How many were drawn without steering.
         is_steered: Whether as many again were drawn with it.
         default_column: The name of the default probability, which tells its measure.
     """
 
     layout: Layout
-    maturity: Array
+    inputs: Inputs
+    typical_loss: Array
     averages: Averages
     paths: int
     is_steered: bool
@@ -49,7 +55,8 @@ class TableMaker:
         # A few plain paths weigh alike, so their error can be widened to Poisson's upper limit.
         is_light = (seen < 0.25) & (chance < 0.5)
         poisson = (gammaincinv(seen + 1, 0.975) - seen) / self.paths / 1.96
-        skewed = scatter * _widening(scatter, rarer)
+        # Steered paths weigh unlike, and a run that lacks the heavy ones is lower still.
+        skewed = scatter * _widening(scatter, rarer, errors=3)
         # Evenly spread blocks can all count alike. The error is then that of one path, and not 0.
         is_alike = scatter <= 1e-7 * chance
         scatter = np.select(
@@ -66,15 +73,34 @@ class TableMaker:
             "is_bound": is_bound,
         }
 
-    def _error(self, name: str) -> Array:
+    def _error(self, name: str, unseen: Array) -> Array:
+        """That of a value which may itself be rare, or may turn on puts that are."""
         scatter = self.averages.error(name)
-        return scatter * _widening(scatter, self.averages.mean(name))
+        widened = scatter * _widening(scatter, self.averages.mean(name))
+        return np.asarray(np.maximum(widened, np.sqrt(scatter**2 + unseen)))
 
-    def _with_puts(self, error: Array, row_of_debt: Index) -> Array:
-        """Widen the part of an error that comes from debts' puts, which may rest on a few paths."""
-        of_put = np.bincount(row_of_debt, self.averages.error("put"), len(error)).astype(float)
-        widening = _widening(of_put, self._sum(row_of_debt, "put", len(error)))
-        return np.asarray(error + np.minimum(error, of_put) * (widening - 1))
+    @cached_property
+    def _unseen_in_puts(self) -> Array:
+        """The variance that each put has beyond its scatter, if it rests on a few paths or none."""
+        chance, error, is_bound = self._chance("debt_defaults", "chance", "error").values()
+        is_rare = is_bound | (error > _FEW_SIGHTINGS * chance)
+        # Those few may all be shallow. The root of 2 is for the spread of exponential depths.
+        least = is_rare * np.where(is_bound, chance / 1.96, error) * self.typical_loss * 2**0.5
+        return np.asarray(self._error("put", least**2) ** 2 - self.averages.error("put") ** 2)
+
+    @cached_property
+    def _unseen_in_debts(self) -> Array:
+        """The part of that which guarantees leave to the creditors."""
+        left = ratio(self.averages.error("debt_value"), self.averages.error("put"), 1.0)
+        return np.asarray(self._unseen_in_puts * np.minimum(left, 1) ** 2)
+
+    @property
+    def _unseen_in_equity(self) -> Array:
+        """What reaches the equity of debtors, creditors and guarantors, and of their owners."""
+        unseen = held_shares(self.inputs).power(2) @ self._unseen_in_debts
+        stakes = self.layout.debts.by_owner + guaranteed_shares(self.inputs).power(2)
+        unseen += stakes @ self._unseen_in_puts
+        return self.inputs.network.look_through(column(unseen))[:, 0]
 
     def _sum(self, into: Index, name: str, rows: int) -> Array:
         return np.bincount(into, self.averages.mean(name), rows).astype(float)
@@ -91,7 +117,7 @@ class TableMaker:
             "debt_value": self._sum(layout.debts.owner, "debt_value", count),
             "guarantees_written": self._sum(layout.guarantees.guarantor, "guarantee_value", count),
             "equity": mean("equity"),
-            "standard_error": self._with_puts(self._error("equity"), layout.debts.owner),
+            "standard_error": self._error("equity", self._unseen_in_equity),
             "default_loss": mean("default_loss"),
             **self._chance("sector_defaults", self.default_column, "probability_standard_error"),
             "net_worth": mean("total_assets") - claims,
@@ -110,19 +136,24 @@ class TableMaker:
             "put": put,
             "guarantee": guarantee,
             "value": value,
-            "standard_error": self._with_puts(
-                self.averages.error("debt_value"), np.arange(len(put))
+            "standard_error": np.sqrt(
+                self.averages.error("debt_value") ** 2 + self._unseen_in_debts
             ),
-            "spread": options.credit_spread(lost, ratio(value, safe, 1.0), self.maturity) + 0.0,
+            "spread": options.credit_spread(
+                lost, ratio(value, safe, 1.0), self.inputs.maturity[:, 0]
+            )
+            + 0.0,
             **self._chance("debt_defaults", self.default_column, "probability_standard_error"),
         }
         return pd.DataFrame(columns, row_index(self.layout, "debts"))
 
     def guarantees(self) -> pd.DataFrame:
+        links = self.layout.guarantees
+        unseen = links.coverage**2 * self._unseen_in_puts[links.debt]
         columns = {
             "promised": self.averages.mean("promised"),
             "value": self.averages.mean("guarantee_value"),
-            "standard_error": self._error("guarantee_value"),
+            "standard_error": self._error("guarantee_value", unseen),
         }
         return pd.DataFrame(columns, row_index(self.layout, "guarantees"))
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 from hypothesis import given
-from scipy.stats import norm
+from scipy.stats import chi, norm
 
 import macrofin as mf
 from tests import oracle
@@ -71,19 +71,25 @@ def test_the_errors_of_equity_however_long_its_tail():
     assert_covered(misses)
 
 
-@pytest.mark.parametrize("distance", [1, 3])
+@pytest.mark.parametrize("distance", [1, 3, 4])
 def test_the_errors_of_claims_on_firms_that_seldom_default(distance):
+    """At the last distance, most firms default on no path at all."""
     borrowers = firms(40, distance=distance).sectors
-    backed = [mf.Guarantee("state", x.name, "debt", coverage=0.5) for x in borrowers]
-    economy = mf.Economy([*borrowers, mf.Public("state", assets=1e6, volatility=0)], [], backed)
-    owed = borrowers[0].debts["debt"].claim
-    half_put, misses = (oracle.call(100, owed, 0.2) - 100 + owed) / 2, []
+    names, owed = [x.name for x in borrowers], borrowers[0].debts["debt"].claim
+    lenders = [mf.Bank(f"{x}'s bank", assets=5, volatility=0, debts={"debt": 1}) for x in names]
+    economy = mf.Economy(
+        [*borrowers, *lenders, mf.Public("state", assets=1e6, volatility=0)],
+        [mf.Holding(f"{x}'s bank", x, "debt", share=1) for x in names],
+        [mf.Guarantee("state", x, "debt", coverage=0.5) for x in names],
+    )
+    call, misses = oracle.call(100, owed, 0.2), []
+    half_put = (call - 100 + owed) / 2
+    equity = [call] * 40 + [4 + owed - half_put] * 40 + [1e6 - 40 * half_put]
     for seed in range(4 * TIMES):
         run = mf.simulate(economy, paths=16_384, rng=seed)
-        for table, truth in ((run.debts, owed - half_put), (run.guarantees, half_put)):
+        for table, truth in ((run.debts.loc[names], owed - half_put), (run.guarantees, half_put)):
             misses += list((table["value"] - truth) / table["standard_error"])
-        equity = run.sectors.drop("state")
-        misses += list((equity["equity"] - oracle.call(100, owed, 0.2)) / equity["standard_error"])
+        misses += list((run.sectors["equity"] - equity) / run.sectors["standard_error"])
     assert_covered(misses, alike=3)
 
 
@@ -99,9 +105,12 @@ def test_the_errors_of_a_guarantee_under_a_simulated_rate():
 
 
 def test_the_error_of_a_volatility_from_a_history():
-    misses = []
-    for seed in range(10 * TIMES):
-        steps = 0.1 / 252**0.5 * np.random.default_rng(seed).standard_normal(250)
+    """The histories' variances are spread evenly over their law, so luck plays little part."""
+    misses, histories = [], 10 * TIMES
+    for seed in range(histories):
+        normals = np.random.default_rng(seed).standard_normal(250)
+        normals *= chi.ppf((seed + 0.5) / histories, 250) / np.linalg.norm(normals)
+        steps = 0.1 / 252**0.5 * normals
         equity = [oracle.call(assets, 90, 0.1) for assets in 100 * np.exp(steps.cumsum())]
         fit = mf.calibrate_series(equity=equity, barrier=90, periods_per_year=252)
         misses.append((fit.volatility - 0.1) / fit.volatility_standard_error)
