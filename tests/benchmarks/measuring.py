@@ -1,5 +1,6 @@
 """How time and memory are measured."""
 
+import sys
 import tempfile
 import time
 import timeit
@@ -21,9 +22,18 @@ def in_turns(*jobs, repeat, runs=1):
     return np.min([[seconds(job, runs) for job in jobs] for _ in range(repeat)], axis=0)
 
 
+def new_process(*folders):
+    """A worker that starts afresh, and imports from these folders before any other."""
+    return ProcessPoolExecutor(1, get_context("spawn"), _look_first_in, (folders,))
+
+
+def _look_first_in(folders):
+    sys.path[:0] = folders
+
+
 def in_new_process(job, *arguments):
     """The job's result, and the process's peak memory in megabytes."""
-    with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as pool:
+    with new_process() as pool:
         return pool.submit(job, *arguments).result(), pool.submit(peak_megabytes).result()
 
 

@@ -1,0 +1,51 @@
+"""Work that uses no newer field, beside the same work in the first release."""
+
+import subprocess
+import tempfile
+from functools import cache, partial
+from pathlib import Path
+
+import numpy as np
+
+import macrofin as mf
+from tests.benchmarks.banks import Banks, shocked, simulated
+from tests.benchmarks.measuring import AT_MOST, new_process, seconds
+
+RELEASE = "0db9441"
+
+
+@cache
+def jobs():
+    banks, loop = Banks(10_000), mf.load("sovereign-bank-loop").economy
+    economy = banks.economy()
+    falls = [mf.AssetFall("state", amount=x) for x in np.linspace(0, 60, 10_000)]
+    return {
+        "Three sectors": partial(mf.solve, mf.load("three-sector").economy),
+        "The loop": partial(mf.solve, loop),
+        "10,000 banks": partial(shocked, economy),
+        "  the first solve": lambda: shocked(banks.economy()),
+        "  a row of exposures": partial(mf.exposures, mf.solve(economy), rows="bank 1"),
+        "A sweep": partial(mf.sweep, loop, {"fall": falls}),
+        "A simulation": partial(simulated, 2**17),
+    }
+
+
+def timed(label):
+    return seconds(jobs()[label], 2)
+
+
+def source():
+    return Path(mf.__file__)
+
+
+def release():
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.run(["git", "archive", RELEASE], capture_output=True, check=True)
+        subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
+        with new_process() as ours, new_process(folder) as theirs:
+            assert theirs.submit(source).result().is_relative_to(folder)
+            for label in jobs():
+                turns = [
+                    [x.submit(timed, label).result() for x in (ours, theirs)] for _ in range(9)
+                ]
+                yield f"{label}, against the release", *np.min(turns, axis=0), AT_MOST, 1
