@@ -214,5 +214,7 @@ def _plus(fresh: Array, other: Array) -> Array:
 
 def state_of(assets: Array, promises: Array) -> Array:
     """Stack total assets and summed promises into a state."""
-    batch = max(assets.shape[1], promises.shape[1])
-    return np.concatenate([np.broadcast_to(x, (len(x), batch)) for x in (assets, -promises)])
+    state = np.empty((len(assets) + len(promises), max(assets.shape[1], promises.shape[1])))
+    state[: len(assets)] = assets
+    np.negative(promises, out=state[len(assets) :])
+    return state

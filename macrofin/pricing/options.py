@@ -103,7 +103,7 @@ def time_value(assets: Array, strike: Array, deviation: Array) -> Array:
         with np.errstate(over="ignore"):
             near = _log_gap(assets, strike) / deviation - deviation / 2
         # Past these bounds the value is already the whole of the smaller amount, or nothing.
-        near = np.clip(near, -30, 40)
+        near = near.clip(-30, 40)
         return np.minimum(assets, strike) * mills_drop(near, deviation) * normal_density(near)
 
     uncertain = is_uncertain(assets, strike, deviation)
