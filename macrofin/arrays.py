@@ -20,6 +20,10 @@ Sparse: TypeAlias = Any  # a scipy.sparse.csr_array; SciPy ships no types
 SPECK = 1e-140  # an amount that counts as nothing, and whose square still does not underflow
 _MANY_CELLS = 10_000
 
+# Once glibc has freed a block this large, it stops handing smaller ones back to the system between
+# rounds, which otherwise costs up to a third of the time. The block itself is never touched.
+np.empty(30 * 2**20, dtype=np.uint8)
+
 
 def ratio(top: ArrayLike, bottom: ArrayLike, otherwise: ArrayLike = 0.0) -> Array:
     """`top / bottom`, and `otherwise` where the bottom is zero."""

@@ -32,7 +32,7 @@ class Resolvent:
         return self._by_factors(right, "N") if solution is None else solution
 
     def rows(self, picks: Sparse, size: Array, tolerance: float) -> Array:
-        """The rows of the inverse that each column of zeros and ones picks, as columns.
+        """The rows of the inverse, summed with the weights in each column of `picks`, as columns.
 
         No entry of the matrix may be negative. In a large system, the result is good enough to
         give each unknown, from inflows of about `size`, to a relative `tolerance`.
@@ -44,14 +44,14 @@ class Resolvent:
             right = picks.toarray()
             is_quicker = self._factoring_pays(right)
             return self._by_factors(right, "T") if is_quicker else self.transposed(right)
-        total, back, picked = picks, self.transposed.matrix, picks.nonzero()
+        total, back, picked = picks, self.transposed.matrix, picks.tocoo()
         # The first few terms reach only near neighbours, and are far quicker while sparse.
         while terms and total.nnz * back.nnz < back.shape[0] ** 2 * total.shape[1] / 4:
             total, terms = back @ total + picks, terms - 1
         total = total.toarray(order="C")
         for _ in range(terms):
             total = back @ total
-            total[picked] += 1
+            total[picked.coords] += picked.data
         return np.asarray(total)
 
     def _terms_needed(self, size: Array, tolerance: float) -> int | None:

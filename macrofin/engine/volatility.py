@@ -89,10 +89,10 @@ class Derivation:
         for start in range(0, len(self.derived), width):
             sectors = self.derived[start : start + width]
             rows = (sectors[:, None] * batch + np.arange(batch)).ravel()
-            entries = np.ones(len(rows)), (rows, np.arange(len(sectors)).repeat(batch))
+            per_asset = ratio(1, _assets(at, sectors)).ravel()
+            entries = per_asset, (rows, np.arange(len(sectors)).repeat(batch))
             picks = sparse.csr_array(entries, shape=(len(size), len(sectors)))
-            response = rounds.rows(picks, size, tolerance).reshape(unknowns, batch, -1)
-            yield sectors, ratio(response, _assets(at, sectors).T)
+            yield sectors, rounds.rows(picks, size, tolerance).reshape(unknowns, batch, -1)
 
     def _exposure(self, response: Array, sectors: Index, owed: ForeignDebts) -> Array:
         """Those sectors' relative exposure to each risk."""

@@ -78,9 +78,6 @@ class Sampler:
     def _drawn(self, block: int) -> Iterator[tuple[Array, Array | None, np.random.Generator]]:
         """A block's normals in pieces, with their weights, and the generator to go on with."""
         generator, dimensions = stream(self.seed, 0, block), self.path_generator.dimensions
-        # Once glibc has freed a block this large, it stops handing smaller ones back to the system
-        # between rounds, which otherwise costs a sixth of the time.
-        np.empty(30 * 2**20, dtype=np.uint8)
         points = None
         if dimensions <= MOST_SOBOL_DIMENSIONS:
             from scipy.stats import qmc  # slow to import
