@@ -1,12 +1,15 @@
 import pickle
+from itertools import pairwise
 
 import numpy as np
 import pytest
+from attrs import evolve
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import macrofin as mf
 from macrofin.testing import economies
+from tests.benchmarks.banks import Banks
 from tests.oracle import plain_iteration
 from tests.random_economies import MARKED_SEEDS, faults_of, random_economy
 from tests.support import ring, side_by_side
@@ -202,3 +205,38 @@ def test_a_loop_that_drains_away_ends_at_exactly_nothing():
     holdings = [mf.Holding(holder, issuer, "equity", share=0.5) for holder, issuer in links]
     solution = mf.solve(mf.Economy([firm, *funds], holdings))
     assert solution.sectors["total_assets"].tolist() == [50, 0, 0]
+
+
+def certain_bank(name, assets):
+    return mf.Bank(name, assets=assets, volatility=0, debts={"debt": 100})
+
+
+def test_a_fall_that_leaves_every_claim_covered_needs_no_further_round():
+    sectors = [certain_bank("weak", 60), certain_bank("sound", 90)]
+    solution = mf.solve(mf.Economy(sectors, [mf.Holding("sound", "weak", "debt", share=0.5)]))
+    assert solution.iterations == 1
+    assert list(solution.sectors["total_assets"]) == [60, 120]
+
+
+@pytest.mark.parametrize("treatment", ["claim", "netted"])
+def test_a_fall_above_a_guarantors_debts_still_reaches_what_it_promises(treatment):
+    """The loss comes down a chain, so that in one round only the guarantor's assets move."""
+    chain = {"weak": 60, "second": 0, "third": 0, "state": 60, "end": 0}
+    economy = mf.Economy(
+        [certain_bank(name, assets) for name, assets in (chain | {"ward": 70}).items()],
+        [mf.Holding(holder, issuer, "debt", share=1) for issuer, holder in pairwise(chain)],
+        [mf.Guarantee("state", "ward", "debt")],
+    ).with_sector("state", guarantee_treatment=treatment)
+    for equilibrium in ("best", "worst"):
+        solution = mf.solve(economy, equilibrium=equilibrium)
+        assert solution.sectors["total_assets"]["end"] == pytest.approx(60 + 60 - 30, rel=1e-13)
+
+
+def test_a_large_batch_of_settlements_agrees_with_plain_clearing():
+    banks, falls = Banks(100, own=(80, 100)), np.linspace(0, 0.3, 2000)
+    economy = mf.Economy([evolve(x, volatility=0) for x in banks.sectors], banks.holdings)
+    table = mf.sweep(economy, {"fall": [mf.AssetFall(kind="bank", fraction=x) for x in falls]})
+    assets = own = np.outer(banks.own, 1 - falls)
+    for _ in range(30):
+        assets = own + banks.matrix @ np.minimum(assets, 100)
+    np.testing.assert_allclose(table["total_assets"], assets.T.ravel(), rtol=1e-12)

@@ -47,6 +47,14 @@ def test_losses_and_payments_keep_their_relative_accuracy():
     np.testing.assert_allclose(layers.loss_given_default, np.array(severity, float), rtol=1e-6)
 
 
+def test_first_layers_alone_keep_it_too():
+    rows = cases([0, 1e-6, 20, 97, 100, 160, 5e3], [0, 1e-6, 0.02, 0.3, 9, 30])
+    rows = [row for row in rows if row["floor"] == 0 == row["default_cost"]]
+    with mpmath.workdps(360):
+        paid = np.array([1 - exact(row)[0] for row in rows], float)
+    np.testing.assert_allclose(layers_of(rows).paid, paid, rtol=1e-13, atol=1e-290)
+
+
 def test_a_layer_of_no_width_loses_the_chance_of_ending_below_it():
     row = dict(zip(FIELDS, (80.0, 50.0, 0.0, 100.0, 0.3, 0.2), strict=True))
     assert layers_of([row]).lost[0] == pytest.approx(Stack(80, 100, 0.3, 0.2).reach(50)[0], 1e-14)

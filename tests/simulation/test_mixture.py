@@ -33,3 +33,10 @@ def test_steered_draws_have_the_moments_of_the_mixture():
     STEERING.move(normals, rng)
     second = sum(share * (x.cov + np.outer(x.mean, x.mean)) for share, x in parts())
     np.testing.assert_allclose(normals @ normals.T / 400_000, second, atol=0.03)
+
+
+def test_each_aim_gets_its_share_of_even_a_few_paths():
+    for seed in range(20):
+        normals = np.zeros((3, 50))
+        STEERING.move(normals, np.random.default_rng(seed))
+        assert [(aim.shift == normals.T).all(axis=1).sum() for aim in AIMS] == [25, 15, 10]

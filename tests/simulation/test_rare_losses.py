@@ -1,0 +1,58 @@
+import math
+
+import pytest
+from attrs import evolve
+from scipy.stats import norm
+
+import macrofin as mf
+from tests import oracle
+from tests.simulation.test_run import firms
+
+PATHS = 8192
+
+
+def unseen(economy):
+    run = mf.simulate(economy, paths=PATHS, rng=0)
+    assert not run.debts["put"].any()
+    return run
+
+
+def test_a_put_that_no_path_shows_has_the_error_of_a_few_typical_losses():
+    economy = firms(1, distance=5)
+    # The mean shortfall of the worst hundredth of lognormal assets, below their quantile.
+    quantile = 100 * math.exp(0.2 * norm.ppf(0.01) - 0.02)
+    depth = (oracle.call(100, quantile, 0.2) - 100 + quantile) / 0.01
+    expected = -math.log(0.05) / PATHS / 1.96 * depth * 2**0.5
+    assert unseen(economy).debts["standard_error"].item() == pytest.approx(expected, rel=0.4)
+
+
+@pytest.mark.parametrize("size", ["share", "amount"])
+def test_that_error_reaches_creditors_their_owners_and_their_debts(size):
+    firm = firms(1, distance=5).sectors[0]
+    half = {"share": 0.5, "amount": firm.debts["debt"].claim / 2}[size]
+    economy = mf.Economy(
+        [
+            firm,
+            mf.Bank("bank", assets=82, volatility=0, debts={"deposits": 100}),
+            mf.Pension("owner", assets=1, volatility=0),
+            mf.Bank("stranger", assets=2, volatility=0, debts={"deposits": 1}),
+        ],
+        [
+            mf.Holding("bank", "f0", "debt", **{size: half}),
+            mf.Holding("owner", "bank", "equity", share=1),
+        ],
+    )
+    run = unseen(economy)
+    debts, equity = run.debts["standard_error"].droplevel("debt"), run.sectors["standard_error"]
+    assert debts["bank"] == pytest.approx(debts["f0"] / 2)
+    assert equity["owner"] == pytest.approx(equity["bank"])
+    assert debts["f0"] / 2 <= equity["bank"] < debts["f0"]
+    assert equity["stranger"] == 0 == debts["stranger"]
+
+
+def test_a_cost_of_default_deepens_it():
+    economy = firms(1, distance=5)
+    ruinous = evolve(economy, sectors=[evolve(economy.sectors[0], default_cost=1)])
+    debt = unseen(ruinous).debts.iloc[0]
+    most = debt["default_probability"] * debt["default_free"]
+    assert debt["standard_error"] == pytest.approx(most / 1.96 * 2**0.5)
