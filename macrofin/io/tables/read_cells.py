@@ -49,6 +49,8 @@ def read_csv(path: Path, encoding: str | None) -> RawGrid:
     text = read_text(path, encoding)
     if re.match(r"(?i)\s*<(\?xml|!doctype|html|table|head|meta|style|div)\b(?!>[,;\t])", text):
         raise InputError("it is a web page or XML; open it in a spreadsheet, and save it as .xlsx")
+    if fenced := re.fullmatch(r"(?s)(\s*)```\w* *(\n.*\n)```\s*", text):  # pasted from Markdown
+        text = fenced[1] + fenced[2]
     if declared := re.match(r'"?sep=(.)"?[,;\t]*(?=\n)', text):
         delimiter, text = declared[1], text[declared.end() :]
     else:

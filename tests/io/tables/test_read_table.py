@@ -26,6 +26,7 @@ def read(tmp_path):
     [
         CLEAN,
         CLEAN.replace("\n", "\r"),
+        f"```csv\n{CLEAN}```\n",
         "country;debt;rate\r\nNA;1.234,5;0,3\r\nCôte d'Ivoire;-7;#N/A\r\n",
         "sep=;\ncountry;debt;rate\nNA;1 234,5;30 %\nCôte d'Ivoire;(7);n/a\n",
         "country\tdebt\trate\nNA\t1'234.5\t30%\nCôte d'Ivoire\t-7.0\t..\n",
