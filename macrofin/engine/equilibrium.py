@@ -148,7 +148,7 @@ def box_of(inputs: Inputs) -> Box:
 
 
 def _ample(inputs: Inputs) -> Array | None:
-    """Certain assets that cover every claim add only to equity, which may be held outside."""
+    """Certain assets past every claim add only to equity, so they count only if that is held."""
     network = inputs.network
     is_felt = np.asarray(inputs.deviation.any(axis=1))
     is_felt[network.equity_shares.indices] = True

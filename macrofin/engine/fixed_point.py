@@ -6,7 +6,7 @@ from typing import Protocol, Self
 import numpy as np
 from attrs import define, evolve, frozen
 
-from macrofin.arrays import Array, Index, Mask, Sparse, at_most, ratio, take_batch
+from macrofin.arrays import Array, Index, Mask, Sparse, ratio, take_batch
 from macrofin.engine.linear import Resolvent, scale_columns
 from macrofin.engine.newton import FIRST_REACH, newton_step
 
@@ -66,15 +66,11 @@ class Box:
         size = np.abs(state)
         return np.maximum(size, self.negligible, out=size)
 
-    def change(self, state: Array, after: Array) -> Array:
-        """Each unknown's relative change, as far as another round could feel it."""
+    def is_felt(self, state: Array, after: Array) -> Mask | bool:
+        """For each member, whether this move can make the next round differ at all."""
         if self.ample is None:
-            change = after - state
-        else:
-            change = at_most(after, self.ample)
-            change -= at_most(state, self.ample)
-        change /= self.scale(after)
-        return np.abs(change, out=change)
+            return True
+        return np.asarray((((after < self.ample) | (state < self.ample)) & (after != state)).any(0))
 
 
 @frozen(eq=False)
@@ -84,7 +80,7 @@ class FixedPoint:
     Attributes:
         state: The unknowns.
         evaluations: How often the map or its Jacobian was evaluated at a new state.
-        residual: The largest relative change in each member's last round.
+        residual: The largest relative change in each member's last round, or 0 if it is exact.
         slow: The members that took Newton steps.
         unsettled: The members that ran out of evaluations.
         moving: Their relative changes in the last round.
@@ -154,8 +150,9 @@ def iterate(
     while True:
         after = step(state)
         evaluations += 1
-        moving = box.change(state, after)
-        residual = moving.max(axis=0)
+        moving = after - state
+        moving /= box.scale(after)
+        residual = np.where(box.is_felt(state, after), np.abs(moving, out=moving).max(axis=0), 0)
         settled, newton = pace.observe(residual)
         if newton.size and evaluations + 1 < max_evaluations:
             evaluations += 1

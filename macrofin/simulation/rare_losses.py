@@ -1,13 +1,18 @@
 """What a few paths cannot show of a debt's loss: how deep it goes, and whom it reaches."""
 
-import numpy as np
+from functools import cached_property
 
-from macrofin.arrays import Array, Sparse, ratio, summing
+import numpy as np
+from attrs import frozen
+
+from macrofin.arrays import Array, Sparse, column, ratio, summing
 from macrofin.engine.inputs import Inputs
 from macrofin.engine.linear import scale_columns
+from macrofin.engine.network import Network
 from macrofin.engine.valuation import Valuation
 
 _TAIL = 0.01
+_SQUARE_OF_DEPTH = 2  # the mean square of exponential depths, over the square of their mean
 
 
 def typical_losses(today: Valuation, net_worth: Array) -> Array:
@@ -29,19 +34,77 @@ def typical_losses(today: Valuation, net_worth: Array) -> Array:
             inputs.default_free * np.minimum(ratio(by_layer, today.widths), 1)[network.debt_layer]
         )
 
-    stakes = held_shares(inputs) + guaranteed_shares(inputs)
+    written = scale_columns(_by_guarantor(network), inputs.cover[:, 0]) @ network.debt_guarantees.T
+    stakes = _held_shares(inputs) + written
     passed_on = np.sqrt(stakes.power(2) @ lost_at(depth) ** 2)
     return lost_at(np.maximum(depth, passed_on))[:, 0]
 
 
-def held_shares(inputs: Inputs) -> Sparse:
+@frozen(eq=False, slots=False)
+class Unseen:
+    """The variance that each value has beyond the scatter of its paths.
+
+    Attributes:
+        typical_loss: What each debt loses, when it loses anything.
+        put_scatter, put_widened: Each put's error as the paths show it, and allowing for its skew.
+        missed_losses, missed_defaults: The error of each debt's and each sector's probability of
+            default, where that rests on few paths.
+        left_to_creditors: The share of each put's error that guarantees do not take.
+    """
+
+    inputs: Inputs
+    typical_loss: Array
+    put_scatter: Array
+    put_widened: Array
+    missed_losses: Array
+    missed_defaults: Array
+    left_to_creditors: Array
+
+    @cached_property
+    def debts(self) -> Array:
+        dishonoured = self.inputs.network.debt_guarantees @ self._dishonoured
+        return np.asarray(np.maximum(self.left_to_creditors**2 * self._puts, dishonoured))
+
+    @cached_property
+    def guarantees(self) -> Array:
+        called = self._cover**2 * self._puts[self.inputs.network.guarantee_debt]
+        return np.maximum(called, self._dishonoured)
+
+    @property
+    def equity(self) -> Array:
+        """That of debtors, creditors and guarantors, and of their owners."""
+        network = self.inputs.network
+        direct = network.sector_layers @ (network.layer_debts @ self._puts)
+        direct += _held_shares(self.inputs).power(2) @ self.debts
+        direct += _by_guarantor(network) @ self.guarantees
+        return network.look_through(column(np.sqrt(direct)))[:, 0] ** 2
+
+    @cached_property
+    def _puts(self) -> Array:
+        """The few losses that were seen may all be shallow."""
+        least = _SQUARE_OF_DEPTH * (self.missed_losses * self.typical_loss) ** 2
+        return np.asarray(np.maximum(self.put_widened**2, least) - self.put_scatter**2)
+
+    @cached_property
+    def _cover(self) -> Array:
+        """The share of a typical loss that each guarantee meets."""
+        typical = self.typical_loss[self.inputs.network.guarantee_debt]
+        return np.minimum(self.inputs.coverage[:, 0], ratio(self.inputs.limit[:, 0], typical, 1.0))
+
+    @cached_property
+    def _dishonoured(self) -> Array:
+        """A guarantor may fail on paths that were missed, just when it is called."""
+        network = self.inputs.network
+        missed = _by_guarantor(network).T @ self.missed_defaults
+        promise = self._cover * self.typical_loss[network.guarantee_debt]
+        return np.asarray(_SQUARE_OF_DEPTH * (missed * promise) ** 2)
+
+
+def _held_shares(inputs: Inputs) -> Sparse:
     """The share of each debt that each sector holds."""
     network, per_unit = inputs.network, ratio(inputs.face_price, inputs.default_free)
     return network.debt_shares + scale_columns(network.debt_amounts, per_unit[:, 0])
 
 
-def guaranteed_shares(inputs: Inputs) -> Sparse:
-    """The share of each debt that each sector guarantees."""
-    network = inputs.network
-    written = summing(network.layer_sector[network.guarantee_layer], network.sectors)
-    return scale_columns(written, inputs.coverage[:, 0]) @ network.debt_guarantees.T
+def _by_guarantor(network: Network) -> Sparse:
+    return summing(network.layer_sector[network.guarantee_layer], network.sectors)

@@ -7,14 +7,14 @@ import pandas as pd
 from attrs import frozen
 from scipy.special import gammaincinv
 
-from macrofin.arrays import Array, Index, column, ratio
+from macrofin.arrays import Array, Index, ratio
 from macrofin.engine.indicators import leverage_ratio, named_rows, row_index
 from macrofin.engine.inputs import Inputs
 from macrofin.model.layout import Layout
 from macrofin.pricing import options
 from macrofin.simulation.averages import Averages
 from macrofin.simulation.block_sums import Configurations
-from macrofin.simulation.rare_losses import guaranteed_shares, held_shares
+from macrofin.simulation.rare_losses import Unseen
 
 NO_DEFAULT, THE_REST = "(none)", "(any other)"
 _FEW_SIGHTINGS, _HANDFUL = 30**-0.5, 5**-0.5  # the relative errors of so many
@@ -79,28 +79,26 @@ class TableMaker:
         widened = scatter * _widening(scatter, self.averages.mean(name))
         return np.asarray(np.maximum(widened, np.sqrt(scatter**2 + unseen)))
 
-    @cached_property
-    def _unseen_in_puts(self) -> Array:
-        """The variance that each put has beyond its scatter, if it rests on a few paths or none."""
-        chance, error, is_bound = self._chance("debt_defaults", "chance", "error").values()
-        is_rare = is_bound | (error > _FEW_SIGHTINGS * chance)
-        # Those few may all be shallow. The root of 2 is for the spread of exponential depths.
-        least = is_rare * np.where(is_bound, chance / 1.96, error) * self.typical_loss * 2**0.5
-        return np.asarray(self._error("put", least**2) ** 2 - self.averages.error("put") ** 2)
+    def _missed(self, name: str) -> Array:
+        """The error of a probability that rests on a few paths or none. For any other, 0."""
+        found = self._chance(name, "chance", "error")
+        is_rare = found["error"] > _FEW_SIGHTINGS * found["chance"]
+        return np.where(found["is_bound"], found["chance"] / 1.96, is_rare * found["error"])
 
     @cached_property
-    def _unseen_in_debts(self) -> Array:
-        """The part of that which guarantees leave to the creditors."""
-        left = ratio(self.averages.error("debt_value"), self.averages.error("put"), 1.0)
-        return np.asarray(self._unseen_in_puts * np.minimum(left, 1) ** 2)
-
-    @property
-    def _unseen_in_equity(self) -> Array:
-        """What reaches the equity of debtors, creditors and guarantors, and of their owners."""
-        unseen = held_shares(self.inputs).power(2) @ self._unseen_in_debts
-        stakes = self.layout.debts.by_owner + guaranteed_shares(self.inputs).power(2)
-        unseen += stakes @ self._unseen_in_puts
-        return self.inputs.network.look_through(column(unseen))[:, 0]
+    def _unseen(self) -> Unseen:
+        scatter, missed = self.averages.error("put"), self._missed("debt_defaults")
+        # Few paths cannot show how much of a loss the guarantees would meet.
+        left = np.minimum(ratio(self.averages.error("debt_value"), scatter), 1)
+        return Unseen(
+            self.inputs,
+            self.typical_loss,
+            put_scatter=scatter,
+            put_widened=scatter * _widening(scatter, self.averages.mean("put")),
+            missed_losses=missed,
+            missed_defaults=self._missed("sector_defaults"),
+            left_to_creditors=np.where(missed > 0, 1, left),
+        )
 
     def _sum(self, into: Index, name: str, rows: int) -> Array:
         return np.bincount(into, self.averages.mean(name), rows).astype(float)
@@ -117,7 +115,7 @@ class TableMaker:
             "debt_value": self._sum(layout.debts.owner, "debt_value", count),
             "guarantees_written": self._sum(layout.guarantees.guarantor, "guarantee_value", count),
             "equity": mean("equity"),
-            "standard_error": self._error("equity", self._unseen_in_equity),
+            "standard_error": self._error("equity", self._unseen.equity),
             "default_loss": mean("default_loss"),
             **self._chance("sector_defaults", self.default_column, "probability_standard_error"),
             "net_worth": mean("total_assets") - claims,
@@ -136,9 +134,7 @@ class TableMaker:
             "put": put,
             "guarantee": guarantee,
             "value": value,
-            "standard_error": np.sqrt(
-                self.averages.error("debt_value") ** 2 + self._unseen_in_debts
-            ),
+            "standard_error": np.sqrt(self.averages.error("debt_value") ** 2 + self._unseen.debts),
             "spread": options.credit_spread(
                 lost, ratio(value, safe, 1.0), self.inputs.maturity[:, 0]
             )
@@ -148,12 +144,10 @@ class TableMaker:
         return pd.DataFrame(columns, row_index(self.layout, "debts"))
 
     def guarantees(self) -> pd.DataFrame:
-        links = self.layout.guarantees
-        unseen = links.coverage**2 * self._unseen_in_puts[links.debt]
         columns = {
             "promised": self.averages.mean("promised"),
             "value": self.averages.mean("guarantee_value"),
-            "standard_error": self._error("guarantee_value", unseen),
+            "standard_error": self._error("guarantee_value", self._unseen.guarantees),
         }
         return pd.DataFrame(columns, row_index(self.layout, "guarantees"))
 

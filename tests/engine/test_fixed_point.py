@@ -240,3 +240,14 @@ def test_a_large_batch_of_settlements_agrees_with_plain_clearing():
     for _ in range(30):
         assets = own + banks.matrix @ np.minimum(assets, 100)
     np.testing.assert_allclose(table["total_assets"], assets.T.ravel(), rtol=1e-12)
+
+
+def test_a_small_debt_feels_its_issuers_rise_to_vast_assets():
+    sectors = [
+        mf.Public("state", assets=2e14, volatility=0, debts={"debt": 1e14}),
+        mf.Bank("fund", assets=0.95, volatility=0, debts={"debt": 1}, default_cost=1),
+        certain_bank("saver", 0),
+    ]
+    pairs = pairwise(sector.name for sector in sectors)
+    economy = mf.Economy(sectors, [mf.Holding(b, a, "debt", share=1) for a, b in pairs])
+    assert mf.solve(economy, equilibrium="worst").sectors["total_assets"]["saver"] == 1

@@ -1,5 +1,6 @@
 import math
 
+import numpy as np
 import pytest
 from attrs import evolve
 from scipy.stats import norm
@@ -39,13 +40,13 @@ def test_that_error_reaches_creditors_their_owners_and_their_debts(size):
         ],
         [
             mf.Holding("bank", "f0", "debt", **{size: half}),
-            mf.Holding("owner", "bank", "equity", share=1),
+            mf.Holding("owner", "bank", "equity", share=0.01),
         ],
     )
     run = unseen(economy)
     debts, equity = run.debts["standard_error"].droplevel("debt"), run.sectors["standard_error"]
     assert debts["bank"] == pytest.approx(debts["f0"] / 2)
-    assert equity["owner"] == pytest.approx(equity["bank"])
+    assert equity["owner"] == pytest.approx(equity["bank"] / 100)
     assert debts["f0"] / 2 <= equity["bank"] < debts["f0"]
     assert equity["stranger"] == 0 == debts["stranger"]
 
@@ -56,3 +57,33 @@ def test_a_cost_of_default_deepens_it():
     debt = unseen(ruinous).debts.iloc[0]
     most = debt["default_probability"] * debt["default_free"]
     assert debt["standard_error"] == pytest.approx(most / 1.96 * 2**0.5)
+
+
+def test_a_guarantee_has_no_more_of_it_than_its_cap_allows():
+    sectors = [*firms(1, distance=5).sectors, mf.Public("state", assets=1000, volatility=0)]
+    none, small, twice, whole = (
+        unseen(mf.Economy(sectors, [], [mf.Guarantee("state", "f0", "debt", cap=cap)]))
+        .guarantees["standard_error"]
+        .item()
+        for cap in (0, 0.1, 0.2, None)
+    )
+    assert none == 0
+    assert twice == pytest.approx(2 * small)
+    assert 0 < twice < whole / 10
+
+
+def test_a_guarantor_that_fails_on_no_path_still_leaves_an_error():
+    sectors = [
+        mf.Bank("bank", assets=100, volatility=0.1, debts={"debt": 90}),
+        mf.Public("state", assets=200, volatility=0.2, debts={"debt": 85}),
+    ]
+    link = mf.Guarantee("state", "bank", "debt", rank=2)
+    economy = mf.Economy(sectors, [], [link], correlation=0.5)
+    # By quadrature over both sectors' assets, with the promise behind the state's debt.
+    z, own = np.meshgrid(*[np.linspace(-8, 8, 1601)] * 2)
+    called = np.maximum(90 - 100 * np.exp(0.1 * z - 0.005), 0)
+    room = np.maximum(200 * np.exp(0.2 * (z / 2 + 0.75**0.5 * own) - 0.02) - 85, 0)
+    truth = 90 - (np.maximum(called - room, 0) * norm.pdf(z) * norm.pdf(own)).sum() * 0.01**2
+    for seed in range(10):
+        debt = mf.simulate(economy, paths=PATHS, rng=seed).debts.iloc[0]
+        assert abs(debt["value"] - truth) < 2 * debt["standard_error"] < 0.01
