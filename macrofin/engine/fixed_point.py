@@ -66,11 +66,18 @@ class Box:
         size = np.abs(state)
         return np.maximum(size, self.negligible, out=size)
 
-    def is_felt(self, state: Array, after: Array) -> Mask | bool:
-        """For each member, whether this move can make the next round differ at all."""
+    def change(self, state: Array, after: Array) -> Array:
+        """Each unknown's move, relative to its size."""
+        change = after - state
+        change /= self.scale(after)
+        return np.abs(change, out=change)
+
+    def is_final(self, state: Array, after: Array) -> Mask:
+        """The members in which only ample unknowns moved, so that no later round can differ."""
         if self.ample is None:
-            return True
-        return np.asarray((((after < self.ample) | (state < self.ample)) & (after != state)).any(0))
+            return np.zeros(after.shape[1], dtype=bool)
+        is_ample = (after >= self.ample) & (state >= self.ample)
+        return np.asarray((is_ample | (after == state)).all(axis=0))
 
 
 @frozen(eq=False)
@@ -150,20 +157,20 @@ def iterate(
     while True:
         after = step(state)
         evaluations += 1
-        moving = after - state
-        moving /= box.scale(after)
-        residual = np.where(box.is_felt(state, after), np.abs(moving, out=moving).max(axis=0), 0)
-        settled, newton = pace.observe(residual)
+        settled, residual, newton = box.is_final(state, after), np.zeros(len(active)), active[:0]
+        # If many are about to drop out, the rest can wait a round to be measured.
+        if not _are_many(settled) or evaluations >= max_evaluations:
+            residual = np.where(settled, 0, box.change(state, after).max(axis=0))
+            settled, newton = pace.observe(residual)
         if newton.size and evaluations + 1 < max_evaluations:
             evaluations += 1
             after, bounds = after.copy(), box.take(active[newton])
             after[:, newton], settled[newton] = _by_newton(step, bounds, pace, state, after, newton)
-        count = np.count_nonzero(settled)
-        if count == len(active) or evaluations >= max_evaluations:
+        if settled.all() or evaluations >= max_evaluations:
             break
         state = after
         # Dropping members copies the rest, which pays only if many go, or before Newton steps.
-        if count > len(active) / 4 or (count and newton.size):
+        if _are_many(settled) or (newton.size and settled.any()):
             done, rest = np.flatnonzero(settled), np.flatnonzero(~settled)
             finished.append(
                 (active[done], after.take(done, axis=1), residual[done], pace.slow[done])
@@ -174,9 +181,12 @@ def iterate(
     members, states, residuals, slow = (np.concatenate(piece, axis=-1) for piece in pieces)
     order = np.argsort(members, kind="stable")  # which merges sorted runs
     found = states.take(order, axis=1) if finished else states
-    return FixedPoint(
-        found, evaluations, residuals[order], members[slow], active[~settled], moving[:, ~settled]
-    )
+    moving = box.change(state[:, ~settled], after[:, ~settled])
+    return FixedPoint(found, evaluations, residuals[order], members[slow], active[~settled], moving)
+
+
+def _are_many(members: Mask) -> bool:
+    return bool(np.count_nonzero(members) > len(members) / 4)
 
 
 def adrift(step: MonotoneMap, found: FixedPoint) -> Index:
