@@ -27,12 +27,9 @@ def typical_losses(today: Valuation, net_worth: Array) -> Array:
     depth = (worst[:, -1:] - worst[:, :-1]).mean(axis=1, keepdims=True)
 
     def lost_at(depth: Array) -> Array:
-        by_layer = (depth + inputs.default_cost * today.barriers * (depth > 0))[
-            network.layer_sector
-        ]
-        return (
-            inputs.default_free * np.minimum(ratio(by_layer, today.widths), 1)[network.debt_layer]
-        )
+        depth = depth + inputs.default_cost * today.barriers * (depth > 0)
+        by_layer = np.minimum(ratio(depth[network.layer_sector], today.widths), 1)
+        return inputs.default_free * by_layer[network.debt_layer]
 
     written = scale_columns(_by_guarantor(network), inputs.cover[:, 0]) @ network.debt_guarantees.T
     stakes = _held_shares(inputs) + written
