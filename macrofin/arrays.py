@@ -18,7 +18,6 @@ Mask: TypeAlias = NDArray[np.bool_]
 Sparse: TypeAlias = Any  # a scipy.sparse.csr_array; SciPy ships no types
 
 SPECK = 1e-140  # an amount that counts as nothing, and whose square still does not underflow
-_MANY_CELLS = 10_000
 
 # Once glibc has freed a block this large, it stops handing smaller ones back to the system between
 # rounds, which otherwise costs up to a third of the time. The block itself is never touched.
@@ -31,13 +30,6 @@ def ratio(top: ArrayLike, bottom: ArrayLike, otherwise: ArrayLike = 0.0) -> Arra
         quotient: Array = np.asarray(np.divide(top, bottom))
     divides = np.not_equal(bottom, 0)
     return quotient if divides.all() else np.where(divides, quotient, otherwise)
-
-
-def at_most(values: Array, cap: Array) -> Array:
-    """`np.minimum`. Under a cap that the batch shares, clipping is twice as fast."""
-    if values.size > _MANY_CELLS and cap.shape[-1] == 1 < values.shape[-1]:
-        return values.clip(-np.inf, cap)
-    return np.minimum(values, cap)
 
 
 def patch(target: Array, mask: Mask, formula: Callable[..., Array], *arguments: Array) -> Array:

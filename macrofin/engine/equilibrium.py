@@ -70,7 +70,7 @@ def at_given_volatility(
     inputs: Inputs, layout: Layout, search: Search, slack: float = 1.0
 ) -> Equilibrium:
     """Iterate from above for the best equilibrium, and from below for the worst."""
-    box = box_of(inputs)
+    box = evolve(box_of(inputs), ample=_ample(inputs))
     start = box.high if search.equilibrium == "best" else box.low
     start = np.broadcast_to(start, (len(start), inputs.batch))
     # A cascade can pass through the unknowns one at a time.
@@ -131,8 +131,8 @@ def box_of(inputs: Inputs) -> Box:
         most_assets = most_assets * (1 + 1e-9)  # clear of the linear solver's error
     negligible_assets = most_assets.min(axis=1, keepdims=True) * np.finfo(float).eps + SPECK
     if not network.promise_sector.size:
-        return Box(inputs.own_assets, most_assets, negligible_assets, _ample(inputs))
-    most_promised = network.promise_guarantees @ inputs.limit
+        return Box(inputs.own_assets, most_assets, negligible_assets)
+    most_promised = inputs.most_promised
     # A promise matters through its guarantor's balance sheet, so that sets its scale.
     debts = inputs.pool_debts
     size = np.maximum(debts[network.promise_sector], inputs.own_assets[network.promise_sector])
@@ -143,7 +143,6 @@ def box_of(inputs: Inputs) -> Box:
         negligible=state_of(
             negligible_assets, -negligible_promise.min(axis=1, keepdims=True) - SPECK
         ),
-        ample=_ample(inputs),
     )
 
 
@@ -154,7 +153,7 @@ def _ample(inputs: Inputs) -> Array | None:
     is_felt[network.equity_shares.indices] = True
     if is_felt.all():
         return None
-    promises = network.layer_promises @ (network.promise_guarantees @ inputs.limit)
+    promises = network.layer_promises @ inputs.most_promised
     claims = (network.sector_layers @ (inputs.debt_widths + promises)).max(axis=1)
     ample = np.full((len(network.state_sector), 1), np.inf)
     ample[: network.sectors, 0] = np.where(is_felt, np.inf, claims * (1 + 1e-9))

@@ -52,9 +52,7 @@ def _by_debtor(at: Valuation, by_debt: Array) -> Array:
 
 
 def _guarantees_written(at: Valuation) -> Array:
-    network = at.network
-    by_layer = network.layer_promises @ (network.promise_guarantees @ at.guarantee_value)
-    return _by_pool_owner(at, by_layer)
+    return np.asarray(at.network.sector_guarantees @ at.guarantee_value)
 
 
 def _debt_guarantee(at: Valuation) -> Array:

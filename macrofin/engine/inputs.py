@@ -64,6 +64,11 @@ class Inputs:
         return self.cover * self.default_free[self.network.guarantee_debt]
 
     @cached_property
+    def most_promised(self) -> Array:
+        """The most that each summed promise can be."""
+        return np.asarray(self.network.promise_guarantees @ self.limit)
+
+    @cached_property
     def defers(self) -> bool:
         """Whether any debt is more than its barrier."""
         return bool((self.barrier < self.default_free).any())

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
-from attrs import frozen
+from attrs import fields, frozen
 from scipy import sparse
 
 from macrofin.arrays import Array, Index, Sparse, ratio
@@ -243,8 +243,8 @@ class Jacobians:
 
     @property
     def _moves_no_price(self) -> bool:
-        moved = self.state, self.deviation, self.face, self.due, self.face_price, self.cap
-        return all(change is None for change in moved)
+        changes = (field.name for field in fields(Jacobians) if field.default is None)
+        return all(getattr(self, name) is None for name in changes if name != "own_assets")
 
     @cached_property
     def next_state(self) -> Sparse:

@@ -57,6 +57,11 @@ class Network:
         return summing(self.layer_sector, self.sectors)
 
     @cached_property
+    def sector_guarantees(self) -> Sparse:
+        """Sums guarantees into the sectors that write them."""
+        return summing(self.layer_sector[self.guarantee_layer], self.sectors)
+
+    @cached_property
     def pool_of_layers(self) -> Index | slice:
         return as_rows(self.layer_pool)
 
@@ -72,9 +77,8 @@ class Network:
     @cached_property
     def _funding(self) -> Sparse:
         """From each sector to those whose assets it can pay into."""
-        owner = self.layer_sector
-        payers = summing(owner[self.debt_layer], self.sectors)
-        payers += summing(owner[self.guarantee_layer], self.sectors) @ self.debt_guarantees.T
+        payers = summing(self.layer_sector[self.debt_layer], self.sectors)
+        payers += self.sector_guarantees @ self.debt_guarantees.T
         return (payers @ (self.debt_shares + self.debt_amounts).T + self.equity_shares.T).tocsr()
 
     def unfunded(self, has_own_assets: Mask) -> Mask:

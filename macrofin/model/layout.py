@@ -192,7 +192,7 @@ def _lines(
 
 
 def _ends(links: Sequence[Any]) -> Iterator[list[str]]:
-    """The links' three names. Spelt out, this is twice as fast as by role."""
+    """The links' three names. They are spelt out, as looking them up by role is slower."""
     if isinstance(links[0], Holding):
         yield [link.holder for link in links]
         yield [link.issuer for link in links]

@@ -6,9 +6,11 @@ import numpy as np
 from attrs import frozen
 from scipy.special import log_ndtr
 
-from macrofin.arrays import Array, Mask, at_most, patch, ratio
+from macrofin.arrays import Array, Mask, patch, ratio
 from macrofin.pricing import options
 from macrofin.pricing.options import GAUSS_NODES, GAUSS_WEIGHTS, distance, normal_cdf
+
+_MANY_CELLS = 10_000
 
 
 @frozen(eq=False, slots=False)
@@ -61,7 +63,7 @@ class Band:
     def _covered(self) -> Array:
         """What the band would be paid from today's assets, in an array that may be overwritten."""
         assets, floor, width, _ = self.terms
-        return at_most((assets - floor).clip(0, np.inf) if floor.any() else assets, width)
+        return _at_most((assets - floor).clip(0, np.inf) if floor.any() else assets, width)
 
     @cached_property
     def _at_risk(self) -> Array | None:
@@ -86,6 +88,13 @@ class Band:
         if not self.deviation.any():
             return fraction
         return patch(fraction, self.is_thin, averaged, *self.terms).clip(0, 1)
+
+
+def _at_most(values: Array, cap: Array) -> Array:
+    """`np.minimum`. Under a cap that a large batch shares, clipping is quicker."""
+    if values.size > _MANY_CELLS and cap.shape[-1] == 1 < values.shape[-1]:
+        return values.clip(-np.inf, cap)
+    return np.minimum(values, cap)
 
 
 def _paid_at_large_deviation(

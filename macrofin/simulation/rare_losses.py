@@ -5,10 +5,9 @@ from functools import cached_property
 import numpy as np
 from attrs import frozen
 
-from macrofin.arrays import Array, Sparse, column, ratio, summing
+from macrofin.arrays import Array, Sparse, column, ratio
 from macrofin.engine.inputs import Inputs
 from macrofin.engine.linear import scale_columns
-from macrofin.engine.network import Network
 from macrofin.engine.valuation import Valuation
 
 _TAIL = 0.01
@@ -31,8 +30,8 @@ def typical_losses(today: Valuation, net_worth: Array) -> Array:
         by_layer = np.minimum(ratio(depth[network.layer_sector], today.widths), 1)
         return inputs.default_free * by_layer[network.debt_layer]
 
-    written = scale_columns(_by_guarantor(network), inputs.cover[:, 0]) @ network.debt_guarantees.T
-    stakes = _held_shares(inputs) + written
+    written = scale_columns(network.sector_guarantees, inputs.cover[:, 0])
+    stakes = _held_shares(inputs) + written @ network.debt_guarantees.T
     passed_on = np.sqrt(stakes.power(2) @ lost_at(depth) ** 2)
     return lost_at(np.maximum(depth, passed_on))[:, 0]
 
@@ -73,7 +72,7 @@ class Unseen:
         network = self.inputs.network
         direct = network.sector_layers @ (network.layer_debts @ self._puts)
         direct += _held_shares(self.inputs).power(2) @ self.debts
-        direct += _by_guarantor(network) @ self.guarantees
+        direct += network.sector_guarantees @ self.guarantees
         return network.look_through(column(np.sqrt(direct)))[:, 0] ** 2
 
     @cached_property
@@ -92,7 +91,7 @@ class Unseen:
     def _dishonoured(self) -> Array:
         """A guarantor may fail on paths that were missed, just when it is called."""
         network = self.inputs.network
-        missed = _by_guarantor(network).T @ self.missed_defaults
+        missed = network.sector_guarantees.T @ self.missed_defaults
         promise = self._cover * self.typical_loss[network.guarantee_debt]
         return np.asarray(_SQUARE_OF_DEPTH * (missed * promise) ** 2)
 
@@ -101,7 +100,3 @@ def _held_shares(inputs: Inputs) -> Sparse:
     """The share of each debt that each sector holds."""
     network, per_unit = inputs.network, ratio(inputs.face_price, inputs.default_free)
     return network.debt_shares + scale_columns(network.debt_amounts, per_unit[:, 0])
-
-
-def _by_guarantor(network: Network) -> Sparse:
-    return summing(network.layer_sector[network.guarantee_layer], network.sectors)

@@ -1,13 +1,14 @@
 """A simulation's averages as tables. A probability has an honest error, or is a bound."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from attrs import frozen
 from scipy.special import gammaincinv
 
-from macrofin.arrays import Array, Index, ratio
+from macrofin.arrays import Array, Index, Mask, ratio
 from macrofin.engine.indicators import leverage_ratio, named_rows, row_index
 from macrofin.engine.inputs import Inputs
 from macrofin.model.layout import Layout
@@ -20,12 +21,30 @@ NO_DEFAULT, THE_REST = "(none)", "(any other)"
 _FEW_SIGHTINGS, _HANDFUL = 30**-0.5, 5**-0.5  # the relative errors of so many
 
 
-def _widening(scatter: Array, estimate: Array, errors: int = 2) -> Array:
+def _widened(scatter: Array, estimate: Array, errors: int = 2) -> Array:
     """An estimate of something rare that is too low also scatters too little.
 
-    This factor gives about the scatter that a value so many errors higher would have.
+    This is about the scatter that a value so many errors higher would have.
     """
-    return np.asarray(np.exp(errors * np.minimum(ratio(scatter, np.abs(estimate)), 1)))
+    return np.asarray(scatter * np.exp(errors * np.minimum(ratio(scatter, np.abs(estimate)), 1)))
+
+
+@frozen(eq=False)
+class _Chance:
+    """Probabilities and their errors. One that too few paths show is an upper bound."""
+
+    value: Array
+    error: Array
+    is_bound: Mask
+
+    @property
+    def missed(self) -> Array:
+        """The error of those that rest on a few paths or none. For any other, 0."""
+        is_rare = self.error > _FEW_SIGHTINGS * self.value
+        return np.where(self.is_bound, self.value / 1.96, is_rare * self.error)
+
+    def columns(self, value: str = "probability", error: str = "standard_error") -> dict[str, Any]:
+        return {value: self.value, error: self.error, "is_bound": self.is_bound}
 
 
 @frozen(eq=False, slots=False)
@@ -48,7 +67,7 @@ class TableMaker:
     is_steered: bool
     default_column: str
 
-    def _chance(self, name: str, label: str, error: str) -> dict[str, Array]:
+    def _chance(self, name: str) -> _Chance:
         chance = np.minimum(self.averages.mean(name).ravel(), 1)
         scatter, rarer = self.averages.error(name).ravel(), np.minimum(chance, 1 - chance)
         relative, seen = ratio(scatter, rarer), rarer * self.paths
@@ -56,7 +75,7 @@ class TableMaker:
         is_light = (seen < 0.25) & (chance < 0.5)
         poisson = (gammaincinv(seen + 1, 0.975) - seen) / self.paths / 1.96
         # Steered paths weigh unlike, and a run that lacks the heavy ones is lower still.
-        skewed = scatter * _widening(scatter, rarer, errors=3)
+        skewed = _widened(scatter, rarer, errors=3)
         # Evenly spread blocks can all count alike. The error is then that of one path, and not 0.
         is_alike = scatter <= 1e-7 * chance
         scatter = np.select(
@@ -67,36 +86,36 @@ class TableMaker:
         # A handful of light paths says nothing of the likelier ways that no path took.
         is_bound = (chance == 0) | (is_light & (relative > _HANDFUL))
         bound = -np.expm1(np.log(0.05) / self.paths)  # at which seeing nothing is still plausible
-        return {
-            label: np.where(is_bound, bound + chance, chance),
-            error: np.where(is_bound, 0.0, scatter),
-            "is_bound": is_bound,
-        }
+        return _Chance(chance + is_bound * bound, np.where(is_bound, 0.0, scatter), is_bound)
+
+    @cached_property
+    def _sector_defaults(self) -> _Chance:
+        return self._chance("sector_defaults")
+
+    @cached_property
+    def _debt_defaults(self) -> _Chance:
+        return self._chance("debt_defaults")
+
+    def _widened_error(self, name: str) -> Array:
+        return _widened(self.averages.error(name), self.averages.mean(name))
 
     def _error(self, name: str, unseen: Array) -> Array:
         """That of a value which may itself be rare, or may turn on puts that are."""
-        scatter = self.averages.error(name)
-        widened = scatter * _widening(scatter, self.averages.mean(name))
-        return np.asarray(np.maximum(widened, np.sqrt(scatter**2 + unseen)))
-
-    def _missed(self, name: str) -> Array:
-        """The error of a probability that rests on a few paths or none. For any other, 0."""
-        found = self._chance(name, "chance", "error")
-        is_rare = found["error"] > _FEW_SIGHTINGS * found["chance"]
-        return np.where(found["is_bound"], found["chance"] / 1.96, is_rare * found["error"])
+        with_unseen = np.sqrt(self.averages.error(name) ** 2 + unseen)
+        return np.asarray(np.maximum(self._widened_error(name), with_unseen))
 
     @cached_property
     def _unseen(self) -> Unseen:
-        scatter, missed = self.averages.error("put"), self._missed("debt_defaults")
+        scatter, missed = self.averages.error("put"), self._debt_defaults.missed
         # Few paths cannot show how much of a loss the guarantees would meet.
         left = np.minimum(ratio(self.averages.error("debt_value"), scatter), 1)
         return Unseen(
             self.inputs,
             self.typical_loss,
             put_scatter=scatter,
-            put_widened=scatter * _widening(scatter, self.averages.mean("put")),
+            put_widened=self._widened_error("put"),
             missed_losses=missed,
-            missed_defaults=self._missed("sector_defaults"),
+            missed_defaults=self._sector_defaults.missed,
             left_to_creditors=np.where(missed > 0, 1, left),
         )
 
@@ -117,7 +136,7 @@ class TableMaker:
             "equity": mean("equity"),
             "standard_error": self._error("equity", self._unseen.equity),
             "default_loss": mean("default_loss"),
-            **self._chance("sector_defaults", self.default_column, "probability_standard_error"),
+            **self._sector_defaults.columns(self.default_column, "probability_standard_error"),
             "net_worth": mean("total_assets") - claims,
             "leverage_ratio": leverage_ratio(mean("total_assets"), claims),
         }
@@ -129,17 +148,15 @@ class TableMaker:
         )
         guarantee = self._sum(self.layout.guarantees.debt, "guarantee_value", len(safe))
         lost = np.maximum(ratio(put - guarantee, safe), 0)
+        spread = options.credit_spread(lost, ratio(value, safe, 1.0), self.inputs.maturity[:, 0])
         columns = {
             "default_free": safe,
             "put": put,
             "guarantee": guarantee,
             "value": value,
             "standard_error": np.sqrt(self.averages.error("debt_value") ** 2 + self._unseen.debts),
-            "spread": options.credit_spread(
-                lost, ratio(value, safe, 1.0), self.inputs.maturity[:, 0]
-            )
-            + 0.0,
-            **self._chance("debt_defaults", self.default_column, "probability_standard_error"),
+            "spread": spread + 0.0,  # never -0
+            **self._debt_defaults.columns(self.default_column, "probability_standard_error"),
         }
         return pd.DataFrame(columns, row_index(self.layout, "debts"))
 
@@ -154,9 +171,7 @@ class TableMaker:
     def joint_defaults(self, paired: Index) -> pd.DataFrame:
         names = np.array(self.layout.names, dtype=object)[paired]
         pairs = {"sector": names.repeat(len(names)), "other": np.tile(names, len(names))}
-        table = pd.DataFrame(
-            self._chance("joint", "probability", "standard_error"), named_rows(pairs)
-        )
+        table = pd.DataFrame(self._chance("joint").columns(), named_rows(pairs))
         joint, error, is_bound = (table[name].to_numpy() for name in table)
         own = np.repeat(np.flatnonzero(pairs["sector"] == pairs["other"]), len(names))
         single = np.where(is_bound[own], np.nan, joint[own])
@@ -167,13 +182,13 @@ class TableMaker:
         return table[pairs["sector"] != pairs["other"]]
 
     def default_counts(self) -> pd.DataFrame:
-        table = pd.DataFrame(self._chance("count", "probability", "standard_error"))
+        table = pd.DataFrame(self._chance("count").columns())
         return table.rename_axis("defaults")
 
     def configurations(self, counted: Configurations) -> pd.DataFrame:
         names = np.array(self.layout.names, dtype=object)[counted.sectors]
         labels = [" + ".join(names[members]) or NO_DEFAULT for members in counted.members.T]
-        columns = self._chance("configuration", "probability", "standard_error")
+        columns = self._chance("configuration").columns()
         table = pd.DataFrame(columns, pd.Index([*labels, THE_REST], name="defaulters"))
         table.insert(0, "defaults", np.append(counted.members.sum(axis=0), np.nan))
         expected = self.averages.mean("configuration_loss")
