@@ -1,12 +1,14 @@
 """The numbers that stay still while the fixed point is found, as present values."""
 
-from functools import cached_property
+from functools import cached_property, reduce
+from operator import add
 from typing import Any
 
 import numpy as np
 from attrs import evolve, fields_dict, frozen
 
-from macrofin.arrays import Array, Index, column, ratio, take_batch
+from macrofin.arrays import Array, Index, Sparse, column, ratio, take_batch
+from macrofin.engine.linear import scale_columns
 from macrofin.engine.network import Network, network_of
 from macrofin.model.columns import Columns
 from macrofin.pricing.options import total_deviation
@@ -92,6 +94,20 @@ class Inputs:
     def pool_debts(self) -> Array:
         """The debts on each pool."""
         return np.asarray(self.network.pool_layers @ self.debt_widths)
+
+    @cached_property
+    def debt_holdings(self) -> list[tuple[Sparse, Array]]:
+        """Shares of debts and amounts of them, if any, each with what one unit is worth at par."""
+        network = self.network
+        both = (network.debt_shares, self.default_free), (network.debt_amounts, self.face_price)
+        return [(held, size) for held, size in both if held.nnz]
+
+    @cached_property
+    def debts_held(self) -> Sparse | None:
+        """The same in money, as one matrix, if the batch shares it. It saves sizing prices."""
+        if not self.debt_holdings or any(size.shape[1] > 1 for _, size in self.debt_holdings):
+            return None
+        return reduce(add, (scale_columns(held, size[:, 0]) for held, size in self.debt_holdings))
 
     @cached_property
     def layer_terms(self) -> tuple[Array, Array]:

@@ -5,14 +5,11 @@ from functools import cached_property
 import numpy as np
 from attrs import evolve, frozen
 
-from macrofin.arrays import Array, Index, Mask, Sparse
+from macrofin.arrays import Array, Index, Mask
 from macrofin.engine.inputs import Inputs
-from macrofin.engine.linear import scale_columns
 from macrofin.engine.network import Network
 from macrofin.pricing import options
 from macrofin.pricing.layers import Layers
-
-_CELLS_WORTH_A_MATRIX = 100_000
 
 
 @frozen(eq=False, slots=False)
@@ -191,20 +188,12 @@ class Valuation:
 def total_assets(inputs: Inputs, debt_price: Array, equity: Array | None) -> Array:
     """Own assets plus holdings at these prices. With no `equity`, holdings of it are left out."""
     network, assets = inputs.network, inputs.own_assets
-    for held, size in (
-        (network.debt_shares, inputs.default_free),
-        (network.debt_amounts, inputs.face_price),
-    ):
-        if held.nnz:
-            assets = _plus(_worth(held, size, debt_price), assets)
+    if debt_price.shape[1] > 1 and inputs.debts_held is not None:
+        assets = _plus(inputs.debts_held @ debt_price, assets)
+    else:
+        for held, size in inputs.debt_holdings:
+            assets = _plus(held @ (size * debt_price), assets)
     return assets if equity is None else _plus(network.equity_shares @ equity, assets)
-
-
-def _worth(held: Sparse, size: Array, price: Array) -> Array:
-    """What holders have. In a large batch, it is quicker to size the holdings than every price."""
-    if size.shape[1] == 1 and price.size > _CELLS_WORTH_A_MATRIX + 10 * held.nnz:
-        return np.asarray(scale_columns(held, size[:, 0]) @ price)
-    return np.asarray(held @ (size * price))
 
 
 def _plus(fresh: Array, other: Array) -> Array:

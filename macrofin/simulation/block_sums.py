@@ -43,10 +43,12 @@ class Configurations:
     def _known(self) -> Array:
         return np.asarray(self.keys @ self.members)
 
-    def positions(self, defaults: Mask) -> Index:
-        codes = np.einsum("i,ij->j", self.keys, defaults[as_rows(self.sectors)])
+    def found_in(self, defaults: Mask) -> tuple[Index, Index]:
+        """On each path, how many of these sectors default, and the position of their set."""
+        both = np.stack([np.ones(len(self.keys)), self.keys])
+        counts, codes = both @ defaults[as_rows(self.sectors)].astype(float)
         at = np.minimum(np.searchsorted(self._known, codes), len(self._known) - 1)
-        return np.where(self._known[at] == codes, at, len(self._known))
+        return counts.astype(np.intp), np.where(self._known[at] == codes, at, len(self._known))
 
 
 @frozen(eq=False)
@@ -78,6 +80,7 @@ class BlockSums:
                 sums[name] = sums.get(name, 0) + total
             for key, (loss, edges) in self.losses.items():
                 bins[key] = bins.get(key, 0) + binned(loss.parts(at), weights, edges)
+            del defaults, at  # so that the next piece can use their memory
         self._control(sums, weight)
         return sums, bins, weight
 
@@ -92,17 +95,21 @@ class BlockSums:
             if weights is not None:
                 return np.asarray(np.einsum("ij,j->i", values, weights))
             if values.dtype == bool:
-                return np.asarray(values.sum(axis=1, dtype=np.int32))
+                packed = np.packbits(np.asarray(values, dtype=bool), axis=1)
+                return np.asarray(np.bitwise_count(packed).sum(axis=1))
             return np.asarray(np.einsum("ij->i", values))
 
-        def in_money(fraction: Array) -> Array:
-            size = at.inputs.default_free
-            return size[:, 0] * total(fraction) if size.shape[1] == 1 else total(size * fraction)
+        def total_of_debts(fraction: Array) -> Array:
+            if weights is None:
+                return np.asarray(np.einsum("ij,ij->i", safe, fraction))
+            return total(safe * fraction)
 
-        puts, counted = INDICATORS["debts"]["put"](at), self.configurations.sectors
+        safe, counted = at.inputs.default_free, self.configurations.sectors
         sets = self.configurations.members.shape[1] + 1
-        position = self.configurations.positions(defaults.drawn)
-        lost = np.isin(layout.debts.owner, counted) @ defaults.losses(puts)
+        count, position = self.configurations.found_in(defaults.drawn)
+        lost = np.einsum(
+            "ij,ij->j", safe * column(np.isin(layout.debts.owner, counted)), defaults.lost
+        )
         pairs = defaults.of_sectors[self.paired] * 1.0
         joint = (pairs if weights is None else pairs * weights) @ pairs.T
         np.fill_diagonal(joint, pairs @ weight)
@@ -112,16 +119,14 @@ class BlockSums:
             "equity": total(at.equity),
             "default_loss": total(INDICATORS["sectors"]["default_loss"](at)),
             "sector_defaults": total(defaults.of_sectors),
-            "default_free": total(at.inputs.default_free),
-            "put": total(puts),
-            "debt_value": in_money(at.debt_price),
+            "default_free": total(safe),
+            "put": total_of_debts(at.layers.lost[at.network.layer_of_debts]),
+            "debt_value": total_of_debts(at.debt_price),
             "debt_defaults": total(defaults.of_layers)[at.network.debt_layer],
             "promised": total(at.promised),
             "guarantee_value": total(at.guarantee_value),
             "joint": joint,
-            "count": np.bincount(
-                defaults.drawn[counted].sum(axis=0, dtype=np.int32), weight, len(counted) + 1
-            ),
+            "count": np.bincount(count, weight, len(counted) + 1),
             "configuration": np.bincount(position, weight, sets),
             "configuration_loss": np.bincount(position, weight * lost, sets),
         }

@@ -39,15 +39,15 @@ class PathDefaults:
             return self.at.defaults
         return self.generator.random(self.of_sectors.shape) < self.of_sectors
 
-    def losses(self, puts: Array) -> Array:
-        """What each debt loses, given whether its issuer's default was drawn."""
+    @property
+    def lost(self) -> Array:
+        """The fraction that each debt loses, given whether its issuer's default was drawn."""
+        at, layer = self.at, self.at.network.layer_of_debts
         if self._is_certain:
-            return puts
-        at, layer = self.at, self.at.network.debt_layer
+            return at.layers.lost[layer]
         issuer = at.network.layer_sector[layer]
         chance, going_on = self.of_sectors[issuer], at.layers.lost_without_default[layer]
-        going_on = going_on * at.inputs.default_free
-        in_default = ratio(np.maximum(puts - going_on, 0), chance)
+        in_default = ratio(np.maximum(at.layers.lost[layer] - going_on, 0), chance)
         return np.where(self.drawn[issuer], in_default, ratio(going_on, 1 - chance))
 
     @property

@@ -7,7 +7,7 @@ import numpy as np
 from attrs import frozen
 from scipy.special import ndtri
 
-from macrofin.arrays import Array, take_batch
+from macrofin.arrays import Array, column, take_batch
 from macrofin.engine.batches import chunk_size
 from macrofin.engine.valuation import Valuation
 from macrofin.errors import InputError
@@ -63,13 +63,13 @@ class Sampler:
 
     def paths(self, group: range) -> Iterator[tuple[int, PathDefaults, Array | None]]:
         """Settled pieces, each with its block, and with its paths' weights if not all are 1."""
+        settle = self.path_generator.settle
         if len(group) == 1:
             for normals, weights, generator in self._drawn(group[0]):
-                at = self.path_generator.settle(normals, generator)
-                yield group[0], PathDefaults(at, generator), weights
+                yield group[0], PathDefaults(settle(normals, generator), generator), weights
             return
         every, weighed, generators = zip(*(next(self._drawn(x)) for x in group), strict=True)
-        whole = self.path_generator.settle(np.hstack(every), generators[0])
+        whole = settle(np.hstack(every), generators[0])
         for number, block in enumerate(group):
             part = slice(number * self.size, (number + 1) * self.size)
             at = Valuation(whole.inputs.take(part), take_batch(whole.state, part))
@@ -88,7 +88,7 @@ class Sampler:
         for start in range(0, self.size, piece):
             count = min(piece, self.size - start)
             if points is None:
-                normals = generator.standard_normal((dimensions, count))
+                normals = _mirrored(generator.standard_normal((dimensions, count // 2)))
             else:
                 normals = ndtri(np.ascontiguousarray(points[:, start : start + count]))
             weights = None
@@ -97,6 +97,14 @@ class Sampler:
                 self.steering.move(steered, generator)
                 weights = self.steering.weights(normals)
             yield normals, weights, generator
+
+
+def _mirrored(normals: Array) -> Array:
+    """These columns, and then their opposites: antithetic draws.
+
+    They cost half as much, and a value that rises with the assets scatters less over such pairs.
+    """
+    return (normals[:, None] * column([1, -1])).reshape(len(normals), -1)
 
 
 def pilot(
