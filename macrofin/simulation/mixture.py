@@ -1,13 +1,15 @@
 """The distribution that steered paths are drawn from, and the weights that undo it."""
 
-from collections.abc import Sequence
+import math
+from collections import Counter
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 
 import numpy as np
 from attrs import frozen
 from scipy.special import expit
 
-from macrofin.arrays import Array, Index, column, summing
+from macrofin.arrays import Array, Index, Mask, column, summing
 from macrofin.engine.linear import scale_columns
 
 _WIDE_SHARE = 0.25
@@ -20,10 +22,12 @@ class Aim:
     Attributes:
         shift: Their mean.
         axes: Orthonormal columns, along which they lie close to that mean. There may be none.
+        sectors: Whose defaults they are.
     """
 
     shift: Array
     axes: Array
+    sectors: frozenset[int] = frozenset()
 
     @property
     def width(self) -> float:
@@ -41,6 +45,23 @@ class Steering:
 
     aims: Sequence[Aim]
     shares: Array
+    candidates: int = 0  # how many of the watched sectors may default
+
+    def aims_at(self, sets: Iterable[Iterable[int]]) -> Mask:
+        """Which sets of defaulters have an aim."""
+        return np.array([frozenset(each) in self._sets for each in sets], dtype=bool)
+
+    def aims_at_every(self, counts: Iterable[int]) -> Mask:
+        """For which numbers of defaults every set has an aim."""
+        sizes = Counter(map(len, self._sets))
+        return np.array([sizes[count] >= math.comb(self.candidates, count) for count in counts])
+
+    @cached_property
+    def _sets(self) -> set[frozenset[int]]:
+        """That nobody defaults is well known once each single default is."""
+        sets = {aim.sectors for aim in self.aims}
+        singles = sum(len(each) == 1 for each in sets)
+        return sets | {frozenset()} if singles == self.candidates else sets
 
     @cached_property
     def _shifts(self) -> Array:

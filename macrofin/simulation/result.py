@@ -126,13 +126,15 @@ class Simulation(Result):
         none, watched = self.default_counts.iloc[0], self.settings["watch"]
         among = "" if watched is None else f" among {listing(watched)}"
         within = f"{among} over {words.years(self.economy.horizon)}"
-        told = f"On {self.paths:,} {self.measure} paths, no default was seen{within}."
-        if not self.default_counts["is_bound"][1:].all():
-            some = 1 - none["probability"] * (not none["is_bound"])
-            told = (
-                f"On {self.paths:,} paths, the {self.measure} probability of some default"
-                f"{within} is {numbers.percent(some)}."
-            )
+        some = 1 - none["probability"] * (not none["is_bound"])
+        margin = 1.96 * none["standard_error"]
+        size = "is" if some > margin else "is below"
+        told = (
+            f"On {self.paths:,} paths, the {self.measure} probability of some default"
+            f"{within} {size} {numbers.percent(some if some > margin else some + margin)}."
+        )
+        if some == 0 and self.default_counts["is_bound"][1:].all():
+            told = f"On {self.paths:,} {self.measure} paths, no default was seen{within}."
         return words.sentences(told, self.economy.unit and f"Amounts are in {self.economy.unit}.")
 
     def _blocks(self) -> list[Block]:
@@ -216,7 +218,7 @@ def cautions_on(run: Simulation) -> list[str]:
     if debtors := _seldom_seen(run):
         cautions.append(
             f"About five paths or fewer show a loss on the debts of {words.series(debtors)}, "
-            "so their puts and spreads can be far too low. Draw more paths, or watch them."
+            "so their puts and spreads can be far too low. Draw more paths, or watch a few of them."
         )
     return [*cautions, *run.notes]
 

@@ -132,7 +132,7 @@ def simulate(
         block_sums.typical_loss,
         averages,
         plain_paths,
-        steering is not None,
+        steering,
         DEFAULT_COLUMN[measure],
     )
     joint_defaults = make.joint_defaults(block_sums.paired)

@@ -1,5 +1,6 @@
 """Importance sampling: where to steer paths so that watched sectors' rare defaults are seen."""
 
+from collections.abc import Sequence
 from itertools import combinations
 
 import numpy as np
@@ -23,17 +24,18 @@ def steering_towards(paths: PathGenerator, watched: Index, seed: list[int]) -> S
     if (plain < 0).all(axis=0).mean() > _RARE:
         return None
     nearest = watched[np.argsort(np.quantile(plain, _RARE, axis=1))[:_MOST_STEERED_ALONE]]
-    found = (_shift_towards(paths, sector, seed) for sector in nearest[:, None])
-    alone = [shift for shift in found if shift is not None]
+    found = {int(sector): _shift_towards(paths, sector[None], seed) for sector in nearest}
+    alone = {sector: shift for sector, shift in found.items() if shift is not None}
     together = _shift_towards(paths, watched, seed) if len(watched) > 1 else None
-    groups = [_aim(shift, [shift]) for shift in alone], _combined(alone)
+    groups = [_aim(shift, [sector], alone) for sector, shift in alone.items()], _combined(alone)
     # A larger group gets more of the paths, though each of its shifts gets fewer.
     aims = [aim for group in groups for aim in group]
     shares = [len(group) ** -0.5 for group in groups for _ in group]
     if together is not None:  # the rarest event, and the one most asked for, gets a third
-        aims.append(_aim(together, alone))
+        aims.append(_aim(together, watched.tolist(), alone))
         shares.append(sum(shares) / 2 or 1)
-    return Steering(aims, np.divide(shares, sum(shares))) if aims else None
+    candidates = len(watched) - len(found) + len(alone)
+    return Steering(aims, np.divide(shares, sum(shares)), candidates) if aims else None
 
 
 def _shift_towards(paths: PathGenerator, sectors: Index, seed: list[int]) -> Array | None:
@@ -43,7 +45,7 @@ def _shift_towards(paths: PathGenerator, sectors: Index, seed: list[int]) -> Arr
     """
     shift, spread = np.zeros(paths.dimensions), None
     for attempt in range(_MOST_ATTEMPTS):
-        run = pilot(paths, stream(seed, 1, attempt), Steering([_aim(shift, [])], np.ones(1)))
+        run = pilot(paths, stream(seed, 1, attempt), Steering([_aim(shift, [], {})], np.ones(1)))
         pieces = [(x.margins[sectors], x.at.inputs.own_assets.sum(axis=0), z) for x, z in run]
         margins, wealth, normals = (
             np.concatenate(each, axis=-1) for each in zip(*pieces, strict=True)
@@ -67,20 +69,21 @@ def _shift_towards(paths: PathGenerator, sectors: Index, seed: list[int]) -> Arr
     return None
 
 
-def _combined(alone: list[Array]) -> list[Aim]:
+def _combined(alone: dict[int, Array]) -> list[Aim]:
     """Shifts for every set of a few sectors, or else for pairs and for ever larger sets."""
     count = len(alone)
     largest = count if count <= _MOST_IN_EVERY_COMBINATION else 2
-    sets = [x for size in range(2, largest + 1) for x in combinations(range(count), size)]
-    sets += [tuple(range(size)) for size in range(largest + 1, count + 1)]
-    members = ([alone[at] for at in each] for each in sets)
-    return [_aim(_nearest_past(np.column_stack(each)), each) for each in members]
+    sets = [x for size in range(2, largest + 1) for x in combinations(alone, size)]
+    sets += [tuple(alone)[:size] for size in range(largest + 1, count + 1)]
+    shifts = (_nearest_past(np.column_stack([alone[at] for at in each])) for each in sets)
+    return [_aim(shift, each, alone) for shift, each in zip(shifts, sets, strict=True)]
 
 
-def _aim(shift: Array, alone: list[Array]) -> Aim:
+def _aim(shift: Array, sectors: Sequence[int], alone: dict[int, Array]) -> Aim:
     """Its axes span the shifts towards each of its sectors, but for slight differences."""
-    each = np.reshape(alone, (len(alone), len(shift))).T
-    return Aim(shift, orth(each, rcond=0.1) if alone else each)
+    own = [towards for sector, towards in alone.items() if sector in sectors]
+    each = np.reshape(own, (len(own), len(shift))).T
+    return Aim(shift, orth(each, rcond=0.1) if own else each, frozenset(sectors))
 
 
 def _nearest_past(shifts: Array) -> Array:

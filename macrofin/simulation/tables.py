@@ -1,6 +1,8 @@
 """A simulation's averages as tables. A probability has an honest error, or is a bound."""
 
+from collections.abc import Iterable
 from functools import cached_property
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -15,6 +17,7 @@ from macrofin.model.layout import Layout
 from macrofin.pricing import options
 from macrofin.simulation.averages import Averages
 from macrofin.simulation.block_sums import Configurations
+from macrofin.simulation.mixture import Steering
 from macrofin.simulation.rare_losses import Unseen
 
 NO_DEFAULT, THE_REST = "(none)", "(any other)"
@@ -55,7 +58,7 @@ class TableMaker:
         inputs: The economy's, as of today.
         typical_loss: What each debt loses, when it loses anything.
         paths: How many were drawn without steering.
-        is_steered: Whether as many again were drawn with it.
+        steering: How as many again were drawn, if they were.
         default_column: The name of the default probability, which tells its measure.
     """
 
@@ -64,10 +67,14 @@ class TableMaker:
     typical_loss: Array
     averages: Averages
     paths: int
-    is_steered: bool
+    steering: Steering | None
     default_column: str
 
-    def _chance(self, name: str) -> _Chance:
+    def _unaimed(self, sets: Iterable[Iterable[int]]) -> Mask | bool:
+        return self.steering is not None and ~self.steering.aims_at(sets)
+
+    def _chance(self, name: str, is_unaimed: Mask | bool) -> _Chance:
+        """Steered paths may see only a sliver of what `is_unaimed`, so plain ones vouch for it."""
         chance = np.minimum(self.averages.mean(name).ravel(), 1)
         scatter, rarer = self.averages.error(name).ravel(), np.minimum(chance, 1 - chance)
         relative, seen = ratio(scatter, rarer), rarer * self.paths
@@ -78,23 +85,26 @@ class TableMaker:
         skewed = _widened(scatter, rarer, errors=3)
         # Evenly spread blocks can all count alike. The error is then that of one path, and not 0.
         is_alike = scatter <= 1e-7 * chance
+        is_seldom = (relative > _FEW_SIGHTINGS) | (is_unaimed & (seen < _FEW_SIGHTINGS**-2))
         scatter = np.select(
-            [is_alike, is_light, relative > _FEW_SIGHTINGS],
+            [is_alike, is_light, is_seldom],
             [1 / self.paths, skewed, np.maximum(scatter, poisson)],
-            skewed if self.is_steered else scatter,
+            scatter if self.steering is None else skewed,
         )
         # A handful of light paths says nothing of the likelier ways that no path took.
-        is_bound = (chance == 0) | (is_light & (relative > _HANDFUL))
+        is_bound = (chance == 0) | (is_light & (is_unaimed | (relative > _HANDFUL)))
         bound = -np.expm1(np.log(0.05) / self.paths)  # at which seeing nothing is still plausible
         return _Chance(chance + is_bound * bound, np.where(is_bound, 0.0, scatter), is_bound)
 
     @cached_property
     def _sector_defaults(self) -> _Chance:
-        return self._chance("sector_defaults")
+        return self._chance(
+            "sector_defaults", self._unaimed([at] for at in range(len(self.layout.names)))
+        )
 
     @cached_property
     def _debt_defaults(self) -> _Chance:
-        return self._chance("debt_defaults")
+        return self._chance("debt_defaults", self._unaimed([at] for at in self.layout.debts.owner))
 
     def _widened_error(self, name: str) -> Array:
         return _widened(self.averages.error(name), self.averages.mean(name))
@@ -171,7 +181,8 @@ class TableMaker:
     def joint_defaults(self, paired: Index) -> pd.DataFrame:
         names = np.array(self.layout.names, dtype=object)[paired]
         pairs = {"sector": names.repeat(len(names)), "other": np.tile(names, len(names))}
-        table = pd.DataFrame(self._chance("joint").columns(), named_rows(pairs))
+        chance = self._chance("joint", self._unaimed(product(paired, repeat=2)))
+        table = pd.DataFrame(chance.columns(), named_rows(pairs))
         joint, error, is_bound = (table[name].to_numpy() for name in table)
         own = np.repeat(np.flatnonzero(pairs["sector"] == pairs["other"]), len(names))
         single = np.where(is_bound[own], np.nan, joint[own])
@@ -182,13 +193,16 @@ class TableMaker:
         return table[pairs["sector"] != pairs["other"]]
 
     def default_counts(self) -> pd.DataFrame:
-        table = pd.DataFrame(self._chance("count").columns())
-        return table.rename_axis("defaults")
+        counts = range(len(self.averages.mean("count")))
+        is_unaimed = self.steering is not None and ~self.steering.aims_at_every(counts)
+        return pd.DataFrame(self._chance("count", is_unaimed).columns()).rename_axis("defaults")
 
     def configurations(self, counted: Configurations) -> pd.DataFrame:
         names = np.array(self.layout.names, dtype=object)[counted.sectors]
         labels = [" + ".join(names[members]) or NO_DEFAULT for members in counted.members.T]
-        columns = self._chance("configuration").columns()
+        sets = (counted.sectors[members] for members in counted.members.T)
+        is_unaimed = self.steering is not None and np.append(self._unaimed(sets), True)  # the rest
+        columns = self._chance("configuration", is_unaimed).columns()
         table = pd.DataFrame(columns, pd.Index([*labels, THE_REST], name="defaulters"))
         table.insert(0, "defaults", np.append(counted.members.sum(axis=0), np.nan))
         expected = self.averages.mean("configuration_loss")

@@ -58,6 +58,26 @@ def test_the_errors_of_rare_defaults(count, distance, watch):
     assert_covered(misses, alike=4)
 
 
+@pytest.mark.parametrize(("count", "watched", "distance"), [(6, 2, 3.5), (10, 10, 4.2)])
+def test_the_errors_of_what_steering_does_not_aim_at(count, watched, distance):
+    """The unwatched firms, and most sets of three or more among ten."""
+    economy, misses = firms(count, distance=distance, correlation=0.3), []
+    owed = economy.sectors[0].debts["debt"].claim
+    sets = np.array([exactly(k, watched, distance, 0.3) for k in range(watched + 1)])
+    counts = sets * [math.comb(watched, k) for k in range(watched + 1)]
+    for seed in range(4 * TIMES):
+        run = mf.simulate(economy, paths=8192, rng=seed, watch=[f"f{x}" for x in range(watched)])
+        chance = "default_probability", "probability_standard_error"
+        debts = run.debts["value"] - 100 + oracle.call(100, owed, 0.2)
+        misses += [
+            *misses_in(run.sectors, norm.sf(distance), *chance),
+            *misses_in(run.default_counts, counts),
+            *debts / run.debts["standard_error"],
+        ]
+        assert not run.default_counts["is_bound"][[0, 1, 2, watched]].any()
+    assert_covered(misses, alike=4)
+
+
 def test_the_errors_of_equity_however_long_its_tail():
     terms = [(assets, s) for assets in (3, 30, 100, 300) for s in (0.5, 1.5, 2.5, 4)][1:]
     sectors = [

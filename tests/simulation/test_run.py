@@ -62,6 +62,12 @@ def test_the_identities_hold_for_the_averages(economy):
     assert "nan" not in str(run).split()
 
 
+def test_past_32_risks_paths_come_in_opposite_pairs():
+    """A firm whose barrier is its median then defaults on exactly one path of each pair."""
+    run = mf.simulate(firms(33, distance=0, correlation=0.3), paths=1024, rng=0)
+    assert (run.sectors["default_probability"] == 0.5).all()
+
+
 def test_joint_conditional_counts_and_configurations():
     run = mf.simulate(firms(3, correlation=0.5), paths=60_000, rng=1)
     both = exactly(2, 2, 1, 0.5)

@@ -46,3 +46,13 @@ def test_a_put_that_rests_on_a_few_paths_is_flagged():
     ]
     told = ["loss on the debts of f0 and f1" in " ".join(str(run).split()) for run in runs]
     assert told == [True, False, False]
+
+
+def test_past_twenty_watched_sectors_the_rest_are_bounds():
+    economy = firms(24, distance=5, correlation=0.3)
+    run = mf.simulate(economy, paths=2048, rng=0, watch=[f"f{at}" for at in range(24)])
+    measured = run.sectors[~run.sectors["is_bound"]]
+    assert 15 <= len(measured) <= 20
+    assert run.default_counts["is_bound"][1]
+    assert "probability of some default among" in str(run)
+    assert "year is below 0.3" in " ".join(str(run).split())  # 3.69 of 1,024 plain paths
