@@ -58,12 +58,14 @@ def test_the_errors_of_rare_defaults(count, distance, watch):
     assert_covered(misses, alike=4)
 
 
-@pytest.mark.parametrize(("count", "watched", "distance"), [(6, 2, 3.5), (10, 10, 4.2)])
-def test_the_errors_of_what_steering_does_not_aim_at(count, watched, distance):
+@pytest.mark.parametrize(
+    ("count", "watched", "distance", "correlation"), [(6, 2, 4, 0.8), (10, 10, 4.2, 0.2)]
+)
+def test_the_errors_of_what_steering_does_not_aim_at(count, watched, distance, correlation):
     """The unwatched firms, and most sets of three or more among ten."""
-    economy, misses = firms(count, distance=distance, correlation=0.3), []
+    economy, misses = firms(count, distance=distance, correlation=correlation), []
     owed = economy.sectors[0].debts["debt"].claim
-    sets = np.array([exactly(k, watched, distance, 0.3) for k in range(watched + 1)])
+    sets = np.array([exactly(k, watched, distance, correlation) for k in range(watched + 1)])
     counts = sets * [math.comb(watched, k) for k in range(watched + 1)]
     for seed in range(4 * TIMES):
         run = mf.simulate(economy, paths=8192, rng=seed, watch=[f"f{x}" for x in range(watched)])
