@@ -1,6 +1,7 @@
 """Hypothesis strategies for testing code that works on economies. Needs the `testing` extra."""
 
 from collections.abc import Sequence
+from functools import cache
 from itertools import permutations
 from typing import Any
 
@@ -16,8 +17,10 @@ from macrofin.model.shocks import AssetFall, DebtChange, VolatilityChange
 __all__ = ["economies", "shocks"]
 
 _CURRENCY = "peso"
+_ZERO, _NONE = st.just(0.0), st.none()
 
 
+@cache  # here and below, since making a strategy takes longer than drawing from it
 def _numbers(low: float, high: float, *corners: float) -> st.SearchStrategy[float]:
     """Spread evenly over a range, with a fair chance of the corners, where ties happen."""
     spread = st.integers(0, 10_000).map(lambda step: low + (high - low) * step / 10_000)
@@ -27,7 +30,8 @@ def _numbers(low: float, high: float, *corners: float) -> st.SearchStrategy[floa
 _amounts = _numbers(1, 100, 0, 50, 100)
 _volatilities = _numbers(0.01, 0.8, 0, 0, 1e-4, 2)
 _fractions = _numbers(0.01, 1, 0, 0.5, 1)
-_durations = st.none() | _numbers(0.1, 15, 0, 0)
+_durations = _NONE | _numbers(0.1, 15, 0, 0)
+_default_costs, _dispersions = _ZERO | _fractions, _ZERO | _volatilities
 _currencies = st.sampled_from([None, None, None, _CURRENCY])
 
 
@@ -57,7 +61,7 @@ def economies(
     """
     powers = st.integers(-6, 15).map(lambda power: 10.0**power)
     scales = powers if draw(st.integers(0, 3)) == 3 else st.just(draw(powers))
-    volatilities = st.just(0.0) if draw(st.integers(0, 3)) == 3 else _volatilities
+    volatilities = _ZERO if draw(st.integers(0, 3)) == 3 else _volatilities
     is_real = marked and draw(st.integers(0, 3)) > 0  # or else in the papers' form
     sectors = [
         draw(_sectors(f"s{at}", draw(scales), volatilities, derived, is_real))
@@ -109,34 +113,45 @@ def _sectors(
     derived: bool,
     is_real: bool,
 ) -> Sector:
-    amounts = _amounts.map(lambda amount: amount * scale)
     derives, nets = derived and draw(st.booleans()), draw(st.integers(0, 3)) == 3
-    durations = _durations if is_real else st.none()
-    asset = st.builds(
-        Asset,
-        amounts,
-        currency=_currencies,
-        volatility=volatilities if derives else st.none(),
-        duration=durations,
-    )
-    debt = st.builds(
-        Debt,
-        short_term=amounts,
-        long_term=st.just(0) | amounts,
-        interest=st.just(0) | amounts.map(lambda amount: amount / 20),
-        long_term_weight=st.sampled_from([0.5, 0, 1]),
-        rank=st.integers(int(nets), 3),
-        currency=_currencies,
-        duration=durations,
-    )
+    asset = _assets(scale, volatilities if derives else _NONE, is_real)
+    debt = _debts(scale, nets, is_real)
     return KINDS[draw(st.sampled_from(list(KINDS)))](
         name,
         assets={f"a{at}": draw(asset) for at in range(draw(st.sampled_from([1, 2, 2, 0])))},
         debts={f"d{at}": draw(debt) for at in range(draw(st.sampled_from([1, 1, 2, 3, 0])))},
         volatility=None if derives else draw(volatilities),
-        default_cost=draw(st.just(0) | _fractions),
+        default_cost=draw(_default_costs),
         guarantee_treatment="netted" if nets else "claim",
-        dispersion=draw(st.just(0) | _volatilities) if is_real else 0,
+        dispersion=draw(_dispersions) if is_real else 0,
+    )
+
+
+@cache
+def _assets(
+    scale: float, volatilities: st.SearchStrategy[float | None], is_real: bool
+) -> st.SearchStrategy[Asset]:
+    return st.builds(
+        Asset,
+        _amounts.map(lambda amount: amount * scale),
+        currency=_currencies,
+        volatility=volatilities,
+        duration=_durations if is_real else _NONE,
+    )
+
+
+@cache
+def _debts(scale: float, nets: bool, is_real: bool) -> st.SearchStrategy[Debt]:
+    amounts = _amounts.map(lambda amount: amount * scale)
+    return st.builds(
+        Debt,
+        short_term=amounts,
+        long_term=_ZERO | amounts,
+        interest=_ZERO | amounts.map(lambda amount: amount / 20),
+        long_term_weight=st.sampled_from([0.5, 0, 1]),
+        rank=st.integers(int(nets), 3),
+        currency=_currencies,
+        duration=_durations if is_real else _NONE,
     )
 
 

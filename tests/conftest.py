@@ -13,6 +13,7 @@ from hypothesis import HealthCheck, Phase, assume, settings
 
 import macrofin as mf
 from macrofin.cli import main
+from tests.how_many import TIMES
 
 QUIET = [
     "--disable-gpu",
@@ -26,7 +27,7 @@ matplotlib.use("agg")
 settings.register_profile(
     "quick",
     derandomize=True,
-    max_examples=60,
+    max_examples=40 * TIMES,
     deadline=None,
     database=None,
     phases=[Phase.explicit, Phase.generate],  # shrinking an economy takes minutes
@@ -61,6 +62,7 @@ def pytest_collection_modifyitems(items):
 
 def pytest_collection_finish():
     gc.freeze()  # or every full collection would walk through all the libraries and tests
+    gc.set_threshold(20_000)
 
 
 @pytest.fixture(autouse=True)

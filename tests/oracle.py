@@ -6,6 +6,7 @@ of options. With mpmath's numbers it is exact to any precision.
 
 import math
 from collections import defaultdict
+from functools import cache
 
 import mpmath
 
@@ -19,7 +20,14 @@ def below(assets, level, deviation):
     maths = mpmath if isinstance(assets, mpmath.mpf) else math
     d1 = maths.log(assets / level) / deviation + deviation / 2
     root = maths.sqrt(2)
-    return maths.erfc((d1 - deviation) / root) / 2, assets * maths.erfc(d1 / root) / 2
+    erfc = math.erfc if maths is math else lambda x: _erfc(x, mpmath.mp.prec)
+    return erfc((d1 - deviation) / root) / 2, assets * erfc(d1 / root) / 2
+
+
+@cache
+def _erfc(x, _precision):
+    """At hundreds of digits it is slow, and many cases share it."""
+    return mpmath.erfc(x)
 
 
 def put(assets, strike, deviation):

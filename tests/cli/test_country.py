@@ -56,7 +56,7 @@ def test_bad_options(macrofin, arguments, words):
 @needs_real_data
 def test_from_eurostats_file_to_a_briefing(macrofin, first_page):
     accounts = REAL_DATA / "eurostat-balance-sheets-2014.csv"
-    macrofin("country", accounts, "--country", "ES", "--output", "spain.xlsx")
+    macrofin("country", accounts, "--country", "ES", "--no-sensitivity", "--output", "spain.xlsx")
     assert macrofin("brief", "spain.xlsx", "--output", "spain.html").exit_code == 0
     page = first_page("spain.html")
     for words in (

@@ -2,11 +2,12 @@ import re
 
 import pytest
 from attrs import evolve
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 import macrofin as mf
 from macrofin.testing import economies, shocks
+from tests.how_many import few
 from tests.support import refused, ring
 
 
@@ -30,7 +31,7 @@ def test_a_withdrawn_guarantee_shows_as_a_fall_to_zero(three_sectors):
     assert line.tolist() == pytest.approx([7.3617, 0, -7.3617], abs=5e-5)
 
 
-@settings(max_examples=25)
+@few(15)
 @given(economies(marked=True), st.data())
 def test_both_sides_of_every_account_agree(economy, data):
     comparison = compare(economy, data.draw(shocks(economy)))

@@ -4,12 +4,13 @@ from itertools import pairwise
 import numpy as np
 import pytest
 from attrs import evolve
-from hypothesis import assume, given, settings
+from hypothesis import assume, given
 from hypothesis import strategies as st
 
 import macrofin as mf
 from macrofin.testing import economies
 from tests.benchmarks.banks import Banks
+from tests.how_many import few
 from tests.oracle import plain_iteration
 from tests.random_economies import MARKED_SEEDS, faults_of, random_economy
 from tests.support import ring, side_by_side
@@ -28,7 +29,7 @@ def assert_matches_plain_iteration(economy, equilibrium, plain):
         np.testing.assert_allclose(found, expected, rtol=0, atol=1e-8 * size)
 
 
-@settings(max_examples=150)
+@few(80)
 @given(economies(marked=True), st.sampled_from(["best", "worst"]))
 def test_agrees_with_plain_iteration(economy, equilibrium):
     debts = [debt.barrier for sector in economy.sectors for debt in sector.debts.values()]

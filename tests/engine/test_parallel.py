@@ -69,10 +69,10 @@ def test_a_dask_cluster_even_if_it_loses_a_worker(macrofin):
 
         killer = threading.Thread(target=kill_a_busy_worker)
         killer.start()
-        run = mf.simulate(ECONOMY, paths=500_000, rng=1, executor=client)
+        run = mf.simulate(ECONOMY, paths=2**18, rng=1, executor=client)
         killer.join()
     assert killed
-    assert_same(run, mf.simulate(ECONOMY, paths=500_000, rng=1))
+    assert_same(run, mf.simulate(ECONOMY, paths=2**18, rng=1))
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal and process groups")

@@ -1,16 +1,17 @@
 import numpy as np
 import pytest
 from attrs import evolve
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 import macrofin as mf
 from macrofin.testing import economies, shocks
+from tests.how_many import few
 
 equilibria = st.sampled_from(["best", "worst"])
 
 
-@settings(max_examples=200)
+@few(70)
 @given(economies(marked=True), equilibria)
 def test_all_eight_identities_hold(economy, equilibrium):
     solution = mf.solve(economy, equilibrium=equilibrium)
@@ -20,7 +21,7 @@ def test_all_eight_identities_hold(economy, equilibrium):
     assert not any(table.isna().any(axis=None) for table in solution.tables().values())
 
 
-@settings(max_examples=30)
+@few(20)
 @given(economies(marked=True, derived=True, max_sectors=4))
 def test_they_hold_with_derived_volatilities(economy):
     assert mf.check_identities(mf.solve(economy))

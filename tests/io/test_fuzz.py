@@ -14,7 +14,7 @@ import macrofin as mf
 from macrofin.io.studies.load_sovereigns import value_sovereigns_in
 from macrofin.io.studies.schema import STEPS, study_from
 from macrofin.io.studies.toml_and_json import read_document
-from tests.laws.examples import few
+from tests.how_many import few
 from tests.support import ROOT, refused
 
 FORMAT_1 = ROOT / "tests" / "data" / "format-1"

@@ -15,9 +15,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import macrofin as mf
+from tests.how_many import few
 from tests.io.samples import SAMPLES, of_accounts, of_assumptions
 from tests.io.tables.test_read_workbooks import debts_as_ods, debts_as_xlsx
-from tests.laws.examples import few
 from tests.support import ROOT
 
 CELLS = [

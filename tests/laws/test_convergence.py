@@ -9,8 +9,8 @@ from scipy.stats import chi, norm
 
 import macrofin as mf
 from tests import oracle
+from tests.how_many import TIMES, few
 from tests.laws.economies import assert_same, linked_economies, seeds
-from tests.laws.examples import TIMES, few
 from tests.laws.subjects import FALL, RULES
 from tests.simulation.test_run import exactly, firms
 
@@ -59,7 +59,7 @@ def test_the_errors_of_rare_defaults(count, distance, watch):
 
 
 @pytest.mark.parametrize(
-    ("count", "watched", "distance", "correlation"), [(6, 2, 4, 0.8), (10, 10, 4.2, 0.2)]
+    ("count", "watched", "distance", "correlation"), [(12, 2, 3.5, 0.5), (10, 10, 4.2, 0.2)]
 )
 def test_the_errors_of_what_steering_does_not_aim_at(count, watched, distance, correlation):
     """The unwatched firms, and most sets of three or more among ten."""
@@ -69,15 +69,14 @@ def test_the_errors_of_what_steering_does_not_aim_at(count, watched, distance, c
     counts = sets * [math.comb(watched, k) for k in range(watched + 1)]
     for seed in range(4 * TIMES):
         run = mf.simulate(economy, paths=8192, rng=seed, watch=[f"f{x}" for x in range(watched)])
-        chance = "default_probability", "probability_standard_error"
-        debts = run.debts["value"] - 100 + oracle.call(100, owed, 0.2)
+        chance, debts = ("default_probability", "probability_standard_error"), run.debts[watched:]
         misses += [
-            *misses_in(run.sectors, norm.sf(distance), *chance),
-            *misses_in(run.default_counts, counts),
-            *debts / run.debts["standard_error"],
+            *misses_in(run.sectors[watched:], norm.sf(distance), *chance),
+            *(debts["value"] - 100 + oracle.call(100, owed, 0.2)) / debts["standard_error"],
+            *misses_in(run.default_counts[3:], counts[3:]),
         ]
-        assert not run.default_counts["is_bound"][[0, 1, 2, watched]].any()
-    assert_covered(misses, alike=4)
+        assert not run.default_counts["is_bound"][:3].any()
+    assert_covered(misses)
 
 
 def test_the_errors_of_equity_however_long_its_tail():

@@ -9,6 +9,7 @@ import pytest
 from hypothesis import given
 
 import macrofin as mf
+from tests.how_many import few
 from tests.laws.economies import (
     NAMES,
     assert_same,
@@ -18,7 +19,6 @@ from tests.laws.economies import (
     seeds,
     with_bystanders,
 )
-from tests.laws.examples import few
 from tests.laws.subjects import ANALYSES, BY_FIRM, FALL, RULES, SHOCKS, firms, in_money
 
 UNIT = 1e7 / 3

@@ -7,8 +7,8 @@ from attrs import evolve
 from hypothesis import given
 
 import macrofin as mf
+from tests.how_many import few
 from tests.laws.economies import linked_economies
-from tests.laws.examples import few
 from tests.laws.subjects import FALL, RULES, SHOCKS
 
 

@@ -8,8 +8,8 @@ from hypothesis import given
 import macrofin as mf
 from macrofin.model.economy import columns_in
 from macrofin.model.factors import asset_moves, currency_moves, factors_of
+from tests.how_many import few
 from tests.laws.economies import assert_same, linked_economies
-from tests.laws.examples import few
 from tests.laws.subjects import FALL, RULES, SHOCKS
 
 

@@ -8,8 +8,8 @@ import pytest
 from hypothesis import example, given
 
 import macrofin as mf
+from tests.how_many import few
 from tests.laws.economies import linked_economies, seeds
-from tests.laws.examples import few
 from tests.laws.subjects import riskier
 
 

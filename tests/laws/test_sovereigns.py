@@ -12,6 +12,7 @@ from attrs import evolve
 from hypothesis import given
 
 import macrofin as mf
+from tests.how_many import few
 from tests.laws.economies import (
     assert_same,
     differ,
@@ -20,7 +21,6 @@ from tests.laws.economies import (
     seeds,
     with_bystanders,
 )
-from tests.laws.examples import few
 
 UNIT = 1e7 / 3
 RISK = mf.sovereign.MacroRisk(depreciation=0.1, growth=0.03, interest_rate=0.02, reserves=0.1)

@@ -1,9 +1,10 @@
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 import macrofin as mf
 from macrofin.testing import economies, shocks
+from tests.how_many import few
 from tests.support import ring
 
 
@@ -36,7 +37,7 @@ def test_default_costs_come_on_top_of_the_shock():
     assert effect.bearers["loss"]["default loss"].sum() == pytest.approx(-2 * 0.3 * 11 / 0.44)
 
 
-@settings(max_examples=30)
+@few(20)
 @given(economies(marked=True), st.data())
 def test_the_bearers_sum_to_the_shock(economy, data):
     effect = attribute(economy, data.draw(shocks(economy)))

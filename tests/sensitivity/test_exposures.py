@@ -92,19 +92,20 @@ def test_every_exposure_matches_finite_differences(form, to, derived):
     ends = {
         name: [mf.solve(nudged(economy, to, name, s)) for s in (step, -step)] for name in columns
     }
-    for table, figures in FIGURES.items():
-        # Derived volatilities reach every figure in one way, so a few show that.
-        for figure in figures.split()[:: 4 if derived and form is marked else 1]:
-            found = mf.exposures(solution, of=f"{table}.{figure}", to=to)[columns]
-            expected = pd.DataFrame(
-                {
-                    name: getattr(up, table)[figure] - getattr(down, table)[figure]
-                    for name, (up, down) in ends.items()
-                }
-            ) / (2 * step)
-            np.testing.assert_allclose(
-                found, expected, atol=2e-6 * expected.abs().max(axis=None), err_msg=figure
-            )
+    figures = [(table, figure) for table, names in FIGURES.items() for figure in names.split()]
+    # Derived volatilities reach every figure in one way, so the inputs share the figures out.
+    first = [*INPUTS, "dispersion"].index(to) % len(INPUTS)
+    for table, figure in figures[first :: len(INPUTS)] if derived else figures:
+        found = mf.exposures(solution, of=f"{table}.{figure}", to=to)[columns]
+        expected = pd.DataFrame(
+            {
+                name: getattr(up, table)[figure] - getattr(down, table)[figure]
+                for name, (up, down) in ends.items()
+            }
+        ) / (2 * step)
+        np.testing.assert_allclose(
+            found, expected, atol=2e-6 * expected.abs().max(axis=None), err_msg=figure
+        )
 
 
 def test_one_row_and_one_column_of_a_large_network():

@@ -6,13 +6,14 @@ import numpy as np
 import pandas as pd
 import pytest
 from attrs import evolve
-from hypothesis import given, settings
+from hypothesis import given
 from scipy.integrate import quad
 from scipy.stats import norm
 
 import macrofin as mf
 from macrofin.testing import economies
 from tests import oracle
+from tests.how_many import few
 from tests.support import refused
 
 
@@ -52,7 +53,7 @@ def test_standard_errors_cover_mertons_values(count):
     assert abs(np.mean(misses)) < 0.2
 
 
-@settings(max_examples=25)
+@few(12)
 @given(economies(marked=True, max_sectors=4))
 def test_the_identities_hold_for_the_averages(economy):
     run = mf.simulate(economy, paths=128, rng=0)

@@ -149,7 +149,9 @@ COMPLETE = "AT BE CA CY DE EA19 EE EL ES FI HU IE IT JP LT MX NL PL SE UK US"
 
 @needs_real_data
 @pytest.mark.parametrize("code", COMPLETE.split())
-def test_every_complete_country_builds_and_runs_its_scenarios(code):
-    built = build(mf.read_accounts(REAL_DATA / "eurostat-balance-sheets-2014.csv", country=code))
+def test_every_complete_country_builds_and_runs_its_scenarios(code, tmp_path):
+    header, *rows = (REAL_DATA / "eurostat-balance-sheets-2014.csv").read_text().splitlines(True)
+    (tmp_path / "own.csv").write_text(header + "".join(x for x in rows if f',{code}"' in x))
+    built = build(mf.read_accounts(tmp_path / "own.csv"))
     assert mf.check_identities(built.base)
     assert built.scenarios["bank_net_worth_lost"].drop("base").gt(0).tolist() == [True] * 5

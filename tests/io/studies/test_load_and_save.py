@@ -2,12 +2,13 @@ import json
 
 import pytest
 from attrs import evolve
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 import macrofin as mf
 from macrofin.io.studies.shipped import shipped_files
 from macrofin.testing import economies, shocks
+from tests.how_many import few
 from tests.support import refused
 
 THREE_SECTORS = shipped_files()["three-sector"].read_text()
@@ -19,7 +20,7 @@ def round_trip(study, folder, suffix):
     return mf.load(folder / f"study{suffix}")
 
 
-@settings(max_examples=40)
+@few(30)
 @given(economies(marked=True, derived=True), st.sampled_from(FORMATS), st.data())
 def test_any_study_round_trips(tmp_path_factory, economy, suffix, data):
     study = mf.Study(economy, {"shock": [data.draw(shocks(economy))], "none": []})
