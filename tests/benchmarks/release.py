@@ -2,6 +2,7 @@
 
 import subprocess
 import tempfile
+from contextlib import contextmanager
 from functools import cache, partial
 from pathlib import Path
 
@@ -38,14 +39,18 @@ def source():
     return Path(mf.__file__)
 
 
-def release():
+@contextmanager
+def checked_out():
+    """A folder that holds the release."""
     with tempfile.TemporaryDirectory() as folder:
         archive = subprocess.run(["git", "archive", RELEASE], capture_output=True, check=True)
         subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
-        with new_process() as ours, new_process(folder) as theirs:
-            assert theirs.submit(source).result().is_relative_to(folder)
-            for label in jobs():
-                turns = [
-                    [x.submit(timed, label).result() for x in (ours, theirs)] for _ in range(9)
-                ]
-                yield f"{label}, against the release", *np.min(turns, axis=0), AT_MOST, 1
+        yield folder
+
+
+def release():
+    with checked_out() as folder, new_process() as ours, new_process(folder) as theirs:
+        assert theirs.submit(source).result().is_relative_to(folder)
+        for label in jobs():
+            turns = [[x.submit(timed, label).result() for x in (ours, theirs)] for _ in range(9)]
+            yield f"{label}, against the release", *np.min(turns, axis=0), AT_MOST, 1
