@@ -45,6 +45,7 @@ class Unseen:
         put_scatter, put_widened: Each put's error as the paths show it, and allowing for its skew.
         missed_losses, missed_defaults: The error of each debt's and each sector's probability of
             default, where that rests on few paths.
+        finest: The least probability that could hide among the paths on which each debt loses.
         left_to_creditors: The share of each put's error that guarantees do not take.
     """
 
@@ -54,6 +55,7 @@ class Unseen:
     put_widened: Array
     missed_losses: Array
     missed_defaults: Array
+    finest: Array
     left_to_creditors: Array
 
     @cached_property
@@ -92,6 +94,7 @@ class Unseen:
         """A guarantor may fail on paths that were missed, just when it is called."""
         network = self.inputs.network
         missed = network.sector_guarantees.T @ self.missed_defaults
+        missed = np.minimum(missed, self.finest[network.guarantee_debt])
         promise = self._cover * self.typical_loss[network.guarantee_debt]
         return np.asarray(_SQUARE_OF_DEPTH * (missed * promise) ** 2)
 

@@ -21,7 +21,8 @@ from macrofin.simulation.mixture import Steering
 from macrofin.simulation.rare_losses import Unseen
 
 NO_DEFAULT, THE_REST = "(none)", "(any other)"
-_FEW_SIGHTINGS, _HANDFUL = 30**-0.5, 5**-0.5  # the relative errors of so many
+_FEW_PATHS = 30
+_FEW_SIGHTINGS, _HANDFUL = _FEW_PATHS**-0.5, 5**-0.5  # the relative errors of so many
 
 
 def _widened(scatter: Array, estimate: Array, errors: int = 2) -> Array:
@@ -85,7 +86,7 @@ class TableMaker:
         skewed = _widened(scatter, rarer, errors=3)
         # Evenly spread blocks can all count alike. The error is then that of one path, and not 0.
         is_alike = scatter <= 1e-7 * chance
-        is_seldom = (relative > _FEW_SIGHTINGS) | (is_unaimed & (seen < _FEW_SIGHTINGS**-2))
+        is_seldom = (relative > _FEW_SIGHTINGS) | (is_unaimed & (seen < _FEW_PATHS))
         scatter = np.select(
             [is_alike, is_light, is_seldom],
             [1 / self.paths, skewed, np.maximum(scatter, poisson)],
@@ -114,6 +115,15 @@ class TableMaker:
         with_unseen = np.sqrt(self.averages.error(name) ** 2 + unseen)
         return np.asarray(np.maximum(self._widened_error(name), with_unseen))
 
+    def _finest(self, chance: _Chance) -> Array:
+        """A rare event that was steered to is as well seen as on `(value / error)**2` paths.
+
+        So a part of it that none showed is less likely than three of those.
+        """
+        is_rare = ~chance.is_bound & (chance.value * self.paths < _FEW_PATHS)
+        finest = 3 * ratio(chance.error**2, chance.value)
+        return np.where(is_rare & (self.steering is not None), finest, np.inf)
+
     @cached_property
     def _unseen(self) -> Unseen:
         scatter, missed = self.averages.error("put"), self._debt_defaults.missed
@@ -126,6 +136,7 @@ class TableMaker:
             put_widened=self._widened_error("put"),
             missed_losses=missed,
             missed_defaults=self._sector_defaults.missed,
+            finest=self._finest(self._debt_defaults),
             left_to_creditors=np.where(missed > 0, 1, left),
         )
 

@@ -87,3 +87,14 @@ def test_a_guarantor_that_fails_on_no_path_still_leaves_an_error():
     for seed in range(10):
         debt = mf.simulate(economy, paths=PATHS, rng=seed).debts.iloc[0]
         assert abs(debt["value"] - truth) < 2 * debt["standard_error"] < 0.01
+
+
+@pytest.mark.parametrize("distance", [3, 4])
+def test_a_watched_debts_guarantee_is_as_well_known_as_its_put(distance):
+    (firm,) = firms(1, distance=distance).sectors
+    state = mf.Public("state", assets=500, volatility=0)
+    economy = mf.Economy([firm, state], [], [mf.Guarantee("state", "f0", "debt")])
+    owed = firm.debts["debt"].claim
+    put = oracle.call(100, owed, 0.2) - 100 + owed
+    found = mf.simulate(economy, paths=PATHS, rng=0, watch="f0").guarantees.iloc[0]
+    assert abs(found["value"] - put) < 4 * found["standard_error"] < put / 10
