@@ -127,11 +127,12 @@ class Simulation(Result):
         among = "" if watched is None else f" among {listing(watched)}"
         within = f"{among} over {words.years(self.economy.horizon)}"
         some = 1 - none["probability"] * (not none["is_bound"])
-        margin = 1.96 * none["standard_error"]
-        size = "is" if some > margin else "is below"
+        most = some + 1.96 * none["standard_error"]
+        is_unknown = self.default_counts["is_bound"][1] and most > 2 * some
+        size = f"below {numbers.percent(most)}" if is_unknown else numbers.percent(some)
         told = (
             f"On {self.paths:,} paths, the {self.measure} probability of some default"
-            f"{within} {size} {numbers.percent(some if some > margin else some + margin)}."
+            f"{within} is {size}."
         )
         if some == 0 and self.default_counts["is_bound"][1:].all():
             told = f"On {self.paths:,} {self.measure} paths, no default was seen{within}."
@@ -217,8 +218,8 @@ def cautions_on(run: Simulation) -> list[str]:
         )
     if debtors := _seldom_seen(run):
         cautions.append(
-            f"About five paths or fewer show a loss on the debts of {words.series(debtors)}, "
-            "so their puts and spreads can be far too low. Draw more paths, or watch a few of them."
+            f"Too few paths vouch for the losses on the debts of {words.series(debtors)}, "
+            "so their puts and spreads can be far too low. Draw more paths, or watch them."
         )
     return [*cautions, *run.notes]
 

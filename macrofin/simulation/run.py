@@ -26,7 +26,8 @@ from macrofin.simulation.path_generator import path_generator_of
 from macrofin.simulation.result import DEFAULT_COLUMN, REAL_WORLD, RISK_NEUTRAL, Simulation
 from macrofin.simulation.sampling import Sampler, block_size, seed_of
 from macrofin.simulation.steering import steering_towards
-from macrofin.simulation.tables import TableMaker, rough_estimates
+from macrofin.simulation.steering_notes import other_ways_to_fail, rough_estimates
+from macrofin.simulation.tables import TableMaker
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -133,9 +134,15 @@ def simulate(
         averages,
         plain_paths,
         steering,
+        block_sums.sampler.is_mirrored,
         DEFAULT_COLUMN[measure],
     )
     joint_defaults = make.joint_defaults(block_sums.paired)
+    notes = [x for x in notes_on(economy) if x != NOTHING_DERIVED]
+    notes += path_generator.notes(premium | {"rate_correlation": rate_correlation})
+    if steering is not None:
+        notes += rough_estimates(joint_defaults)
+        notes += other_ways_to_fail(path_generator.columns, steering, make.steered_defaults)
     return Simulation(
         economy=economy,
         paths=blocks * size,
@@ -159,9 +166,5 @@ def simulate(
             **premium,
         },
         reinterpreted=path_generator.reinterpreted(),
-        notes=(
-            *(x for x in notes_on(economy) if x != NOTHING_DERIVED),
-            *path_generator.notes(premium | {"rate_correlation": rate_correlation}),
-            *(() if steering is None else rough_estimates(joint_defaults)),
-        ),
+        notes=tuple(notes),
     )

@@ -18,7 +18,8 @@ from macrofin.simulation.path_generator import PathGenerator
 
 FEWEST_BLOCKS = 64  # their scatter gives the standard errors
 _LARGEST_BLOCK = 16_384
-_LARGEST_GROUP = 2048  # paths
+_MOST_SETTLED_TOGETHER = 2048  # paths
+_PIECES_IN_A_JOB, _FEWEST_JOBS = 8, 30
 MOST_SOBOL_DIMENSIONS = 32  # past this, scrambling costs more than it saves
 _PILOT_PATHS = 4096
 
@@ -52,21 +53,35 @@ class Sampler:
     size: int
     steering: Steering | None
 
-    def groups(self, blocks: int) -> list[range]:
-        """The blocks that are settled together, as a solve of a few paths costs as much as of many.
+    @property
+    def is_mirrored(self) -> bool:
+        """Whether paths come in opposite pairs, as there are too many risks for Sobol points."""
+        return self.path_generator.dimensions > MOST_SOBOL_DIMENSIONS
+
+    @property
+    def _settled_together(self) -> int:
+        """How many blocks are, as a solve of a few paths costs as much as of many.
 
         A random rate draws as it settles, so its blocks go alone.
         """
-        room = min(chunk_size(self.path_generator.columns.layout), _LARGEST_GROUP)
-        most = max(room // self.size, 1) if self.path_generator.short_rate is None else 1
+        room = min(chunk_size(self.path_generator.columns.layout), _MOST_SETTLED_TOGETHER)
+        return max(room // self.size, 1) if self.path_generator.short_rate is None else 1
+
+    def groups(self, blocks: int) -> list[range]:
+        """The blocks of each job. Quick ones share a job, as sending it to a worker takes time."""
+        most = self._settled_together
+        if most == 1:
+            quick = _PIECES_IN_A_JOB * chunk_size(self.path_generator.columns.layout) // self.size
+            most = max(min(quick, blocks // _FEWEST_JOBS), 1)
         return [range(blocks)[start : start + most] for start in range(0, blocks, most)]
 
     def paths(self, group: range) -> Iterator[tuple[int, PathDefaults, Array | None]]:
         """Settled pieces, each with its block, and with its paths' weights if not all are 1."""
         settle = self.path_generator.settle
-        if len(group) == 1:
-            for normals, weights, generator in self._drawn(group[0]):
-                yield group[0], PathDefaults(settle(normals, generator), generator), weights
+        if len(group) == 1 or self._settled_together == 1:
+            for block in group:
+                for normals, weights, generator in self._drawn(block):
+                    yield block, PathDefaults(settle(normals, generator), generator), weights
             return
         every, weighed, generators = zip(*(next(self._drawn(x)) for x in group), strict=True)
         whole = settle(np.hstack(every), generators[0])
@@ -79,7 +94,7 @@ class Sampler:
         """A block's normals in pieces, with their weights, and the generator to go on with."""
         generator, dimensions = stream(self.seed, 0, block), self.path_generator.dimensions
         points = None
-        if dimensions <= MOST_SOBOL_DIMENSIONS:
+        if not self.is_mirrored:
             from scipy.stats import qmc  # slow to import
 
             # The half step keeps the points off 0, where the normal is infinite.

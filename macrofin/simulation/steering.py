@@ -23,7 +23,8 @@ def steering_towards(paths: PathGenerator, watched: Index, seed: list[int]) -> S
     plain = np.hstack([x.margins[watched] for x, _ in pilot(paths, stream(seed, 3), None)])
     if (plain < 0).all(axis=0).mean() > _RARE:
         return None
-    nearest = watched[np.argsort(np.quantile(plain, _RARE, axis=1))[:_MOST_STEERED_ALONE]]
+    distance = np.quantile(plain, _RARE, axis=1) / (plain.std(axis=1) + 1e-12)
+    nearest = watched[np.argsort(distance)[:_MOST_STEERED_ALONE]]
     found = {int(sector): _shift_towards(paths, sector[None], seed) for sector in nearest}
     alone = {sector: shift for sector, shift in found.items() if shift is not None}
     together = _shift_towards(paths, watched, seed) if len(watched) > 1 else None

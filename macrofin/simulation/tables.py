@@ -22,7 +22,7 @@ from macrofin.simulation.rare_losses import Unseen
 
 NO_DEFAULT, THE_REST = "(none)", "(any other)"
 _FEW_PATHS = 30
-_FEW_SIGHTINGS, _HANDFUL = _FEW_PATHS**-0.5, 5**-0.5  # the relative errors of so many
+FEW_SIGHTINGS, _HANDFUL = _FEW_PATHS**-0.5, 5**-0.5  # the relative errors of so many
 
 
 def _widened(scatter: Array, estimate: Array, errors: int = 2) -> Array:
@@ -44,7 +44,7 @@ class _Chance:
     @property
     def missed(self) -> Array:
         """The error of those that rest on a few paths or none. For any other, 0."""
-        is_rare = self.error > _FEW_SIGHTINGS * self.value
+        is_rare = self.error > FEW_SIGHTINGS * self.value
         return np.where(self.is_bound, self.value / 1.96, is_rare * self.error)
 
     def columns(self, value: str = "probability", error: str = "standard_error") -> dict[str, Any]:
@@ -60,6 +60,7 @@ class TableMaker:
         typical_loss: What each debt loses, when it loses anything.
         paths: How many were drawn without steering.
         steering: How as many again were drawn, if they were.
+        is_mirrored: Whether they came in opposite pairs.
         default_column: The name of the default probability, which tells its measure.
     """
 
@@ -69,10 +70,14 @@ class TableMaker:
     averages: Averages
     paths: int
     steering: Steering | None
+    is_mirrored: bool
     default_column: str
 
     def _unaimed(self, sets: Iterable[Iterable[int]]) -> Mask | bool:
         return self.steering is not None and ~self.steering.aims_at(sets)
+
+    def _poisson_error(self, seen: Array) -> Array:
+        return np.asarray((gammaincinv(seen + 1, 0.975) - seen) / self.paths / 1.96)
 
     def _chance(self, name: str, is_unaimed: Mask | bool) -> _Chance:
         """Steered paths may see only a sliver of what `is_unaimed`, so plain ones vouch for it."""
@@ -81,16 +86,18 @@ class TableMaker:
         relative, seen = ratio(scatter, rarer), rarer * self.paths
         # A few plain paths weigh alike, so their error can be widened to Poisson's upper limit.
         is_light = (seen < 0.25) & (chance < 0.5)
-        poisson = (gammaincinv(seen + 1, 0.975) - seen) / self.paths / 1.96
+        poisson = self._poisson_error(seen)
+        # Near one half most pairs cancel, and the scatter rests on the few that do not.
+        plain = self._poisson_error((scatter * self.paths) ** 2) if self.is_mirrored else scatter
         # Steered paths weigh unlike, and a run that lacks the heavy ones is lower still.
         skewed = _widened(scatter, rarer, errors=3)
         # Evenly spread blocks can all count alike. The error is then that of one path, and not 0.
         is_alike = scatter <= 1e-7 * chance
-        is_seldom = (relative > _FEW_SIGHTINGS) | (is_unaimed & (seen < _FEW_PATHS))
+        is_seldom = (relative > FEW_SIGHTINGS) | (is_unaimed & (seen < _FEW_PATHS))
         scatter = np.select(
             [is_alike, is_light, is_seldom],
             [1 / self.paths, skewed, np.maximum(scatter, poisson)],
-            scatter if self.steering is None else skewed,
+            plain if self.steering is None else skewed,
         )
         # A handful of light paths says nothing of the likelier ways that no path took.
         is_bound = (chance == 0) | (is_light & (is_unaimed | (relative > _HANDFUL)))
@@ -120,9 +127,17 @@ class TableMaker:
 
         So a part of it that none showed is less likely than three of those.
         """
-        is_rare = ~chance.is_bound & (chance.value * self.paths < _FEW_PATHS)
         finest = 3 * ratio(chance.error**2, chance.value)
-        return np.where(is_rare & (self.steering is not None), finest, np.inf)
+        return np.where(self._rests_on_steering(chance), finest, np.inf)
+
+    def _rests_on_steering(self, chance: _Chance) -> Mask:
+        is_rare = ~chance.is_bound & (chance.value * self.paths < _FEW_PATHS)
+        return is_rare & (self.steering is not None)
+
+    @property
+    def steered_defaults(self) -> Mask:
+        """The sectors whose probability of default rests on steered paths."""
+        return self._rests_on_steering(self._sector_defaults)
 
     @cached_property
     def _unseen(self) -> Unseen:
@@ -224,12 +239,3 @@ class TableMaker:
         return table.sort_values(
             ["is_bound", "probability"], ascending=[True, False], kind="stable"
         )
-
-
-def rough_estimates(joint_defaults: pd.DataFrame) -> list[str]:
-    """A note if steered estimates rest on so few paths that their errors are lopsided."""
-    is_rough = joint_defaults["standard_error"] > _FEW_SIGHTINGS * joint_defaults["probability"]
-    return [
-        "Some joint defaults rest on few steered paths. Where an error is a fifth of its estimate "
-        "or more, the truth can be over twice the estimate. More paths will narrow that."
-    ] * bool(is_rough.any())

@@ -69,6 +69,15 @@ def test_past_32_risks_paths_come_in_opposite_pairs():
     assert (run.sectors["default_probability"] == 0.5).all()
 
 
+def test_the_errors_of_pairs_that_nearly_always_cancel():
+    """Near 50%, a probability rests on the few pairs in which neither path defaults."""
+    runs = [mf.simulate(firms(40, distance=0.03), paths=1024, rng=x).sectors for x in range(15)]
+    found = pd.concat(runs)
+    misses = (found["default_probability"] - norm.sf(0.03)) / found["probability_standard_error"]
+    assert (misses.abs() < 1.96).mean() > 0.93
+    assert misses.abs().max() < 5
+
+
 def test_joint_conditional_counts_and_configurations():
     run = mf.simulate(firms(3, correlation=0.5), paths=60_000, rng=1)
     both = exactly(2, 2, 1, 0.5)
@@ -216,7 +225,8 @@ def test_correlation_weakens_the_guarantees_and_joins_the_defaults():
 
 def test_memory_does_not_grow_with_paths(monkeypatch):
     monkeypatch.setattr("macrofin.simulation.sampling._LARGEST_BLOCK", 256)
-    monkeypatch.setattr("macrofin.simulation.sampling._LARGEST_GROUP", 256)
+    monkeypatch.setattr("macrofin.simulation.sampling._MOST_SETTLED_TOGETHER", 256)
+    monkeypatch.setattr("macrofin.simulation.sampling._PIECES_IN_A_JOB", 0)
     held = []
 
     class Watching(ThreadPoolExecutor):

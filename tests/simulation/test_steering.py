@@ -1,3 +1,5 @@
+import math
+
 import pytest
 from scipy.stats import norm
 
@@ -44,15 +46,43 @@ def test_a_put_that_rests_on_a_few_paths_is_flagged():
         mf.simulate(economy, rng=0, **options)
         for options in ({"paths": 8192}, {"paths": 2**18}, {"paths": 8192, "watch": ["f0", "f1"]})
     ]
-    told = ["loss on the debts of f0 and f1" in " ".join(str(run).split()) for run in runs]
+    told = ["losses on the debts of f0 and f1" in " ".join(str(run).split()) for run in runs]
     assert told == [True, False, False]
 
 
 def test_past_twenty_watched_sectors_the_rest_are_bounds():
     economy = firms(24, distance=5, correlation=0.3)
-    run = mf.simulate(economy, paths=2048, rng=0, watch=[f"f{at}" for at in range(24)])
+    run = mf.simulate(economy, paths=16_384, rng=0, watch=[f"f{at}" for at in range(24)])
     measured = run.sectors[~run.sectors["is_bound"]]
     assert 15 <= len(measured) <= 20
     assert run.default_counts["is_bound"][1]
     assert "probability of some default among" in str(run)
-    assert "year is below 0.3" in " ".join(str(run).split())  # 3.69 of 1,024 plain paths
+    assert "year is below 0.04" in " ".join(str(run).split())  # 3.69 of 8,192 plain paths
+
+
+def test_the_headline_gives_a_steered_probability():
+    run = mf.simulate(firms(1, distance=4.5), paths=8192, rng=0, watch="f0")
+    assert "year is 0.0003" in " ".join(str(run).split())  # N(-4.5) is 0.00034%
+
+
+def test_a_bank_that_any_borrower_can_sink_has_a_note_until_they_are_watched():
+    borrowers = firms(4, distance=4.5).sectors
+    names, owed = [x.name for x in borrowers], borrowers[0].debts["debt"].claim
+    bank = mf.Bank("bank", volatility=0, debts={"deposits": 4 * owed - 1e-4})
+    loans = [mf.Holding("bank", name, "debt", share=1) for name in names]
+    economy = mf.Economy([*borrowers, bank], loans)
+    alone, every = (
+        mf.simulate(economy, paths=8192, rng=3, watch=x) for x in ("bank", ["bank", *names])
+    )
+    assert "one way for bank to fail" in " ".join(alone.notes)
+    assert "one way" not in " ".join(every.notes)
+    found = every.sectors["default_probability"]["bank"]
+    assert found == pytest.approx(1 - norm.cdf(4.5) ** 4, rel=0.1)
+
+
+def test_the_twenty_nearest_to_default_are_nearest_in_deviations():
+    owed = {"debt": 100 * math.exp(-0.02 * 6)}
+    calm = [mf.Corporate(f"c{at}", assets=100, volatility=0.02, debts=owed) for at in range(20)]
+    economy = mf.Economy([*calm, *firms(1, distance=4).sectors])
+    run = mf.simulate(economy, paths=8192, rng=0, watch=[x.name for x in economy.sectors])
+    assert run.sectors["default_probability"]["f0"] == pytest.approx(norm.sf(4), rel=0.5)
