@@ -173,14 +173,14 @@ def iterate(
         if _are_many(settled) or (newton.size and settled.any()):
             done, rest = np.flatnonzero(settled), np.flatnonzero(~settled)
             finished.append(
-                (active[done], after.take(done, axis=1), residual[done], pace.slow[done])
+                (active[done], take_batch(after, done), residual[done], pace.slow[done])
             )
-            active, state, step = active[rest], after.take(rest, axis=1), step.take(rest)
+            active, state, step = active[rest], take_batch(after, rest), step.take(rest)
             pace.keep(rest)
     pieces = zip(*finished, (active, after, residual, pace.slow), strict=True)
     members, states, residuals, slow = (np.concatenate(piece, axis=-1) for piece in pieces)
     order = np.argsort(members, kind="stable")  # which merges sorted runs
-    found = states.take(order, axis=1) if finished else states
+    found = take_batch(states, order) if finished else states
     moving = box.change(state[:, ~settled], after[:, ~settled])
     return FixedPoint(found, evaluations, residuals[order], members[slow], active[~settled], moving)
 

@@ -133,6 +133,8 @@ class Inputs:
         changed = {name: x for name, x in arrays.items() if x is not getattr(self, name)}
         if changed.keys() - {"own_assets"}:
             return evolve(self, **changed)  # type: ignore[arg-type]
+        if changed and changed["own_assets"].shape[1] > 1:
+            _ = self.debts_held  # once, for all the batches that are drawn from this economy
         same = object.__new__(Inputs)
         vars(same).update(vars(self), **changed)
         return same

@@ -124,7 +124,7 @@ class Columns:
         """The price of each debt's currency."""
         return self.currency_price[self.layout.debts.currency]
 
-    @property
+    @cached_property
     def volatility_of_assets(self) -> Array:
         """Each asset's own volatility, else its sector's. Only a worthless asset has neither."""
         inherited = np.nan_to_num(self.volatility[self.layout.assets.owner])

@@ -59,6 +59,7 @@ class BlockSums:
     controlled: Mask
     paired: Index
     configurations: Configurations
+    counted_debts: Array  # 1 for the debts of its sectors
     losses: Mapping[str, tuple[Loss, Array]]  # each with the edges of its bins
     typical_loss: Array  # of each debt, when it loses anything
 
@@ -86,7 +87,7 @@ class BlockSums:
 
     def _sums(self, defaults: PathDefaults, weights: Array | None) -> dict[str, Array]:
         at = defaults.at
-        layout, paths = self.sampler.path_generator.columns.layout, at.state.shape[1]
+        paths = at.state.shape[1]
         weight = np.ones(paths) if weights is None else weights
 
         def total(values: Array | Mask) -> Array:
@@ -107,12 +108,7 @@ class BlockSums:
         safe, counted = at.inputs.default_free, self.configurations.sectors
         sets = self.configurations.members.shape[1] + 1
         count, position = self.configurations.found_in(defaults.drawn)
-        lost = np.einsum(
-            "ij,ij->j", safe * column(np.isin(layout.debts.owner, counted)), defaults.lost
-        )
-        pairs = defaults.of_sectors[self.paired] * 1.0
-        joint = (pairs if weights is None else pairs * weights) @ pairs.T
-        np.fill_diagonal(joint, pairs @ weight)
+        lost = np.einsum("ij,ij->j", safe * self.counted_debts, defaults.lost)
         sums: dict[str, Any] = {
             "own_assets": total(at.inputs.own_assets),
             "total_assets": total(at.assets),
@@ -125,7 +121,7 @@ class BlockSums:
             "debt_defaults": total(defaults.of_layers)[at.network.debt_layer],
             "promised": total(at.promised),
             "guarantee_value": total(at.guarantee_value),
-            "joint": joint,
+            "joint": _joint(defaults.of_sectors[self.paired], weights),
             "count": np.bincount(count, weight, len(counted) + 1),
             "configuration": np.bincount(position, weight, sets),
             "configuration_loss": np.bincount(position, weight * lost, sets),
@@ -140,6 +136,17 @@ class BlockSums:
         sums["own_assets"] += error
         sums["total_assets"] += through
         sums["equity"] += through
+
+
+def _joint(defaults: Array | Mask, weights: Array | None) -> Array:
+    """For each pair of sectors, the weight of the paths on which both default."""
+    if weights is None and defaults.dtype == bool:
+        counted = defaults.astype(np.float32)  # exact, as no piece has 2**24 paths
+        return np.asarray(counted @ counted.T, dtype=float)
+    weighted = defaults if weights is None else defaults * weights
+    joint = weighted @ defaults.T
+    np.fill_diagonal(joint, weighted.sum(axis=1))
+    return np.asarray(joint, dtype=float)
 
 
 def block_sums_of(sampler: Sampler, watched: Index | None, losses: Mapping[str, Loss]) -> BlockSums:
@@ -163,6 +170,7 @@ def block_sums_of(sampler: Sampler, watched: Index | None, losses: Mapping[str, 
         _mostly_equity(paths, today, np.hstack(own_assets), np.hstack(drawn[: len(own_assets)])),
         np.sort(likeliest) if watched is None else watched,
         _configurations(counted, failed[counted]),
+        column(np.isin(layout.debts.owner, counted)),
         {
             key: (loss, bin_edges(np.concatenate(seen[key]), loss.largest(today)))
             for key, loss in losses.items()

@@ -19,7 +19,7 @@ from macrofin.simulation.path_generator import PathGenerator
 FEWEST_BLOCKS = 64  # their scatter gives the standard errors
 _LARGEST_BLOCK = 16_384
 _MOST_SETTLED_TOGETHER = 2048  # paths
-_PIECES_IN_A_JOB, _FEWEST_JOBS = 8, 30
+_PIECES_IN_A_JOB, _JOBS_LEFT = 8, 8
 MOST_SOBOL_DIMENSIONS = 32  # past this, scrambling costs more than it saves
 _PILOT_PATHS = 4096
 
@@ -68,12 +68,19 @@ class Sampler:
         return max(room // self.size, 1) if self.path_generator.short_rate is None else 1
 
     def groups(self, blocks: int) -> list[range]:
-        """The blocks of each job. Quick ones share a job, as sending it to a worker takes time."""
-        most = self._settled_together
-        if most == 1:
-            quick = _PIECES_IN_A_JOB * chunk_size(self.path_generator.columns.layout) // self.size
-            most = max(min(quick, blocks // _FEWEST_JOBS), 1)
-        return [range(blocks)[start : start + most] for start in range(0, blocks, most)]
+        """The blocks of each job. Quick ones share a job, as sending it to a worker takes time.
+
+        The last jobs shrink, so that no worker waits long for another.
+        """
+        least = most = self._settled_together
+        if least == 1:
+            most = _PIECES_IN_A_JOB * chunk_size(self.path_generator.columns.layout) // self.size
+        groups, rest = [], range(blocks)
+        while rest:
+            count = max(min(most, len(rest) // _JOBS_LEFT), least)
+            groups.append(rest[:count])
+            rest = rest[count:]
+        return groups
 
     def paths(self, group: range) -> Iterator[tuple[int, PathDefaults, Array | None]]:
         """Settled pieces, each with its block, and with its paths' weights if not all are 1."""

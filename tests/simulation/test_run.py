@@ -226,7 +226,8 @@ def test_correlation_weakens_the_guarantees_and_joins_the_defaults():
 def test_memory_does_not_grow_with_paths(monkeypatch):
     monkeypatch.setattr("macrofin.simulation.sampling._LARGEST_BLOCK", 256)
     monkeypatch.setattr("macrofin.simulation.sampling._MOST_SETTLED_TOGETHER", 256)
-    monkeypatch.setattr("macrofin.simulation.sampling._PIECES_IN_A_JOB", 0)
+    monkeypatch.setattr("macrofin.simulation.sampling._PIECES_IN_A_JOB", 2)
+    monkeypatch.setattr("macrofin.engine.batches._CELLS_IN_CACHE", 256 * 80)
     held = []
 
     class Watching(ThreadPoolExecutor):
@@ -238,9 +239,9 @@ def test_memory_does_not_grow_with_paths(monkeypatch):
 
     tracemalloc.start()
     with Watching() as executor:
-        mf.simulate(firms(40), paths=256 * 400, rng=0, executor=executor)
+        mf.simulate(firms(40), paths=256 * 600, rng=0, executor=executor)
     tracemalloc.stop()
-    assert held[-1] < 1.05 * held[100]
+    assert max(held[100:]) < 1.05 * held[100]
 
 
 def test_a_seed_or_a_generator():
