@@ -53,8 +53,19 @@ class PathDefaults:
     @property
     def margins(self) -> Array:
         """From -1 to 1: how far assets are above the barrier, with any dispersion drawn."""
-        assets, barriers, dispersion = self.at.assets, self.at.barriers, self.at.inputs.dispersion
-        if not self._is_certain:
-            normals = self.generator.standard_normal(assets.shape)
-            assets = assets * np.exp(dispersion * (normals - dispersion / 2))
+        if self._is_certain:
+            return self.central_margins
+        dispersion, normals = (
+            self.at.inputs.dispersion,
+            self.generator.standard_normal(self.at.assets.shape),
+        )
+        return self._margins_of(self.at.assets * np.exp(dispersion * (normals - dispersion / 2)))
+
+    @property
+    def central_margins(self) -> Array:
+        """The same without that draw."""
+        return self._margins_of(self.at.assets)
+
+    def _margins_of(self, assets: Array) -> Array:
+        barriers = self.at.barriers
         return np.asarray((assets - barriers + 1e-300) / (assets + barriers + 1e-300))

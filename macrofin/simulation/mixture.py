@@ -22,12 +22,10 @@ class Aim:
     Attributes:
         shift: Their mean.
         axes: Orthonormal columns, along which they lie close to that mean. There may be none.
-        sectors: Whose defaults they are.
     """
 
     shift: Array
     axes: Array
-    sectors: frozenset[int] = frozenset()
 
     @property
     def width(self) -> float:
@@ -35,15 +33,24 @@ class Aim:
         return float(0.3 + 0.02 * self.axes.shape[1])
 
 
+@frozen(eq=False)
+class Event:
+    """That some sectors all default, with an aim at each way in which they were found to."""
+
+    sectors: frozenset[int]
+    aims: Sequence[Aim]
+    is_complete: bool = True  # whether those are thought to be all the ways that matter
+
+
 @frozen(eq=False, slots=False)
 class Steering:
-    """A mixture of aims, with the share of steered paths that each gets.
+    """A mixture of events, with the share of steered paths that each divides among its aims.
 
     A rare default lies just past its barrier, so most of an aim's paths are narrowed along its
     axes. The rest keep their full width, which bounds the weights where that is a poor guess.
     """
 
-    aims: Sequence[Aim]
+    events: Sequence[Event]
     shares: Array
     candidates: int = 0  # how many of the watched sectors may default
 
@@ -59,25 +66,34 @@ class Steering:
     @cached_property
     def _sets(self) -> set[frozenset[int]]:
         """That nobody defaults is well known once each single default is."""
-        sets = {aim.sectors for aim in self.aims}
+        sets = {event.sectors for event in self.events}
         singles = sum(len(each) == 1 for each in sets)
         return sets | {frozenset()} if singles == self.candidates else sets
 
     @cached_property
+    def _aims(self) -> list[Aim]:
+        return [aim for event in self.events for aim in event.aims]
+
+    @cached_property
+    def _shares(self) -> Array:
+        counts = [len(event.aims) for event in self.events]
+        return np.repeat(self.shares / counts, counts)
+
+    @cached_property
     def _shifts(self) -> Array:
-        return np.column_stack([aim.shift for aim in self.aims])
+        return np.column_stack([aim.shift for aim in self._aims])
 
     @cached_property
     def _axes(self) -> Array:
-        return np.hstack([aim.axes for aim in self.aims])
+        return np.hstack([aim.axes for aim in self._aims])
 
     @cached_property
     def _aim_of_axis(self) -> Index:
-        return np.arange(len(self.aims)).repeat([aim.axes.shape[1] for aim in self.aims])
+        return np.arange(len(self._aims)).repeat([aim.axes.shape[1] for aim in self._aims])
 
     @cached_property
     def _widths(self) -> Array:
-        return np.array([aim.width for aim in self.aims])[self._aim_of_axis]
+        return np.array([aim.width for aim in self._aims])[self._aim_of_axis]
 
     def move(self, normals: Array, generator: np.random.Generator) -> None:
         """Steer columns of plain normals, in place.
@@ -85,7 +101,7 @@ class Steering:
         They are dealt out evenly, since luck in how many each aim gets would add to the errors.
         """
         places = (np.arange(normals.shape[1]) + generator.random()) / normals.shape[1]
-        ends = np.outer(self.shares, [1 - _WIDE_SHARE, _WIDE_SHARE]).cumsum()
+        ends = np.outer(self._shares, [1 - _WIDE_SHARE, _WIDE_SHARE]).cumsum()
         chosen, is_wide = np.divmod(np.searchsorted(ends[:-1], places, side="right"), 2)
         if self._axes.size:
             narrowed = np.where(is_wide, -1, chosen)
@@ -96,8 +112,8 @@ class Steering:
 
     def weights(self, normals: Array) -> Array:
         """The density over that of an even mixture of plain and steered paths. None is above 2."""
-        shifts, by_aim = self._shifts, summing(self._aim_of_axis, len(self.aims))
-        wide = shifts.T @ normals + column(np.log(self.shares) - (shifts**2).sum(axis=0) / 2)
+        shifts, by_aim = self._shifts, summing(self._aim_of_axis, len(self._aims))
+        wide = shifts.T @ normals + column(np.log(self._shares) - (shifts**2).sum(axis=0) / 2)
         off = self._axes.T @ normals
         off -= column((self._axes * shifts[:, self._aim_of_axis]).sum(axis=0))
         narrow = np.exp(scale_columns(by_aim, (1 - self._widths**-2) / 2) @ np.square(off, out=off))

@@ -18,6 +18,7 @@ from macrofin.engine.solution import solve
 from macrofin.errors import InputError, listing
 from macrofin.model.economy import Economy, columns_in, with_columns
 from macrofin.model.sectors import EQUITY, KINDS
+from macrofin.simulation.chances import ERRORS_AT_95
 from macrofin.simulation.distribution import LossDistribution
 
 RISK_NEUTRAL, REAL_WORLD = "risk-neutral", "real-world"
@@ -127,7 +128,7 @@ class Simulation(Result):
         among = "" if watched is None else f" among {listing(watched)}"
         within = f"{among} over {words.years(self.economy.horizon)}"
         some = 1 - none["probability"] * (not none["is_bound"])
-        most = some + 1.96 * none["standard_error"]
+        most = some + ERRORS_AT_95 * none["standard_error"]
         is_unknown = self.default_counts["is_bound"][1] and most > 2 * some
         size = f"below {numbers.percent(most)}" if is_unknown else numbers.percent(some)
         told = (

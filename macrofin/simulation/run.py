@@ -20,13 +20,14 @@ from macrofin.model.market_shocks import RateChange
 from macrofin.model.rates import CIRRate, GaussianRate, bond_yield
 from macrofin.simulation.averages import Averages
 from macrofin.simulation.block_sums import Loss, block_sums_of
+from macrofin.simulation.chances import Sample
 from macrofin.simulation.distribution import LossDistribution
 from macrofin.simulation.losses import PORTFOLIO, SYSTEM, payouts_of, portfolio_of, system_of
 from macrofin.simulation.path_generator import path_generator_of
 from macrofin.simulation.result import DEFAULT_COLUMN, REAL_WORLD, RISK_NEUTRAL, Simulation
 from macrofin.simulation.sampling import Sampler, block_size, seed_of
 from macrofin.simulation.steering import steering_towards
-from macrofin.simulation.steering_notes import other_ways_to_fail, rough_estimates
+from macrofin.simulation.steering_notes import missed_ways, rough_estimates
 from macrofin.simulation.tables import TableMaker
 
 if TYPE_CHECKING:
@@ -132,9 +133,8 @@ def simulate(
         path_generator.certain,
         block_sums.typical_loss,
         averages,
-        plain_paths,
+        Sample(plain_paths, steering is not None, block_sums.sampler.is_mirrored),
         steering,
-        block_sums.sampler.is_mirrored,
         DEFAULT_COLUMN[measure],
     )
     joint_defaults = make.joint_defaults(block_sums.paired)
@@ -142,7 +142,7 @@ def simulate(
     notes += path_generator.notes(premium | {"rate_correlation": rate_correlation})
     if steering is not None:
         notes += rough_estimates(joint_defaults)
-        notes += other_ways_to_fail(path_generator.columns, steering, make.steered_defaults)
+        notes += missed_ways(layout.index, steering, make.steered_defaults)
     return Simulation(
         economy=economy,
         paths=blocks * size,

@@ -1,19 +1,27 @@
 """Importance sampling: where to steer paths so that watched sectors' rare defaults are seen."""
 
-from collections.abc import Sequence
-from itertools import combinations
+from itertools import combinations, islice, product
 
 import numpy as np
 from scipy.linalg import orth
 
 from macrofin.arrays import Array, Index
 from macrofin.display.progress import working
-from macrofin.simulation.mixture import Aim, Steering
+from macrofin.simulation.mixture import Aim, Event, Steering
 from macrofin.simulation.path_generator import PathGenerator
 from macrofin.simulation.sampling import MOST_SOBOL_DIMENSIONS, pilot, stream
+from macrofin.simulation.ways_to_fail import (
+    Ways,
+    can_fail_in_many_ways,
+    distinct,
+    is_apart,
+    ways_to_fail,
+)
 
 _RARE, _ELITE = 0.01, 0.1
 _MOST_ATTEMPTS = 12
+_MOST_AIMS = 400  # for single defaults, and again for joint ones
+_TRIED_FOR_AN_AIM = 10
 _MOST_STEERED_ALONE, _MOST_IN_EVERY_COMBINATION = 20, 6
 
 
@@ -24,19 +32,40 @@ def steering_towards(paths: PathGenerator, watched: Index, seed: list[int]) -> S
     if (plain < 0).all(axis=0).mean() > _RARE:
         return None
     distance = np.quantile(plain, _RARE, axis=1) / (plain.std(axis=1) + 1e-12)
-    nearest = watched[np.argsort(distance)[:_MOST_STEERED_ALONE]]
-    found = {int(sector): _shift_towards(paths, sector[None], seed) for sector in nearest}
-    alone = {sector: shift for sector, shift in found.items() if shift is not None}
+    nearest = np.argsort(distance)[:_MOST_STEERED_ALONE]
+    most = _MOST_AIMS // len(nearest)
+    found = {
+        int(watched[at]): _ways_of(paths, watched[at], seed, distance[at] > 0, most)
+        for at in nearest
+    }
+    alone = {sector: ways for sector, ways in found.items() if ways.shifts.size}
     together = _shift_towards(paths, watched, seed) if len(watched) > 1 else None
-    groups = [_aim(shift, [sector], alone) for sector, shift in alone.items()], _combined(alone)
-    # A larger group gets more of the paths, though each of its shifts gets fewer.
-    aims = [aim for group in groups for aim in group]
+    singles = [
+        Event(frozenset([sector]), [_aim(x, x[:, None]) for x in ways.shifts.T], ways.is_complete)
+        for sector, ways in alone.items()
+    ]
+    # A larger group gets more of the paths, though each of its events gets fewer.
+    groups = singles, _combined(alone)
+    events = [event for group in groups for event in group]
     shares = [len(group) ** -0.5 for group in groups for _ in group]
     if together is not None:  # the rarest event, and the one most asked for, gets a third
-        aims.append(_aim(together, watched.tolist(), alone))
+        parts = [ways.shifts[:, 0] for ways in alone.values()]
+        aim = _aim(together, np.reshape(parts, (len(parts), len(together))).T)
+        events.append(Event(frozenset(watched.tolist()), [aim]))
         shares.append(sum(shares) / 2 or 1)
     candidates = len(watched) - len(found) + len(alone)
-    return Steering(aims, np.divide(shares, sum(shares)), candidates) if aims else None
+    return Steering(events, np.divide(shares, sum(shares)), candidates) if events else None
+
+
+def _ways_of(paths: PathGenerator, sector: int, seed: list[int], is_rare: bool, most: int) -> Ways:
+    """The mean of where a sector fails, and any other ways that paths aimed there would miss."""
+    mean = _shift_towards(paths, np.array([sector]), seed)
+    shifts = np.zeros((paths.dimensions, 0)) if mean is None else mean[:, None]
+    if not is_rare or not can_fail_in_many_ways(paths, sector):
+        return Ways(shifts, is_complete=True)
+    ways = ways_to_fail(paths, sector, stream(seed, 4, int(sector)))
+    shifts = np.hstack([shifts, ways.shifts[:, is_apart(ways.shifts, shifts)]])
+    return Ways(shifts[:, :most], ways.is_complete and shifts.shape[1] <= most)
 
 
 def _shift_towards(paths: PathGenerator, sectors: Index, seed: list[int]) -> Array | None:
@@ -46,7 +75,8 @@ def _shift_towards(paths: PathGenerator, sectors: Index, seed: list[int]) -> Arr
     """
     shift, spread = np.zeros(paths.dimensions), None
     for attempt in range(_MOST_ATTEMPTS):
-        run = pilot(paths, stream(seed, 1, attempt), Steering([_aim(shift, [], {})], np.ones(1)))
+        plainly = Event(frozenset(), [Aim(shift, np.zeros((len(shift), 0)))])
+        run = pilot(paths, stream(seed, 1, attempt), Steering([plainly], np.ones(1)))
         pieces = [(x.margins[sectors], x.at.inputs.own_assets.sum(axis=0), z) for x, z in run]
         margins, wealth, normals = (
             np.concatenate(each, axis=-1) for each in zip(*pieces, strict=True)
@@ -70,21 +100,36 @@ def _shift_towards(paths: PathGenerator, sectors: Index, seed: list[int]) -> Arr
     return None
 
 
-def _combined(alone: dict[int, Array]) -> list[Aim]:
-    """Shifts for every set of a few sectors, or else for pairs and for ever larger sets."""
+def _combined(alone: dict[int, Ways]) -> list[Event]:
+    """Every set of a few sectors, or else pairs and ever larger sets."""
     count = len(alone)
     largest = count if count <= _MOST_IN_EVERY_COMBINATION else 2
     sets = [x for size in range(2, largest + 1) for x in combinations(alone, size)]
     sets += [tuple(alone)[:size] for size in range(largest + 1, count + 1)]
-    shifts = (_nearest_past(np.column_stack([alone[at] for at in each])) for each in sets)
-    return [_aim(shift, each, alone) for shift, each in zip(shifts, sets, strict=True)]
+    # A route to a set's default takes one way for each sector. It extends one of a smaller set's.
+    routes: dict[tuple[int, ...], list[Array]] = {}
+    is_complete: dict[tuple[int, ...], bool] = {}
+    for sector, ways in alone.items():
+        routes[sector,] = [shift[:, None] for shift in ways.shifts.T]
+        is_complete[sector,] = ways.is_complete
+    events, most = [], _MOST_AIMS // max(len(sets), 1)
+    for each in sets:
+        first, last = each[:-1], each[-1:]
+        pairs = product(routes[first], routes[last])
+        tried = [np.hstack(pair) for pair in islice(pairs, _TRIED_FOR_AN_AIM * most)]
+        shifts = np.column_stack([_nearest_past(route) for route in tried])
+        kept = list(islice(distinct(shifts), most + 1))
+        has_room = next(pairs, None) is None and len(kept) <= most
+        routes[each] = [tried[at] for at in kept[:most]]
+        is_complete[each] = is_complete[first] and is_complete[last] and has_room
+        aims = [_aim(shifts[:, at], tried[at]) for at in kept[:most]]
+        events.append(Event(frozenset(each), aims, is_complete[each]))
+    return events
 
 
-def _aim(shift: Array, sectors: Sequence[int], alone: dict[int, Array]) -> Aim:
+def _aim(shift: Array, parts: Array) -> Aim:
     """Its axes span the shifts towards each of its sectors, but for slight differences."""
-    own = [towards for sector, towards in alone.items() if sector in sectors]
-    each = np.reshape(own, (len(own), len(shift))).T
-    return Aim(shift, orth(each, rcond=0.1) if own else each, frozenset(sectors))
+    return Aim(shift, orth(parts, rcond=0.1) if parts.size else parts)
 
 
 def _nearest_past(shifts: Array) -> Array:

@@ -1,13 +1,13 @@
 """What a steered simulation's errors do not tell."""
 
-import numpy as np
 import pandas as pd
 
 from macrofin.arrays import Mask
 from macrofin.display import words
-from macrofin.model.columns import Columns
+from macrofin.simulation.chances import FEW_SIGHTINGS
 from macrofin.simulation.mixture import Steering
-from macrofin.simulation.tables import FEW_SIGHTINGS
+
+_MOST_NAMED = 5
 
 
 def rough_estimates(joint_defaults: pd.DataFrame) -> list[str]:
@@ -19,20 +19,21 @@ def rough_estimates(joint_defaults: pd.DataFrame) -> list[str]:
     ] * bool(is_rough.any())
 
 
-def other_ways_to_fail(columns: Columns, steering: Steering, is_steered: Mask) -> list[str]:
-    """A note if sectors whose defaults rest on steered paths are exposed to some with no aim."""
-    layout, sectors = columns.layout, len(is_steered)
-    has_aim = steering.aims_at([at] for at in range(sectors))
-    exposed = np.concatenate([layout.holdings.holder, layout.guarantees.guarantor])
-    to = np.concatenate([layout.holdings.issuer, layout.debts.owner[layout.guarantees.debt]])
-    exposed, to = np.unique([exposed, to], axis=1)
-    ways = np.bincount(exposed, minlength=sectors) + columns.own_assets.any(axis=1)
-    unwatched_ways = np.bincount(exposed, ~has_aim[to], sectors)
-    if not (names := list(layout.index[is_steered & has_aim & (ways > 1) & (unwatched_ways > 0)])):
-        return []
-    return [
-        f"Steering finds one way for {words.series(names)} to fail. If what a sector holds or "
-        "guarantees can sink it in other ways, its default probability and its puts can be several "
-        "times too low, whatever their errors say. To find those ways, also watch the sectors that "
-        "it is exposed to."
-    ]
+def missed_ways(names: pd.Index, steering: Steering, is_steered: Mask) -> list[str]:
+    """Notes on the defaults that can come about in more ways than steering aims at."""
+    short = [sorted(event.sectors) for event in steering.events if not event.is_complete]
+    alone = [at for at, *others in short if not others and is_steered[at]]
+    joint = sorted({at for each in short if len(each) > 1 for at in each})
+    notes = []
+    if alone:
+        notes.append(
+            f"Steering may not have found every way for {words.series(list(names[alone]), _MOST_NAMED)} to fail, so "
+            "the default probability and the puts can be too low, whatever their errors say. "
+            "Check them against a run with more paths and no watch."
+        )
+    if joint:
+        notes.append(
+            f"Steering may not have found every way for {words.series(list(names[joint]), _MOST_NAMED)} to fail "
+            "together, so rare joint defaults can be too low, whatever their errors say. Watching fewer sectors leaves room for more ways."
+        )
+    return notes

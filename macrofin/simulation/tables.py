@@ -1,14 +1,12 @@
-"""A simulation's averages as tables. A probability has an honest error, or is a bound."""
+"""A simulation's averages as tables."""
 
 from collections.abc import Iterable
 from functools import cached_property
 from itertools import product
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from attrs import frozen
-from scipy.special import gammaincinv
 
 from macrofin.arrays import Array, Index, Mask, ratio
 from macrofin.engine.indicators import leverage_ratio, named_rows, row_index
@@ -17,38 +15,11 @@ from macrofin.model.layout import Layout
 from macrofin.pricing import options
 from macrofin.simulation.averages import Averages
 from macrofin.simulation.block_sums import Configurations
+from macrofin.simulation.chances import Chance, Sample, widened
 from macrofin.simulation.mixture import Steering
 from macrofin.simulation.rare_losses import Unseen
 
 NO_DEFAULT, THE_REST = "(none)", "(any other)"
-_FEW_PATHS = 30
-FEW_SIGHTINGS, _HANDFUL = _FEW_PATHS**-0.5, 5**-0.5  # the relative errors of so many
-
-
-def _widened(scatter: Array, estimate: Array, errors: int = 2) -> Array:
-    """An estimate of something rare that is too low also scatters too little.
-
-    This is about the scatter that a value so many errors higher would have.
-    """
-    return np.asarray(scatter * np.exp(errors * np.minimum(ratio(scatter, np.abs(estimate)), 1)))
-
-
-@frozen(eq=False)
-class _Chance:
-    """Probabilities and their errors. One that too few paths show is an upper bound."""
-
-    value: Array
-    error: Array
-    is_bound: Mask
-
-    @property
-    def missed(self) -> Array:
-        """The error of those that rest on a few paths or none. For any other, 0."""
-        is_rare = self.error > FEW_SIGHTINGS * self.value
-        return np.where(self.is_bound, self.value / 1.96, is_rare * self.error)
-
-    def columns(self, value: str = "probability", error: str = "standard_error") -> dict[str, Any]:
-        return {value: self.value, error: self.error, "is_bound": self.is_bound}
 
 
 @frozen(eq=False, slots=False)
@@ -58,9 +29,7 @@ class TableMaker:
     Attributes:
         inputs: The economy's, as of today.
         typical_loss: What each debt loses, when it loses anything.
-        paths: How many were drawn without steering.
-        steering: How as many again were drawn, if they were.
-        is_mirrored: Whether they came in opposite pairs.
+        steering: Where half the paths were steered, if they were.
         default_column: The name of the default probability, which tells its measure.
     """
 
@@ -68,76 +37,39 @@ class TableMaker:
     inputs: Inputs
     typical_loss: Array
     averages: Averages
-    paths: int
+    sample: Sample
     steering: Steering | None
-    is_mirrored: bool
     default_column: str
 
     def _unaimed(self, sets: Iterable[Iterable[int]]) -> Mask | bool:
         return self.steering is not None and ~self.steering.aims_at(sets)
 
-    def _poisson_error(self, seen: Array) -> Array:
-        return np.asarray((gammaincinv(seen + 1, 0.975) - seen) / self.paths / 1.96)
-
-    def _chance(self, name: str, is_unaimed: Mask | bool) -> _Chance:
-        """Steered paths may see only a sliver of what `is_unaimed`, so plain ones vouch for it."""
-        chance = np.minimum(self.averages.mean(name).ravel(), 1)
-        scatter, rarer = self.averages.error(name).ravel(), np.minimum(chance, 1 - chance)
-        relative, seen = ratio(scatter, rarer), rarer * self.paths
-        # A few plain paths weigh alike, so their error can be widened to Poisson's upper limit.
-        is_light = (seen < 0.25) & (chance < 0.5)
-        poisson = self._poisson_error(seen)
-        # Near one half most pairs cancel, and the scatter rests on the few that do not.
-        plain = self._poisson_error((scatter * self.paths) ** 2) if self.is_mirrored else scatter
-        # Steered paths weigh unlike, and a run that lacks the heavy ones is lower still.
-        skewed = _widened(scatter, rarer, errors=3)
-        # Evenly spread blocks can all count alike. The error is then that of one path, and not 0.
-        is_alike = scatter <= 1e-7 * chance
-        is_seldom = (relative > FEW_SIGHTINGS) | (is_unaimed & (seen < _FEW_PATHS))
-        scatter = np.select(
-            [is_alike, is_light, is_seldom],
-            [1 / self.paths, skewed, np.maximum(scatter, poisson)],
-            plain if self.steering is None else skewed,
-        )
-        # A handful of light paths says nothing of the likelier ways that no path took.
-        is_bound = (chance == 0) | (is_light & (is_unaimed | (relative > _HANDFUL)))
-        bound = -np.expm1(np.log(0.05) / self.paths)  # at which seeing nothing is still plausible
-        return _Chance(chance + is_bound * bound, np.where(is_bound, 0.0, scatter), is_bound)
+    def _chance(self, name: str, is_unaimed: Mask | bool) -> Chance:
+        estimate, scatter = self.averages.mean(name).ravel(), self.averages.error(name).ravel()
+        return self.sample.chance(estimate, scatter, is_unaimed)
 
     @cached_property
-    def _sector_defaults(self) -> _Chance:
+    def _sector_defaults(self) -> Chance:
         return self._chance(
             "sector_defaults", self._unaimed([at] for at in range(len(self.layout.names)))
         )
 
     @cached_property
-    def _debt_defaults(self) -> _Chance:
+    def _debt_defaults(self) -> Chance:
         return self._chance("debt_defaults", self._unaimed([at] for at in self.layout.debts.owner))
 
     def _widened_error(self, name: str) -> Array:
-        return _widened(self.averages.error(name), self.averages.mean(name))
+        return widened(self.averages.error(name), self.averages.mean(name))
 
     def _error(self, name: str, unseen: Array) -> Array:
         """That of a value which may itself be rare, or may turn on puts that are."""
         with_unseen = np.sqrt(self.averages.error(name) ** 2 + unseen)
         return np.asarray(np.maximum(self._widened_error(name), with_unseen))
 
-    def _finest(self, chance: _Chance) -> Array:
-        """A rare event that was steered to is as well seen as on `(value / error)**2` paths.
-
-        So a part of it that none showed is less likely than three of those.
-        """
-        finest = 3 * ratio(chance.error**2, chance.value)
-        return np.where(self._rests_on_steering(chance), finest, np.inf)
-
-    def _rests_on_steering(self, chance: _Chance) -> Mask:
-        is_rare = ~chance.is_bound & (chance.value * self.paths < _FEW_PATHS)
-        return is_rare & (self.steering is not None)
-
     @property
     def steered_defaults(self) -> Mask:
         """The sectors whose probability of default rests on steered paths."""
-        return self._rests_on_steering(self._sector_defaults)
+        return self.sample.rests_on_steering(self._sector_defaults)
 
     @cached_property
     def _unseen(self) -> Unseen:
@@ -151,7 +83,7 @@ class TableMaker:
             put_widened=self._widened_error("put"),
             missed_losses=missed,
             missed_defaults=self._sector_defaults.missed,
-            finest=self._finest(self._debt_defaults),
+            finest=self.sample.finest(self._debt_defaults),
             left_to_creditors=np.where(missed > 0, 1, left),
         )
 

@@ -1,7 +1,7 @@
 import numpy as np
 from scipy.stats import multivariate_normal
 
-from macrofin.simulation.mixture import Aim, Steering
+from macrofin.simulation.mixture import Aim, Event, Steering
 
 AXES = np.array([[0.6, 0], [0.8, 0], [0, 1]])
 AIMS = [
@@ -9,12 +9,15 @@ AIMS = [
     Aim(np.array([0, -3.0, 0]), AXES[:, :1]),
     Aim(np.array([1.0, 1, 1]), AXES[:, :0]),
 ]
-STEERING = Steering(AIMS, np.array([0.5, 0.3, 0.2]))
+SHARES = [0.6, 0.2, 0.2]
+STEERING = Steering(
+    [Event(frozenset([0]), AIMS[:1]), Event(frozenset([1]), AIMS[1:])], np.array([0.6, 0.4])
+)
 
 
 def parts():
     """Each aim is two normal distributions, written out with their covariances."""
-    for aim, share in zip(AIMS, STEERING.shares, strict=True):
+    for aim, share in zip(AIMS, SHARES, strict=True):
         narrow = np.eye(3) - (1 - aim.width**2) * aim.axes @ aim.axes.T
         yield 0.25 * share, multivariate_normal(aim.shift, np.eye(3))
         yield 0.75 * share, multivariate_normal(aim.shift, narrow)
@@ -39,4 +42,4 @@ def test_each_aim_gets_its_share_of_even_a_few_paths():
     for seed in range(20):
         normals = np.zeros((3, 50))
         STEERING.move(normals, np.random.default_rng(seed))
-        assert [(aim.shift == normals.T).all(axis=1).sum() for aim in AIMS] == [25, 15, 10]
+        assert [(aim.shift == normals.T).all(axis=1).sum() for aim in AIMS] == [30, 10, 10]
