@@ -49,9 +49,8 @@ def gathering(inputs: Inputs, batch: int) -> Sparse:
         sizes = np.broadcast_to(size, (len(size), batch)).ravel()
         return scale_columns(for_each_member(held, batch), sizes)
 
-    prices = debts(network.debt_shares, inputs.default_free) + debts(
-        network.debt_amounts, inputs.face_price
-    )
+    nothing = sparse.csr_array(tuple(batch * length for length in network.debt_shares.shape))
+    prices = sum((debts(held, size) for held, size in inputs.debt_holdings), nothing)
     assets = sparse.hstack([prices, for_each_member(network.equity_shares, batch)], format="csr")
     return block_diagonal(assets, for_each_member(network.promise_guarantees, batch))
 

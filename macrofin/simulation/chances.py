@@ -88,7 +88,7 @@ class Sample:
         return np.where(self.rests_on_steering(chance), finest, np.inf)
 
     def _plain_error(self, scatter: Array) -> Array:
-        """Near one half most opposite pairs cancel, and the scatter rests on the few that do not."""
+        """Near one half most pairs cancel, and the scatter rests on the few that do not."""
         return self._poisson_error((scatter * self.paths) ** 2) if self.is_mirrored else scatter
 
     def _poisson_error(self, seen: Array) -> Array:

@@ -24,16 +24,18 @@ def missed_ways(names: pd.Index, steering: Steering, is_steered: Mask) -> list[s
     short = [sorted(event.sectors) for event in steering.events if not event.is_complete]
     alone = [at for at, *others in short if not others and is_steered[at]]
     joint = sorted({at for each in short if len(each) > 1 for at in each})
+    told = "Steering may not have found every way for {} to fail".format
     notes = []
     if alone:
         notes.append(
-            f"Steering may not have found every way for {words.series(list(names[alone]), _MOST_NAMED)} to fail, so "
-            "the default probability and the puts can be too low, whatever their errors say. "
-            "Check them against a run with more paths and no watch."
+            f"{told(words.series(names[alone], _MOST_NAMED))}, so the default probability and the "
+            "puts can be several times too low, whatever their errors say. Also watching the "
+            "largest borrowers can find more ways."
         )
     if joint:
         notes.append(
-            f"Steering may not have found every way for {words.series(list(names[joint]), _MOST_NAMED)} to fail "
-            "together, so rare joint defaults can be too low, whatever their errors say. Watching fewer sectors leaves room for more ways."
+            f"{told(words.series(names[joint], _MOST_NAMED))} together, so rare joint defaults can "
+            "be several times too low, whatever their errors say. Watching fewer sectors leaves "
+            "room for more ways."
         )
     return notes

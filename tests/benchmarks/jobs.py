@@ -14,7 +14,15 @@ from attrs import evolve
 
 import macrofin as mf
 from tests.benchmarks.banks import Banks, shocked, simulated
-from tests.benchmarks.measuring import AT_MOST, FASTER, growth, in_new_process, in_turns, seconds
+from tests.benchmarks.measuring import (
+    AT_MOST,
+    FASTER,
+    growth,
+    in_new_process,
+    in_turns,
+    seconds,
+    turns,
+)
 from tests.benchmarks.readers import readers
 from tests.benchmarks.release import release
 from tests.support import REAL_DATA
@@ -56,9 +64,11 @@ def simulate():
 
     with ProcessPoolExecutor(2) as pool:
         jobs = draw, partial(simulated, 10**6), partial(simulated, 10**6, pool)
-        drawn, alone, shared = in_turns(*jobs, repeat=4)
-    yield "Simulation: 100 banks, a million paths", alone, drawn, AT_MOST, 3
-    yield "  on two workers", shared, alone, FASTER, 1.7
+        drawn, alone, shared = turns(*jobs, repeat=8).T
+    yield "Simulation: 100 banks, a million paths", alone.min(), drawn.min(), AT_MOST, 3
+    yield "  against the first release's target", alone.min(), drawn.min(), AT_MOST, 4
+    # A best time needs one quiet core alone, but two at once when shared. Means treat both alike.
+    yield "  on two workers", shared.mean(), alone.mean(), FASTER, 1.7
     peaks = [in_new_process(simulated, paths)[1] for paths in (10**7, 10**6)]
     yield "  megabytes at ten million, and at one", *peaks, AT_MOST, 1.05
 

@@ -17,9 +17,14 @@ def seconds(job, repeat=5):
     return min(timeit.repeat(job, setup="gc.enable()", number=1, repeat=repeat))
 
 
+def turns(*jobs, repeat, runs=1):
+    """Times by turn and job. Taking turns lets a busy spell on the machine slow them all."""
+    return np.array([[seconds(job, runs) for job in jobs] for _ in range(repeat)])
+
+
 def in_turns(*jobs, repeat, runs=1):
-    """Each job's best time. Taking turns lets a busy spell on the machine slow them all."""
-    return np.min([[seconds(job, runs) for job in jobs] for _ in range(repeat)], axis=0)
+    """Each job's best time."""
+    return turns(*jobs, repeat=repeat, runs=runs).min(axis=0)
 
 
 def new_process(*folders):

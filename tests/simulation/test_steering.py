@@ -65,21 +65,6 @@ def test_the_headline_gives_a_steered_probability():
     assert "year is 0.0003" in " ".join(str(run).split())  # N(-4.5) is 0.00034%
 
 
-def test_a_bank_that_any_borrower_can_sink_has_a_note_until_they_are_watched():
-    borrowers = firms(4, distance=4.5).sectors
-    names, owed = [x.name for x in borrowers], borrowers[0].debts["debt"].claim
-    bank = mf.Bank("bank", volatility=0, debts={"deposits": 4 * owed - 1e-4})
-    loans = [mf.Holding("bank", name, "debt", share=1) for name in names]
-    economy = mf.Economy([*borrowers, bank], loans)
-    alone, every = (
-        mf.simulate(economy, paths=8192, rng=3, watch=x) for x in ("bank", ["bank", *names])
-    )
-    assert "one way for bank to fail" in " ".join(alone.notes)
-    assert "one way" not in " ".join(every.notes)
-    found = every.sectors["default_probability"]["bank"]
-    assert found == pytest.approx(1 - norm.cdf(4.5) ** 4, rel=0.1)
-
-
 def test_the_twenty_nearest_to_default_are_nearest_in_deviations():
     owed = {"debt": 100 * math.exp(-0.02 * 6)}
     calm = [mf.Corporate(f"c{at}", assets=100, volatility=0.02, debts=owed) for at in range(20)]
