@@ -50,6 +50,14 @@ class PathGenerator:
 
     def settle(self, normals: Array, generator: np.random.Generator) -> Valuation:
         """The settlement of each column of normals."""
+        return self.settlement_of(self.inputs_at(normals, generator))
+
+    def settlement_of(self, inputs: Inputs) -> Valuation:
+        """The same from how assets and debts turned out."""
+        return at_given_volatility(inputs, self.columns.layout, self.search).valuation
+
+    def inputs_at(self, normals: Array, generator: np.random.Generator) -> Inputs:
+        """How assets and debts turn out for each column of normals."""
         columns, draws = self.columns, self.factors.draws
         risks = self.factors.correlated(normals[:draws])
         worth = asset_moves(columns, self.factors, risks)
@@ -70,7 +78,7 @@ class PathGenerator:
             # A marked debt has a duration of 0 here, so it earns the rate that discounts it.
             scale = np.where(columns.is_marked, 1.0, discount / np.exp(-columns.rate * horizon))
             inputs = inputs.with_debts_scaled(scale, scale[columns.layout.guarantees.debt])
-        return at_given_volatility(inputs, columns.layout, self.search).valuation
+        return inputs
 
     def reinterpreted(self) -> tuple[str, ...]:
         """The sectors whose assets are not one lognormal at the volatility that they give."""
@@ -115,7 +123,7 @@ class PathGenerator:
 
     def today(self) -> Valuation:
         """The settlement if all own assets kept today's values."""
-        return at_given_volatility(self.certain, self.columns.layout, self.search).valuation
+        return self.settlement_of(self.certain)
 
 
 def path_generator_of(

@@ -84,14 +84,17 @@ class Sampler:
 
     def paths(self, group: range) -> Iterator[tuple[int, PathDefaults, Array | None]]:
         """Settled pieces, each with its block, and with its paths' weights if not all are 1."""
-        settle = self.path_generator.settle
+        paths = self.path_generator
         if len(group) == 1 or self._settled_together == 1:
             for block in group:
                 for normals, weights, generator in self._drawn(block):
-                    yield block, PathDefaults(settle(normals, generator), generator), weights
+                    inputs = paths.inputs_at(normals, generator)
+                    del normals  # what is freed before the solve keeps it in the processor's cache
+                    yield block, PathDefaults(paths.settlement_of(inputs), generator), weights
+                    del inputs
             return
         every, weighed, generators = zip(*(next(self._drawn(x)) for x in group), strict=True)
-        whole = settle(np.hstack(every), generators[0])
+        whole = paths.settle(np.hstack(every), generators[0])
         for number, block in enumerate(group):
             part = slice(number * self.size, (number + 1) * self.size)
             at = Valuation(whole.inputs.take(part), take_batch(whole.state, part))
@@ -108,17 +111,23 @@ class Sampler:
             points = qmc.Sobol(dimensions, rng=generator).random(self.size).T + 2.0**-31
         piece = chunk_size(self.path_generator.columns.layout)
         for start in range(0, self.size, piece):
-            count = min(piece, self.size - start)
-            if points is None:
-                normals = _mirrored(generator.standard_normal((dimensions, count // 2)))
-            else:
-                normals = ndtri(np.ascontiguousarray(points[:, start : start + count]))
-            weights = None
-            if self.steering is not None:
-                steered = normals[:, max(self.size // 2 - start, 0) :]
-                self.steering.move(steered, generator)
-                weights = self.steering.weights(normals)
-            yield normals, weights, generator
+            yield (
+                *self._piece(range(self.size)[start : start + piece], points, generator),
+                generator,
+            )
+
+    def _piece(
+        self, paths: range, points: Array | None, generator: np.random.Generator
+    ) -> tuple[Array, Array | None]:
+        if points is None:
+            shape = self.path_generator.dimensions, len(paths) // 2
+            normals = _mirrored(generator.standard_normal(shape))
+        else:
+            normals = ndtri(np.ascontiguousarray(points[:, paths.start : paths.stop]))
+        if self.steering is None:
+            return normals, None
+        self.steering.move(normals[:, max(self.size // 2 - paths.start, 0) :], generator)
+        return normals, self.steering.weights(normals)
 
 
 def _mirrored(normals: Array) -> Array:
