@@ -1,8 +1,10 @@
 """Importance sampling: where to steer paths so that watched sectors' rare defaults are seen."""
 
+from collections.abc import Iterable
 from itertools import combinations, islice, product
 
 import numpy as np
+from attrs import frozen
 from scipy.linalg import orth
 
 from macrofin.arrays import Array, Index
@@ -25,6 +27,28 @@ _TRIED_FOR_AN_AIM = 10
 _MOST_STEERED_ALONE, _MOST_IN_EVERY_COMBINATION = 20, 6
 
 
+@frozen(eq=False)
+class _Routes:
+    """The ways in which some sectors all fail. Each is a shift, with a way of each sector's."""
+
+    found: list[tuple[Array, Array]]
+    is_complete: bool
+
+    def joined(self, other: "_Routes", most: int) -> "_Routes":
+        """The likeliest that take one of these and one of the other's."""
+        pairs = product(self.found, other.found)
+        tried = [np.hstack([a, b]) for (_, a), (_, b) in islice(pairs, _TRIED_FOR_AN_AIM * most)]
+        found = [(shift, parts) for parts in tried if (shift := _nearest_past(parts)) is not None]
+        found = found or [(tried[0][:, 0], tried[0])]
+        kept = list(islice(distinct(np.column_stack([shift for shift, _ in found])), most + 1))
+        has_room = next(pairs, None) is None and len(kept) <= most
+        is_complete = self.is_complete and other.is_complete and has_room
+        return _Routes([found[at] for at in kept[:most]], is_complete)
+
+    def event(self, sectors: Iterable[int]) -> Event:
+        return Event(frozenset(sectors), [_aim(*each) for each in self.found], self.is_complete)
+
+
 @working("Steering towards defaults")
 def steering_towards(paths: PathGenerator, watched: Index, seed: list[int]) -> Steering | None:
     """Shifts to all of them defaulting, to each alone, and to some. None if all that is common."""
@@ -38,18 +62,18 @@ def steering_towards(paths: PathGenerator, watched: Index, seed: list[int]) -> S
         int(watched[at]): _ways_of(paths, watched[at], seed, distance[at] > 0, most)
         for at in nearest
     }
-    alone = {sector: ways for sector, ways in found.items() if ways.shifts.size}
+    alone = {
+        sector: _Routes([(shift, shift[:, None]) for shift in ways.shifts.T], ways.is_complete)
+        for sector, ways in found.items()
+        if ways.shifts.size
+    }
     together = _shift_towards(paths, watched, seed) if len(watched) > 1 else None
-    singles = [
-        Event(frozenset([sector]), [_aim(x, x[:, None]) for x in ways.shifts.T], ways.is_complete)
-        for sector, ways in alone.items()
-    ]
     # A larger group gets more of the paths, though each of its events gets fewer.
-    groups = singles, _combined(alone)
+    groups = [routes.event([sector]) for sector, routes in alone.items()], _combined(alone)
     events = [event for group in groups for event in group]
     shares = [len(group) ** -0.5 for group in groups for _ in group]
     if together is not None:  # the rarest event, and the one most asked for, gets a third
-        parts = [ways.shifts[:, 0] for ways in alone.values()]
+        parts = [routes.found[0][0] for routes in alone.values()]
         aim = _aim(together, np.reshape(parts, (len(parts), len(together))).T)
         events.append(Event(frozenset(watched.tolist()), [aim]))
         shares.append(sum(shares) / 2 or 1)
@@ -64,7 +88,12 @@ def _ways_of(paths: PathGenerator, sector: int, seed: list[int], is_rare: bool, 
     if not is_rare or not can_fail_in_many_ways(paths, sector):
         return Ways(shifts, is_complete=True)
     ways = ways_to_fail(paths, sector, stream(seed, 4, int(sector)))
-    shifts = np.hstack([shifts, ways.shifts[:, is_apart(ways.shifts, shifts)]])
+    lengths = np.linalg.norm(ways.shifts, axis=0)
+    others = ways.shifts * (1 + np.maximum(lengths, 1) ** -2)  # the mean of what lies past
+    if len(lengths) > 1 and not paths.columns.dispersion[sector].any():
+        # The mean may then lie between the ways, where nothing fails.
+        shifts, others = others, shifts[:, np.linalg.norm(shifts, axis=0) > lengths[0]]
+    shifts = np.hstack([shifts, others[:, is_apart(others, shifts)]])
     return Ways(shifts[:, :most], ways.is_complete and shifts.shape[1] <= most)
 
 
@@ -100,31 +129,16 @@ def _shift_towards(paths: PathGenerator, sectors: Index, seed: list[int]) -> Arr
     return None
 
 
-def _combined(alone: dict[int, Ways]) -> list[Event]:
+def _combined(alone: dict[int, _Routes]) -> list[Event]:
     """Every set of a few sectors, or else pairs and ever larger sets."""
     count = len(alone)
     largest = count if count <= _MOST_IN_EVERY_COMBINATION else 2
     sets = [x for size in range(2, largest + 1) for x in combinations(alone, size)]
     sets += [tuple(alone)[:size] for size in range(largest + 1, count + 1)]
-    # A route to a set's default takes one way for each sector. It extends one of a smaller set's.
-    routes: dict[tuple[int, ...], list[Array]] = {}
-    is_complete: dict[tuple[int, ...], bool] = {}
-    for sector, ways in alone.items():
-        routes[sector,] = [shift[:, None] for shift in ways.shifts.T]
-        is_complete[sector,] = ways.is_complete
-    events, most = [], _MOST_AIMS // max(len(sets), 1)
+    routes: dict[tuple[int, ...], _Routes] = {(sector,): x for sector, x in alone.items()}
     for each in sets:
-        first, last = each[:-1], each[-1:]
-        pairs = product(routes[first], routes[last])
-        tried = [np.hstack(pair) for pair in islice(pairs, _TRIED_FOR_AN_AIM * most)]
-        shifts = np.column_stack([_nearest_past(route) for route in tried])
-        kept = list(islice(distinct(shifts), most + 1))
-        has_room = next(pairs, None) is None and len(kept) <= most
-        routes[each] = [tried[at] for at in kept[:most]]
-        is_complete[each] = is_complete[first] and is_complete[last] and has_room
-        aims = [_aim(shifts[:, at], tried[at]) for at in kept[:most]]
-        events.append(Event(frozenset(each), aims, is_complete[each]))
-    return events
+        routes[each] = routes[each[:-1]].joined(routes[each[-1:]], _MOST_AIMS // len(sets))
+    return [routes[each].event(each) for each in sets]
 
 
 def _aim(shift: Array, parts: Array) -> Aim:
@@ -132,12 +146,12 @@ def _aim(shift: Array, parts: Array) -> Aim:
     return Aim(shift, orth(parts, rcond=0.1) if parts.size else parts)
 
 
-def _nearest_past(shifts: Array) -> Array:
-    """The shortest shift that goes at least as far as each of these in its own direction."""
+def _nearest_past(shifts: Array) -> Array | None:
+    """The shortest shift that goes at least as far as each of these, if they do not conflict."""
     from scipy.optimize import nnls  # slow to import
 
     # Lawson and Hanson's reduction of least distance to non-negative least squares.
     system = np.vstack([shifts, (shifts**2).sum(axis=0)])
     target = np.eye(len(system))[-1]
     residual = system @ nnls(system, target)[0] - target
-    return np.asarray(residual[:-1] / -residual[-1] if residual[-1] < -1e-3 else shifts[:, 0])
+    return np.asarray(residual[:-1] / -residual[-1]) if residual[-1] < -1e-3 else None

@@ -2,8 +2,10 @@
 
 import subprocess
 import tempfile
+from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
 from functools import cache, partial
+from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
@@ -28,7 +30,13 @@ def jobs():
         "  a row of exposures": partial(mf.exposures, mf.solve(economy), rows="bank 1"),
         "A sweep": partial(mf.sweep, loop, {"fall": falls}),
         "A simulation": partial(simulated, 2**17),
+        "  on two workers": on_two_workers,
     }
+
+
+def on_two_workers():
+    with ProcessPoolExecutor(2, get_context("fork")) as pool:
+        simulated(2**19, pool)
 
 
 def timed(label):

@@ -106,3 +106,14 @@ def test_more_joint_ways_than_there_is_room_for_get_a_note():
     )
     assert "every way for b0, b1, b2 and b3 to fail together" in notes
     assert "to fail, so" not in notes
+
+
+def test_ways_that_exclude_each_other_do_not_hide_the_rest():
+    """Oil cannot sink both f0 and f2, which leaves three of the four pairs."""
+    economy = lending({"north": range(2), "south": range(2, 4)}, distance=4.5)
+    oil = mf.FactorLoadings({"f0": {"oil": 1}, "f2": {"oil": -1}})
+    run = mf.simulate(
+        evolve(economy, correlation=oil), paths=16_384, rng=0, watch=["north", "south"]
+    )
+    both = 3 * norm.sf(4.5) ** 2
+    assert run.joint_defaults["probability"].tolist() == pytest.approx([both] * 2, rel=0.15, abs=0)
