@@ -85,8 +85,13 @@ class Network:
         """The sectors that no own assets can reach."""
         if has_own_assets.all() or not has_own_assets.any():
             return ~has_own_assets
+        # Mostly one link reaches all, and a search would be a tenth of a small solve.
+        funding, reached = self._funding, has_own_assets.copy()
+        reached[funding.indices[has_own_assets.repeat(np.diff(funding.indptr))]] = True
+        if reached.all():
+            return ~reached
         sources = np.flatnonzero(has_own_assets)
-        return np.asarray(np.isinf(dijkstra(self._funding, indices=sources, min_only=True)))
+        return np.asarray(np.isinf(dijkstra(funding, indices=sources, min_only=True)))
 
 
 _built: WeakKeyDictionary[Layout, Network] = WeakKeyDictionary()

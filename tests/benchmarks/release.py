@@ -40,7 +40,9 @@ def on_two_workers():
 
 
 def timed(label):
-    return seconds(jobs()[label], 2)
+    """The best of two runs, or of a tenth of a second's if they are quick."""
+    first = seconds(jobs()[label], 1)
+    return min(first, seconds(jobs()[label], max(int(0.1 / first), 1)))
 
 
 def source():
