@@ -115,6 +115,11 @@ class Columns:
         return np.asarray(is_owed & self.currency_volatility.any(axis=1))
 
     @property
+    def volatile_debtors(self) -> Index:
+        """The owner of each debt that is in a volatile currency."""
+        return self.layout.debts.owner[self.has_volatile_debt[self.layout.debts.currency]]
+
+    @property
     def asset_price(self) -> Array:
         """The price of each asset's currency."""
         return self.currency_price[self.layout.assets.currency]

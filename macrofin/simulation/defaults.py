@@ -55,11 +55,9 @@ class PathDefaults:
         """From -1 to 1: how far assets are above the barrier, with any dispersion drawn."""
         if self._is_certain:
             return self.central_margins
-        dispersion, normals = (
-            self.at.inputs.dispersion,
-            self.generator.standard_normal(self.at.assets.shape),
-        )
-        return self._margins_of(self.at.assets * np.exp(dispersion * (normals - dispersion / 2)))
+        assets, dispersion = self.at.assets, self.at.inputs.dispersion
+        normals = self.generator.standard_normal(assets.shape)
+        return self._margins_of(assets * np.exp(dispersion * (normals - dispersion / 2)))
 
     @property
     def central_margins(self) -> Array:

@@ -90,7 +90,7 @@ class PathGenerator:
         differs = np.bincount(runs_risk, minlength=len(layout.names)) > 1
         differs[lines.owner[owned & unlike[:, 0]]] = True
         differs[layout.holdings.holder] = True
-        differs[layout.debts.owner[columns.has_volatile_debt[layout.debts.currency]]] = True
+        differs[columns.volatile_debtors] = True
         return tuple(layout.index[differs & ~np.isnan(columns.volatility[:, 0])])
 
     def notes(self, arguments: Mapping[str, Any]) -> list[str]:

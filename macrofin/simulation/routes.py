@@ -17,37 +17,48 @@ _MOST_IN_EVERY_COMBINATION = 6
 
 
 @frozen(eq=False)
+class Route:
+    """A shift at which some sectors all fail, and the shift towards each one's part, as columns."""
+
+    shift: Array
+    parts: Array
+
+    def aim(self) -> Aim:
+        """Its axes span the parts, but for slight differences."""
+        return Aim(self.shift, orth(self.parts, rcond=0.1) if self.parts.size else self.parts)
+
+
+@frozen(eq=False)
 class Routes:
     """The ways in which some sectors all fail.
 
     Attributes:
-        found: Each is a shift, with the way that it takes of each sector's, as columns.
         blends: More to aim at. They may lie between ways, where nothing fails, so none is joined.
     """
 
-    found: list[tuple[Array, Array]]
+    found: list[Route]
     is_complete: bool
-    blends: Sequence[tuple[Array, Array]] = ()
+    blends: Sequence[Route] = ()
 
     def joined(self, other: "Routes", most: int) -> "Routes":
         """The likeliest that take one of these and one of the other's."""
         pairs = product(self.found, other.found)
-        tried = [np.hstack([a, b]) for (_, a), (_, b) in islice(pairs, _TRIED_FOR_AN_AIM * most)]
-        found = [(shift, parts) for parts in tried if (shift := _nearest_past(parts)) is not None]
-        found = found or [(tried[0][:, 0], tried[0])]
-        kept = list(islice(distinct(np.column_stack([shift for shift, _ in found])), most + 1))
+        tried = [np.hstack([a.parts, b.parts]) for a, b in islice(pairs, _TRIED_FOR_AN_AIM * most)]
+        found = [Route(shift, x) for x in tried if (shift := _nearest_past(x)) is not None]
+        found = found or [Route(tried[0][:, 0], tried[0])]
+        kept = list(islice(distinct(np.column_stack([x.shift for x in found])), most + 1))
         has_room = next(pairs, None) is None and len(kept) <= most
         is_complete = self.is_complete and other.is_complete and has_room
         return Routes([found[at] for at in kept[:most]], is_complete)
 
     def event(self, sectors: Iterable[int]) -> Event:
-        aims = [aim_at(*each) for each in (*self.found, *self.blends)]
+        aims = [route.aim() for route in (*self.found, *self.blends)]
         return Event(frozenset(sectors), aims, self.is_complete)
 
 
-def each_alone(shifts: Array) -> list[tuple[Array, Array]]:
+def each_alone(shifts: Array) -> list[Route]:
     """Columns of shifts towards one sector's default, as routes."""
-    return [(shift, shift[:, None]) for shift in shifts.T]
+    return [Route(shift, shift[:, None]) for shift in shifts.T]
 
 
 def combined(alone: dict[int, Routes]) -> list[Event]:
@@ -60,11 +71,6 @@ def combined(alone: dict[int, Routes]) -> list[Event]:
     for each in sets:
         routes[each] = routes[each[:-1]].joined(routes[each[-1:]], MOST_AIMS // len(sets))
     return [routes[each].event(each) for each in sets]
-
-
-def aim_at(shift: Array, parts: Array) -> Aim:
-    """Its axes span the shifts towards each of its sectors, but for slight differences."""
-    return Aim(shift, orth(parts, rcond=0.1) if parts.size else parts)
 
 
 def _nearest_past(shifts: Array) -> Array | None:

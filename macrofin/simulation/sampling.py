@@ -111,10 +111,8 @@ class Sampler:
             points = qmc.Sobol(dimensions, rng=generator).random(self.size).T + 2.0**-31
         piece = chunk_size(self.path_generator.columns.layout)
         for start in range(0, self.size, piece):
-            yield (
-                *self._piece(range(self.size)[start : start + piece], points, generator),
-                generator,
-            )
+            paths = range(self.size)[start : start + piece]
+            yield *self._piece(paths, points, generator), generator
 
     def _piece(
         self, paths: range, points: Array | None, generator: np.random.Generator

@@ -6,7 +6,7 @@ from macrofin.arrays import Array, Index
 from macrofin.display.progress import working
 from macrofin.simulation.mixture import Aim, Event, Steering
 from macrofin.simulation.path_generator import PathGenerator
-from macrofin.simulation.routes import MOST_AIMS, Routes, aim_at, combined, each_alone
+from macrofin.simulation.routes import MOST_AIMS, Route, Routes, combined, each_alone
 from macrofin.simulation.sampling import MOST_SOBOL_DIMENSIONS, pilot, stream
 from macrofin.simulation.ways_to_fail import can_fail_in_many_ways, is_apart, ways_to_fail
 
@@ -35,9 +35,9 @@ def steering_towards(paths: PathGenerator, watched: Index, seed: list[int]) -> S
     events = [event for group in groups for event in group]
     shares = [len(group) ** -0.5 for group in groups for _ in group]
     if together is not None:  # the rarest event, and the one most asked for, gets a third
-        parts = [routes.found[0][0] for routes in alone.values()]
-        aim = aim_at(together, np.reshape(parts, (len(parts), len(together))).T)
-        events.append(Event(frozenset(watched.tolist()), [aim]))
+        parts = [routes.found[0].shift for routes in alone.values()]
+        route = Route(together, np.reshape(parts, (len(parts), len(together))).T)
+        events.append(Event(frozenset(watched.tolist()), [route.aim()]))
         shares.append(sum(shares) / 2 or 1)
     candidates = len(watched) - len(found) + len(alone)
     return Steering(events, np.divide(shares, sum(shares)), candidates) if events else None

@@ -36,9 +36,8 @@ class Ways:
 
 def can_fail_in_many_ways(paths: PathGenerator, sector: int) -> bool:
     """Own assets alone have one worst direction. Claims on others and currencies can add more."""
-    layout = paths.columns.layout
-    foreign = layout.debts.owner[paths.columns.has_volatile_debt[layout.debts.currency]]
-    return any(sector in x for x in (layout.holdings.holder, layout.guarantees.guarantor, foreign))
+    layout, debtors = paths.columns.layout, paths.columns.volatile_debtors
+    return any(sector in x for x in (layout.holdings.holder, layout.guarantees.guarantor, debtors))
 
 
 def ways_to_fail(paths: PathGenerator, sector: int, generator: np.random.Generator) -> Ways:
