@@ -47,7 +47,8 @@ class Simulation(Result):
         portfolio, system: Those of the portfolio's loss and of the system's, or None.
         reinterpreted: The sectors whose given volatility is not that of their simulated assets.
         settings: The other arguments that it was given.
-        notes: What to beware of in reading it.
+        notes: What to beware of in reading it. Printing, pages and JSON add cautions on single
+            figures, such as the puts that few paths show.
     """
 
     economy: Economy
@@ -122,6 +123,12 @@ class Simulation(Result):
         return tables | {
             "sampling": pd.DataFrame(sampling, pd.Index([self.measure], name="measure"))
         }
+
+    def _data(self) -> dict[str, Any]:
+        """JSON has no sentences around its figures, so its notes hold every printed caution."""
+        cautions = [*cautions_on(self), independence_in(self) if losses_in(self) else ""]
+        notes = tuple(filter(None, cautions))
+        return super()._data() | ({"notes": notes} if notes else {})
 
     def _defaults(self) -> str:
         none, watched = self.default_counts.iloc[0], self.settings["watch"]

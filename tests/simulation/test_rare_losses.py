@@ -1,3 +1,4 @@
+import json
 import math
 
 import numpy as np
@@ -98,3 +99,14 @@ def test_a_watched_debts_guarantee_is_as_well_known_as_its_put(distance):
     put = oracle.call(100, owed, 0.2) - 100 + owed
     found = mf.simulate(economy, paths=PATHS, rng=0, watch="f0").guarantees.iloc[0]
     assert abs(found["value"] - put) < 4 * found["standard_error"] < put / 10
+
+
+@pytest.mark.parametrize("distance", [1, 5])
+def test_json_has_the_cautions_that_are_printed(macrofin, distance):
+    mf.save(mf.Study(firms(2, distance=distance, correlation=0)), "firms.toml")
+    words = "simulate", "firms.toml", "--paths", 1024, "--system", "all", "--drift", 0
+    notes = json.loads(macrofin(*words, "--json").stdout)["scenarios"]["base"]["notes"]
+    for text in " ".join(notes), " ".join(macrofin(*words).stdout.split()):
+        assert ("f0 and f1, so their puts and spreads can be far too low" in text) == (distance > 1)
+        assert "discounted means" in text
+        assert "taken to be independent" in text
