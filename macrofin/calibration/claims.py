@@ -121,9 +121,10 @@ def holdings_from_list(
     """Add the claims of a from-whom-to-whom list to an economy.
 
     Amounts are parts of the issuer's debt of that name, in its currency. If it has none, it gets
-    a short-term one as large as all that is listed. Amounts of "equity" become shares of all the
-    equity that is listed, so list its outside holders too. Claims on parties that are not sectors
-    become an own asset called "outside". A sector's claims on itself are netted.
+    a short-term one as large as all that is listed, with a duration of 0 if the economy has any
+    durations. Amounts of "equity" become shares of all the equity that is listed, so list its
+    outside holders too. Claims on parties that are not sectors become an own asset called
+    "outside". A sector's claims on itself are netted.
 
     Args:
         economy: The sectors, with all that the list does not cover.
@@ -173,10 +174,11 @@ def _link(economy: Economy, claims: pd.DataFrame) -> LinkedEconomy:
     summary = pd.DataFrame(report).reindex(names).fillna(0.0)
     issued = _by_issuer(claims[owes & ~itself])
     netted = _by_issuer(claims[owes & itself])
+    # Beside debts at today's prices, a discounted one would move capital from lender to borrower.
+    duration = 0.0 if columns_in(economy).has_durations else None
+    lent = summary["lent_outside"]
     sectors = [
-        _extended(
-            s, summary.loc[s.name, "lent_outside"], issued.get(s.name, {}), netted.get(s.name, {})
-        )
+        _extended(s, lent[s.name], issued.get(s.name, {}), netted.get(s.name, {}), duration)
         for s in economy.sectors
     ]
     inside = claims[sorts["lent_inside"][0] & (claims["amount"] > 0)]
@@ -234,7 +236,11 @@ def _by_issuer(claims: pd.DataFrame) -> dict[str, dict[str, float]]:
 
 
 def _extended(
-    sector: Sector, lent_outside: float, issued: dict[str, float], netted: dict[str, float]
+    sector: Sector,
+    lent_outside: float,
+    issued: dict[str, float],
+    netted: dict[str, float],
+    duration: float | None,
 ) -> Sector:
     assets, debts = dict(sector.assets), dict(sector.debts)
     if lent_outside:
@@ -251,5 +257,5 @@ def _extended(
             )
         if own:
             debts[name] = scaled(debt, max(1 - own / debt.claim, 0))
-    new = {name: Debt(short_term=total) for name, total in issued.items() if name != EQUITY}
+    new = {n: Debt(short_term=x, duration=duration) for n, x in issued.items() if n != EQUITY}
     return evolve(sector, assets=assets, debts=debts | {n: new[n] for n in new if n not in debts})

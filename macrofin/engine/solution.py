@@ -25,6 +25,7 @@ from macrofin.engine.trace import Trace, ValuedEconomy, trace
 from macrofin.engine.valuation import Valuation
 from macrofin.errors import InputError, unknown
 from macrofin.model import fields
+from macrofin.model.cautions import capital_cautions
 from macrofin.model.economy import Economy, columns_in, notes_between, notes_on
 
 _VISIBLE_CHANGE = 1e-9  # relative to the balance sheet
@@ -114,7 +115,7 @@ class Solution(Result):
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """Where the shocks that led here mislead, each with its remedy."""
+        """Where the economy or the shocks that led to it mislead, each with its remedy."""
         return notes_on(self.economy)
 
     def tables(self) -> dict[str, pd.DataFrame]:
@@ -227,7 +228,8 @@ class Comparison(Result):
         """Where this change misleads, each with its remedy."""
         found = notes_between(self.base.economy, self.solution.economy)
         carried = (note for note in self.solution.notes if note not in self.base.notes)
-        return tuple(dict.fromkeys([*carried, *found]))
+        standing = capital_cautions(columns_in(self.solution.economy))
+        return tuple(dict.fromkeys([*carried, *found, *standing]))
 
     def tables(self) -> dict[str, pd.DataFrame]:
         return self.solution.tables() | {"balance_sheets": self.balance_sheets}

@@ -1,4 +1,4 @@
-"""Where a shock misleads or can have no effect, and what to do about it."""
+"""Where an economy or a shock misleads or can have no effect, and what to do about it."""
 
 import numpy as np
 import pandas as pd
@@ -31,6 +31,26 @@ def cautions(before: Columns, after: Columns, is_recorrelated: bool) -> tuple[st
             "sectors that hold it, as only its barrier is valued; give that debt a duration."
         )
     return tuple(notes)
+
+
+def capital_cautions(columns: Columns) -> tuple[str, ...]:
+    """A note if a supervised sector's capital counts a debt at other than its amount."""
+    terms = columns.risk_weighted_assets, columns.capital_hurdle, columns.leverage_hurdle
+    is_supervised = np.asarray(~np.isnan(np.hstack(terms)).all(axis=1))
+    if not is_supervised.any():
+        return ()
+    is_left_out = columns.debt_long_term * (1 - columns.debt_long_term_weight) > 0
+    is_discounted = (columns.barrier > 0) & (columns.rate != 0)
+    is_misstated = (~columns.is_marked & (is_left_out | is_discounted)).any(axis=1)
+    layout = columns.layout
+    owners = np.unique(layout.debts.owner[is_misstated & is_supervised[layout.debts.owner]])
+    if not owners.size:
+        return ()
+    return (
+        f"The capital of {listing(layout.index[owners])} is not that of the accounts, since a debt "
+        "with no duration counts at its discounted barrier and not at its amount; give each debt "
+        "a duration, such as 0 for deposits.",
+    )
 
 
 def _rescheduled(before: Columns, after: Columns) -> list[str]:

@@ -13,7 +13,7 @@ from attrs import field, frozen
 
 from macrofin.errors import InputError, unknown
 from macrofin.model import fields, risks
-from macrofin.model.cautions import cautions
+from macrofin.model.cautions import capital_cautions, cautions
 from macrofin.model.columns import Columns, Sectors, fields_in, read_columns
 from macrofin.model.consistency import check_links, check_numbers, check_size
 from macrofin.model.declarations import scaled
@@ -222,8 +222,8 @@ def with_columns(economy: Economy, columns: Columns) -> Economy:
 
 
 def notes_on(economy: Economy) -> tuple[str, ...]:
-    """What the shocks that led to this economy give a reader of its results to beware of."""
-    return economy._notes
+    """What this economy, and the shocks that led to it, give a reader of results to beware of."""
+    return tuple(dict.fromkeys([*economy._notes, *capital_cautions(economy._columns)]))
 
 
 def notes_between(before: Economy, after: Economy) -> tuple[str, ...]:

@@ -126,3 +126,13 @@ def test_messages_count_the_faults_and_give_a_remedy():
         listed(BANKS, [("A", "B", 1), (None, "A", 2)])
     with refused("text in column 'country'", "index="):
         mf.holdings_from_matrix(BANKS, LENDS.reset_index(names="country"), rows="lend")
+
+
+def test_a_new_debt_among_marked_ones_moves_no_capital_to_the_borrower():
+    banks = [
+        mf.Bank(name, assets=100, volatility=0, debts={"d": mf.Debt(short_term=owed, duration=0)})
+        for name, owed in {"A": 65, "B": 125}.items()
+    ]
+    matrix = pd.DataFrame([[0, 0], [30, 0]], ["A", "B"], ["A", "B"])
+    linked = mf.holdings_from_matrix(mf.Economy(banks, rate=0.04), matrix, rows="lend")
+    assert mf.solve(linked.economy).sectors["net_worth"].tolist() == pytest.approx([5, 5])
