@@ -117,6 +117,12 @@ def read_eba(
     published = read_results(results, held.names, items)
     impairments = read_impairments(impairment_rates, held, published.drop("actual").index)
     banks = published.loc["actual"].droplevel("period").join(held.banks)
+    countries = sorted({*banks["country"], *held.bonds.columns[held.bonds.any()]})
+    if strays := [code for code in states.index if code not in countries]:
+        raise InputError(
+            f"no bank is in {listing(strays)} or holds its bonds; name the states by the files' "
+            f"codes: {', '.join(countries)}"
+        )
     linked = linked_banks(banks, held.to_institutions, held.bonds, states, assumed, _UNIT)
     alone = standalone_banks(banks, assumed, _UNIT)
     study = Study(

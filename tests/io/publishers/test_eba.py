@@ -5,13 +5,14 @@ import pytest
 
 import macrofin as mf
 from macrofin.report.joint import JointBriefing
+from tests.support import refused
 
 CODES = [1690802, 1690845, 1690710, 1690718, 1690806, 1690827]
 
 
 @pytest.fixture
 def read(tmp_path):
-    def read(final_capital, **assumptions):
+    def read(final_capital, states=None, **assumptions):
         """Both start with capital of 6 on risk-weighted assets of 50, and lose 1."""
         exposures, results, rates = [], [], []
         for name, capital in zip(["Alba", "Bora"], final_capital, strict=True):
@@ -26,7 +27,7 @@ def read(tmp_path):
         files = [tmp_path / f"{at}.csv" for at in range(3)]
         for file, tables in zip(files, (exposures, results, rates), strict=True):
             pd.concat(tables).to_csv(file)
-        return mf.read_eba(*files, assumptions=assumptions)
+        return mf.read_eba(*files, states=states, assumptions=assumptions)
 
     return read
 
@@ -59,3 +60,11 @@ def test_a_saved_studys_first_page_has_its_caveats(read, tmp_path):
 def test_the_correlation_can_be_given(read):
     test = read((5, 5), correlation=0.5)
     assert [x.economy.correlation for x in (test.study, test.standalone)] == [0.5, 0.5]
+
+
+@pytest.mark.parametrize("code", ["UK", "Italy", "it"])
+def test_a_state_that_no_bank_has_ties_to_is_refused(read, code):
+    states = pd.DataFrame({"debt": [500], "spread": [0.01]}, ["IT"])
+    assert len(read((5, 5), states).study.economy.guarantees) == 2
+    with refused(f"no bank is in {code!r} or holds its bonds", "codes: IT"):
+        read((5, 5), states.set_axis([code]))
