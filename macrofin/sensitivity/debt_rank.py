@@ -15,7 +15,7 @@ from macrofin.display.result import Result, noted
 from macrofin.engine.findings import BANK, called, kinds_in
 from macrofin.engine.fixed_point import Box, iterate
 from macrofin.engine.linear import scale_columns, scale_rows
-from macrofin.engine.solution import solve, valuation_of
+from macrofin.engine.solution import Solution, solve, valuation_of
 from macrofin.errors import ConvergenceError, InputError, listing
 from macrofin.model.economy import Economy, Shock, columns_in
 from macrofin.sensitivity.repayments import repayment_notes
@@ -122,6 +122,8 @@ def debt_rank(economy: Economy, *shocks: Shock) -> DebtRank:
         "model_loss": fall["net_worth"],
     }
     notes = [*after.notes, *repayment_notes(after, base)]
+    if after.economy.rate != economy.rate or after.economy.currencies != economy.currencies:
+        notes += _repricing_notes(base, after)
     if not is_sound.all():
         notes.append(
             f"With no net worth to lose, {listing(layout.index[~is_sound])} passes nothing on."
@@ -129,3 +131,14 @@ def debt_rank(economy: Economy, *shocks: Shock) -> DebtRank:
     if not (fall["own_assets"] > 0).any() and fall["net_worth"].any():
         notes.append("DebtRank sees only falls in own assets, and these shocks cause none.")
     return DebtRank(pd.DataFrame(table, base.sectors.index), tuple(notes), kinds_in(economy))
+
+
+def _repricing_notes(base: Solution, after: Solution) -> list[str]:
+    owed = [x.debts["default_free"].groupby("sector", sort=False).sum() for x in (base, after)]
+    before, now = owed[0].align(owed[1], fill_value=0)
+    if (moved := before.index[~np.isclose(before, now, rtol=1e-9, atol=0)]).empty:
+        return []
+    return [
+        f"The new rate or prices change what the debts of {listing(moved)} are worth. DebtRank "
+        "sees only the assets' side of that, so its losses mislead; the model's count both sides."
+    ]

@@ -8,14 +8,20 @@ from attrs import evolve, frozen
 
 from macrofin.arrays import Array, Mask, ratio
 from macrofin.errors import unknown
+from macrofin.model.consistency import SUM_ROUNDING
 from macrofin.model.declarations import checked
-from macrofin.model.economy import Economy, columns_in, with_columns
+from macrofin.model.economy import Economy, columns_in, with_columns, with_notes
 from macrofin.model.fields import Fraction, Name, Names
 from macrofin.model.layout import NO_DEBT, Layout
 from macrofin.model.shock_types import Addressed, per_line
 from macrofin.model.shocks import deposits, fraction_taken
 from macrofin.model.sizes import Amounts, Fractions
 from macrofin.stress.trades import REPAID, crediting, raising_cash, scaled_holding
+
+_FREE_SALE = (
+    "Assets are sold at their full value to meet the withdrawal, so it costs nothing, and a sound "
+    "bank only shrinks and looks safer; give a discount."
+)
 
 
 @frozen(kw_only=True, field_transformer=checked)
@@ -79,7 +85,7 @@ def _repaying(
     if not repaid.any():
         return economy
     cash = repaid * before.debt_price
-    economy, _ = raising_cash(economy, layout.debts.by_owner @ cash, pay_from, discount)
+    economy, sold = raising_cash(economy, layout.debts.by_owner @ cash, pay_from, discount)
     left = (1 - fraction) * before.principal
     smaller = {
         "debt_short_term": np.maximum(left - long, 0),
@@ -100,4 +106,6 @@ def _repaying(
     # Amounts held shrink first, so that they are never more than the debt.
     economy = evolve(economy, holdings=holdings) if received else economy
     economy = with_columns(economy, columns_in(economy).replace(**smaller))
-    return crediting(economy, REPAID, received) if received else economy
+    economy = crediting(economy, REPAID, received) if received else economy
+    is_free = not discount and (sold > SUM_ROUNDING).any()
+    return with_notes(economy, _FREE_SALE) if is_free else economy

@@ -41,3 +41,22 @@ def test_the_verdict_sums_no_unlike_kinds(kind, told):
     printed = " ".join(str(mf.debt_rank(mf.Economy(sectors), *falls)).split())
     assert f"net worth of {told}.000 directly" in printed
     assert f"it falls by {told[-1]}.000 in all" in printed
+
+
+@pytest.mark.parametrize(
+    ("shock", "is_noted"),
+    [
+        (mf.RateChange(by=0.02), True),
+        (mf.Depreciation("peso", fraction=0.2), True),
+        (mf.AssetFall("fund", fraction=0.1), False),
+    ],
+)
+def test_debts_that_are_repriced_get_a_note(shock, is_noted):
+    fund = mf.Pension(
+        "fund",
+        assets=mf.Asset(100, duration=5, currency="peso"),
+        debts={"pensions": mf.Debt(long_term=90, duration=15, currency="peso")},
+        volatility=0.05,
+    )
+    notes = mf.debt_rank(mf.Economy([fund], currencies={"peso": 1}), shock).notes
+    assert any("the debts of 'fund' are worth" in note for note in notes) == is_noted

@@ -103,7 +103,7 @@ def test_risky_assets_that_pay_for_a_run_draw_a_note_on_their_weight():
     assets = {"cash": mf.Asset(20, volatility=0), "loans": 80}
     economy = mf.Economy([bank("a", assets, risk_weighted_assets=80)])
     for pay_from, notes in [(["cash"], 0), (["cash", "loans"], 1)]:
-        after = economy.apply(mf.Withdrawal("a", amount=60, pay_from=pay_from))
+        after = economy.apply(mf.Withdrawal("a", amount=60, pay_from=pay_from, discount=0.1))
         assert ["'loans'" in note for note in mf.solve(after).notes] == [True] * notes
 
 
@@ -133,7 +133,7 @@ def test_what_is_repaid_is_not_passed_off_as_a_loss():
     bonds = {"bonds": mf.Debt(long_term=90, duration=5)}
     economy = mf.Economy([bank("a"), mf.Corporate("b", assets=100, volatility=0.1, debts=bonds)])
     run, others = (
-        mf.Withdrawal("a", amount=30),
+        mf.Withdrawal("a", amount=30, pay_from="assets"),
         [mf.RateChange(by=0.02), mf.AssetFall("b", amount=1)],
     )
     (note,) = mf.attribute(mf.solve(economy.apply(run, *others)), mf.solve(economy)).notes

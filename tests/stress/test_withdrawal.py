@@ -117,3 +117,12 @@ def test_a_flight_that_calms_itself_settles():
     paid = brentq(lambda x: x - 500 * (chance(105 - x, 100 - x) - chance(110, 100)), 0, 99)
     assert ending.settled
     assert ending.solution.debts["default_free"].item() == pytest.approx(100 - paid)
+
+
+@pytest.mark.parametrize(
+    ("amount", "discount", "is_noted"), [(30, 0, True), (30, 0.1, False), (10, 0, False)]
+)
+def test_a_sale_that_costs_nothing_gets_a_note(amount, discount, is_noted):
+    run = mf.Withdrawal("bank", amount=amount, pay_from="cash", discount=discount)
+    notes = mf.solve(mf.Economy([bank()]).apply(run)).notes
+    assert any("give a discount" in note for note in notes) == is_noted
