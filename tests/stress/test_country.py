@@ -155,3 +155,9 @@ def test_every_complete_country_builds_and_runs_its_scenarios(code, tmp_path):
     built = build(mf.read_accounts(tmp_path / "own.csv"))
     assert mf.check_identities(built.base)
     assert built.scenarios["bank_net_worth_lost"].drop("base").gt(0).tolist() == [True] * 5
+
+
+def test_an_assumption_that_looks_like_a_percentage_gets_the_first_note():
+    slip, bad_year = (build(accounts(), mortgage_loss_rate=x) for x in (0.15, 0.02))
+    assert "“mortgage_loss_rate” is 15.0%, where its default is 0.150%" in slip.notes[0]
+    assert not told(bad_year, "divide it by 100")

@@ -12,7 +12,7 @@ from macrofin.calibration.country.accounts import (
     GOVERNMENT,
     OTHER_FINANCIAL,
 )
-from macrofin.calibration.country.assumptions import Assumptions
+from macrofin.calibration.country.assumptions import DEFAULTS, Assumptions
 from macrofin.calibration.country.books import LEAST_CAPITAL, Books
 from macrofin.calibration.country.counterparts import BALANCING
 from macrofin.calibration.country.economy import SURPLUSES
@@ -21,6 +21,7 @@ from macrofin.display.numbers import basis_points, number, percent
 from macrofin.engine.solution import Solution
 
 _MOST_USUAL_CAPITAL, _DISTRESSED_SPREAD = 0.13, 0.03
+_SUSPECT_MULTIPLE = 25  # of a default; a percentage that is read as a fraction is 100 times it
 _NORMAL_YEAR = (
     "Before any shock, private sectors' default probabilities are set to those of a normal year, "
     "and say nothing of this year's bad loans. Their spreads include no price for risk, and are "
@@ -31,8 +32,9 @@ _NORMAL_YEAR = (
 def cautions(
     books: Books, assumed: Assumptions, base: Solution, missed: Sequence[str]
 ) -> list[str]:
-    """All that apply, after those on the accounts themselves."""
+    """All that apply."""
     return [
+        *_percentages(assumed),
         *books.accounts.notes,
         *_balancing_items(books),
         *_government(assumed, base, GOVERNMENT in missed),
@@ -45,6 +47,16 @@ def cautions(
 
 def _remedy(assumption: str) -> str:
     return f"A better figure can be given as the assumption “{assumption}”."
+
+
+def _percentages(assumed: Assumptions) -> Iterator[str]:
+    for name, value in assumed.given.items():
+        usual, allowed, _ = DEFAULTS[name]
+        if allowed.is_fraction and usual and value >= _SUSPECT_MULTIPLE * usual:
+            yield (
+                f"The assumption “{name}” is {percent(value)}, where its default is "
+                f"{percent(usual)}. If {value:g} is a percentage, divide it by 100."
+            )
 
 
 def _balancing_items(books: Books) -> Iterator[str]:

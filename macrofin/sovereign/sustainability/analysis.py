@@ -22,7 +22,7 @@ from macrofin.sovereign.sustainability.debt_ratio import debt_ratio_table, years
 from macrofin.sovereign.sustainability.finances import PublicFinances
 from macrofin.sovereign.sustainability.inputs import SPREAD_YEARS, Adjustment, Sovereign
 from macrofin.sovereign.sustainability.macro_risk import MacroRisk, draw, surprised
-from macrofin.sovereign.sustainability.notes import on_scenarios, on_the_base, on_unused
+from macrofin.sovereign.sustainability.notes import on_scenarios, on_the_base, on_units, on_unused
 from macrofin.sovereign.sustainability.ratings import implied_rating, rating_of_spread
 from macrofin.sovereign.sustainability.result import (
     ALL_POLICIES,
@@ -117,6 +117,7 @@ def sustainability(
         .items()
     }
     notes = [
+        *on_units(sovereign, chosen if shock is None else {SHOCK: shock, **chosen}),
         *on_the_base(sheet, spread_map),
         *on_scenarios(sheet, scenarios, table, assets),
         *on_unused(sovereign, macro_risk, {"paths": paths != PATHS, "rng": rng is not None}),

@@ -13,7 +13,12 @@ from macrofin.model.economy import notes_on
 from macrofin.model.study import BASE
 from macrofin.sovereign.sustainability.balance_sheet import BalanceSheet
 from macrofin.sovereign.sustainability.finances import LOCAL, PublicFinances, risk_free
-from macrofin.sovereign.sustainability.inputs import SPREAD_YEARS, SURPLUS_YEARS, Sovereign
+from macrofin.sovereign.sustainability.inputs import (
+    SPREAD_YEARS,
+    SURPLUS_YEARS,
+    Adjustment,
+    Sovereign,
+)
 from macrofin.sovereign.sustainability.macro_risk import MacroRisk
 from macrofin.sovereign.sustainability.public_sector import is_held
 from macrofin.sovereign.sustainability.result import ALL_POLICIES, SHOCK
@@ -24,7 +29,23 @@ _IMPLIED = (
     "assets. Its reserves and surpluses only split them, and do not move its risk; changes in "
     "them, as a shock or a policy, do."
 )
+_SUSPECT_SIZE = 0.2  # of GDP, or a year
 _WIDE_MARGIN = 0.03  # of a coupon over the risk-free rate, past which a missing local rate matters
+
+
+def on_units(sovereign: Sovereign, adjustments: Mapping[str, Adjustment]) -> Iterator[str]:
+    """On figures that are likelier to be percentages than the fractions that were asked for."""
+    given = {"The sovereign": (sovereign, ("primary_surplus", "rate"))} | {
+        repr(name): (each, ("primary_surplus", "interest_rate", "growth"))
+        for name, each in adjustments.items()
+    }
+    for whose, (source, names) in given.items():
+        for name in names:
+            if abs(largest := max(np.ravel(getattr(source, name)), key=abs)) >= _SUSPECT_SIZE:
+                yield (
+                    f"{whose} has a {name} of {numbers.percent(largest)}. If {largest:g} is a "
+                    "percentage, divide it by 100."
+                )
 
 
 def on_the_base(sheet: BalanceSheet, spread_map: SpreadMap | None) -> Iterator[str]:

@@ -297,3 +297,16 @@ def test_bad_input():
         sustainability(TEXTBOOK, shock=Adjustment(shocks=mf.Depreciation("local", fraction=0.3)))
     with refused("is for `macrofin sustainability`"):
         mf.load("emerging-market")
+
+
+def test_figures_that_look_like_percentages_get_a_note():
+    country = mf.load_sustainability("emerging-market")["sovereign"]
+
+    def doubts(sovereign, **changes):
+        return [x for x in sustainability(sovereign, **changes).notes if "divide it by 100" in x]
+
+    assert not doubts(country, policies={"thrift": Adjustment(primary_surplus=0.02)})
+    (note,) = doubts(evolve(country, primary_surplus=[0.5, 0.8]))
+    assert note.startswith("The sovereign has a primary_surplus of 80.0%")
+    (note,) = doubts(country, policies={"thrift": Adjustment(primary_surplus=0.5)})
+    assert note.startswith("'thrift' has a primary_surplus of 50.0%")
