@@ -37,7 +37,8 @@ class Driver:
         minus: For a yield, a column to take from it, such as a safe yield. Default: none.
         elasticity: The change in the log of assets per change in the log of the column, or the
             change in the rate or spread per change in the yield. Default 1.
-        percent: Whether growth rates and yields are in percent, and not fractions. Default yes.
+        percent: Whether growth rates and yields are in percent, and not fractions. Default: they
+            are, and a column that looks like fractions is refused.
     """
 
     type: ClassVar[str] = "driver"
@@ -51,7 +52,7 @@ class Driver:
     debt: Name | None = field(default=None, kw_only=True)
     minus: Name | None = field(default=None, kw_only=True)
     elasticity: Number = field(default=1.0, kw_only=True)
-    percent: Flag = field(default=True, kw_only=True)
+    percent: Flag | None = field(default=None, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
         moves_rate = self.read_as == "yield" and not (self.sector or self.kind or self.group)
@@ -61,7 +62,7 @@ class Driver:
             "asset": self.asset and moves_rate,
             "debt": self.debt and (moves_rate or self.read_as != "yield"),
             "minus": self.minus and self.read_as != "yield",
-            "percent": not self.percent and self.read_as == "index",
+            "percent": self.percent is not None and self.read_as == "index",
         }
         if idle := [name for name, given in is_idle.items() if given]:
             what = (

@@ -1,6 +1,6 @@
 """From a published macro table to shocks, period by period."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from datetime import date
 from functools import partial
 from typing import Any, NamedTuple, cast
@@ -24,8 +24,10 @@ from macrofin.model.targets import choose_lines
 from macrofin.stress.spread_change import LEAST_SPREAD, with_spreads
 
 _PERIOD_HEADERS = ("date", "period", "quarter", "year", "month", "time")
+_PART, _JOINS = r"^[QqMm]?(\d\d?)$", {"quarter": " Q", "month": "-"}
 _LABELS = {12: "%Y", 3: "%Y Q%q"}  # by the months in a period
 _MOST_TURNS = 100
+_HIGHEST_FRACTION = 0.5  # few rates pass 50% a year, and few in percent stay below 0.5 for long
 _LOWEST_SPREAD = 1e-4  # a spread of 0 would take assets without end
 
 
@@ -52,9 +54,12 @@ def shocks_from(
     history: pd.DataFrame | Hashable,
 ) -> dict[str | int, Driven]:
     """Each period's shocks. Levels move from the last row of the history."""
-    table = _by_month(table, "table")
+    table = _by_month(table, "macro_table")
+    _check_units(drivers, table)
     if isinstance(history, pd.DataFrame):
         past = _by_month(history, "history")
+        with located("history"):
+            _check_units([each for each in drivers if each.read_as == "yield"], past)
         past = past[past.index < table.index[0]]
     else:
         last = table.index[0] - 1 if history is None else _month(history)
@@ -78,15 +83,29 @@ def shocks_from(
 def _by_month(table: pd.DataFrame, name: str) -> pd.DataFrame:
     """The table in order of time, indexed by each period's last month."""
     table = fields.instance_of(pd.DataFrame)(table, name).dropna(how="all")
-    dated = [column for column in table if letters_of(str(column)) in _PERIOD_HEADERS]
+    dated = {key: table[x] for x in table if (key := letters_of(str(x))) in _PERIOD_HEADERS}
     with located(name):
         if table.empty or (
             not dated and table.index.dtype.kind == "i" and table.index.min() < 1700
         ):
             raise InputError("it needs rows, with their periods as its index or in a column 'date'")
-        months = pd.PeriodIndex(map(_month, table[dated[0]] if dated else table.index), freq="M")
+        months = pd.PeriodIndex(map(_month, _labels(dated) if dated else table.index), freq="M")
         fields.refuse_repeats(map(str, months), "give one scenario at a time: the period")
     return table.set_axis(months).sort_index()
+
+
+def _labels(dated: Mapping[str, pd.Series]) -> pd.Series:
+    """Each row's period, from the columns that name it: a year may stand apart from its parts."""
+    finer = [key for key in dated if key != "year"]
+    if not finer or "year" not in dated:
+        return next(iter(dated.values()))
+    parts = dated[finer[0]]
+    numbers = parts.map(name_of, na_action="ignore").astype(str).str.extract(_PART)[0]
+    if numbers.isna().any():  # they are whole dates
+        return parts
+    if finer[0] not in _JOINS:  # they only count the rows
+        return dated["year"]
+    return dated["year"].map(name_of, na_action="ignore") + _JOINS[finer[0]] + numbers
 
 
 def _month(label: object) -> pd.Period:
@@ -105,20 +124,40 @@ def _month(label: object) -> pd.Period:
 
 def _months_in_a_period(months: pd.PeriodIndex) -> int:
     steps = np.diff(months.asi8)
-    if not steps.size or (steps.size == 1 and steps[0] > 12):
+    if not steps.size:
         raise InputError("one row does not show how long a period is; give the one before it")
-    if fault := first_where(steps != steps.min()):
+    if fault := first_where((steps != steps.min()) | ((steps > 12) & (steps.size == 1))):
         raise InputError(
             f"a period is missing between {months[fault[0]]} and {months[fault[0] + 1]}"
         )
     return int(steps[0])
 
 
-def _numbers(table: pd.DataFrame, name: str) -> Array:
+def _column(table: pd.DataFrame, name: str) -> pd.Series:
     headers = {letters_of(str(header)): header for header in table}
     if name not in table and letters_of(name) not in headers:
         raise unknown("column", name, map(str, table.columns))
-    values = as_floats(table[name if name in table else headers[letters_of(name)]], name)
+    return table[name if name in table else headers[letters_of(name)]]
+
+
+def _check_units(drivers: Sequence[Driver], table: pd.DataFrame) -> None:
+    """Refuse rates that may be fractions, as a cell of 4% is, where no driver says which."""
+    for driver in drivers:
+        if driver.percent is not None or driver.read_as == "index":
+            continue
+        with located(f"the driver {driver.column!r}"):
+            for name in filter(None, (driver.column, driver.minus)):
+                largest = pd.to_numeric(_column(table, name), errors="coerce").abs().max()
+                if 0 < largest < _HIGHEST_FRACTION:
+                    raise InputError(
+                        f"{name!r} is never beyond {largest:g}, which could be {largest:g}% or "
+                        f"{100 * largest:g}%; set the driver's percent to false if the cells are "
+                        "fractions or have a % sign, and otherwise to true"
+                    )
+
+
+def _numbers(table: pd.DataFrame, name: str) -> Array:
+    values = as_floats(_column(table, name), name)
     if fault := first_where(~np.isfinite(values)):
         raise InputError(f"{name!r} has no number for {table.index[fault[0]]}")
     return values
@@ -127,7 +166,7 @@ def _numbers(table: pd.DataFrame, name: str) -> Array:
 def _shocks(
     economy: Economy, driver: Driver, table: pd.DataFrame, start: pd.DataFrame, years: float
 ) -> Sequence[Shock | _Spreads]:
-    unit = 100 if driver.percent else 1
+    unit = 1 if driver.percent is False else 100
     if driver.read_as == "growth":
         return _asset_changes(driver, 1 + _numbers(table, driver.column) / unit, years)
     if start.empty:

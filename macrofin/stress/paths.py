@@ -4,6 +4,7 @@ from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, Literal, TypeAlias
 
 import pandas as pd
+from attrs import evolve
 
 from macrofin.display.progress import tracked
 from macrofin.engine.solution import solve
@@ -16,7 +17,7 @@ from macrofin.model.scenario import Scenario, callables
 from macrofin.model.study import Study
 from macrofin.stress.drivers import Driven, shocks_from
 from macrofin.stress.feedback import Rule
-from macrofin.stress.projection import Projection
+from macrofin.stress.projection import Projection, gains_from_the_rate
 from macrofin.stress.scenarios import apply_scenario, solution_after
 
 AnyPath: TypeAlias = Mapping[Any, Shock | Sequence[Shock]] | StressPath | str
@@ -48,8 +49,9 @@ def project(
             is the last period's solution. Default: none.
         baseline: A path over the same periods, or another table for the same drivers, to show the
             gap from. Default: the one that the study's path names, if any.
-        macro_table: For a path with drivers, a table with a row for each period. The periods are
-            its index, or a column called "date", "period", "quarter" or "year".
+        macro_table: For a path with drivers, a table as from `read_table`, with a row for each
+            period. The periods are its index, or a column called "date", "period", "quarter",
+            "month" or "year". A year may have its quarter or month in a column beside it.
         history: A table like it that ends just before it starts, or the last of its own periods
             that is history. Indices and yields move from that row.
         equilibrium: Default "best".
@@ -91,7 +93,8 @@ def project(
                 raise InputError(f"its periods are {listing(others)}, and not {listing(periods)}")
             others = dict(zip(periods, others.values(), strict=True))
             projected_baseline = _projected(start, other, others, rules, equilibrium, None)
-    return _projected(start, path, periods, rules, equilibrium, projected_baseline)
+    found = _projected(start, path, periods, rules, equilibrium, projected_baseline)
+    return evolve(found, notes=(*found.notes, *gains_from_the_rate(found)))
 
 
 def _periods(

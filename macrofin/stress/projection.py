@@ -7,7 +7,7 @@ from typing import Literal
 import pandas as pd
 from attrs import frozen
 
-from macrofin.display import words
+from macrofin.display import numbers, words
 from macrofin.display.blocks import Block, Paragraph
 from macrofin.display.frames import format_of, grid
 from macrofin.display.result import Result, noted
@@ -15,9 +15,12 @@ from macrofin.engine.findings import called, probability_terms
 from macrofin.engine.indicators import INDICATORS, in_breach, named_rows
 from macrofin.engine.solution import Comparison, Solution, solve
 from macrofin.engine.totals import headline_totals
+from macrofin.model.economy import columns_in
+from macrofin.model.market_shocks import RateChange
 from macrofin.model.scenario import Scenario
 
 _MOST_SECTORS_SHOWN = 12
+_VISIBLE_GAIN = 0.001  # of a ratio
 
 
 @frozen(eq=False, slots=False, repr=False)
@@ -198,6 +201,28 @@ def watched_capital(projection: Projection) -> tuple[str, str]:
         if sector.kind == kind
     )
     return kind, "capital_ratio" if is_weighted else "leverage_ratio"
+
+
+def gains_from_the_rate(projection: Projection) -> tuple[str, ...]:
+    """A note if the rate's move adds to the watched capital, which can hide a scenario's losses."""
+    start = projection.base.economy.rate
+    period, furthest = max(
+        projection.solutions.items(), key=lambda x: abs(x[1].economy.rate - start)
+    )
+    if furthest.economy.rate == start or not columns_in(furthest.economy).has_durations:
+        return ()
+    kind, ratio = watched_capital(projection)
+    unmoved = solve(RateChange(to=start)(furthest.economy), equilibrium=furthest.equilibrium)
+    moved, without = (each.totals()[ratio][kind] for each in (furthest, unmoved))
+    if not moved > without + _VISIBLE_GAIN:
+        return ()
+    return (
+        f"The risk-free rate goes from {numbers.percent(start)} to "
+        f"{numbers.percent(furthest.economy.rate)} in {period}, which adds to capital, since all "
+        "that has a duration is valued at market prices. At the first rate, that period's "
+        f"{ratio.replace('_', ' ')} would be {numbers.percent(without)}, and not "
+        f"{numbers.percent(moved)}. What the rate does to income counts only if you give it.",
+    )
 
 
 def capital_by_period(projection: Projection, kind: str, ratio: str) -> pd.DataFrame:

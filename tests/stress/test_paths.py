@@ -169,3 +169,66 @@ def test_the_federal_reserves_files_run_as_published(macrofin):
     prices = [table["House Price Index (Level)"].iloc[-1] for table in tables.values()]
     mortgages = last.economy.sectors["alder"].assets["mortgages"].value
     assert mortgages == pytest.approx(150 * (prices[0] / prices[1]) ** 0.1)
+
+
+RATE_PATH = mf.StressPath(drivers=[mf.Driver("y", read_as="yield")])
+
+
+def rates_along(table, path=RATE_PATH, history=2026):
+    found = mf.project(ECONOMY, path, macro_table=table, history=history)
+    return {period: each.economy.rate for period, each in found.solutions.items()}
+
+
+def test_rates_that_may_be_fractions_are_refused_until_the_driver_says(tmp_path):
+    (file := tmp_path / "signs.csv").write_text("year,y\n2026,2%\n2027,4%\n2028,5%\n")
+    table = mf.read_table(file)
+    with refused("the driver 'y'", "could be 0.05% or 5%", "percent to false"):
+        rates_along(table)
+    with refused("history", "could be 0.02% or 2%"):
+        rates_along(table[1:].assign(y=[4, 5]), history=table[:1])
+    for percent, rates in {False: [0.05, 0.06], True: [0.0302, 0.0303]}.items():
+        path = mf.StressPath(drivers=mf.Driver("y", read_as="yield", percent=percent))
+        assert list(rates_along(table, path).values()) == pytest.approx(rates)
+
+
+@pytest.mark.parametrize("name", ["study.toml", "study.xlsx"])
+@pytest.mark.parametrize("percent", [None, True, False])
+def test_a_saved_driver_keeps_what_it_says_of_percent(percent, name, tmp_path):
+    path = mf.StressPath(drivers=mf.Driver("y", read_as="yield", percent=percent))
+    mf.save(mf.Study(ECONOMY, paths={"rise": path}), tmp_path / name)
+    assert mf.load(tmp_path / name).paths["rise"].drivers[0].percent is percent
+
+
+@pytest.mark.parametrize(
+    ("parts", "periods"),
+    [
+        ({"quarter": [4, 1, 2]}, ["2027 Q1", "2027 Q2"]),
+        ({"Quarter": [4.0, 1.0, 2.0]}, ["2027 Q1", "2027 Q2"]),
+        ({"quarter": ["Q4", "Q1", "Q2"]}, ["2027 Q1", "2027 Q2"]),
+        ({"date": ["2026 Q4", "2027 Q1", "2027 Q2"]}, ["2027 Q1", "2027 Q2"]),
+        ({"month": [12, 1, 2]}, ["2027-01", "2027-02"]),
+    ],
+)
+def test_a_year_may_stand_apart_from_its_quarter_or_month(parts, periods):
+    table = pd.DataFrame({"year": [2026.0, 2027, 2027], **parts, "y": [2, 4, 5]})
+    assert rates_along(table) == pytest.approx(dict(zip(periods, [0.05, 0.06], strict=True)))
+
+
+def test_a_count_of_the_periods_beside_the_years():
+    table = pd.DataFrame({"period": [0, 1], "year": [2026, 2027], "y": [2, 4]})
+    assert rates_along(table) == pytest.approx({2027: 0.05})
+
+
+def test_two_rows_that_skip_a_year():
+    with refused("a period is missing between 2026-12 and 2028-12"):
+        rates_along(pd.DataFrame({"year": [2026, 2028], "y": [2, 4]}))
+
+
+def test_a_note_says_what_a_falling_rate_adds_to_capital():
+    loss = mf.AssetFall("bank", asset="loans", amount=1)
+    found = mf.project(ECONOMY, {1: [mf.RateChange(by=-0.02), loss], 2: mf.RateChange(by=0.02)})
+    gain = 20 * math.expm1(5 * 0.02)
+    (note,) = found.notes
+    assert "goes from 3.00% to 1.00% in 1" in note
+    assert f"capital ratio would be {9 / 50:.1%}, and not {(9 + gain) / 50:.1%}" in note
+    assert mf.project(ECONOMY, {1: mf.RateChange(by=0.02)}).notes == ()
