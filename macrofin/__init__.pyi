@@ -51,7 +51,7 @@ from .policy.policies import (
     VolatilityLimit,
 )
 from .policy.premiums import guarantee_premiums
-from .policy.reserves import reserves_needed
+from .policy.reserves import ReservesNeeded, reserves_needed
 from .policy.risk_transfer import CreditLine, Indexation
 from .report.files import write_report
 from .sensitivity.attribution import Attribution, attribute
@@ -131,6 +131,7 @@ __all__ = [
     "Public",
     "RateChange",
     "Recapitalisation",
+    "ReservesNeeded",
     "ReverseStress",
     "RiskWeightedAssetsChange",
     "Rollover",

@@ -129,6 +129,7 @@ def one_of_each_result():
         "spiral": mf.spiral(economy, fall, []),
         "compare_policies": mf.compare_policies(economy, {}),
         "cheapest_capital": mf.cheapest_capital(economy, line),
+        "reserves_needed": mf.reserves_needed(economy, "state", default_probability=0.01),
         "guarantee_premiums": mf.guarantee_premiums(economy),
         "flow_of_funds": mf.flow_of_funds(after, base),
         "simulate": run,

@@ -126,7 +126,9 @@ ANALYSES = {
     "equilibria": lambda e: mf.equilibria(e).worst,
     "compare_policies": policies_compared,
     "cheapest_capital": lambda e: mf.cheapest_capital(e, safer(e, "bank")).capital,
-    "reserves_needed": lambda e: mf.reserves_needed(e, "state", value_at_risk=0, level=0.999),
+    "reserves_needed": lambda e: (
+        mf.reserves_needed(e, "state", value_at_risk=0, level=0.999).amount
+    ),
     "guarantee_premiums": lambda e: mf.guarantee_premiums(e, audit_intervals=[0.5, 2]),
     "merge_sectors": lambda e: mf.merge_sectors(e, ["bank", "firm"], into="both"),
     "flow_of_funds": lambda e: mf.flow_of_funds(*shocked(e)),

@@ -2,6 +2,7 @@ import math
 
 import pytest
 from attrs import evolve
+from scipy.optimize import brentq
 from scipy.stats import norm
 
 import macrofin as mf
@@ -25,7 +26,7 @@ ECONOMY = mf.Economy([mf.Public("state", assets=120, volatility=0.3, debts=DEBTS
 )
 def test_against_the_closed_form(target, floor, level):
     assets = floor * math.exp(0.3 * norm.ppf(level) + 0.3**2 / 2)
-    assert mf.reserves_needed(ECONOMY, "state", **target) == pytest.approx(assets - 120)
+    assert mf.reserves_needed(ECONOMY, "state", **target).amount == pytest.approx(assets - 120)
 
 
 def test_a_desks_sovereign_is_sustainable_with_just_those_reserves():
@@ -33,16 +34,31 @@ def test_a_desks_sovereign_is_sustainable_with_just_those_reserves():
     country = evolve(COUNTRY, other_volatility=0.1)
     needed = mf.reserves_needed(
         economy_of(country, shock), "state", default_probability=0.005, debt="foreign"
-    )
+    ).amount
     found = sustainability(country, shock=shock, policies={"more": Adjustment(reserves=needed)})
     assert found.indicators["default_probability"]["more", 1] == pytest.approx(0.005)
 
 
 def test_targets_that_are_met_or_make_no_sense():
-    assert mf.reserves_needed(ECONOMY, "state", default_probability=0.9) == 0
+    met = mf.reserves_needed(ECONOMY, "state", default_probability=0.9)
+    assert (met.amount, met.notes) == (0, ())
     with refused("exactly one"):
         mf.reserves_needed(ECONOMY, "state")
     with refused("level is that of a value_at_risk"):
         mf.reserves_needed(ECONOMY, "state", default_probability=0.1, level=0.9)
     with refused("no reserves of up to"):
         mf.reserves_needed(ECONOMY.with_sector("state", volatility=4), "state", value_at_risk=0)
+
+
+def test_a_given_volatility_gets_a_note_with_what_riskless_reserves_would_be():
+    def excess_risk(more):
+        deviation = 0.3 * 120 / (120 + more)
+        return norm.cdf(math.log(110 / (120 + more)) / deviation + deviation / 2) - 0.001
+
+    riskless = brentq(excess_risk, 0, 500)
+    given = mf.reserves_needed(ECONOMY, "state", default_probability=0.001)
+    assert given.amount > 2 * riskless
+    assert f"With no risk of their own, about {riskless:.2f} would do" in given.notes[0]
+    derives = ECONOMY.with_sector("state", assets=mf.Asset(120, volatility=0.3), volatility=None)
+    derived = mf.reserves_needed(derives, "state", default_probability=0.001)
+    assert (derived.amount, derived.notes) == (pytest.approx(riskless), ())
