@@ -53,12 +53,13 @@ def read_plain_table(sheet: Sheet, country: str | None, year: int | None) -> pd.
 
 
 def _unit_of(rows: pd.DataFrame) -> str:
-    units = list(rows["unit"].dropna().unique()) if "unit" in rows else []
+    given = rows["unit"].dropna().unique() if "unit" in rows else []
+    units = list(dict.fromkeys(" ".join(str(unit).split()) for unit in given))
     if len(units) > 1:
         raise InputError(f"its units are mixed: {listing(units)}; give all amounts in one")
     if units and re.search(r"(?i)%|gdp|per ?cent", units[0]):
         raise InputError(f"its unit is {units[0]!r}, and percentages are no amounts; give money")
-    return str(units[0]) if units else ""
+    return units[0] if units else ""
 
 
 def _from_codes(rows: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:

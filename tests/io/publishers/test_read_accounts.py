@@ -190,6 +190,12 @@ def test_what_is_refused_of_a_plain_table(read, change, words):
         read(change(accounts()).to_csv(index=False))
 
 
+def test_one_unit_with_two_kinds_of_space(read):
+    table = accounts().assign(unit="bn crowns")
+    table.loc[0, "unit"] = "bn\N{NO-BREAK SPACE}crowns"
+    assert read(table.to_csv(index=False)).attrs["unit"] == "bn crowns"
+
+
 def test_a_year_that_a_plain_table_cannot_show_is_only_its_label():
     about = mf.read_accounts("invented-accounts", year=2014).attrs
     assert about["name"] == "2014"
