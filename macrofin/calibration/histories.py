@@ -75,7 +75,7 @@ class Histories:
         equity, strike, dispersion = (
             x[name][days].ravel() for name in ("equity", "strike", "dispersion")
         )
-        root, extra = np.sqrt(self.horizon), {"has_jump": windows.has_jump() * 1.0}
+        root, extra = np.sqrt(self.horizon), {x: at * 1.0 for x, at in windows.doubts().items()}
         if method == "snapshot":
             measured = np.broadcast_to(windows.equity_volatility() * root, equity.shape)
             assets, deviation, settled = implied_and_checked(equity, measured, strike, dispersion)

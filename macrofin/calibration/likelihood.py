@@ -7,6 +7,7 @@ import numpy as np
 from attrs import frozen
 
 from macrofin.arrays import Array, Mask, ratio
+from macrofin.calibration.notes import JUMP, LEAP
 from macrofin.pricing import options
 from macrofin.pricing.implied import implied_assets
 
@@ -75,13 +76,24 @@ class Windows:
         surprise = returns - self.years * (returns.sum(axis=0) / self.years.sum(axis=0))
         return np.asarray(np.sqrt((surprise**2 / self.years).sum(axis=0) / (len(returns) - 1)))
 
-    def has_jump(self) -> Mask:
-        """Whether one move, by a factor of 1.4 or more, outweighs all the others together."""
+    def doubts(self) -> dict[str, Mask]:
+        """Each sentence, with the windows that it holds for."""
+        return {JUMP: self._has_jumps(), LEAP: self._has_leap()}
+
+    def _has_jumps(self) -> Mask:
+        """Whether rare moves, by a factor of 1.4 or more, outweigh all the others together."""
         is_large = np.abs(self._equity_returns) > np.log(1.4)
-        if is_large.any():
-            variances = self._equity_returns**2 / self.years
-            is_large &= variances > variances.sum(axis=0) / 2
-        return np.asarray(is_large.any(axis=0))
+        if not is_large.any():
+            return np.asarray(is_large.any(axis=0))
+        variances = self._equity_returns**2 / self.years
+        is_large &= variances > 5 * variances.mean(axis=0)
+        return np.asarray((variances * is_large).sum(axis=0) > variances.sum(axis=0) / 2)
+
+    def _has_leap(self) -> Mask:
+        """Whether a barrier above 0 moves by a factor of 8, as a slipped decimal place would."""
+        before, after = self.barrier[:-1], self.barrier[1:]
+        least = np.minimum(before, after)
+        return np.asarray(((least > 0) & (np.maximum(before, after) > 8 * least)).any(axis=0))
 
     def estimate(self, method: str) -> Estimate:
         """Find the root of the method's equation in log volatility, by secants in a bracket."""

@@ -10,9 +10,10 @@ from macrofin.arrays import Array, Mask
 _HIGHEST_RATE, _LOWEST_VOLATILITY, _HIGHEST_SPREAD, _HIGHEST_PERCENTAGE = 0.25, 0.08, 0.25, 10
 _WIDEST_RATIO, _STALE_RUN = 1000, 20
 JUMP = (
-    "one jump in equity makes up most of the volatility: if it is a split or an issue of shares, "
-    "adjust the values before it"
+    "one jump in equity, or a few, make up most of the volatility: correct any wrong value, and "
+    "adjust those before a split or an issue of shares"
 )
+LEAP = "the barrier leaps several times over between two dates: check that all are in one unit"
 STALE = (
     f"equity has not moved for {_STALE_RUN} dates, which makes the firm look safe: if it was not "
     "traded, leave those dates blank"

@@ -10,7 +10,7 @@ from macrofin.arrays import Array, Mask
 from macrofin.calibration.dated import LAG, as_of, dated, labelled_like
 from macrofin.calibration.histories import Histories
 from macrofin.calibration.likelihood import FEWEST_RETURNS
-from macrofin.calibration.notes import JUMP, STALE, note_column, stale, unit_doubts
+from macrofin.calibration.notes import JUMP, LEAP, STALE, note_column, stale, unit_doubts
 from macrofin.calibration.snapshot import (
     marked_table,
     problems_in,
@@ -112,10 +112,11 @@ def calibrate_panel(
     rows = np.concatenate([part[0] for part in parts])
     problem[rows] = np.concatenate([part[2] for part in parts])
     indicators = {name: np.concatenate([part[1][name] for part in parts]) for name in parts[0][1]}
-    is_stale, has_jump = np.zeros((2, len(index)), bool)
-    is_stale[rows] = stale(histories.values["equity"])[last[rows]]
-    has_jump[rows] = indicators.pop("has_jump")
-    doubts = unit_doubts(at_ends) | {STALE: is_stale, JUMP: has_jump}
+    in_history = {doubt: np.zeros(len(index), bool) for doubt in (STALE, JUMP, LEAP)}
+    indicators[STALE] = stale(histories.values["equity"])[last[rows]]
+    for doubt, holds in in_history.items():
+        holds[rows] = indicators.pop(doubt)
+    doubts = unit_doubts(at_ends) | in_history
     table = marked_table(index, rows, indicators, problem).assign(
         barrier=at_ends["barrier"],
         dispersion=at_ends["dispersion"],

@@ -10,7 +10,7 @@ from attrs import frozen
 from macrofin.arrays import Array
 from macrofin.calibration.dated import LAG, as_of, dated, labelled_like
 from macrofin.calibration.likelihood import FEWEST_RETURNS, Windows
-from macrofin.calibration.notes import JUMP, STALE, stale, unit_doubts
+from macrofin.calibration.notes import STALE, stale, unit_doubts
 from macrofin.calibration.snapshot import problems_in, risk_indicators
 from macrofin.calibration.time_steps import time_steps
 from macrofin.display import numbers
@@ -118,7 +118,7 @@ def calibrate_series(
         raise ConvergenceError("no volatility fits this history of equity", np.nan)
     deviation = np.full(len(index), found.volatility.item() * np.sqrt(horizon))
     by_date = risk_indicators(found.assets[:, 0], strike, deviation, np.array(horizon), dispersion)
-    doubts = unit_doubts(given) | {STALE: stale(given["equity"]), JUMP: windows.has_jump()}
+    doubts = unit_doubts(given) | {STALE: stale(given["equity"])} | windows.doubts()
     notes = [
         *steps.notes,
         *[f"Passed over {numbers.counted(blanks, 'date')} with no value."] * bool(blanks),

@@ -189,3 +189,26 @@ def test_a_panel_takes_a_dispersion_for_each_firm():
     assert rolled["spread"].iloc[-1] == pytest.approx(alone.spread.iloc[-1])
     with refused("dispersion must be", "write 0.1"):
         mf.calibrate_panel(equity=equity, window=40, dispersion=10, **terms)
+
+
+@pytest.mark.parametrize(
+    ("wrong", "days", "factor", "doubt"),
+    [
+        ("equity", [100], 0.5, "one jump"),
+        ("equity", [20, 100, 180], 0.1, "one jump"),
+        ("equity", slice(100, None), 0.5, "one jump"),
+        ("barrier", slice(60, 120), 0.001, "the barrier leaps"),
+        ("barrier", slice(60, None), 2, None),
+        ("equity", [100], 1, None),
+    ],
+)
+def test_a_slip_in_a_history_gets_a_note(wrong, days, factor, doubt):
+    moves = np.random.default_rng(0).normal(0, 0.015, 250)
+    given = {"equity": 10 * np.exp(moves.cumsum()), "barrier": np.full(250, 90.0)}
+    given[wrong][days] *= factor
+    dated = pd.DataFrame(given, pd.bdate_range("2020", periods=250))
+    panel = mf.calibrate_panel(
+        **{name: x.to_frame("firm") for name, x in dated.items()}, window=249
+    )
+    for note in (" ".join(mf.calibrate_series(**dated).notes), panel["note"].iloc[-1]):
+        assert doubt in note if doubt else not note
