@@ -63,7 +63,8 @@ class Exposures:
             self.banks["total_assets"] = total.get(_ALL_COUNTRIES, 0.0)
             _refuse_gaps(self.banks["total_assets"] > 0, "total assets")
             self.to_institutions = _by_country(rows, "institutions", "amount")
-            self.bonds = _by_country(rows, "central", "bonds")
+            bonds = _by_country(rows, "central", "bonds")
+            self.bonds = bonds.drop(columns=_ALL_COUNTRIES, errors="ignore")
             self.by_class = rows[rows["country"] == _ALL_COUNTRIES][
                 ["sector", "exposure", "amount"]
             ]

@@ -17,7 +17,8 @@ def read(tmp_path):
         exposures, results, rates = [], [], []
         for name, capital in zip(["Alba", "Bora"], final_capital, strict=True):
             key = {"LEI_code": name, "Country_code": "IT", "Bank_name": name, "Country": "Total"}
-            held = {"Exposure": ["Total assets", "Retail"], "Total_Amount": 100, "Bond_Amount": 0}
+            classes = ["Total assets", "Retail", "Central banks and central governments"]
+            held = {"Exposure": classes, "Total_Amount": [100, 100, 0], "Bond_Amount": [0, 0, 9]}
             rate = {"Period": 201612, "Scenario": "Adverse", "Impairment_rate": [0.02]}
             rows = {"Item": 2 * CODES, "Amount": [6, 50, 0, 0, 0, 0, capital, 50, -2, -1, 0, 0]}
             when = {"Period": 6 * [201512] + 6 * [201612], "Scenario": 6 * [1] + 6 * [3]}
@@ -62,7 +63,7 @@ def test_the_correlation_can_be_given(read):
     assert [x.economy.correlation for x in (test.study, test.standalone)] == [0.5, 0.5]
 
 
-@pytest.mark.parametrize("code", ["UK", "Italy", "it"])
+@pytest.mark.parametrize("code", ["UK", "Italy", "it", "TOTAL"])
 def test_a_state_that_no_bank_has_ties_to_is_refused(read, code):
     states = pd.DataFrame({"debt": [500], "spread": [0.01]}, ["IT"])
     assert len(read((5, 5), states).study.economy.guarantees) == 2
