@@ -1,15 +1,16 @@
 """Policies, as shocks. Those that trade at today's prices solve the economy first."""
 
 import math
+from collections.abc import Mapping
 
 import pandas as pd
 from attrs import evolve, field, frozen
 
 from macrofin.arrays import column
 from macrofin.engine.solution import solve
-from macrofin.errors import InputError, located
+from macrofin.errors import InputError, listing, located
 from macrofin.model.declarations import checked, scaled
-from macrofin.model.economy import Economy, columns_in
+from macrofin.model.economy import Economy, columns_in, with_notes
 from macrofin.model.fields import Fraction, Name, Volatility
 from macrofin.model.links import Holding, holding_name
 from macrofin.model.sectors import EQUITY, Asset, Sector
@@ -86,7 +87,18 @@ class ContingentReserves(Addressed):
     def _apply(self, economy: Economy) -> Economy:
         lines = self._sizes_by_name(columns_in(economy).layout)
         amounts = {name: line * (1 - self.fee) for name, line in lines.items()}
-        return crediting(economy, RESERVES, amounts)
+        return noting_undiluted(crediting(economy, RESERVES, amounts), amounts)
+
+
+def noting_undiluted(economy: Economy, added: Mapping[str, float]) -> Economy:
+    """The economy, with a note on the sectors whose given volatility a safe asset leaves alone."""
+    if not (given := [x for x in added if added[x] and economy.sectors[x].volatility]):
+        return economy
+    return with_notes(
+        economy,
+        f"The volatility of {listing(given)} is given, so in the closed form it applies to the "
+        "safe asset too, which helps less than it should; give the assets volatilities instead.",
+    )
 
 
 @frozen(kw_only=True, field_transformer=checked)

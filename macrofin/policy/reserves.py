@@ -5,23 +5,25 @@ import pandas as pd
 from attrs import evolve, frozen
 from scipy.special import ndtri
 
-from macrofin.arrays import Array, Index, Mask, column, first_true, ratio
+from macrofin.arrays import Array, Index, Mask, column, first_true
 from macrofin.display import words
 from macrofin.display.blocks import Block, Paragraph
 from macrofin.display.progress import working
 from macrofin.display.result import Result, noted
 from macrofin.engine.batches import solved
 from macrofin.engine.indicators import indicator
-from macrofin.engine.solution import solve
+from macrofin.engine.solution import solve, valuation_of
 from macrofin.engine.valuation import Valuation
 from macrofin.errors import InputError
 from macrofin.model import fields
 from macrofin.model.economy import Economy, columns_in, notes_on
 from macrofin.model.targets import choose_lines
 from macrofin.policy.policies import RESERVES, ContingentReserves
+from macrofin.pricing.layers import Layers
 
 _LEVEL = fields.Range(1e-9, 1 - 1e-15, "above 0 and below 1", is_fraction=True)
 _MOST = 1000  # times the sector's size
+_MUCH_LESS = 0.8
 
 
 @frozen(eq=False, repr=False)
@@ -46,7 +48,7 @@ class ReservesNeeded(Result):
 
     def _blocks(self) -> list[Block]:
         amount = words.amount(self.amount, self._unit)
-        verdict = f"To meet the target, {self.sector} needs {amount} more in reserves."
+        verdict = f"The target is met with {amount} more in the reserves of {self.sector}."
         return [Paragraph(verdict), *noted(self.notes)]
 
 
@@ -64,8 +66,8 @@ def reserves_needed(
 
     Args:
         economy: After any stress that the reserves must withstand.
-        sector: Who holds them. A derived volatility is diluted. A given one stays as it is, and a
-            note says how much less would do if it did not.
+        sector: Who holds them. A derived volatility is diluted, but a given one and a dispersion
+            apply to the reserves too. A note says if much less would do with no risk at all.
         default_probability: The most that it may be, at the horizon.
         value_at_risk: Or the most that creditors may lose before guarantees, with the confidence
             of `level`, as a present value. At 0, the cushion covers all unexpected loss.
@@ -91,45 +93,42 @@ def reserves_needed(
     layout, owner = columns.layout, columns.layout.find(name)
     debts = np.flatnonzero(choose_lines(layout, layout.debts, [name], None, debt))
     receives = column(layout.assets.called(RESERVES) & (layout.assets.owner == owner))
-    assets, worth = solve(ready).sectors.loc[[name], ["total_assets", "net_worth"]].to_numpy()[0]
-    size, is_owner = assets + abs(worth), column(layout.index == name)
+    base = solve(ready)
+    size = base.sectors.eval("total_assets + abs(net_worth)")[name]
+    if value_at_risk is None:
+        most = _LEVEL(default_probability, "default_probability")
+        quantile = -ndtri(most)
+    else:
+        most = fields.AMOUNT(value_at_risk, "value_at_risk")
+        quantile = ndtri(_LEVEL(0.99 if level is None else level, "level"))
 
-    def meets(more: Array, is_diluted: bool) -> Mask:
-        numbers = {"asset_value": columns.asset_value + receives * more}
-        if is_diluted:
-            at_risk = np.where(is_owner, ratio(assets, assets + more, 1.0), 1)
-            numbers["volatility"] = columns.volatility * at_risk
-        at = solved(columns.replace(**numbers), ready)
+    def with_more(more: Array) -> Valuation:
+        return solved(columns.replace(asset_value=columns.asset_value + receives * more), ready)
+
+    def meets(logs: Array) -> Mask:
+        at = with_more(size * np.expm1(logs))
         if value_at_risk is not None:
-            loss = _loss_at(at, debts, _LEVEL(0.99 if level is None else level, "level"))
-            return np.asarray(loss <= fields.AMOUNT(value_at_risk, "value_at_risk"))
+            lost = at.inputs.default_free[debts] * _settled(at, debts, quantile).lost
+            return np.asarray(lost.sum(axis=0) <= most)
         table, row = ("sectors", owner) if debt is None else ("debts", debts[0])
-        chance = indicator(at, table, "default_probability")[row]
-        return np.asarray(chance <= _LEVEL(default_probability, "default_probability"))
+        return np.asarray(indicator(at, table, "default_probability")[row] <= most)
 
-    def least(is_diluted: bool) -> float:
-        def is_enough(logs: Array) -> Mask:
-            return meets(size * np.expm1(logs), is_diluted)
-
-        found = first_true(is_enough, 0.0, np.log1p(_MOST), scan=256, cuts=32, bits=43)
-        return float(size * np.expm1(found))
-
-    amount, notes = least(is_diluted=False), notes_on(economy)
+    amount = size * np.expm1(first_true(meets, 0.0, np.log1p(_MOST), scan=256, cuts=32, bits=43))
     if np.isnan(amount):
         raise InputError(f"no reserves of up to {_MOST * size:.6g} meet that target")
-    if amount and columns.volatility.item(owner) > 0:
+    # Reserves with no risk would lift the assets at the quantile one for one.
+    before, after = (_settled(x, debts, quantile) for x in (valuation_of(base), with_more(amount)))
+    notes, lifts = notes_on(economy), (after.assets - before.assets).ravel()
+    if lifts.size and 0 < lifts[0] < _MUCH_LESS * amount:
         notes += (
-            f"The volatility of {name} is given, so the reserves count as being as risky as its "
-            f"other assets. With no risk of their own, about "
-            f"{words.amount(least(is_diluted=True), economy.unit)} would do; for that, leave its "
-            "volatility to be derived.",
+            f"The model gives all the assets of {name} one risk, which the reserves then share. "
+            f"If they have none at all, about {words.amount(lifts[0], economy.unit)} would do.",
         )
-    return ReservesNeeded(name, amount, notes, economy.unit)
+    return ReservesNeeded(name, float(amount), notes, economy.unit)
 
 
-def _loss_at(at: Valuation, debts: Index, level: float) -> Array:
-    """What the debts lose when their sector's assets end at the quantile that goes with `level`."""
+def _settled(at: Valuation, debts: Index, quantile: float) -> Layers:
+    """The debts' layers when their sector's assets end so many deviations down."""
     layers = at.layers.pick(at.network.debt_layer[debts])
-    fall = layers.deviation * (layers.deviation / 2 + ndtri(level))
-    settled = evolve(layers, assets=layers.assets * np.exp(-fall), deviation=0 * layers.deviation)
-    return np.asarray((at.inputs.default_free[debts] * settled.lost).sum(axis=0))
+    fall = layers.deviation * (layers.deviation / 2 + quantile)
+    return evolve(layers, assets=layers.assets * np.exp(-fall), deviation=0 * layers.deviation)

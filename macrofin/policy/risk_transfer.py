@@ -10,6 +10,7 @@ from macrofin.model.fields import Fraction, Name, Rank
 from macrofin.model.sectors import Debt, Sector
 from macrofin.model.shock_types import Addressed
 from macrofin.model.sizes import Amounts
+from macrofin.policy.policies import noting_undiluted
 from macrofin.stress.trades import crediting
 
 CREDIT_LINE = "credit line"
@@ -144,4 +145,4 @@ class CreditLine(Addressed):
 
         sectors = [borrowing(each) if each.name in lines else each for each in economy.sectors]
         cash = {name: amount * (1 - self.fee) for name, amount in lines.items()}
-        return crediting(economy, CREDIT_LINE, cash, sectors=sectors)
+        return noting_undiluted(crediting(economy, CREDIT_LINE, cash, sectors=sectors), cash)

@@ -2,7 +2,6 @@ import math
 
 import pytest
 from attrs import evolve
-from scipy.optimize import brentq
 from scipy.stats import norm
 
 import macrofin as mf
@@ -50,15 +49,19 @@ def test_targets_that_are_met_or_make_no_sense():
         mf.reserves_needed(ECONOMY.with_sector("state", volatility=4), "state", value_at_risk=0)
 
 
-def test_a_given_volatility_gets_a_note_with_what_riskless_reserves_would_be():
-    def excess_risk(more):
-        deviation = 0.3 * 120 / (120 + more)
-        return norm.cdf(math.log(110 / (120 + more)) / deviation + deviation / 2) - 0.001
+@pytest.mark.parametrize(
+    "risk", [{"volatility": 0.3}, {"volatility": None, "assets": mf.Asset(120, volatility=0.3)}]
+)
+@pytest.mark.parametrize("target", [{"default_probability": 0.01}, {"value_at_risk": 0}])
+def test_a_note_gives_what_reserves_with_no_risk_would_be(risk, target):
+    economy = ECONOMY.with_sector("state", dispersion=0.4, **risk)
+    riskless = 110 - 120 * math.exp(0.5 * norm.ppf(0.01) - 0.5**2 / 2)
+    found = mf.reserves_needed(economy, "state", **target)
+    assert found.amount > 2 * riskless
+    assert f"about {riskless:.2f} would do" in found.notes[0]
 
-    riskless = brentq(excess_risk, 0, 500)
-    given = mf.reserves_needed(ECONOMY, "state", default_probability=0.001)
-    assert given.amount > 2 * riskless
-    assert f"With no risk of their own, about {riskless:.2f} would do" in given.notes[0]
-    derives = ECONOMY.with_sector("state", assets=mf.Asset(120, volatility=0.3), volatility=None)
-    derived = mf.reserves_needed(derives, "state", default_probability=0.001)
-    assert (derived.amount, derived.notes) == (pytest.approx(riskless), ())
+
+def test_reserves_that_dilute_a_small_risk_need_no_note():
+    economy = ECONOMY.with_sector("state", assets=mf.Asset(120, volatility=0.05), volatility=None)
+    found = mf.reserves_needed(economy, "state", default_probability=0.01)
+    assert (found.amount > 0, found.notes) == (True, ())

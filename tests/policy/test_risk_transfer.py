@@ -70,3 +70,10 @@ def test_a_contingent_purchase_is_owed_in_its_currency():
     bought = state().apply(mf.CreditLine(amount={"state": 10}, currency="gdp"))
     after = mf.solve(bought.apply(mf.Depreciation("gdp", fraction=0.3)))
     assert after.debts["default_free"]["state", "credit line"] == pytest.approx(7)
+
+
+@pytest.mark.parametrize("policy", [mf.CreditLine, mf.ContingentReserves])
+def test_a_safe_asset_under_a_given_volatility_gets_a_note(policy):
+    assert mf.solve(state().apply(policy("state", amount=10))).notes == ()
+    (note,) = mf.solve(state(0.25).apply(policy("state", amount=10))).notes
+    assert "'state' is given, so in the closed form it applies to the safe asset too" in note
