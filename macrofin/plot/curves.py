@@ -172,6 +172,8 @@ def asset_distribution(solution: Solution, sector: str, *, ax: Axes | None = Non
         )
     }
     level = "top" if barrier < claims else "barrier"
+    if barrier < claims:
+        keys["barrier"] = ax.axvline(barrier, color=style.BLUE, linewidth=0.8)  # type: ignore[assignment]
     for order, layer in enumerate(np.flatnonzero(at.network.layer_pool == row)[-5:], start=1):
         owed = [debts.names[r] for r in debts.of(row) if at.network.debt_layer[r] == layer]
         top = (at.layers.floor + at.layers.width)[layer, 0]
@@ -179,6 +181,7 @@ def asset_distribution(solution: Solution, sector: str, *, ax: Axes | None = Non
             top, **style.line_style(order)
         )  # type: ignore[assignment]
     ax.set_ylim(bottom=0)
+    ax.ticklabel_format(axis="y", style="plain")  # a power of ten would stand in the legend
     unit = solution.economy.unit
     ax.set_xlabel(style.with_unit(f"Assets of {sector} at the horizon, discounted", unit))
     ax.set_ylabel(style.with_unit("Probability density", unit and f"per {unit}"))
