@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from macrofin.arrays import Array
+from macrofin.arrays import Array, Mask
 from macrofin.errors import listing
 from macrofin.model.columns import Columns
 from macrofin.model.layout import NO_DEBT
@@ -33,17 +33,21 @@ def cautions(before: Columns, after: Columns, is_recorrelated: bool) -> tuple[st
     return tuple(notes)
 
 
-def capital_cautions(columns: Columns) -> tuple[str, ...]:
-    """A note if a supervised sector's capital counts a debt at other than its amount."""
-    terms = columns.risk_weighted_assets, columns.capital_hurdle, columns.leverage_hurdle
-    is_supervised = np.asarray(~np.isnan(np.hstack(terms)).all(axis=1))
-    if not is_supervised.any():
+def capital_cautions(columns: Columns, among: Mask | None = None) -> tuple[str, ...]:
+    """A note if these sectors' capital counts a debt at other than its amount.
+
+    By default they are those with risk-weighted assets or a hurdle.
+    """
+    if among is None:
+        terms = columns.risk_weighted_assets, columns.capital_hurdle, columns.leverage_hurdle
+        among = np.asarray(~np.isnan(np.hstack(terms)).all(axis=1))
+    if not among.any():
         return ()
     is_left_out = columns.debt_long_term * (1 - columns.debt_long_term_weight) > 0
     is_discounted = (columns.barrier > 0) & (columns.rate != 0)
     is_misstated = (~columns.is_marked & (is_left_out | is_discounted)).any(axis=1)
     layout = columns.layout
-    owners = np.unique(layout.debts.owner[is_misstated & is_supervised[layout.debts.owner]])
+    owners = np.unique(layout.debts.owner[is_misstated & among[layout.debts.owner]])
     if not owners.size:
         return ()
     return (

@@ -110,7 +110,7 @@ def _cautions(solved: StudyRun) -> list[str]:
     """The base's notes, and then each other one once, with the scenarios that it is about."""
     usual, about = solved.solutions[BASE].notes, dict[str, list[str]]()
     for name, comparison in comparisons_in(solved).items():
-        notes, spiral = list(comparison.notes), solved.spirals.get(name)
+        notes, spiral = [x for x in comparison.notes if x not in usual], solved.spirals.get(name)
         if spiral and not spiral.settled:
             notes.append(spiral.outcome)
         for note in notes:

@@ -121,9 +121,7 @@ def debt_rank(economy: Economy, *shocks: Shock) -> DebtRank:
         "loss": found.state[:, 0] * capital,
         "model_loss": fall["net_worth"],
     }
-    notes = [*after.notes, *repayment_notes(after, base)]
-    if after.economy.rate != economy.rate or after.economy.currencies != economy.currencies:
-        notes += _repricing_notes(base, after)
+    notes = [*after.notes, *repayment_notes(after, base), *_unseen_changes(base, after)]
     if not is_sound.all():
         notes.append(
             f"With no net worth to lose, {listing(layout.index[~is_sound])} passes nothing on."
@@ -133,12 +131,12 @@ def debt_rank(economy: Economy, *shocks: Shock) -> DebtRank:
     return DebtRank(pd.DataFrame(table, base.sectors.index), tuple(notes), kinds_in(economy))
 
 
-def _repricing_notes(base: Solution, after: Solution) -> list[str]:
+def _unseen_changes(base: Solution, after: Solution) -> list[str]:
     owed = [x.debts["default_free"].groupby("sector", sort=False).sum() for x in (base, after)]
     before, now = owed[0].align(owed[1], fill_value=0)
     if (moved := before.index[~np.isclose(before, now, rtol=1e-9, atol=0)]).empty:
         return []
     return [
-        f"The new rate or prices change what the debts of {listing(moved)} are worth. DebtRank "
+        f"The shocks change what the debts of {listing(moved)} are worth if safe. DebtRank "
         "sees only the assets' side of that, so its losses mislead; the model's count both sides."
     ]

@@ -1,6 +1,7 @@
 """From a published macro table to shocks, period by period."""
 
-from collections.abc import Hashable, Mapping, Sequence
+import re
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from datetime import date
 from functools import partial
 from typing import Any, NamedTuple, cast
@@ -23,8 +24,8 @@ from macrofin.model.shocks import AssetChange
 from macrofin.model.targets import choose_lines
 from macrofin.stress.spread_change import LEAST_SPREAD, with_spreads
 
-_PERIOD_HEADERS = ("date", "period", "quarter", "year", "month", "time")
-_PART, _JOINS = r"^[QqMm]?(\d\d?)$", {"quarter": " Q", "month": "-"}
+_PERIOD_HEADERS = ("date", "month", "quarter", "period", "time", "year")  # the finest first
+_PART, _JOINS = re.compile(r"(?i)([qm]?)(\d\d?)"), {"q": " Q", "m": "-"}
 _LABELS = {12: "%Y", 3: "%Y Q%q"}  # by the months in a period
 _MOST_TURNS = 100
 _HIGHEST_FRACTION = 0.5  # few rates pass 50% a year, and few in percent stay below 0.5 for long
@@ -94,18 +95,19 @@ def _by_month(table: pd.DataFrame, name: str) -> pd.DataFrame:
     return table.set_axis(months).sort_index()
 
 
-def _labels(dated: Mapping[str, pd.Series]) -> pd.Series:
+def _labels(dated: Mapping[str, pd.Series]) -> Iterable[object]:
     """Each row's period, from the columns that name it: a year may stand apart from its parts."""
-    finer = [key for key in dated if key != "year"]
-    if not finer or "year" not in dated:
-        return next(iter(dated.values()))
-    parts = dated[finer[0]]
-    numbers = parts.map(name_of, na_action="ignore").astype(str).str.extract(_PART)[0]
-    if numbers.isna().any():  # they are whole dates
-        return parts
-    if finer[0] not in _JOINS:  # they only count the rows
-        return dated["year"]
-    return dated["year"].map(name_of, na_action="ignore") + _JOINS[finer[0]] + numbers
+    finest = next(header for header in _PERIOD_HEADERS if header in dated)
+    if finest == "year" or "year" not in dated:
+        return list(dated[finest])
+    return map(partial(_within_year, finest), dated["year"], dated[finest])
+
+
+def _within_year(header: str, year: object, part: object) -> object:
+    if found := _PART.fullmatch(name_of(part)):
+        join = _JOINS.get((found[1] or header[0]).lower())  # without one, it only counts the rows
+        return f"{name_of(year)}{join}{int(found[2])}" if join else year
+    return f"{part} {name_of(year)}" if isinstance(part, str) and part.isalpha() else part
 
 
 def _month(label: object) -> pd.Period:

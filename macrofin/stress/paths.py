@@ -17,7 +17,7 @@ from macrofin.model.scenario import Scenario, callables
 from macrofin.model.study import Study
 from macrofin.stress.drivers import Driven, shocks_from
 from macrofin.stress.feedback import Rule
-from macrofin.stress.projection import Projection, gains_from_the_rate
+from macrofin.stress.projection import Projection, notes_on_capital
 from macrofin.stress.scenarios import apply_scenario, solution_after
 
 AnyPath: TypeAlias = Mapping[Any, Shock | Sequence[Shock]] | StressPath | str
@@ -94,7 +94,7 @@ def project(
             others = dict(zip(periods, others.values(), strict=True))
             projected_baseline = _projected(start, other, others, rules, equilibrium, None)
     found = _projected(start, path, periods, rules, equilibrium, projected_baseline)
-    return evolve(found, notes=(*found.notes, *gains_from_the_rate(found)))
+    return evolve(found, notes=tuple(dict.fromkeys([*found.notes, *notes_on_capital(found)])))
 
 
 def _periods(

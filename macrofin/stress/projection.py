@@ -1,9 +1,10 @@
 """What a path gives: every table by period, and how low each sector goes."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from functools import cached_property
 from typing import Literal
 
+import numpy as np
 import pandas as pd
 from attrs import frozen
 
@@ -15,6 +16,7 @@ from macrofin.engine.findings import called, probability_terms
 from macrofin.engine.indicators import INDICATORS, in_breach, named_rows
 from macrofin.engine.solution import Comparison, Solution, solve
 from macrofin.engine.totals import headline_totals
+from macrofin.model.cautions import capital_cautions
 from macrofin.model.economy import columns_in
 from macrofin.model.market_shocks import RateChange
 from macrofin.model.scenario import Scenario
@@ -203,26 +205,33 @@ def watched_capital(projection: Projection) -> tuple[str, str]:
     return kind, "capital_ratio" if is_weighted else "leverage_ratio"
 
 
-def gains_from_the_rate(projection: Projection) -> tuple[str, ...]:
-    """A note if the rate's move adds to the watched capital, which can hide a scenario's losses."""
-    start = projection.base.economy.rate
-    period, furthest = max(
-        projection.solutions.items(), key=lambda x: abs(x[1].economy.rate - start)
-    )
-    if furthest.economy.rate == start or not columns_in(furthest.economy).has_durations:
-        return ()
+def notes_on_capital(projection: Projection) -> tuple[str, ...]:
+    """Where the watched capital is not what it seems."""
     kind, ratio = watched_capital(projection)
-    unmoved = solve(RateChange(to=start)(furthest.economy), equilibrium=furthest.equilibrium)
-    moved, without = (each.totals()[ratio][kind] for each in (furthest, unmoved))
-    if not moved > without + _VISIBLE_GAIN:
-        return ()
-    return (
-        f"The risk-free rate goes from {numbers.percent(start)} to "
-        f"{numbers.percent(furthest.economy.rate)} in {period}, which adds to capital, since all "
-        "that has a duration is valued at market prices. At the first rate, that period's "
-        f"{ratio.replace('_', ' ')} would be {numbers.percent(without)}, and not "
-        f"{numbers.percent(moved)}. What the rate does to income counts only if you give it.",
-    )
+    columns = columns_in(projection.base.economy)
+    is_watched = np.array(columns.layout.kinds) == kind
+    misstated = () if capital_cautions(columns) else capital_cautions(columns, is_watched)
+    return (*misstated, *_gains_from_the_rate(projection, kind, ratio))
+
+
+def _gains_from_the_rate(projection: Projection, kind: str, ratio: str) -> Iterator[str]:
+    """Such a gain can hide a scenario's losses. The note is on the period that is worst without."""
+    start, flattered = projection.base.economy.rate, {}
+    for period, each in projection.solutions.items():
+        if each.economy.rate != start and columns_in(each.economy).has_durations:
+            unmoved = solve(RateChange(to=start)(each.economy), equilibrium=each.equilibrium)
+            without, moved = (x.totals()[ratio][kind] for x in (unmoved, each))
+            if moved > without + _VISIBLE_GAIN:
+                flattered[period] = without, moved, each.economy.rate
+    if flattered:
+        period = min(flattered, key=flattered.__getitem__)
+        without, moved, rate = map(numbers.percent, flattered[period])
+        yield (
+            f"The risk-free rate goes from {numbers.percent(start)} to {rate} in {period}, which "
+            "adds to capital by repricing assets and debts. At the first rate, that period's "
+            f"{ratio.replace('_', ' ')} would be {without}, and not {moved}. What the rate does to "
+            "income counts only if you give it."
+        )
 
 
 def capital_by_period(projection: Projection, kind: str, ratio: str) -> pd.DataFrame:

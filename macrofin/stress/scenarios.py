@@ -10,7 +10,7 @@ from attrs import frozen
 from macrofin.display.blocks import Block, Heading, Paragraph
 from macrofin.display.frames import grid
 from macrofin.display.progress import working
-from macrofin.display.result import Result, blocks_of
+from macrofin.display.result import Result, blocks_of, noted
 from macrofin.engine.indicators import INDICATORS
 from macrofin.engine.solution import Comparison, Solution, solve
 from macrofin.engine.totals import headline_totals
@@ -93,6 +93,7 @@ class StudyRun(Result):
 
     def _blocks(self) -> list[Block]:
         blocks: list[Block] = []
+        usual = noted(self.solutions[BASE].notes)
         for name, solution in self.solutions.items():
             title, told = self.study.economy.name, self.study.description
             shown: Result = solution
@@ -104,7 +105,7 @@ class StudyRun(Result):
             accounts = blocks_of(shown)
             if name in self.spirals:  # it has the same notes
                 blocks += [x for x in blocks_of(self.spirals[name]) if x not in accounts]
-            blocks += accounts
+            blocks += [x for x in accounts if name == BASE or x not in usual]
             for by in self._totalled:
                 blocks += grid(f"Totals by {by}", headline_totals(solution.totals(by)))
         return blocks

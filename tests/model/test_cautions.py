@@ -35,9 +35,18 @@ def test_capital_has_a_note_just_where_it_is_not_assets_less_debts(debt, rate, f
 def test_the_note_on_capital_reaches_each_result_that_shows_it():
     plain = economy(95, 0.04)
     assert mf.solve(plain).notes == ()
+    assert is_noted(mf.project(plain, {2026: FALL}).notes)  # whose headline is capital
     supervised = plain.apply(hurdle := mf.Hurdle(leverage_ratio=0.1))
     base = mf.solve(supervised)
     assert is_noted(mf.solve(supervised.apply(FALL)).compare(base).notes)
     assert is_noted(mf.project(supervised, {2026: FALL}, baseline={2026: []}).notes)
     assert is_noted(mf.sweep(supervised, {"fall": [FALL]}).attrs["notes"])
     assert is_noted(mf.cheapest_capital(plain, hurdle).notes)
+
+
+def test_a_study_gives_the_note_on_capital_once(macrofin, tmp_path):
+    scenarios = {"mild": [FALL], "harsh": [FALL, FALL]}
+    mf.save(mf.Study(economy(95, 0.04, leverage_hurdle=0.1), scenarios), tmp_path / "bank.toml")
+    for command in ("run", "brief"):
+        printed = " ".join(macrofin(command, "bank.toml").stdout.split())
+        assert printed.count("is not that of the accounts") == 1

@@ -158,6 +158,7 @@ def test_every_complete_country_builds_and_runs_its_scenarios(code, tmp_path):
 
 
 def test_an_assumption_that_looks_like_a_percentage_gets_the_first_note():
-    slip, bad_year = (build(accounts(), mortgage_loss_rate=x) for x in (0.15, 0.02))
+    slip, bad_year = (build(accounts(), mortgage_loss_rate=x) for x in (0.15, 0.04))
     assert "“mortgage_loss_rate” is 15.0%, where its default is 0.150%" in slip.notes[0]
+    assert told(build(accounts(), spread_rise=0.25), "If 0.25 is a percentage")
     assert not told(bad_year, "divide it by 100")

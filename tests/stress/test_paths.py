@@ -206,7 +206,9 @@ def test_a_saved_driver_keeps_what_it_says_of_percent(percent, name, tmp_path):
         ({"Quarter": [4.0, 1.0, 2.0]}, ["2027 Q1", "2027 Q2"]),
         ({"quarter": ["Q4", "Q1", "Q2"]}, ["2027 Q1", "2027 Q2"]),
         ({"date": ["2026 Q4", "2027 Q1", "2027 Q2"]}, ["2027 Q1", "2027 Q2"]),
-        ({"month": [12, 1, 2]}, ["2027-01", "2027-02"]),
+        ({"period": ["Q04", "Q01", "Q02"]}, ["2027 Q1", "2027 Q2"]),
+        ({"quarter": [4, 1, 1], "month": [12, 1, 2]}, ["2027-01", "2027-02"]),
+        ({"month": ["Dec", "Jan", "February"]}, ["2027-01", "2027-02"]),
     ],
 )
 def test_a_year_may_stand_apart_from_its_quarter_or_month(parts, periods):
@@ -226,7 +228,7 @@ def test_two_rows_that_skip_a_year():
 
 def test_a_note_says_what_a_falling_rate_adds_to_capital():
     loss = mf.AssetFall("bank", asset="loans", amount=1)
-    found = mf.project(ECONOMY, {1: [mf.RateChange(by=-0.02), loss], 2: mf.RateChange(by=0.02)})
+    found = mf.project(ECONOMY, {1: [mf.RateChange(by=-0.02), loss], 2: mf.RateChange(by=0.05)})
     gain = 20 * math.expm1(5 * 0.02)
     (note,) = found.notes
     assert "goes from 3.00% to 1.00% in 1" in note

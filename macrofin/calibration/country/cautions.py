@@ -21,7 +21,8 @@ from macrofin.display.numbers import basis_points, number, percent
 from macrofin.engine.solution import Solution
 
 _MOST_USUAL_CAPITAL, _DISTRESSED_SPREAD = 0.13, 0.03
-_SUSPECT_MULTIPLE = 25  # of a default; a percentage that is read as a fraction is 100 times it
+# A percentage that is read as a fraction is about 100 times the default, and seldom small.
+_SUSPECT_MULTIPLE, _LEAST_SUSPECT = 10, 0.05
 _NORMAL_YEAR = (
     "Before any shock, private sectors' default probabilities are set to those of a normal year, "
     "and say nothing of this year's bad loans. Their spreads include no price for risk, and are "
@@ -52,7 +53,11 @@ def _remedy(assumption: str) -> str:
 def _percentages(assumed: Assumptions) -> Iterator[str]:
     for name, value in assumed.given.items():
         usual, allowed, _ = DEFAULTS[name]
-        if allowed.is_fraction and usual and value >= _SUSPECT_MULTIPLE * usual:
+        if (
+            allowed.is_fraction
+            and usual
+            and value >= max(_SUSPECT_MULTIPLE * usual, _LEAST_SUSPECT)
+        ):
             yield (
                 f"The assumption “{name}” is {percent(value)}, where its default is "
                 f"{percent(usual)}. If {value:g} is a percentage, divide it by 100."

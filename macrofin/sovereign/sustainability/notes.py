@@ -29,22 +29,23 @@ _IMPLIED = (
     "assets. Its reserves and surpluses only split them, and do not move its risk; changes in "
     "them, as a shock or a policy, do."
 )
-_SUSPECT_SIZE = 0.2  # of GDP, or a year
+_SUSPECT_LEVELS = {"primary_surplus": 0.2, "rate": 0.2, "growth": 0.5, "local_rate": 0.5}
+_SUSPECT_CHANGES = dict.fromkeys(["primary_surplus", "interest_rate", "growth"], 0.2)
 _WIDE_MARGIN = 0.03  # of a coupon over the risk-free rate, past which a missing local rate matters
 
 
 def on_units(sovereign: Sovereign, adjustments: Mapping[str, Adjustment]) -> Iterator[str]:
     """On figures that are likelier to be percentages than the fractions that were asked for."""
-    given = {"The sovereign": (sovereign, ("primary_surplus", "rate"))} | {
-        repr(name): (each, ("primary_surplus", "interest_rate", "growth"))
-        for name, each in adjustments.items()
-    }
-    for whose, (source, names) in given.items():
-        for name in names:
-            if abs(largest := max(np.ravel(getattr(source, name)), key=abs)) >= _SUSPECT_SIZE:
+    for whose, source, suspect in [
+        ("the sovereign", sovereign, _SUSPECT_LEVELS),
+        *((repr(name), each, _SUSPECT_CHANGES) for name, each in adjustments.items()),
+    ]:
+        for name, least in suspect.items():
+            largest = max(np.ravel(getattr(source, name) or 0), key=abs)
+            if abs(largest) >= least:
                 yield (
-                    f"{whose} has a {name} of {numbers.percent(largest)}. If {largest:g} is a "
-                    "percentage, divide it by 100."
+                    f"The {name} of {whose} reaches {numbers.percent(largest)}. If {largest:g} is "
+                    "a percentage, divide it by 100."
                 )
 
 

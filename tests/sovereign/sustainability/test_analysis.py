@@ -307,6 +307,7 @@ def test_figures_that_look_like_percentages_get_a_note():
 
     assert not doubts(country, policies={"thrift": Adjustment(primary_surplus=0.02)})
     (note,) = doubts(evolve(country, primary_surplus=[0.5, 0.8]))
-    assert note.startswith("The sovereign has a primary_surplus of 80.0%")
+    assert note.startswith("The primary_surplus of the sovereign reaches 80.0%")
+    assert doubts(evolve(country, growth=0.8))
     (note,) = doubts(country, policies={"thrift": Adjustment(primary_surplus=0.5)})
-    assert note.startswith("'thrift' has a primary_surplus of 50.0%")
+    assert note.startswith("The primary_surplus of 'thrift' reaches 50.0%")
