@@ -107,7 +107,9 @@ def _within_year(header: str, year: object, part: object) -> object:
     if found := _PART.fullmatch(name_of(part)):
         join = _JOINS.get((found[1] or header[0]).lower())  # without one, it only counts the rows
         return f"{name_of(year)}{join}{int(found[2])}" if join else year
-    return f"{part} {name_of(year)}" if isinstance(part, str) and part.isalpha() else part
+    if isinstance(part, str) and part.isalpha():  # a month, or a remark such as "forecast"
+        return date_readings(f"{part} {name_of(year)}")[0] or year
+    return part
 
 
 def _month(label: object) -> pd.Period:

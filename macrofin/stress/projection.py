@@ -11,6 +11,7 @@ from attrs import frozen
 from macrofin.display import numbers, words
 from macrofin.display.blocks import Block, Paragraph
 from macrofin.display.frames import format_of, grid
+from macrofin.display.progress import tracked
 from macrofin.display.result import Result, noted
 from macrofin.engine.findings import called, probability_terms
 from macrofin.engine.indicators import INDICATORS, in_breach, named_rows
@@ -217,7 +218,8 @@ def notes_on_capital(projection: Projection) -> tuple[str, ...]:
 def _gains_from_the_rate(projection: Projection, kind: str, ratio: str) -> Iterator[str]:
     """Such a gain can hide a scenario's losses. The note is on the period that is worst without."""
     start, flattered = projection.base.economy.rate, {}
-    for period, each in projection.solutions.items():
+    solutions = projection.solutions
+    for period, each in tracked(solutions.items(), len(solutions), "Repricing"):
         if each.economy.rate != start and columns_in(each.economy).has_durations:
             unmoved = solve(RateChange(to=start)(each.economy), equilibrium=each.equilibrium)
             without, moved = (x.totals()[ratio][kind] for x in (unmoved, each))

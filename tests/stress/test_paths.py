@@ -216,8 +216,9 @@ def test_a_year_may_stand_apart_from_its_quarter_or_month(parts, periods):
     assert rates_along(table) == pytest.approx(dict(zip(periods, [0.05, 0.06], strict=True)))
 
 
-def test_a_count_of_the_periods_beside_the_years():
-    table = pd.DataFrame({"period": [0, 1], "year": [2026, 2027], "y": [2, 4]})
+@pytest.mark.parametrize("periods", [[0, 1], ["actual", "forecast"]])
+def test_a_count_or_a_remark_beside_the_years(periods):
+    table = pd.DataFrame({"period": periods, "year": [2026, 2027], "y": [2, 4]})
     assert rates_along(table) == pytest.approx({2027: 0.05})
 
 
