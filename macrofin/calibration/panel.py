@@ -112,11 +112,10 @@ def calibrate_panel(
     rows = np.concatenate([part[0] for part in parts])
     problem[rows] = np.concatenate([part[2] for part in parts])
     indicators = {name: np.concatenate([part[1][name] for part in parts]) for name in parts[0][1]}
-    in_history = {doubt: np.zeros(len(index), bool) for doubt in (STALE, JUMP, LEAP)}
-    indicators[STALE] = stale(histories.values["equity"])[last[rows]]
-    for doubt, holds in in_history.items():
-        holds[rows] = indicators.pop(doubt)
-    doubts = unit_doubts(at_ends) | in_history
+    is_stale, has_jump, has_leap = np.zeros((3, len(index)), bool)
+    is_stale[rows] = stale(histories.values["equity"])[last[rows]]
+    has_jump[rows], has_leap[rows] = indicators.pop(JUMP), indicators.pop(LEAP)
+    doubts = unit_doubts(at_ends) | {STALE: is_stale, JUMP: has_jump, LEAP: has_leap}
     table = marked_table(index, rows, indicators, problem).assign(
         barrier=at_ends["barrier"],
         dispersion=at_ends["dispersion"],

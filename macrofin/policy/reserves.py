@@ -23,7 +23,7 @@ from macrofin.pricing.layers import Layers
 
 _LEVEL = fields.Range(1e-9, 1 - 1e-15, "above 0 and below 1", is_fraction=True)
 _MOST = 1000  # times the sector's size
-_MUCH_LESS = 0.8
+_MUCH_LESS = 0.8  # of the amount: a smaller one for riskless reserves is worth a note
 
 
 @frozen(eq=False, repr=False)
@@ -97,10 +97,10 @@ def reserves_needed(
     size = base.sectors.eval("total_assets + abs(net_worth)")[name]
     if value_at_risk is None:
         most = _LEVEL(default_probability, "default_probability")
-        quantile = -ndtri(most)
+        deviations = -ndtri(most)
     else:
         most = fields.AMOUNT(value_at_risk, "value_at_risk")
-        quantile = ndtri(_LEVEL(0.99 if level is None else level, "level"))
+        deviations = ndtri(_LEVEL(0.99 if level is None else level, "level"))
 
     def with_more(more: Array) -> Valuation:
         return solved(columns.replace(asset_value=columns.asset_value + receives * more), ready)
@@ -108,7 +108,7 @@ def reserves_needed(
     def meets(logs: Array) -> Mask:
         at = with_more(size * np.expm1(logs))
         if value_at_risk is not None:
-            lost = at.inputs.default_free[debts] * _settled(at, debts, quantile).lost
+            lost = at.inputs.default_free[debts] * _settled(at, debts, deviations).lost
             return np.asarray(lost.sum(axis=0) <= most)
         table, row = ("sectors", owner) if debt is None else ("debts", debts[0])
         return np.asarray(indicator(at, table, "default_probability")[row] <= most)
@@ -117,7 +117,9 @@ def reserves_needed(
     if np.isnan(amount):
         raise InputError(f"no reserves of up to {_MOST * size:.6g} meet that target")
     # Reserves with no risk would lift the assets at the quantile one for one.
-    before, after = (_settled(x, debts, quantile) for x in (valuation_of(base), with_more(amount)))
+    before, after = (
+        _settled(x, debts, deviations) for x in (valuation_of(base), with_more(amount))
+    )
     notes, lifts = notes_on(economy), (after.assets - before.assets).ravel()
     if lifts.size and 0 < lifts[0] < _MUCH_LESS * amount:
         notes += (
@@ -127,8 +129,8 @@ def reserves_needed(
     return ReservesNeeded(name, float(amount), notes, economy.unit)
 
 
-def _settled(at: Valuation, debts: Index, quantile: float) -> Layers:
+def _settled(at: Valuation, debts: Index, deviations: float) -> Layers:
     """The debts' layers when their sector's assets end so many deviations down."""
     layers = at.layers.pick(at.network.debt_layer[debts])
-    fall = layers.deviation * (layers.deviation / 2 + quantile)
+    fall = layers.deviation * (layers.deviation / 2 + deviations)
     return evolve(layers, assets=layers.assets * np.exp(-fall), deviation=0 * layers.deviation)

@@ -130,7 +130,8 @@ def _months_in_a_period(months: pd.PeriodIndex) -> int:
     steps = np.diff(months.asi8)
     if not steps.size:
         raise InputError("one row does not show how long a period is; give the one before it")
-    if fault := first_where((steps != steps.min()) | ((steps > 12) & (steps.size == 1))):
+    length = steps.min() if steps.size > 1 else min(steps[0], 12)  # one long step is a gap
+    if fault := first_where(steps != length):
         raise InputError(
             f"a period is missing between {months[fault[0]]} and {months[fault[0] + 1]}"
         )

@@ -4,7 +4,6 @@ from collections.abc import Hashable, Iterator, Mapping
 from functools import cached_property
 from typing import Literal
 
-import numpy as np
 import pandas as pd
 from attrs import frozen
 
@@ -13,7 +12,7 @@ from macrofin.display.blocks import Block, Paragraph
 from macrofin.display.frames import format_of, grid
 from macrofin.display.progress import tracked
 from macrofin.display.result import Result, noted
-from macrofin.engine.findings import called, probability_terms
+from macrofin.engine.findings import called, kinds_in, probability_terms
 from macrofin.engine.indicators import INDICATORS, in_breach, named_rows
 from macrofin.engine.solution import Comparison, Solution, solve
 from macrofin.engine.totals import headline_totals
@@ -210,7 +209,7 @@ def notes_on_capital(projection: Projection) -> tuple[str, ...]:
     """Where the watched capital is not what it seems."""
     kind, ratio = watched_capital(projection)
     columns = columns_in(projection.base.economy)
-    is_watched = np.array(columns.layout.kinds) == kind
+    is_watched = (kinds_in(projection.base.economy) == kind).to_numpy()
     misstated = () if capital_cautions(columns) else capital_cautions(columns, is_watched)
     return (*misstated, *_gains_from_the_rate(projection, kind, ratio))
 
