@@ -11,17 +11,17 @@ import pandas as pd
 
 import macrofin as mf
 
-STATES = pd.Series({"IT": "ITA", "ES": "ESP", "PT": "PRT"})
+COUNTRIES = pd.Series({"IT": "ITA", "ES": "ESP", "PT": "PRT"})
 spreads = mf.read_table(sys.argv[4], index="date").loc["2015-12-01"] / 100
 debt = 1000 * mf.read_table(sys.argv[5], index=["concept", "year", "ref_area"])["value"]
-states = pd.DataFrame({"debt": STATES.map(debt["GGXWDG"][2015]),
-                       "spread": (STATES + "_spread").map(spreads)})
-test = mf.read_eba(*sys.argv[1:4], states=states)
+governments = pd.DataFrame({"debt": COUNTRIES.map(debt["GGXWDG"][2015]),
+                            "spread": (COUNTRIES + "_spread").map(spreads)})
+test = mf.read_eba(*sys.argv[1:4], governments=governments)
 print(f"Impairments: {test.impairments['adverse'].sum():,.0f} EUR m from the rates, and "
       f"{test.published['impairments']['adverse'].sum():,.0f} as published")
 
 alone, linked = (mf.project(study, "adverse") for study in (test.standalone, test.study))
-hurdle, panic = mf.Hurdle(capital_ratio=0.055), mf.SpreadChange(STATES.index, by=0.02)
+hurdle, panic = mf.Hurdle(capital_ratio=0.055), mf.SpreadChange(COUNTRIES.index, by=0.02)
 ends = {"alone": alone.solutions[2018], "linked": linked.solutions[2018]}
 ends["wider spreads"] = mf.solve(ends["linked"].economy.apply(panic))
 ratios = pd.DataFrame({"start": test.published["capital_ratio"]["actual", 2015],

@@ -51,7 +51,7 @@ print(country, end="\n\n")
 
 rebuilt = mf.build_country(totals, ASSUMED, sensitivity=False)
 lost = pd.DataFrame({
-    "published cells": country.scenarios["bank_net_worth_lost"],
-    "totals alone": rebuilt.scenarios["bank_net_worth_lost"],
+    "published cells": country.scenarios["bank_net_worth_fall"],
+    "totals alone": rebuilt.scenarios["bank_net_worth_fall"],
 })
 print("The share of banks' capital that is lost", lost.round(2), sep="\n")

@@ -22,10 +22,10 @@ _REASONS = {
     "default_cost": "The share of a failed bank's assets that is lost.",
     "interbank_share": "The part of a bank's exposure to a country's institutions that is to that "
     "country's banks in the test, which share it by size.",
-    "state_volatility": "Of a state's assets, which are then fitted to its spread.",
-    "government_duration": "Years, for states' bonds. The files have no maturities.",
-    "deposit_coverage": "The part of its banks' other debts that a state guarantees, level with "
-    "its own bonds.",
+    "government_volatility": "Of a government's assets, which are then fitted to its spread.",
+    "government_duration": "Years, for governments' bonds. The files have no maturities.",
+    "deposit_coverage": "The part of its banks' other debts that a government guarantees, level "
+    "with its own bonds.",
 }
 
 
@@ -38,12 +38,12 @@ class BankingAssumptions:
     correlation: Fraction = 0.0
     default_cost: Fraction = 0.1
     interbank_share: Fraction = 0.5
-    state_volatility: Volatility = 0.15
+    government_volatility: Volatility = 0.15
     government_duration: Duration = 7.0
     deposit_coverage: Fraction = 0.5
 
-    def records(self, states: pd.DataFrame) -> list[Assumption]:
-        """These, and the states' spreads, as a study lists them."""
+    def records(self, governments: pd.DataFrame) -> list[Assumption]:
+        """These, and the governments' spreads, as a study lists them."""
         defaults = asdict(BankingAssumptions())
         return [
             *(Assumption(n, x, defaults[n], _REASONS[n]) for n, x in asdict(self).items()),
@@ -51,7 +51,7 @@ class BankingAssumptions:
                 Assumption(
                     f"spread of {name}", spread, None, "As given, and all of it credit risk."
                 )
-                for name, spread in states["spread"].items()
+                for name, spread in governments["spread"].items()
             ),
         ]
 
@@ -66,33 +66,33 @@ def linked_banks(
     banks: pd.DataFrame,
     to_institutions: pd.DataFrame,
     bonds: pd.DataFrame,
-    states: pd.DataFrame,
+    governments: pd.DataFrame,
     assumed: BankingAssumptions,
     unit: str,
 ) -> Economy:
-    """The same banks with the same capital, joined to each other and to some states.
+    """The same banks with the same capital, joined to each other and to some governments.
 
     Args:
         banks, assumed, unit: As above.
         to_institutions, bonds: By bank and country, its exposure to institutions there, and its
-            holding of that state's bonds.
-        states: By country, its `debt` and its `spread`.
+            holding of that government's bonds.
+        governments: By country, its `debt` and its `spread`.
     """
     lent = assumed.interbank_share * _interbank(banks, to_institutions)
-    bonds = bonds.reindex(index=banks.index, columns=states.index).fillna(0)
-    if (small := states.index[bonds.sum() > states["debt"]]).size:
+    bonds = bonds.reindex(index=banks.index, columns=governments.index).fillna(0)
+    if (small := governments.index[bonds.sum() > governments["debt"]]).size:
         raise InputError(
             f"the banks hold more than the debt of {listing(small)}; give it in {unit}"
         )
     sectors = [_bank(name, bank, lent[name].sum(), assumed) for name, bank in banks.iterrows()]
-    governments = [
+    issuers = [
         Public(
             name,
             group=name,
-            volatility=assumed.state_volatility,
+            volatility=assumed.government_volatility,
             debts={"bonds": Debt(long_term=debt, duration=assumed.government_duration)},
         )
-        for name, debt in states["debt"].items()
+        for name, debt in governments["debt"].items()
     ]
     holdings = [
         Holding(holder, issuer, claim, amount=amount)
@@ -103,17 +103,17 @@ def linked_banks(
     guarantees = [
         Guarantee(country, name, "deposits", coverage=assumed.deposit_coverage, rank=Debt().rank)
         for name, country in banks["country"].items()
-        if country in states.index
+        if country in governments.index
     ]
     economy = Economy(
-        [*sectors, *governments],
+        [*sectors, *issuers],
         holdings,
         guarantees,
         horizon=assumed.horizon,
         correlation=assumed.correlation,
         unit=unit,
     )
-    return fit_economy(economy, net_worth=banks["capital"], spread=states["spread"])
+    return fit_economy(economy, net_worth=banks["capital"], spread=governments["spread"])
 
 
 def _interbank(banks: pd.DataFrame, to_institutions: pd.DataFrame) -> pd.DataFrame:

@@ -28,7 +28,7 @@ _MOST_COLUMNS = 6
 _RANKING = ["direct_loss", "harm_caused", "harm_suffered", "through_holdings", "through_guarantees"]
 _NARROW_HARMS = {
     "harm_to_banks": "The cut {} passes most on to banks, its own loss aside: {} of net worth.",
-    "harm_to_state": "The cut {} adds most to the cost of the state's guarantees: {}.",
+    "harm_to_government": "The cut {} adds most to the cost of the state's guarantees: {}.",
 }
 
 

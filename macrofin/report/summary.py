@@ -24,7 +24,7 @@ _HEADERS = {
     "later_rounds": "and later rounds",
     "leverage_ratio": "Net worth / assets",
     "shortfall": "Capital shortfall",
-    "cost_to_state": "Cost of the state's guarantees",
+    "cost_to_government": "Cost of the state's guarantees",
 }
 
 
@@ -124,7 +124,7 @@ def lead_of(cases: Mapping[str, Case]) -> list[Paragraph]:
         told += f"none raises the highest default probability. One of them is “{name}”."
     topics = impact.by_topic()
     rows = pd.DataFrame({x: _row(impact_of(case.comparison), True) for x, case in cases.items()})
-    for topic, figure in {"Shortfall": "shortfall", "Guarantees": "cost_to_state"}.items():
+    for topic, figure in {"Shortfall": "shortfall", "Guarantees": "cost_to_government"}.items():
         sizes = rows.loc[figure].astype(float).fillna(0)
         if numbers.number(sizes.max()) != numbers.number(sizes[name]):
             most = words.short_amount(sizes.max(), impact.base.economy.unit)
@@ -170,7 +170,7 @@ def _row(impact: Impact, is_shocked: bool) -> dict[str, object]:
     if impact.is_about_banks:
         row.update([capital_of(watched)])
         row["shortfall"] = watched["shortfall"].sum() if "shortfall" in watched else np.nan
-    row["cost_to_state"] = impact.guarantees["after"].get(PUBLIC, np.nan)
+    row["cost_to_government"] = impact.guarantees["after"].get(PUBLIC, np.nan)
     return row
 
 
@@ -199,7 +199,7 @@ def _compared(cases: Mapping[str, Case]) -> Sequence[Block]:
         "The second round is what the sectors first hit pass on, as through their loans."
         * ("second_round" in table),
         "Later rounds include the feedback rules, such as runs and fire sales." * with_rules,
-        "A guarantee's cost is what it is expected to pay." * ("cost_to_state" in table),
+        "A guarantee's cost is what it is expected to pay." * ("cost_to_government" in table),
         "No capital hurdle is set, so no shortfall is given."
         * (impact.is_about_banks and "shortfall" not in table),
     )

@@ -32,8 +32,8 @@ def rank_sectors(economy: Economy, *, fraction: float = 0.1) -> pd.DataFrame:
         caused, `through_holdings` is what the cut would cause with no guarantees at all, and
         `through_guarantees` is the rest. That is negative where guarantees shield others.
         Harm counts what a sector's owners lose if they are sectors too, so two narrower figures
-        follow: `harm_to_banks`, the fall in other banks' net worth, and `harm_to_state`, the rise
-        in the value of the guarantees that public sectors give to others.
+        follow: `harm_to_banks`, the fall in other banks' net worth, and `harm_to_government`,
+        the rise in the value of the guarantees that public sectors give to others.
 
     Example:
         >>> economy = mf.load("three-sector").economy
@@ -41,7 +41,7 @@ def rank_sectors(economy: Economy, *, fraction: float = 0.1) -> pd.DataFrame:
         'firms'
     """
     fraction, columns = fields.FRACTION(fraction, "fraction"), columns_in(economy)
-    caused, suffered, to_banks, to_state = _harm(economy, fraction)
+    caused, suffered, to_banks, to_government = _harm(economy, fraction)
     unbacked = _harm(evolve(economy, guarantees=()), fraction)[0] if economy.guarantees else caused
     table = pd.DataFrame(
         {
@@ -51,7 +51,7 @@ def rank_sectors(economy: Economy, *, fraction: float = 0.1) -> pd.DataFrame:
             "through_holdings": unbacked,
             "through_guarantees": caused - unbacked,
             "harm_to_banks": to_banks,
-            "harm_to_state": to_state,
+            "harm_to_government": to_government,
         },
         row_index(columns.layout, "sectors"),
     )
@@ -64,7 +64,7 @@ def _harm(economy: Economy, fraction: float) -> tuple[Array, Array, Array, Array
     layout, sectors = columns.layout, len(columns.layout.names)
     is_bank, is_public = (layout.kinds == kind for kind in (BANK, PUBLIC))
     debtor = layout.debts.owner[layout.guarantees.debt]
-    costs_state = is_public[layout.guarantees.guarantor] & ~is_public[debtor]
+    is_public_cost = is_public[layout.guarantees.guarantor] & ~is_public[debtor]
 
     def outside(at: Valuation) -> Array:
         debt_share, equity_share = outside_shares(at)
@@ -73,7 +73,7 @@ def _harm(economy: Economy, fraction: float) -> tuple[Array, Array, Array, Array
 
     base = valuation_of(solve(economy))
     before, net_worth = outside(base), INDICATORS["sectors"]["net_worth"]
-    caused, suffered, to_banks, to_state = np.zeros((4, sectors))
+    caused, suffered, to_banks, to_government = np.zeros((4, sectors))
     for part in chunks(sectors, layout):
         cut = np.arange(sectors)[part]
         left = columns.asset_value * (1 - fraction * (layout.assets.owner[:, None] == cut))
@@ -81,7 +81,7 @@ def _harm(economy: Economy, fraction: float) -> tuple[Array, Array, Array, Array
         harm, lost = before - outside(after), net_worth(base) - net_worth(after)
         harm[cut, np.arange(len(cut))] = lost[cut, np.arange(len(cut))] = 0
         to_banks[cut] = is_bank @ lost
-        to_state[cut] = costs_state @ (after.guarantee_value - base.guarantee_value)
+        to_government[cut] = is_public_cost @ (after.guarantee_value - base.guarantee_value)
         caused[cut] = harm.sum(axis=0)
         suffered += harm.sum(axis=1)
-    return caused, suffered, to_banks, to_state
+    return caused, suffered, to_banks, to_government

@@ -92,7 +92,7 @@ def test_a_financial_centre_with_a_distressed_state_and_thin_banks_says_so():
 
 def test_the_sensitivity_agrees_with_building_again():
     built = mf.build_country(accounts())
-    lost = built.scenarios["bank_net_worth_lost"]
+    lost = built.scenarios["bank_net_worth_fall"]
     assert built.sensitivity["change"].abs().is_monotonic_decreasing
     name, (value, tried, change) = next(built.sensitivity.iterrows())
     then = lost.max() + change
@@ -102,7 +102,7 @@ def test_the_sensitivity_agrees_with_building_again():
     assert sentence in built.headline
     assert sentence in built.study.description
     _, tried, change = built.sensitivity.loc["firms_loss_rate"]
-    again = build(accounts(), firms_loss_rate=tried).scenarios["bank_net_worth_lost"]
+    again = build(accounts(), firms_loss_rate=tried).scenarios["bank_net_worth_fall"]
     assert change == pytest.approx((again - lost)[lost.idxmax()], rel=0.1)
 
 
@@ -135,7 +135,7 @@ def test_the_manual_has_every_default():
 def test_ireland():
     built = build(mf.read_accounts(REAL_DATA / "eurostat-balance-sheets-2014.csv", country="IE"))
     assert built.reconciliation["published"]["banks", "assets"] == pytest.approx(1.062e6, rel=1e-3)
-    assert built.scenarios["bank_net_worth_lost"].drop("base").between(0.005, 0.5).all()
+    assert built.scenarios["bank_net_worth_fall"].drop("base").between(0.005, 0.5).all()
     assert mf.check_identities(built.base)
 
 
@@ -154,7 +154,7 @@ def test_every_complete_country_builds_and_runs_its_scenarios(code, tmp_path):
     (tmp_path / "own.csv").write_text(header + "".join(x for x in rows if f',{code}"' in x))
     built = build(mf.read_accounts(tmp_path / "own.csv"))
     assert mf.check_identities(built.base)
-    assert built.scenarios["bank_net_worth_lost"].drop("base").gt(0).tolist() == [True] * 5
+    assert built.scenarios["bank_net_worth_fall"].drop("base").gt(0).tolist() == [True] * 5
 
 
 def test_an_assumption_that_looks_like_a_percentage_gets_the_first_note():

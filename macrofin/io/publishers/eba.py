@@ -32,7 +32,7 @@ class EbaStressTest(Result):
     """One edition of the test. Amounts are in millions of euros, and periods are years.
 
     Attributes:
-        study: The banks, linked to each other and to any states, with the paths "adverse" and
+        study: The banks, linked to each other and to any governments, with the paths "adverse" and
             "baseline".
         standalone: The same with no links, as the test itself treats them.
         published: By scenario, period and sector, the test's own `capital`,
@@ -70,7 +70,7 @@ def read_eba(
     results: PathLike,
     impairment_rates: PathLike,
     *,
-    states: pd.DataFrame | None = None,
+    governments: pd.DataFrame | None = None,
     items: Mapping[str, int] | None = None,
     assumptions: Mapping[str, float] | None = None,
 ) -> EbaStressTest:
@@ -84,13 +84,13 @@ def read_eba(
     Args:
         exposures, impairment_rates: In the layout of the R package syslosseval, saved as tables.
         results: The EBA's own file, with `LEI_code`, `Period`, `Item`, `Scenario` and `Amount`.
-        states: By country code, the `debt` in millions of euros and the `spread`, as a fraction, of
-            each state to include. Default: none.
+        governments: By country code, the `debt` in millions of euros and the `spread`, as a
+            fraction, of each one to include. Default: none.
         items: Another edition's codes for "capital", "risk_weighted_assets", "impairments",
             "retained_profit", "other_comprehensive_income" and "transitional_adjustments".
             Default: those of 2016.
         assumptions: Any of "horizon" (5), "risk_weighted_volatility" (0.05), "correlation" (0),
-            "default_cost" (0.1), "interbank_share" (0.5), "state_volatility" (0.15),
+            "default_cost" (0.1), "interbank_share" (0.5), "government_volatility" (0.15),
             "government_duration" (7) and "deposit_coverage" (0.5). The study says what each means.
 
     Returns:
@@ -112,18 +112,18 @@ def read_eba(
     """
     with located("assumptions"):
         assumed = fields.build(BankingAssumptions, assumptions or {})
-    states = _checked_states(states, fields.table(assumptions or {}, "assumptions"))
+    governments = _checked_governments(governments, fields.table(assumptions or {}, "assumptions"))
     held = Exposures(exposures)
     published = read_results(results, held.names, items)
     impairments = read_impairments(impairment_rates, held, published.drop("actual").index)
     banks = published.loc["actual"].droplevel("period").join(held.banks)
     countries = sorted({*banks["country"], *held.bonds.columns[held.bonds.any()]})
-    if strays := [code for code in states.index if code not in countries]:
+    if strays := [code for code in governments.index if code not in countries]:
         raise InputError(
-            f"no bank is in {listing(strays)} or holds its bonds; name the states by the files' "
-            f"codes: {', '.join(countries)}"
+            f"no bank is in {listing(strays)} or holds its bonds; name the governments by the "
+            f"files' codes: {', '.join(countries)}"
         )
-    linked = linked_banks(banks, held.to_institutions, held.bonds, states, assumed, _UNIT)
+    linked = linked_banks(banks, held.to_institutions, held.bonds, governments, assumed, _UNIT)
     alone = standalone_banks(banks, assumed, _UNIT)
     study = Study(
         evolve(linked, name="The EBA's stress test"),
@@ -134,16 +134,16 @@ def read_eba(
             name: evolve(path, description=_misses(name, path, alone, published))
             for name, path in _paths(published, impairments).items()
         },
-        assumptions=assumed.records(states),
+        assumptions=assumed.records(governments),
     )
     return EbaStressTest(study, evolve(study, economy=alone), published, impairments)
 
 
 def _backed(economy: Economy) -> str:
-    """A sentence on which states stand behind their banks, if any do."""
-    if not (states := list(dict.fromkeys(link.guarantor for link in economy.guarantees))):
+    """A sentence on which governments stand behind their banks, if any do."""
+    if not (governments := list(dict.fromkeys(link.guarantor for link in economy.guarantees))):
         return ""
-    named = words.series(introduced(x, PUBLIC) for x in states)
+    named = words.series(introduced(x, PUBLIC) for x in governments)
     return (
         f" Banks are taken to be guaranteed only by {named}, on an assumed share of their debts. "
         "Elsewhere creditors bear the whole loss."
@@ -173,14 +173,17 @@ def _misses(scenario: str, path: StressPath, alone: Economy, published: pd.DataF
     )
 
 
-def _checked_states(states: pd.DataFrame | None, given: Mapping[str, float]) -> pd.DataFrame:
-    if states is None:
-        if idle := given.keys() & {"state_volatility", "government_duration", "deposit_coverage"}:
-            raise InputError(f"with no states, {listing(sorted(idle))} can have no effect")
+def _checked_governments(
+    governments: pd.DataFrame | None, given: Mapping[str, float]
+) -> pd.DataFrame:
+    if governments is None:
+        theirs = {"government_volatility", "government_duration", "deposit_coverage"}
+        if idle := given.keys() & theirs:
+            raise InputError(f"with no governments, {listing(sorted(idle))} can have no effect")
         return pd.DataFrame(columns=["debt", "spread"], dtype=float)
-    if not {"debt", "spread"} <= set(fields.instance_of(pd.DataFrame)(states, "states")):
-        raise InputError("states needs the columns 'debt' and 'spread'")
-    return states
+    if not {"debt", "spread"} <= set(fields.instance_of(pd.DataFrame)(governments, "governments")):
+        raise InputError("governments needs the columns 'debt' and 'spread'")
+    return governments
 
 
 def _paths(published: pd.DataFrame, impairments: pd.Series) -> dict[str, StressPath]:

@@ -27,7 +27,7 @@ from macrofin.stress.country.scenarios import READY_SCENARIOS, outcomes, surpris
 _MOST_SHOWN = 6  # assumptions that the headline depends on
 _SECTOR_COLUMNS = ["total_assets", "net_worth", "volatility", "dispersion", "default_probability"]
 _FRACTIONS = dict.fromkeys(
-    ["bank_leverage_ratio", "bank_net_worth_lost", "household_net_worth_lost"], numbers.percent
+    ["bank_leverage_ratio", "bank_net_worth_fall", "household_net_worth_fall"], numbers.percent
 )
 
 
@@ -40,12 +40,12 @@ class Country(Result):
             reconciliation and the notes.
         base: The solved economy.
         headline: The scenario that costs banks most, in a sentence.
-        scenarios: For the base and each scenario: `bank_leverage_ratio`; `bank_net_worth_lost` and
-            `household_net_worth_lost`, as fractions of the base's; `bank_default_probability`;
-            `government_spread`; `cost_to_state`, the value of the state's guarantee; and
+        scenarios: For the base and each scenario: `bank_leverage_ratio`; `bank_net_worth_fall` and
+            `household_net_worth_fall`, as fractions of the base's; `bank_default_probability`;
+            `government_spread`; `cost_to_government`, the value of the state's guarantee; and
             `government_default_probability`.
         sensitivity: By assumption, largest first: its `value`, another that was `tried`, and the
-            `change` in the headline's `bank_net_worth_lost`.
+            `change` in the headline's `bank_net_worth_fall`.
         notes: Where this country's figures should not be taken at their word.
     """
 
@@ -146,11 +146,11 @@ def build_country(
             notes.append(f"The scenario {title} is left out, as it cannot happen here: {error}.")
     table = outcomes(solutions)
     notes += surprises(table, books)
-    worst = str(table["bank_net_worth_lost"].drop(BASE).idxmax())
+    worst = str(table["bank_net_worth_fall"].drop(BASE).idxmax())
     moves = pd.DataFrame(columns=COLUMNS, dtype=float).rename_axis("assumption")
     if fields.flag(sensitivity, "sensitivity"):
         moves = dependence(base, books, assumed, worst)
-    depends = _dependence_in_words(worst, table["bank_net_worth_lost"][worst], moves)
+    depends = _dependence_in_words(worst, table["bank_net_worth_fall"][worst], moves)
     headline = words.sentences(_headline(name, table, worst), depends)
     origin = (
         "The balance sheets are built from the country's accounts. The government is taken to "
@@ -174,7 +174,7 @@ def _headline(name: str, table: pd.DataFrame, worst: str) -> str:
     before, after = (numbers.percent(table["bank_leverage_ratio"][x]) for x in (BASE, worst))
     return (
         f"The worst scenario for banks{f' in {name}' if name else ''} is {worst}. They lose "
-        f"{table['bank_net_worth_lost'][worst]:.0%} of their net worth, which goes from {before} "
+        f"{table['bank_net_worth_fall'][worst]:.0%} of their net worth, which goes from {before} "
         f"of assets to {after}."
     )
 

@@ -128,11 +128,11 @@ def outcomes(solutions: Mapping[str, Solution]) -> pd.DataFrame:
     rows = {
         name: {
             "bank_leverage_ratio": each.sectors["leverage_ratio"][BANKS],
-            "bank_net_worth_lost": loss_of(BANKS, each, solutions[BASE]),
+            "bank_net_worth_fall": loss_of(BANKS, each, solutions[BASE]),
             "bank_default_probability": each.sectors["default_probability"][BANKS],
             "government_spread": government_spread(each),
-            "cost_to_state": each.guarantees["value"].sum(),
-            "household_net_worth_lost": loss_of(HOUSEHOLDS, each, solutions[BASE]),
+            "cost_to_government": each.guarantees["value"].sum(),
+            "household_net_worth_fall": loss_of(HOUSEHOLDS, each, solutions[BASE]),
             "government_default_probability": each.sectors["default_probability"][GOVERNMENT],
         }
         for name, each in solutions.items()
@@ -146,14 +146,14 @@ def surprises(table: pd.DataFrame, books: Books) -> Iterator[str]:
     claims, totals = books.claims, books.totals
     held = claims[claims["holder"] == BANKS]
     capital = totals["assets"][BANKS] - totals["debts"][BANKS]
-    if table["bank_net_worth_lost"][_EQUITY_CRASH] > 0.4:
+    if table["bank_net_worth_fall"][_EQUITY_CRASH] > 0.4:
         shares = held["amount"][held["instrument"].isin(SHARES)].sum() / capital
         yield (
             f"The equity crash hits banks hard. The shares that they own are worth {shares:.0%} "
             "of their net worth, and all are valued at market prices, though many are subsidiaries "
             "or hedged."
         )
-    if table["bank_net_worth_lost"][_SOVEREIGN] > 0.4:
+    if table["bank_net_worth_fall"][_SOVEREIGN] > 0.4:
         lent = held["amount"][held["issuer"] == GOVERNMENT].sum() / capital
         yield (
             f"The sovereign spread hits banks hard. Their claims on the government are {lent:.1f} "
@@ -171,7 +171,7 @@ def surprises(table: pd.DataFrame, books: Books) -> Iterator[str]:
             "The equity crash widens the government's spread by more than markets would, unless "
             "it is weak: nothing here lets it raise taxes to make good its losses."
         )
-    if changes["bank_net_worth_lost"][RATE_RISE] < 0:
+    if changes["bank_net_worth_fall"][RATE_RISE] < 0:
         yield "Banks gain from the rate rise, since their debts outlast their assets."
     if changes["government_spread"][RATE_RISE] < 0:
         yield (

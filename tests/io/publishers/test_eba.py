@@ -12,7 +12,7 @@ CODES = [1690802, 1690845, 1690710, 1690718, 1690806, 1690827]
 
 @pytest.fixture
 def read(tmp_path):
-    def read(final_capital, states=None, **assumptions):
+    def read(final_capital, governments=None, **assumptions):
         """Both start with capital of 6 on risk-weighted assets of 50, and lose 1."""
         exposures, results, rates = [], [], []
         for name, capital in zip(["Alba", "Bora"], final_capital, strict=True):
@@ -28,7 +28,7 @@ def read(tmp_path):
         files = [tmp_path / f"{at}.csv" for at in range(3)]
         for file, tables in zip(files, (exposures, results, rates), strict=True):
             pd.concat(tables).to_csv(file)
-        return mf.read_eba(*files, states=states, assumptions=assumptions)
+        return mf.read_eba(*files, governments=governments, assumptions=assumptions)
 
     return read
 
@@ -64,8 +64,8 @@ def test_the_correlation_can_be_given(read):
 
 
 @pytest.mark.parametrize("code", ["UK", "Italy", "it", "TOTAL"])
-def test_a_state_that_no_bank_has_ties_to_is_refused(read, code):
-    states = pd.DataFrame({"debt": [500], "spread": [0.01]}, ["IT"])
-    assert len(read((5, 5), states).study.economy.guarantees) == 2
+def test_a_government_that_no_bank_has_ties_to_is_refused(read, code):
+    governments = pd.DataFrame({"debt": [500], "spread": [0.01]}, ["IT"])
+    assert len(read((5, 5), governments).study.economy.guarantees) == 2
     with refused(f"no bank is in {code!r} or holds its bonds", "codes: IT"):
-        read((5, 5), states.set_axis([code]))
+        read((5, 5), governments.set_axis([code]))
