@@ -8,7 +8,7 @@ import numpy as np
 from attrs import evolve, fields_dict, frozen
 
 from macrofin.arrays import Array, Index, Sparse, column, ratio, take_batch
-from macrofin.engine.linear import scale_columns
+from macrofin.engine.linear import dense_if_quicker, scale_columns
 from macrofin.engine.network import Network, network_of
 from macrofin.model.columns import Columns
 from macrofin.pricing.options import total_deviation
@@ -103,11 +103,12 @@ class Inputs:
         return [(held, size) for held, size in both if held.nnz]
 
     @cached_property
-    def debts_held(self) -> Sparse | None:
+    def debts_held(self) -> Sparse | Array | None:
         """The same in money, as one matrix, if the batch shares it. It saves sizing prices."""
         if not self.debt_holdings or any(size.shape[1] > 1 for _, size in self.debt_holdings):
             return None
-        return reduce(add, (scale_columns(held, size[:, 0]) for held, size in self.debt_holdings))
+        parts = (scale_columns(held, size[:, 0]) for held, size in self.debt_holdings)
+        return dense_if_quicker(reduce(add, parts))
 
     @cached_property
     def layer_terms(self) -> tuple[Array, Array]:

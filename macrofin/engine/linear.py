@@ -15,6 +15,7 @@ from macrofin.arrays import Array, Sparse
 _LARGEST_TO_FACTOR = 500
 _SWEEPS = 100
 _WORK_OF_GMRES = 2e8  # on one column, where factoring n unknowns takes n cubed
+_FULL_ENOUGH = 1 / 12  # a dense product spends about a sixteenth of the time on each entry
 
 
 @frozen(eq=False, slots=False)
@@ -124,6 +125,12 @@ class Resolvent:
                 return None  # long rings defeat GMRES, but they factor without fill
             total[:, at] = found
         return total
+
+
+def dense_if_quicker(matrix: Sparse) -> Sparse | Array:
+    """The matrix in the form that multiplies a large batch sooner."""
+    rows, columns = matrix.shape
+    return matrix.toarray() if matrix.nnz >= _FULL_ENOUGH * rows * columns else matrix
 
 
 def scale_rows(factors: Array, matrix: Sparse) -> Sparse:

@@ -5,9 +5,11 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor, CancelledError, Future, wait
 from contextlib import suppress
-from functools import partial
+from functools import cache, partial
 from itertools import islice
 from typing import Any, TypeVar
+
+from threadpoolctl import ThreadpoolController
 
 from macrofin.display.progress import tracked
 from macrofin.errors import InputError, WorkerError
@@ -25,6 +27,7 @@ def in_order(
     work: Callable[[Job], T], jobs: Iterable[Job], total: int, label: str, executor: Any
 ) -> Iterator[T]:
     """`map(work, jobs)` with progress, on an executor, on a Dask client, or here."""
+    work = partial(_on_one_thread, work)
     if executor is None:
         return tracked(map(work, jobs), total, label)
     if hasattr(executor, "get_executor"):
@@ -32,6 +35,17 @@ def in_order(
     if not hasattr(executor, "submit"):
         raise InputError(f"executor must be an Executor or a Dask client, not {shown(executor)}")
     return tracked(_submitted(work, iter(jobs), executor), total, label)
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")
+
+
+def _on_one_thread(work: Callable[[Job], T], job: Job) -> T:
+    """BLAS takes every core in each worker, which would make two workers slower than one."""
+    with _blas().limit(limits=1):
+        return work(job)
 
 
 def _submitted(
@@ -42,12 +56,13 @@ def _submitted(
 ) -> Iterator[T]:
     waiting: deque[Future[T]] = deque()
     try:
-        waiting.extend(executor.submit(work, job) for job in islice(jobs, _MOST_WAITING))
-        while waiting:
-            watch(waiting[0])
-            yield waiting[0].result()
-            waiting.popleft()
-            waiting.extend(executor.submit(work, job) for job in islice(jobs, 1))
+        with _blas().limit(limits=1):  # threads can share a limit, which no one job may then lift
+            waiting.extend(executor.submit(work, job) for job in islice(jobs, _MOST_WAITING))
+            while waiting:
+                watch(waiting[0])
+                yield waiting[0].result()
+                waiting.popleft()
+                waiting.extend(executor.submit(work, job) for job in islice(jobs, 1))
     except BrokenExecutor as error:
         raise WorkerError(f"a worker stopped before its work was done: {error}") from None
     except CancelledError:

@@ -55,7 +55,11 @@ def shocked(economy):
     return mf.solve(economy.apply(mf.AssetFall(kind="bank", fraction=0.1))).sectors
 
 
+def hundred_banks():
+    return Banks(100, own=(89.9, 94.9))
+
+
 def simulated(paths, executor=None):
-    run = mf.simulate(Banks(100, own=(89.9, 94.9)).economy(), paths=paths, rng=0, executor=executor)
+    run = mf.simulate(hundred_banks().economy(), paths=paths, rng=0, executor=executor)
     assert 0.035 < run.sectors["default_probability"].mean() < 0.045
     return run.paths

@@ -5,13 +5,14 @@ import tempfile
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
 from functools import cache, partial
+from itertools import permutations
 from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
 
 import macrofin as mf
-from tests.benchmarks.banks import Banks, shocked, simulated
+from tests.benchmarks.banks import Banks, hundred_banks, shocked, simulated
 from tests.benchmarks.measuring import AT_MOST, new_process, seconds
 
 RELEASE = "0db9441"
@@ -31,7 +32,16 @@ def jobs():
         "A sweep": partial(mf.sweep, loop, {"fall": falls}),
         "A simulation": partial(simulated, 2**17),
         "  on two workers": on_two_workers,
+        "  of banks that all hold each other": partial(
+            mf.simulate, fully_linked(), paths=2**16, rng=0
+        ),
     }
+
+
+def fully_linked():
+    banks = hundred_banks().sectors
+    pairs = permutations([bank.name for bank in banks], 2)
+    return mf.Economy(banks, [mf.Holding(*pair, "debt", share=0.2 / 99) for pair in pairs])
 
 
 def on_two_workers():

@@ -11,6 +11,7 @@ from multiprocessing import get_context
 import pandas as pd
 import pytest
 from distributed import Client, LocalCluster
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import macrofin as mf
 from macrofin.engine.parallel import in_order
@@ -108,3 +109,46 @@ def test_progress_shows_on_a_terminal_and_ctrl_c_stops_cleanly(workers):
     assert b"Traceback" not in shown
     with pytest.raises(ProcessLookupError):
         os.killpg(process.pid, 0)
+
+
+@pytest.fixture
+def two_threads():
+    with threadpool_limits(2):
+        if blas_threads() != {2}:
+            pytest.skip("this NumPy's BLAS has no threads to limit")
+        yield
+
+
+def blas_threads(job=None):
+    return {each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"}
+
+
+def test_a_job_has_one_thread_and_its_caller_keeps_its_own(two_threads):
+    for inside in in_order(blas_threads, range(2), 2, "Testing", None):
+        assert (inside, blas_threads()) == ({1}, {2})
+
+
+@pytest.mark.parametrize("is_shared", [False, True])
+def test_a_job_that_fails_gives_the_threads_back(two_threads, is_shared):
+    with ThreadPoolExecutor(2) as executor, pytest.raises(ZeroDivisionError):
+        list(in_order(lambda job: 1 / job, [0], 1, "Testing", executor if is_shared else None))
+    assert blas_threads() == {2}
+
+
+def test_the_limit_lasts_until_the_last_of_overlapping_jobs_ends(two_threads):
+    second_began, first_ended = threading.Event(), threading.Event()
+
+    def work(job):
+        if job == "first":
+            assert second_began.wait(60)
+        else:
+            second_began.set()
+            assert first_ended.wait(60)
+        return blas_threads()
+
+    with ThreadPoolExecutor(2) as executor:
+        done = in_order(work, ["first", "second"], 2, "Testing", executor)
+        first = next(done)
+        first_ended.set()
+        assert [first, *done] == [{1}, {1}]
+    assert blas_threads() == {2}

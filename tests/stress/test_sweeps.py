@@ -55,6 +55,15 @@ def test_a_sample_is_the_same_on_an_executor(loop):
     np.testing.assert_allclose(shared.loc[8999], last.sectors)
 
 
+@pytest.mark.parametrize("banks", [6, 60], ids=["a dense table of links", "a sparse one"])
+def test_a_ring_of_failed_banks_has_its_closed_form_in_a_batch(banks):
+    falls = np.linspace(0, 30, 7)
+    table = mf.sweep(
+        ring([40] * banks, 0.5), {"fall": [mf.AssetFall(kind="bank", amount=x) for x in falls]}
+    )
+    np.testing.assert_allclose(table["total_assets"], (2 * (40 - falls)).repeat(banks), rtol=1e-9)
+
+
 def test_slow_and_quick_members_share_a_batch():
     falls = np.linspace(0, 0.199, 30)
     table = mf.sweep(
