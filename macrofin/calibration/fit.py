@@ -17,7 +17,7 @@ from macrofin.engine.volatility import Derivation
 from macrofin.errors import ConvergenceError, InputError, listing, located
 from macrofin.model import fields
 from macrofin.model.columns import Columns
-from macrofin.model.economy import Economy, columns_in, notes_on, with_columns, with_notes
+from macrofin.model.economy import Economy, columns_in, with_columns, with_notes, with_notes_of
 from macrofin.model.layout import Layout
 from macrofin.model.shocks import shares_of_sector
 from macrofin.model.targets import choose_lines
@@ -96,7 +96,7 @@ def fit_economy(
         f"target of {economy.sectors[at].name!r}."
         for at in np.flatnonzero(pinned.has_another).tolist()
     )
-    return with_notes(solution.economy, *notes_on(economy), *notes)
+    return with_notes(with_notes_of(solution.economy, economy), *notes)
 
 
 def nearest_fit(

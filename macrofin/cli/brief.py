@@ -16,7 +16,7 @@ from macrofin.errors import InputError
 from macrofin.io.studies.load_study import load
 from macrofin.model.study import BASE, Study, main_paths
 from macrofin.report.attribution import RULES_ARE_DIRECT
-from macrofin.report.briefing import Briefing, notes_of, with_notes
+from macrofin.report.briefing import Briefing, notes_of, page_with_notes
 from macrofin.report.contents import briefing_of
 from macrofin.report.joint import JointBriefing
 from macrofin.report.summary import cases_in, worst_of
@@ -81,7 +81,7 @@ def brief(
     page = briefing_of(Simulations(runs, {}))
     # Its other cautions are about figures that the summary does not give.
     chapters["Losses"] = evolve(page, cautions=notes_of(*runs.values()))
-    chapters[first] = with_notes(chapters[first], notes)
+    chapters[first] = page_with_notes(chapters[first], notes)
     _tell("Writing the briefing")
     return JointBriefing(chapters)
 

@@ -10,7 +10,7 @@ from macrofin.display.result import Result
 from macrofin.errors import InputError
 from macrofin.io.studies.load_study import load
 from macrofin.model.study import BASE
-from macrofin.report.briefing import with_notes
+from macrofin.report.briefing import page_with_notes
 from macrofin.stress import scenarios
 
 
@@ -58,4 +58,4 @@ def _explained(solved: scenarios.StudyRun, name: str) -> Result:
     ending = (
         [f"{solved.spirals[name].outcome} {RULES_ARE_DIRECT}"] if name in solved.spirals else []
     )
-    return with_notes(evolve(page, title=name), ending)
+    return page_with_notes(evolve(page, title=name), ending)

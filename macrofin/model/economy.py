@@ -119,10 +119,10 @@ class Economy:
                     f"{fields.shown(shock)} is not a shock, which takes an economy; pass shocks "
                     "one by one, as in apply(*shocks), and rules to spiral"
                 )
-            notes, economy = economy._notes, shock(economy)
+            before, economy = economy, shock(economy)
             if not isinstance(economy, Economy):
                 raise InputError(f"a shock must return an Economy, not {fields.shown(economy)}")
-            economy = with_notes(economy, *notes)
+            economy = with_notes_of(economy, before)
         return with_notes(economy, *notes_between(self, economy))
 
     def with_sector(self, name: str, /, **changes: object) -> Economy:
@@ -218,7 +218,7 @@ def with_columns(economy: Economy, columns: Columns) -> Economy:
         scaled(link, columns.repricing.item(debt)) if link.amount else link
         for link, debt in zip(economy.holdings, links.debt, strict=True)
     ]
-    return with_notes(attrs.evolve(changed, holdings=repriced), *economy._notes)
+    return with_notes_of(attrs.evolve(changed, holdings=repriced), economy)
 
 
 def notes_on(economy: Economy) -> tuple[str, ...]:
@@ -235,6 +235,11 @@ def with_notes(economy: Economy, *notes: str) -> Economy:
     """The economy with more such notes."""
     every = tuple(dict.fromkeys([*economy._notes, *notes]))
     return economy if every == economy._notes else _copied(economy, _notes=every)
+
+
+def with_notes_of(economy: Economy, earlier: Economy) -> Economy:
+    """The same with those that another has gathered, but none that only describe its state."""
+    return with_notes(economy, *earlier._notes)
 
 
 def _copied(economy: Economy, **changes: object) -> Economy:

@@ -92,7 +92,7 @@ def notes_of(*sources: object) -> list[str]:
     return list(dict.fromkeys(str(note) for notes in listed for note in notes))
 
 
-def with_notes(page: Briefing, notes: Sequence[str]) -> Briefing:
+def page_with_notes(page: Briefing, notes: Sequence[str]) -> Briefing:
     """The page with these notes after its opening findings, and not among its tables."""
 
     def tells(block: Block, note: str) -> bool:

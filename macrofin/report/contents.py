@@ -13,7 +13,7 @@ from macrofin.engine.solution import Comparison, Solution
 from macrofin.engine.trace import Trace
 from macrofin.report.assumptions import stated
 from macrofin.report.attribution import attribution_briefing
-from macrofin.report.briefing import Briefing, Picture, as_printed, notes_of, with_notes
+from macrofin.report.briefing import Briefing, Picture, as_printed, notes_of, page_with_notes
 from macrofin.report.scenarios import (
     comparison_briefing,
     path_briefing,
@@ -38,7 +38,7 @@ from macrofin.stress.scenarios import StudyRun
 def briefing_of(result: Result) -> Briefing:
     """The parts of a page about this result, with its notes and its tables' among the findings."""
     page = _parts(result)
-    return with_notes(page, notes_of(result, *page.data.values()))
+    return page_with_notes(page, notes_of(result, *page.data.values()))
 
 
 @singledispatch

@@ -22,7 +22,14 @@ from macrofin.plot.graph import network_size
 from macrofin.plot.shocks import MOST_BALANCE_SHEETS
 from macrofin.report.assumptions import assumptions_of, diagnostics_of, in_words, provenance_of
 from macrofin.report.attribution import loss_pictures
-from macrofin.report.briefing import MOST_PICTURED, Briefing, Case, Picture, as_printed, with_notes
+from macrofin.report.briefing import (
+    MOST_PICTURED,
+    Briefing,
+    Case,
+    Picture,
+    as_printed,
+    page_with_notes,
+)
 from macrofin.report.changes import changes_in
 from macrofin.sensitivity.attribution import attribute
 from macrofin.sensitivity.repayments import repayment_notes
@@ -93,7 +100,7 @@ def study_briefing(solved: StudyRun) -> Briefing:
         economy=study.economy,
         cases=cases,
     )
-    return with_notes(page, [*_cautions(solved), *filter(None, further), *_unestimated(study)])
+    return page_with_notes(page, [*_cautions(solved), *filter(None, further), *_unestimated(study)])
 
 
 def _study_pictures(solved: StudyRun, cases: Sequence[Case]) -> list[Picture]:
@@ -170,7 +177,7 @@ def path_briefing(path: Projection) -> Briefing:
         economy=economy,
         cases=[Case(str(worst), comparison, path.description, shocks, is_period=True)],
     )
-    return with_notes(page, notes)
+    return page_with_notes(page, notes)
 
 
 def _steps(scenario: Scenario) -> str:

@@ -12,7 +12,7 @@ from macrofin.display.result import blocks_of
 from macrofin.engine.findings import probability_terms
 from macrofin.model.study import BASE
 from macrofin.report.assumptions import JOINT, assumptions_of, stated
-from macrofin.report.briefing import MOST_PICTURED, Briefing, Picture, as_printed, with_notes
+from macrofin.report.briefing import MOST_PICTURED, Briefing, Picture, as_printed, page_with_notes
 from macrofin.simulation.result import LEVEL, Simulation, cautions_on, independence_in, losses_in
 from macrofin.simulation.scenarios import Simulations
 
@@ -40,7 +40,7 @@ def simulation_briefing(run: Simulation) -> Briefing:
         diagnostics=lambda: [Paragraph(sampling)],
         economy=economy,
     )
-    return with_notes(page, cautions_on(run))
+    return page_with_notes(page, cautions_on(run))
 
 
 def simulations_briefing(result: Simulations) -> Briefing:
@@ -69,7 +69,7 @@ def simulations_briefing(result: Simulations) -> Briefing:
         assumptions=lambda: [Heading(first), *page.assumptions()],
         gist=_gist(result.runs),
     )
-    return with_notes(whole, [note for each in pages.values() for note in each.cautions])
+    return page_with_notes(whole, [note for each in pages.values() for note in each.cautions])
 
 
 def _gist(runs: Mapping[str, Simulation]) -> str | None:

@@ -7,7 +7,7 @@ from macrofin.engine.solution import Solution
 from macrofin.errors import InputError
 from macrofin.model import fields
 from macrofin.model.economy import Economy
-from macrofin.report.briefing import Briefing, notes_of, with_notes
+from macrofin.report.briefing import Briefing, notes_of, page_with_notes
 from macrofin.report.calibration import calibration_briefing, is_calibration
 from macrofin.report.sensitivity import (
     exposures_briefing,
@@ -35,4 +35,4 @@ def table_briefing(table: pd.DataFrame, made_from: Economy | Solution | None = N
         page = calibration_briefing(table)
     else:
         page = Briefing("Results", [], grid("", table, most_rows=1000), {"results": table})
-    return with_notes(page, notes_of(table, made_from))
+    return page_with_notes(page, notes_of(table, made_from))

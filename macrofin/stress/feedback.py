@@ -19,7 +19,7 @@ from macrofin.engine.solution import Solution, solve
 from macrofin.engine.trace import by_round, movers
 from macrofin.errors import ConvergenceError, InputError, UnknownName
 from macrofin.model import fields
-from macrofin.model.economy import Economy, Shock, columns_in, notes_on, with_notes
+from macrofin.model.economy import Economy, Shock, columns_in, with_notes_of
 from macrofin.model.market_shocks import Depreciation
 from macrofin.model.scenario import callables
 from macrofin.stress.damping import blended, is_swinging
@@ -119,7 +119,7 @@ def spiral(
             )
             answered = shocked.apply(*answers)
             if settled := _same(answered, current.economy):
-                current = evolve(current, economy=with_notes(current.economy, *notes_on(answered)))
+                current = evolve(current, economy=with_notes_of(current.economy, answered))
                 outcome = f"The feedback settles after {numbers.counted(len(path) - 1, 'round')}."
                 break
             if is_swinging(path):

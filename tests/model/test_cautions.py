@@ -50,3 +50,19 @@ def test_a_study_gives_the_note_on_capital_once(macrofin, tmp_path):
     for command in ("run", "brief"):
         printed = " ".join(macrofin(command, "bank.toml").stdout.split())
         assert printed.count("is not that of the accounts") == 1
+
+
+@pytest.mark.parametrize(
+    "step",
+    [
+        lambda economy: mf.fit_economy(economy, net_worth={"bank": 8}),
+        lambda economy: mf.spiral(economy, FALL, feedback=lambda base, now: []).solution.economy,
+    ],
+    ids=["fit", "spiral"],
+)
+def test_the_note_on_capital_goes_once_its_advice_is_taken(step):
+    before = step(economy(95, 0.04, leverage_hurdle=0.05))
+    assert is_noted(mf.solve(before).notes)
+    deposits = {"deposits": mf.Debt(short_term=95, duration=0)}
+    after = before.apply(lambda economy: economy.with_sector("bank", debts=deposits))
+    assert not is_noted(mf.solve(after).notes)
