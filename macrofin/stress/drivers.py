@@ -84,8 +84,9 @@ def shocks_from(
 def _by_month(table: pd.DataFrame, name: str) -> pd.DataFrame:
     """The table in order of time, indexed by each period's last month."""
     table = fields.instance_of(pd.DataFrame)(table, name).dropna(how="all")
-    dated = {key: table[x] for x in table if (key := letters_of(str(x))) in _PERIOD_HEADERS}
+    headers = {letters_of(str(header)) for header in table}
     with located(name):
+        dated = {key: _column(table, key) for key in _PERIOD_HEADERS if key in headers}
         if table.empty or (
             not dated and table.index.dtype.kind == "i" and table.index.min() < 1700
         ):
@@ -139,10 +140,16 @@ def _months_in_a_period(months: pd.PeriodIndex) -> int:
 
 
 def _column(table: pd.DataFrame, name: str) -> pd.Series:
-    headers = {letters_of(str(header)): header for header in table}
-    if name not in table and letters_of(name) not in headers:
-        raise unknown("column", name, map(str, table.columns))
-    return table[name if name in table else headers[letters_of(name)]]
+    """The column of this name or, failing that, of its letters and digits."""
+    headers = [str(header) for header in table]
+    spell = str if name in headers else letters_of
+    found = [table.iloc[:, at] for at, x in enumerate(headers) if spell(x) == spell(name)]
+    if not found:
+        raise unknown("column", name, headers)
+    if not all(map(found[0].equals, found)):
+        alike = listing(str(each.name) for each in found)
+        raise InputError(f"the columns {alike} could each be {name!r}; rename all but one")
+    return found[0]
 
 
 def _check_units(drivers: Sequence[Driver], table: pd.DataFrame) -> None:

@@ -235,3 +235,16 @@ def test_a_note_says_what_a_falling_rate_adds_to_capital():
     assert "goes from 3.00% to 1.00% in 1" in note
     assert f"capital ratio would be {9 / 50:.1%}, and not {(9 + gain) / 50:.1%}" in note
     assert mf.project(ECONOMY, {1: mf.RateChange(by=0.02)}).notes == ()
+
+
+@pytest.mark.parametrize("headers", [["Y", "Y (%)"], ["y", "y"]])
+def test_two_columns_that_a_driver_could_mean_are_refused_if_they_differ(headers):
+    alike = pd.DataFrame([[2, 2], [4, 4]], [2026, 2027], headers)
+    assert rates_along(alike) == pytest.approx({2027: 0.05})
+    with refused(f"the columns {headers[0]!r}", "could each be 'y'; rename"):
+        rates_along(pd.DataFrame([[2, 1], [4, 9]], [2026, 2027], headers))
+
+
+def test_a_column_with_just_the_name_is_the_one_meant():
+    table = pd.DataFrame({"year": [2026, 2027], "Year (%)": [3, 4], "y": [2, 4], "Y (%)": [1, 9]})
+    assert rates_along(table) == pytest.approx({2027: 0.05})
