@@ -1,5 +1,6 @@
 """Work that uses no newer field, beside the same work in the first release."""
 
+import os
 import subprocess
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
@@ -49,8 +50,9 @@ def on_two_workers():
         simulated(2**19, pool)
 
 
-def timed(label):
+def timed(label, cores):
     """The best of two runs, or of a tenth of a second's if they are quick."""
+    os.sched_setaffinity(0, cores)
     first = seconds(jobs()[label], 1)
     return min(first, seconds(jobs()[label], max(int(0.1 / first), 1)))
 
@@ -71,6 +73,11 @@ def checked_out():
 def release():
     with checked_out() as folder, new_process() as ours, new_process(folder) as theirs:
         assert theirs.submit(source).result().is_relative_to(folder)
-        for label in jobs():
-            turns = [[x.submit(timed, label).result() for x in (ours, theirs)] for _ in range(9)]
+        for label, job in jobs().items():
+            # One core can be slow for seconds on end, so both versions run on the same one.
+            cores = sorted(os.sched_getaffinity(0))[: 2 if job is on_two_workers else 1]
+            turns = [
+                [each.submit(timed, label, cores).result() for each in (ours, theirs)]
+                for _ in range(9)
+            ]
             yield f"{label}, against the release", *np.min(turns, axis=0), AT_MOST, 1
