@@ -5,11 +5,12 @@ from .calibration.panel import calibrate_panel
 from .calibration.real_world import real_world_default_probability
 from .calibration.series import SeriesFit, calibrate_series
 from .calibration.snapshot import calibrate
-from .calibration.spreads.fit import SpreadModel, fit_spreads
+from .calibration.spreads import SpreadModel, fit_spreads
 from .calibration.totals import rebuild_matrix
-from .engine.solution import Comparison, Solution, solve
-from .engine.trace import Trace
+from .country.build import Country, build_country
 from .errors import ConvergenceError, InputError, MacrofinError
+from .feedback.rules import CurrencySpiral, DepositFlight, FireSale, Rollover
+from .feedback.spiral import Spiral, spiral
 from .identities.checks import IdentityCheck, check_identities
 from .identities.flow_of_funds import flow_of_funds
 from .io.publishers.eba import EbaStressTest, read_eba
@@ -20,63 +21,61 @@ from .io.studies.load_sovereigns import load_sustainability
 from .io.studies.load_study import load
 from .io.studies.save_study import save
 from .io.tables.read_table import read_table
-from .model.capital_shocks import Hurdle, RiskWeightedAssetsChange
-from .model.correlation_change import CorrelationChange
 from .model.economy import Economy
-from .model.guarantee_shocks import GiveGuarantee, WithdrawGuarantee
 from .model.links import Guarantee, Holding
-from .model.market_shocks import Depreciation, HorizonChange, RateChange
-from .model.paths import Driver, StressPath
-from .model.rates import CIRRate, GaussianRate
 from .model.risks import CorrelationMatrix, Currency, FactorLoadings
-from .model.scenario import Scenario
 from .model.sectors import Asset, Bank, Corporate, Debt, Household, Pension, Public, Sector
-from .model.shocks import (
-    AssetChange,
-    AssetFall,
-    AssetRise,
-    DebtChange,
-    DepositRun,
-    VolatilityChange,
-)
-from .model.study import Study
 from .policy.capital import CapitalPlan, cheapest_capital
 from .policy.comparison import compare_policies
 from .policy.merging import merge_sectors
-from .policy.policies import (
-    ContingentReserves,
-    Recapitalisation,
-    Shrink,
-    SwapHolding,
-    VolatilityLimit,
-)
 from .policy.premiums import guarantee_premiums
 from .policy.reserves import ReservesNeeded, reserves_needed
-from .policy.risk_transfer import CreditLine, Indexation
 from .report.files import write_report
+from .results.solution import Comparison, Solution, solve
+from .results.trace import Trace
 from .sensitivity.attribution import Attribution, attribute
 from .sensitivity.debt_rank import DebtRank, debt_rank
 from .sensitivity.exposures import exposures
 from .sensitivity.greeks import greeks
 from .sensitivity.loops import LoopGain, loop_gain
 from .sensitivity.ranking import rank_sectors
+from .shocks.balance_sheets import (
+    AssetChange,
+    AssetFall,
+    AssetRise,
+    DebtChange,
+    DepositRun,
+    Hurdle,
+    RiskWeightedAssetsChange,
+    VolatilityChange,
+)
+from .shocks.cash import Withdrawal
+from .shocks.guarantees import GiveGuarantee, WithdrawGuarantee
+from .shocks.interface import Scenario
+from .shocks.policies import (
+    ContingentReserves,
+    CreditLine,
+    Indexation,
+    Recapitalisation,
+    Shrink,
+    SwapHolding,
+    VolatilityLimit,
+)
+from .shocks.prices import CorrelationChange, Depreciation, HorizonChange, RateChange, SpreadChange
 from .simulation.distribution import LossDistribution
 from .simulation.result import Simulation
 from .simulation.run import simulate
+from .simulation.short_rates import CIRRate, GaussianRate
 from .simulation.vulnerable_guarantee import GuaranteeValue, value_guarantee
 from .sovereign.fiscal.valuation import SovereignValue, value_sovereign
-from .stress.country.build import Country, build_country
+from .stress.drivers import Driver
 from .stress.equilibria import Equilibria, equilibria
-from .stress.feedback import Spiral, spiral
-from .stress.paths import project
-from .stress.projection import Projection
+from .stress.paths import Projection, project
 from .stress.reverse import ReverseStress, reverse_stress
-from .stress.rules import CurrencySpiral, DepositFlight, FireSale, Rollover
 from .stress.scenarios import StudyRun, run
-from .stress.spread_change import SpreadChange
+from .stress.study import StressPath, Study
 from .stress.sweeps import sweep
 from .stress.thresholds import Threshold
-from .stress.withdrawal import Withdrawal
 
 __version__: str
 

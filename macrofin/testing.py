@@ -9,10 +9,10 @@ from hypothesis import strategies as st
 
 from macrofin.model.economy import Economy, Shock
 from macrofin.model.links import Guarantee, Holding
-from macrofin.model.market_shocks import RateChange
 from macrofin.model.risks import Currency
 from macrofin.model.sectors import EQUITY, KINDS, Asset, Debt, Sector
-from macrofin.model.shocks import AssetFall, DebtChange, VolatilityChange
+from macrofin.shocks.balance_sheets import AssetFall, DebtChange, VolatilityChange
+from macrofin.shocks.prices import RateChange
 
 __all__ = ["economies", "shocks"]
 

@@ -8,10 +8,10 @@ from attrs import evolve
 
 import macrofin as mf
 from macrofin.engine.equilibrium import box_of
-from macrofin.engine.solution import valuation_of
 from macrofin.engine.valuation import Valuation
 from macrofin.model.economy import columns_in
 from macrofin.model.layout import connected_parts
+from macrofin.results.solution import valuation_of
 
 MARKED_SEEDS = 10**6  # from this seed on, economies have marked debts and dispersions
 FULL_SEEDS = 2 * 10**6  # and from this one, every other field too

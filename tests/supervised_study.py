@@ -1,7 +1,7 @@
 """The study that tests/data/format-1/supervised holds in each form, with its optional keys."""
 
 import macrofin as mf
-from macrofin.model.provenance import Assumption, ReconciledTotal
+from macrofin.stress.study import Assumption, ReconciledTotal
 
 BANK = mf.Bank(
     "bank",

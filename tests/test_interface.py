@@ -14,11 +14,11 @@ import pytest
 
 import macrofin as mf
 from macrofin import testing
-from macrofin.calibration.country.assumptions import DEFAULTS
 from macrofin.cli import main
+from macrofin.country.assumptions import DEFAULTS
 from macrofin.display.result import Result
+from macrofin.io.studies.load_sovereigns import _NAMES as PROJECTED
 from macrofin.io.studies.load_sovereigns import value_sovereigns_in
-from macrofin.io.studies.read_projections import _NAMES as PROJECTED
 from tests.invented_accounts import country
 from tests.io.publishers import test_eba
 from tests.supervised_study import STUDY as SUPERVISED
@@ -32,13 +32,17 @@ LAYERS = [
     "pricing",
     "model",
     "engine",
+    "results",
     "calibration",
+    "shocks",
+    "feedback",
     "sensitivity",
     "stress",
     "simulation",
     "policy",
     "identities",
     "sovereign",
+    "country",
     "io plot",
     "report",
     "cli testing",

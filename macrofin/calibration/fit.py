@@ -1,33 +1,294 @@
 """Own assets, volatilities and dispersions at which a solved network meets its targets."""
 
+import math
 from collections.abc import Mapping
-from typing import Literal, TypeAlias
+from functools import cached_property
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
 from attrs import evolve, frozen
 
-from macrofin.arrays import Array, Mask, ratio
-from macrofin.calibration.fit_pinning import Pinned, Pinning
-from macrofin.calibration.fit_targets import RISKS, WORTHS, Targets, read_targets
+from macrofin.arrays import Array, Index, Mask, first_true, first_where, patch, ratio
+from macrofin.calibration.snapshot import EQUITY_VOLATILITY
 from macrofin.display.progress import working
-from macrofin.engine.solution import Solution, solve, valuation_of
 from macrofin.engine.valuation import Valuation
 from macrofin.engine.volatility import Derivation
 from macrofin.errors import ConvergenceError, InputError, listing, located
 from macrofin.model import fields
+from macrofin.model.broadcasting import by_sector
 from macrofin.model.columns import Columns
 from macrofin.model.economy import Economy, columns_in, with_columns, with_notes, with_notes_of
-from macrofin.model.layout import Layout
-from macrofin.model.shocks import shares_of_sector
-from macrofin.model.targets import choose_lines
+from macrofin.model.fields import NUMBER, POSITIVE, VOLATILITY, Range
+from macrofin.model.layout import Layout, choose_lines
+from macrofin.pricing import options
+from macrofin.pricing.implied import implied_assets, implied_assets_and_deviation
+from macrofin.results.indicators import indicator
+from macrofin.results.solution import Solution, solve, valuation_of
+from macrofin.shocks.balance_sheets import shares_of_sector
 
+WORTHS, RISKS = ("equity", "net_worth"), ("spread", "loss_rate", "default_probability")
+_OF_A_DEBT = ("spread", "loss_rate")
+_YEARLY = Range(1e-12, 1, "above 0 and at most 1", is_fraction=True)
+_RANGES = {
+    "equity": POSITIVE,
+    "net_worth": NUMBER,
+    "equity_volatility": evolve(EQUITY_VOLATILITY, low=0, wording="at least 0 and below 10"),
+    "spread": _YEARLY,
+    "loss_rate": _YEARLY,
+    "default_probability": Range(1e-12, math.nextafter(1, 0), "above 0 and below 1", True),
+}
+_UNKNOWN = fields.one_of("assets", "dispersion")
+_MOST_ROUNDS, _TRIAL_ROUNDS, _SCAN, _CELLS_AT_ONCE = 50, 5, 64, 2**12
 SectorTargets: TypeAlias = Mapping[str, float] | pd.Series
 DebtTargets: TypeAlias = SectorTargets | Mapping[str | tuple[str, str], float]
 Unknown: TypeAlias = Literal["assets", "dispersion"]
-
 _MOST_SOLVES, _MOST_STEPS, _MOST_SUSPECTS = 8, 25, 4
 _STILL, _MISS = 1e-11, 1e-7
+
+
+@frozen(eq=False)
+class Targets:
+    """Columns by sector. A sector has at most one of `WORTHS`, and one of `RISKS`.
+
+    Attributes:
+        values: Each kind of target, with NaN where there is none.
+        debt: The debt that has the spread or the loss rate.
+        by_dispersion: Where the dispersion is to meet the target of risk.
+    """
+
+    values: Mapping[str, Array]
+    debt: Index
+    by_dispersion: Mask
+
+    def has(self, *names: str) -> Mask:
+        return np.asarray(np.any([~np.isnan(self.values[name]) for name in names], axis=0))
+
+    @property
+    def sectors(self) -> Index:
+        return np.flatnonzero(self.has(*self.values))
+
+    @property
+    def risk(self) -> Array:
+        """Each sector's target of risk, whichever it is."""
+        return np.asarray(np.fmax.reduce([self.values[name] for name in RISKS]))
+
+    @property
+    def sets_dispersion(self) -> Mask:
+        return self.has(*RISKS) & (self.by_dispersion | self.has("equity_volatility"))
+
+    @property
+    def sets_assets(self) -> Mask:
+        return self.has(*WORTHS) | (self.has(*RISKS) & ~self.sets_dispersion)
+
+    @property
+    def sets_volatility(self) -> Mask:
+        by_risk = self.has(*WORTHS) & self.has(*RISKS) & ~self.sets_dispersion
+        return by_risk | self.has("equity_volatility")
+
+    def without(self, sector: int) -> "Targets":
+        others = np.arange(len(self.debt))[:, None] != sector
+        return evolve(self, values={n: np.where(others, x, np.nan) for n, x in self.values.items()})
+
+    def measure(self, at: Valuation, name: str) -> Array:
+        """What a valuation gives for one kind of target, by sector."""
+        if name == "spread":
+            return indicator(at, "debts", name)[self.debt]
+        if name == "loss_rate":
+            layer = at.network.debt_layer[self.debt]
+            lost, paid = at.layers.lost[layer], at.layers.paid[layer]
+            return options.credit_spread(lost, paid, at.inputs.horizon)
+        return indicator(at, "sectors", name)
+
+    def measure_risk(self, at: Valuation) -> Array:
+        """What it gives for each sector's target of risk."""
+        found = np.full(at.assets.shape, np.nan)
+        for name in (name for name in RISKS if self.has(name).any()):
+            found = np.where(self.has(name), self.measure(at, name), found)
+        return found
+
+
+def read_targets(layout: Layout, given: Mapping[str, Any], solve_for: Any) -> Targets:
+    """Check the arguments of `fit_economy`."""
+    debt, values = np.zeros(len(layout.names), dtype=np.intp), {}
+    for name, allowed in _RANGES.items():
+        entries = dict(fields.table({} if given.get(name) is None else given[name], name))
+        if name in _OF_A_DEBT:
+            with located(name):
+                entries = _by_debtor(layout, entries, debt, any_of_a_rank=name == "loss_rate")
+        values[name] = by_sector(layout, entries, allowed, name, np.nan)
+    targets = Targets(values, debt, _by_dispersion(layout, solve_for))
+    if not targets.sectors.size:
+        raise InputError(f"give a target to fit, such as {listing([*WORTHS, *RISKS])}")
+    for kinds in (WORTHS, RISKS):
+        if fault := first_where(sum(targets.has(name).astype(int) for name in kinds) > 1):
+            raise InputError(f"give {layout.names[fault[0]]!r} only one of {listing(kinds)}")
+    if fault := first_where(targets.has("equity_volatility") & ~targets.has("equity")):
+        raise InputError(f"the equity_volatility of {layout.names[fault[0]]!r} needs its equity")
+    idle = targets.by_dispersion & ~targets.has(*RISKS)
+    if idle.all() or (idle.any() and not isinstance(solve_for, str)):
+        whose = "" if idle.all() else f" for {layout.names[first_where(idle)[0]]!r}"
+        raise InputError(f"to solve for a dispersion, give one of {listing(RISKS)}{whose}")
+    return targets
+
+
+def _by_debtor(
+    layout: Layout, entries: Mapping[Any, Any], debt: Index, *, any_of_a_rank: bool
+) -> dict[str, Any]:
+    """The same values by sector, noting in `debt` which of its debts is meant."""
+    by_debtor = {}
+    for key, value in entries.items():
+        sector, name = key if isinstance(key, tuple) and len(key) == 2 else (key, None)
+        chosen = np.flatnonzero(choose_lines(layout, layout.debts, [sector], None, name))
+        differ = np.ptp(layout.debt_rank[chosen]) > 0 if any_of_a_rank else len(chosen) > 1
+        if differ or sector in by_debtor:
+            raise InputError(f"give one debt of {sector!r}, as ({sector!r}, DEBT)")
+        debt[layout.find(sector)], by_debtor[sector] = chosen[0], value
+    return by_debtor
+
+
+def _by_dispersion(layout: Layout, solve_for: Any) -> Mask:
+    chosen = np.zeros((len(layout.names), 1), dtype=bool)
+    if not hasattr(solve_for, "items"):
+        return chosen | (_UNKNOWN(solve_for, "solve_for") == "dispersion")
+    with located("solve_for"):
+        for sector, unknown in fields.table(solve_for, "it").items():
+            chosen[layout.find(sector)] = _UNKNOWN(unknown, "figure") == "dispersion"
+    return chosen
+
+
+# A network in which the fitted sectors are held at their targets, while the rest respond.
+#
+# A sector that is held passes no feedback on, so this settles in a few rounds even where the
+# economy's own loops are strong. Its own assets are then whatever its holdings leave to be found.
+
+
+@frozen(eq=False)
+class Pinned:
+    """The network with its fitted sectors held. Arrays are by sector.
+
+    Attributes:
+        at: Its valuation.
+        own: The own assets that would hold each sector there. Where that is below 0, the sector
+            has none and stands above its target, so that the others meet theirs all the same.
+        is_reached: False where no value of the unknown meets the target of risk.
+        has_another: Where a larger value would meet it too.
+    """
+
+    at: Valuation
+    own: Array
+    is_reached: Mask
+    has_another: Mask
+
+
+@frozen(eq=False, slots=False)
+class Pinning:
+    """The step from one valuation towards the targets.
+
+    A target of risk is met by one unknown: the dispersion, the volatility, or else the leverage.
+    A `position` from 0 to 1 runs over that unknown's range.
+    """
+
+    start: Valuation
+    targets: Targets
+    present: Array  # the own assets that are to be fitted, as they stand in `start`
+
+    def step(self) -> Pinned:
+        """Meet each target of risk with the rest held still, and then let the rest respond."""
+        targets, has_risk = self.targets, self.targets.has(*RISKS)
+        # A guaranteed debt's spread depends on its guarantor, so the network answers each trial.
+        is_backed = np.isin(targets.debt, self.start.network.guarantee_debt)[:, None]
+        is_backed &= targets.has("spread")
+        alone = np.arange(len(is_backed))[:, None] == np.flatnonzero(is_backed)
+        found = self._search(has_risk & ~is_backed, 0) + self._search(alone, _TRIAL_ROUNDS)
+        position, is_missed, has_another = np.split(found, 3)
+
+        who, fits = targets.has(*WORTHS, *RISKS), targets.sets_assets
+        before, state = np.array(np.nan), self.start.next_state
+        for _ in range(_MOST_ROUNDS):
+            at = self._held(state, position, who)
+            own = at.assets - (state[: len(who)] - self.present)
+            at.assets[fits] -= np.minimum(own, 0)[fits]  # before anything is valued on them
+            if np.allclose(state, before, rtol=1e-13, atol=0):
+                break
+            before, state = state, at.next_state
+        return Pinned(at, own, is_missed == 0, has_another > 0)
+
+    @cached_property
+    def _unknowns(self) -> tuple[Mask, Mask, Mask]:
+        """Where a target of risk sets the dispersion, the volatility, and the leverage."""
+        dispersion = self.targets.sets_dispersion
+        rest = self.targets.has(*RISKS) & ~dispersion
+        return dispersion, rest & self.targets.has(*WORTHS), rest & ~self.targets.has(*WORTHS)
+
+    def _held(self, state: Array, position: Array, who: Mask) -> Valuation:
+        """This state, with these sectors where their targets and `position` put them."""
+        inputs, values, sectors = self.start.inputs, self.targets.values, len(who)
+        sets_dispersion, sets_volatility, sets_leverage = (who & x for x in self._unknowns)
+        root = np.sqrt(inputs.horizon)
+        dispersion = np.where(sets_dispersion, VOLATILITY.high * position**2, inputs.dispersion)
+        trial = 1e-8 * (0.99e8 * VOLATILITY.high) ** position
+        volatility = np.where(sets_volatility, trial, inputs.volatility)
+        pools = Valuation(inputs, state).pool_claims
+        pools = np.broadcast_to(pools, (len(pools), who.shape[1]))
+        claims = pools[:sectors]
+
+        equity, by_pair = values["equity"], who & self.targets.has("equity_volatility")
+        solved = np.stack([claims * np.exp(80 - 120 * position), volatility * root])
+        prices = equity, values["equity_volatility"] * root, claims, dispersion
+        assets, market = patch(solved, by_pair, _assets_and_deviation, *prices)
+        inputs = evolve(
+            inputs, volatility=np.where(by_pair, market / root, volatility), dispersion=dispersion
+        )
+        by_equity = who & self.targets.has("equity") & ~by_pair
+        patch(assets, by_equity, implied_assets, equity, claims, inputs.deviation)
+        assets = np.where(self.targets.has("net_worth"), claims + values["net_worth"], assets)
+        assets[self.start.network.netted] += pools[sectors:]
+        state = np.array(state)
+        is_held = sets_leverage | (who & self.targets.has(*WORTHS))
+        state[:sectors] = np.where(is_held, np.maximum(assets, 0), state[:sectors])
+        return Valuation(inputs, state)
+
+    def _excess(self, positions: Array, who: Mask, rounds: int) -> Array:
+        """Each sector's risk over its target, less 1, at each position along the leading axis."""
+        parts, pieces = [], math.ceil(positions.size / _CELLS_AT_ONCE / _SCAN)
+        for some in np.array_split(positions, min(pieces, len(positions))):
+            position, held = np.concatenate(list(some), axis=1), np.tile(who, len(some))
+            at = self._held(self.start.state.repeat(held.shape[1], axis=1), position, held)
+            for _ in range(rounds):
+                at = self._held(at.next_state, position, held)
+            parts += np.split(self.targets.measure_risk(at) / self.targets.risk - 1, len(some), 1)
+        return np.stack(parts)
+
+    def _search(self, who: Mask, rounds: int) -> Array:
+        """Stacked by sector: the first position that meets its risk, or else the nearest; whether
+        none does; and whether another does. Each column of `who` is a search of its own.
+        """
+        if not who.any():
+            return np.zeros((3 * len(who), 1))
+        # Risk rises with leverage, but need not with dispersion or volatility.
+        steps = 1 if (who <= self._unknowns[2]).all() else _SCAN
+        scan = np.linspace(np.zeros(who.shape), 1, steps + 1)
+        excess = self._excess(scan, who, rounds)
+        starts_below = excess[0] < 0
+        is_past = (excess < 0) != starts_below
+        first, is_met_at_once = is_past.argmax(axis=0), np.abs(excess[0]) < 1e-9
+        position = first_true(
+            lambda trials: (self._excess(trials, who, rounds) < 0) != starts_below,
+            (first - 1).clip(0) / steps,
+            first / steps,
+            cuts=int(np.clip(_CELLS_AT_ONCE // who.size, 2, 32)),
+            bits=52 - int(math.log2(steps)),
+            otherwise=np.abs(excess).argmin(axis=0) / steps,
+        )
+        is_missed = ~is_past.any(axis=0) & ~is_met_at_once
+        has_another = np.diff(is_past, axis=0).sum(axis=0) > 1
+        found = np.where(is_met_at_once, 0, position), is_missed, has_another
+        return np.concatenate([(x * who).sum(axis=1, keepdims=True) for x in found])
+
+
+def _assets_and_deviation(*prices: Array) -> Array:
+    return np.stack(implied_assets_and_deviation(*prices))
 
 
 @working("Fitting")

@@ -7,7 +7,7 @@ import numpy as np
 from attrs import frozen
 
 from macrofin.arrays import Array, Mask, ratio
-from macrofin.calibration.notes import JUMP, LEAP
+from macrofin.calibration.doubts import JUMP, LEAP
 from macrofin.pricing import options
 from macrofin.pricing.implied import implied_assets
 

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from macrofin.arrays import Array
-from macrofin.engine.solution import Solution, valuation_of
 from macrofin.errors import InputError
 from macrofin.model.broadcasting import BySector, by_sector
 from macrofin.model.economy import columns_in
 from macrofin.model.fields import NUMBER, RATE
 from macrofin.pricing import options
+from macrofin.results.solution import Solution, valuation_of
 
 
 def premium_of(drift: Any, price_of_risk: Any, *, required: bool) -> dict[str, Any]:

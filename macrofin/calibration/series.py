@@ -8,11 +8,10 @@ import pandas as pd
 from attrs import frozen
 
 from macrofin.arrays import Array
-from macrofin.calibration.dated import LAG, as_of, dated, labelled_like
+from macrofin.calibration.dated import LAG, as_of, dated, labelled_like, time_steps
+from macrofin.calibration.doubts import STALE, stale, unit_doubts
 from macrofin.calibration.likelihood import FEWEST_RETURNS, Windows
-from macrofin.calibration.notes import STALE, stale, unit_doubts
 from macrofin.calibration.snapshot import problems_in, risk_indicators
-from macrofin.calibration.time_steps import time_steps
 from macrofin.display import numbers
 from macrofin.display.blocks import Block, Paragraph
 from macrofin.display.result import Result

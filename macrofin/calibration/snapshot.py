@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.special import log_ndtr
 
 from macrofin.arrays import Array, Mask, ratio
-from macrofin.calibration.notes import note_column, unit_doubts
+from macrofin.calibration.doubts import note_column, unit_doubts
 from macrofin.calibration.real_world import premium_of, real_world_distance
 from macrofin.errors import InputError
 from macrofin.model.broadcasting import Numbers, broadcast_with_gaps, refuse_rows

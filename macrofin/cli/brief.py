@@ -10,23 +10,23 @@ from macrofin.cli import shared
 from macrofin.display import numbers
 from macrofin.display.blocks import Paragraph
 from macrofin.display.result import Result
-from macrofin.engine.findings import BANK, kinds_in
-from macrofin.engine.solution import Comparison, Solution, has_feedback
 from macrofin.errors import InputError
 from macrofin.io.studies.load_study import load
-from macrofin.model.study import BASE, Study, main_paths
-from macrofin.report.attribution import RULES_ARE_DIRECT
 from macrofin.report.briefing import Briefing, notes_of, page_with_notes
 from macrofin.report.contents import briefing_of
 from macrofin.report.joint import JointBriefing
+from macrofin.report.scenarios import RULES_ARE_DIRECT
 from macrofin.report.summary import cases_in, worst_of
 from macrofin.report.tables import table_briefing
+from macrofin.results.findings import BANK, kinds_in
+from macrofin.results.solution import Comparison, Solution, has_feedback
 from macrofin.sensitivity.attribution import attribute
 from macrofin.sensitivity.ranking import rank_sectors
+from macrofin.simulation.result import Simulations
 from macrofin.simulation.run import PATHS, simulate
-from macrofin.simulation.scenarios import Simulations
 from macrofin.stress.paths import project
 from macrofin.stress.scenarios import run
+from macrofin.stress.study import BASE, Study, main_paths
 
 
 @click.command()

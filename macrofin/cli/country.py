@@ -5,20 +5,19 @@ from typing import Any
 import click
 
 from macrofin.cli import shared
+from macrofin.country.build import build_country
 from macrofin.display.blocks import visible
 from macrofin.display.result import data_of
 from macrofin.errors import InputError
 from macrofin.io.disk import as_path, writing
-from macrofin.io.publishers.choice import Unchosen
-from macrofin.io.publishers.read_accounts import read_accounts
-from macrofin.io.publishers.read_assumptions import read_assumptions
+from macrofin.io.publishers.columns import Unchosen
+from macrofin.io.publishers.read_accounts import read_accounts, read_assumptions
 from macrofin.io.studies.save_study import form_of, save
 from macrofin.io.studies.shipped import ACCOUNTS
 from macrofin.io.tables.read_columns import Conventions, key_of
 from macrofin.io.tables.read_numbers import readings_of
-from macrofin.io.tables.write_json import to_json
+from macrofin.io.tables.write_cells import to_json
 from macrofin.model import fields
-from macrofin.stress.country.build import build_country
 
 
 @click.command()

@@ -11,8 +11,8 @@ from macrofin.display.result import Result
 from macrofin.errors import InputError, listing
 from macrofin.io.studies.load_study import load
 from macrofin.io.tables.read_table import read_table
-from macrofin.model.study import Study, main_paths
 from macrofin.stress import paths
+from macrofin.stress.study import Study, main_paths
 
 
 @click.command()

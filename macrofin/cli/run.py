@@ -9,9 +9,9 @@ from macrofin.cli import shared
 from macrofin.display.result import Result
 from macrofin.errors import InputError
 from macrofin.io.studies.load_study import load
-from macrofin.model.study import BASE
 from macrofin.report.briefing import page_with_notes
 from macrofin.stress import scenarios
+from macrofin.stress.study import BASE
 
 
 @click.command()
@@ -50,8 +50,8 @@ def run(
 
 def _explained(solved: scenarios.StudyRun, name: str) -> Result:
     """The page of the scenario's attribution, under its name, and with how any feedback ended."""
-    from macrofin.report.attribution import RULES_ARE_DIRECT
     from macrofin.report.contents import briefing_of  # it brings in the plots
+    from macrofin.report.scenarios import RULES_ARE_DIRECT
     from macrofin.sensitivity.attribution import attribute
 
     page = briefing_of(attribute(solved.solutions[name], solved.solutions[BASE]))

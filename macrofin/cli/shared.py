@@ -15,12 +15,12 @@ from macrofin.io.disk import as_path, writing
 from macrofin.io.studies.as_tables import COLUMNS
 from macrofin.io.studies.sheets import holds_a_study, table_files
 from macrofin.io.tables.read_columns import key_of
-from macrofin.io.tables.write_json import to_json
-from macrofin.model.capital_shocks import Hurdle
+from macrofin.io.tables.write_cells import to_json
 from macrofin.model.economy import Economy
-from macrofin.model.study import BASE, Study
 from macrofin.report.files import report_path, write_report
+from macrofin.shocks.balance_sheets import Hurdle
 from macrofin.stress.scenarios import apply_scenario, scenario_called
+from macrofin.stress.study import BASE, Study
 
 Command = Callable[..., Any]
 

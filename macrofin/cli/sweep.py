@@ -10,7 +10,6 @@ import pandas as pd
 
 from macrofin.cli import shared, workers
 from macrofin.display.result import Result
-from macrofin.engine.indicators import find_indicator, not_given
 from macrofin.errors import InputError, located
 from macrofin.io.studies import schema
 from macrofin.io.studies.load_study import load
@@ -18,6 +17,7 @@ from macrofin.model import fields
 from macrofin.model.declarations import declarations
 from macrofin.model.economy import Economy
 from macrofin.report.tables import table_briefing
+from macrofin.results.indicators import find_indicator, not_given
 from macrofin.stress import sweeps
 
 _MOST_STEPS = 1_000_000

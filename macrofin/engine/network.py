@@ -1,16 +1,20 @@
-"""A layout as the sparse matrices that a round of valuation needs. Built once for each layout."""
+"""An economy compiled for solving: its links as sparse matrices, and its numbers as arrays."""
 
-from functools import cached_property
+from functools import cached_property, reduce
+from operator import add
+from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
-from attrs import frozen
+from attrs import evolve, fields_dict, frozen
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
-from macrofin.arrays import Index, Mask, Sparse, as_rows, summing
-from macrofin.engine.linear import Resolvent
+from macrofin.arrays import Array, Index, Mask, Sparse, as_rows, column, ratio, summing, take_batch
+from macrofin.engine.linear import Resolvent, dense_if_quicker, scale_columns
+from macrofin.model.columns import Columns
 from macrofin.model.layout import NO_DEBT, Layout
+from macrofin.pricing.options import total_deviation
 
 
 @frozen(eq=False, slots=False)
@@ -143,4 +147,171 @@ def _build(layout: Layout) -> Network:
         equity_shares=held(equity, holdings.share, holdings.issuer, sectors),
         debt_shares=held(~equity, holdings.share, holdings.debt, debts),
         debt_amounts=held(~equity, holdings.amount, holdings.debt, debts),
+    )
+
+
+@frozen(eq=False, slots=False)
+class Inputs:
+    """One economy, or a batch of economies that share a network."""
+
+    network: Network
+    own_assets: Array
+    volatility: Array
+    dispersion: Array
+    horizon: Array
+    default_cost: Array
+    default_free: Array  # what each debt's creditors own, if it is safe
+    barrier: Array  # the part of that which triggers default
+    face_price: Array  # today's safe value of one unit of each debt that is held as an amount
+    maturity: Array  # the years over which each debt's spread is earned
+    coverage: Array
+    cap: Array
+    # These three play no part in values.
+    risk_weighted_assets: Array
+    capital_hurdle: Array
+    leverage_hurdle: Array
+
+    @cached_property
+    def deviation(self) -> Array:
+        """Of log assets at the horizon."""
+        return total_deviation(self.volatility * np.sqrt(self.horizon), self.dispersion)
+
+    @property
+    def deviation_per_volatility(self) -> Array:
+        """The slope of the deviation in the volatility."""
+        root = np.sqrt(self.horizon)
+        return ratio(self.volatility * root, self.deviation, 1.0) * root
+
+    @cached_property
+    def capped_share(self) -> Array:
+        """How much of its debt's loss each guarantee meets before the cap stops it."""
+        if np.isinf(self.cap).all():
+            return np.ones(self.coverage.shape)
+        covered = self.coverage * self.default_free[self.network.guarantee_debt]
+        return np.minimum(ratio(self.cap, covered, 1.0), 1)
+
+    @cached_property
+    def cover(self) -> Array:
+        """The most that each guarantee can promise, per unit of its debt."""
+        is_owed = self.default_free[self.network.guarantee_debt] > 0
+        return self.coverage * self.capped_share * is_owed
+
+    @cached_property
+    def limit(self) -> Array:
+        """The most that each guarantee can promise."""
+        return self.cover * self.default_free[self.network.guarantee_debt]
+
+    @cached_property
+    def most_promised(self) -> Array:
+        """The most that each summed promise can be."""
+        return np.asarray(self.network.promise_guarantees @ self.limit)
+
+    @cached_property
+    def defers(self) -> bool:
+        """Whether any debt is more than its barrier."""
+        return bool((self.barrier < self.default_free).any())
+
+    @cached_property
+    def barrier_widths(self) -> Array:
+        """The debts' barriers in each layer."""
+        return np.asarray(self.network.layer_debts @ self.barrier)
+
+    @cached_property
+    def debt_widths(self) -> Array:
+        """The debts in each layer."""
+        return np.asarray(self.network.layer_debts @ self.default_free)
+
+    @cached_property
+    def debt_floors(self) -> Array:
+        """The debts that rank ahead of each layer."""
+        return np.asarray(self.network.senior @ self.debt_widths)
+
+    @cached_property
+    def pool_debts(self) -> Array:
+        """The debts on each pool."""
+        return np.asarray(self.network.pool_layers @ self.debt_widths)
+
+    @cached_property
+    def debt_holdings(self) -> list[tuple[Sparse, Array]]:
+        """Shares of debts and amounts of them, if any, each with what one unit is worth at par."""
+        network = self.network
+        both = (network.debt_shares, self.default_free), (network.debt_amounts, self.face_price)
+        return [(held, size) for held, size in both if held.nnz]
+
+    @cached_property
+    def debts_held(self) -> Sparse | Array | None:
+        """The same in money, as one matrix, if the batch shares it. It saves sizing prices."""
+        if not self.debt_holdings or any(size.shape[1] > 1 for _, size in self.debt_holdings):
+            return None
+        parts = (scale_columns(held, size[:, 0]) for held, size in self.debt_holdings)
+        return dense_if_quicker(reduce(add, parts))
+
+    @cached_property
+    def layer_terms(self) -> tuple[Array, Array]:
+        """Each layer's deviation and default cost. A pool that nets has neither."""
+        network = self.network
+        padded = (
+            np.concatenate([x, np.zeros((len(network.netted), x.shape[1]))])[network.layer_pool]
+            for x in (self.deviation, self.default_cost)
+        )
+        return next(padded), next(padded)
+
+    @property
+    def batch(self) -> int:
+        """How many economies there are."""
+        return int(max(values.shape[1] for values in self._arrays.values()))
+
+    def take(self, batch: Index | slice) -> "Inputs":
+        """Some members of the batch."""
+        return self.replacing(**{n: take_batch(x, batch) for n, x in self._arrays.items()})
+
+    def replacing(self, **arrays: Array) -> "Inputs":
+        """A copy with other arrays. If only own assets differ, it keeps what was worked out."""
+        changed = {name: x for name, x in arrays.items() if x is not getattr(self, name)}
+        if changed.keys() - {"own_assets"}:
+            return evolve(self, **changed)  # type: ignore[arg-type]
+        if changed and changed["own_assets"].shape[1] > 1:
+            _ = self.debts_held  # once, for all the batches that are drawn from this economy
+        same = object.__new__(Inputs)
+        vars(same).update(vars(self), **changed)
+        return same
+
+    def with_debts_scaled(self, factor: Array, cap_factor: Array | None = None) -> "Inputs":
+        """A copy in which each debt is worth `factor` times as much, and any caps move too."""
+        default_free = self.default_free * factor
+        return evolve(
+            self,
+            default_free=default_free,
+            barrier=self.barrier * factor if self.defers else default_free,
+            face_price=self.face_price * factor,
+            cap=self.cap if cap_factor is None else self.cap * cap_factor,
+        )
+
+    @property
+    def _arrays(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in fields_dict(Inputs) if name != "network"}
+
+
+def inputs_of(columns: Columns) -> Inputs:
+    """Convert and discount an economy's numbers."""
+    guarantees = columns.layout.guarantees
+    # A marked debt's amounts, and any cap on its guarantees, are present values already.
+    discount = np.where(columns.is_marked, 1.0, np.exp(-columns.rate * columns.horizon))
+    price = columns.debt_price * discount
+    return Inputs(
+        network=network_of(columns.layout),
+        own_assets=columns.own_assets,
+        volatility=columns.volatility,
+        dispersion=columns.dispersion,
+        horizon=columns.horizon,
+        default_cost=columns.default_cost,
+        default_free=columns.claim * price,
+        barrier=columns.barrier * price,
+        face_price=price * columns.repricing,
+        maturity=np.fmax(columns.debt_duration, columns.horizon),
+        coverage=column(guarantees.coverage),
+        cap=column(guarantees.cap) * discount[guarantees.debt],
+        risk_weighted_assets=columns.risk_weighted_assets,
+        capital_hurdle=columns.capital_hurdle,
+        leverage_hurdle=columns.leverage_hurdle,
     )

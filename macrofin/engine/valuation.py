@@ -6,8 +6,8 @@ import numpy as np
 from attrs import evolve, frozen
 
 from macrofin.arrays import Array, Index, Mask
-from macrofin.engine.inputs import Inputs
-from macrofin.engine.network import Network
+from macrofin.engine.network import Inputs, Network
+from macrofin.model.layout import NO_DEBT, HoldingLinks
 from macrofin.pricing import options
 from macrofin.pricing.layers import Layers
 
@@ -207,3 +207,18 @@ def state_of(assets: Array, promises: Array) -> Array:
     state[: len(assets)] = assets
     np.negative(promises, out=state[len(assets) :])
     return state
+
+
+def holding_values(
+    links: HoldingLinks, equity: Array, default_free: Array, face_price: Array, debt_price: Array
+) -> Array:
+    """What each holding is worth at these prices."""
+    values = links.share[:, None] * equity[links.issuer]
+    is_debt = links.debt != NO_DEBT
+    debt = links.debt[is_debt]
+    safe = (
+        links.share[is_debt, None] * default_free[debt]
+        + links.amount[is_debt, None] * face_price[debt]
+    )
+    values[is_debt] = safe * debt_price[debt]
+    return values

@@ -6,24 +6,166 @@ It is the volatility of the sector's assets over its claims, with its promises h
 from collections.abc import Iterator
 from functools import cached_property
 
+import networkx as nx
 import numpy as np
-from attrs import frozen
+from attrs import evolve, frozen
 from scipy import sparse
 
-from macrofin.arrays import SPECK, Array, Index, Sparse, ratio
-from macrofin.engine.foreign_debts import ForeignDebts
-from macrofin.engine.hessian import Hessian, currency_hessian, hessian_of
-from macrofin.engine.jacobians import Jacobians, for_each_member, jacobians_in_state
+from macrofin.arrays import SPECK, Array, Index, Mask, Sparse, column, ratio
+from macrofin.engine.jacobians import (
+    Jacobians,
+    for_each_member,
+    jacobian,
+    jacobians_in_state,
+    receiving,
+)
 from macrofin.engine.linear import Resolvent
-from macrofin.engine.round_slopes import jacobian
 from macrofin.engine.valuation import Valuation
 from macrofin.model.columns import Columns
 from macrofin.model.factors import Factors, asset_moves, currency_moves, factors_of, risk_exposure
 from macrofin.model.risks import Correlation
 
+_STEP = 1e-5  # in deviations, which is the scale on which an option bends
 EXACT = 1e-15
 _HEDGED = 1e-14  # of the risks that cancel
 _MOST_CELLS = 2**18  # in one block of sensitivities
+
+
+# Second derivatives of a round: how its Jacobians change as the state moves.
+#
+# A claim depends only on its issuer and its guarantors. So unknowns that share no claim are moved
+# together, and a few differences of the Jacobians give every second derivative, as a sparse matrix.
+
+
+@frozen(eq=False)
+class Hessian:
+    """The second derivatives, with a row for each claim and each unknown that it depends on."""
+
+    received: Sparse  # how each row's claim enters the next state
+    unknown: Index
+    step: Array
+    difference: Sparse  # in the claim's slopes, over that step in the unknown
+
+    def __call__(self, weights: Array, moves: Array) -> Array:
+        """The change in `weights @ jacobians.next_state` as the state moves, column by column."""
+        steps = ratio(moves[self.unknown], self.step)
+        return np.asarray(self.difference.T @ (self.received.T @ weights * steps))
+
+
+def hessian_of(jacobians: Jacobians) -> Hessian:
+    """The Hessian of a single economy's round, in the state and in these directions."""
+    at, slopes = jacobians.at, jacobians_in_state(jacobians.at)
+    # A debt of nothing has a value with no slope, so its price says what it depends on.
+    depends = sparse.vstack([slopes.debt_price, slopes.prices], format="csr") != 0
+    claim, unknown = depends.nonzero()
+    group = _groups_apart(depends)
+    step = _STEP * np.abs(at.state) * at.inputs.deviation[at.network.state_sector].clip(1e-3, 1)
+
+    def passed_on(move: Array) -> Sparse:
+        return evolve(jacobians, at=Valuation(at.inputs, at.state + move)).passed_on
+
+    differences = []
+    for number in range(group.max() + 1):
+        move, claims = step * (group == number)[:, None], claim[group[unknown] == number]
+        ahead, behind = (
+            passed_on(move) - jacobians.passed_on,
+            jacobians.passed_on - passed_on(-move),
+        )
+        differences.append(_without_jumps(ahead[claims], behind[claims]))
+    order = np.argsort(group[unknown], kind="stable")
+    claim, unknown = claim[order], unknown[order]
+    return Hessian(
+        receiving(at.network)[:, claim], unknown, step[unknown], sparse.vstack(differences)
+    )
+
+
+def currency_hessian(jacobians: Jacobians, is_owed_in_it: Mask) -> Sparse:
+    """The change in `jacobians.next_state` with one currency's log price, through its debts."""
+    at = jacobians.at
+    step = _STEP * at.inputs.deviation.clip(1e-3, 1).min()
+
+    def passed_on(move: float) -> Sparse:
+        inputs = at.inputs.with_debts_scaled(np.exp(move * column(is_owed_in_it)))
+        return evolve(jacobians, at=Valuation(inputs, at.state)).passed_on
+
+    ahead, behind = passed_on(step) - jacobians.passed_on, jacobians.passed_on - passed_on(-step)
+    return receiving(at.network) @ _without_jumps(ahead, behind) / step
+
+
+def _groups_apart(depends: Sparse) -> Index:
+    """A group for each unknown, such that no claim depends on two of one group."""
+    together = sparse.triu(depends.T @ depends, k=1)
+    colours = nx.greedy_color(nx.Graph(zip(*np.array(together.nonzero()).tolist(), strict=True)))
+    group = np.zeros(depends.shape[1], dtype=np.intp)
+    group[list(colours)] = list(colours.values())
+    return group
+
+
+def _without_jumps(ahead: Sparse, behind: Sparse) -> Sparse:
+    """The harmonic mean: a central difference where the two agree, and no spike at a kink."""
+    mean = ahead.multiply(behind).maximum(0).tocoo()
+    if mean.nnz:
+        mean.data = ratio(2 * mean.data, (ahead + behind)[mean.coords])
+    return mean.tocsr()
+
+
+@frozen(eq=False, slots=False)
+class ForeignDebts:
+    """The debts in volatile currencies, at one valuation. Most economies have none."""
+
+    columns: Columns
+    at: Valuation
+
+    @cached_property
+    def currencies(self) -> Index:
+        return np.flatnonzero(self.columns.has_volatile_debt)
+
+    @cached_property
+    def debts(self) -> Mask:
+        """Debts by those currencies."""
+        return np.asarray(self.columns.layout.debts.currency[:, None] == self.currencies)
+
+    @cached_property
+    def direct_effect(self) -> Jacobians:
+        """On a round, of a rise in each currency's log price, through those debts alone."""
+        each_member = sparse.csr_array(self.debts.repeat(self.at.state.shape[1], axis=0) * 1.0)
+        return Jacobians(self.at, len(self.currencies), face_price=each_member)
+
+    @cached_property
+    def inflow(self) -> Array:
+        """That effect on the next state, shaped (unknowns, batch, currencies)."""
+        return self._dense(self.direct_effect.next_state, len(self.at.state))
+
+    @cached_property
+    def shares(self) -> Array:
+        """Each currency's part of each sector's claims, shaped (sectors, batch, currencies)."""
+        owed = self._dense(self.direct_effect.claims, self.at.network.sectors)
+        return ratio(owed, self.at.claims[..., None])
+
+    def exposure(self, response: Array, sectors: Index) -> Array:
+        """To each currency per yearly deviation, for sectors whose assets respond so to inflows."""
+        elasticity = np.einsum("ubc,ubs->cbs", self.inflow, response) - self.shares[sectors].T
+        volatility = self.columns.currency_volatility[self.currencies, :, None]
+        return np.asarray(elasticity * volatility).reshape(len(self.currencies), -1)
+
+    def slopes(
+        self, seed: Jacobians, hessians: list[Sparse], response: Array, sectors: Index, moves: Array
+    ) -> Array:
+        """How that elasticity, summed over each sector's `moves` in the currencies, changes.
+
+        It is shaped (the seed's directions, sectors), for a single economy and a fixed response.
+        """
+        lines, claims = self.columns.layout.debts, self.at.claims[sectors, 0]
+        total = np.zeros((seed.directions, len(sectors)))
+        for at, (hessian, move) in enumerate(zip(hessians, moves, strict=True)):
+            owed = lines.by_owner @ seed.times(column(self.debts[:, at]), seed.default_free)
+            share = owed - seed.times(self.shares[:, :, at], seed.claims)
+            total += (hessian.T @ response - ratio(share[sectors].T.toarray(), claims)) * move
+        return total
+
+    def _dense(self, change: Sparse, rows: int) -> Array:
+        shape = rows, self.at.state.shape[1], len(self.currencies)
+        return np.asarray(change.toarray()).reshape(shape)
 
 
 @frozen(eq=False, slots=False)

@@ -1,26 +1,28 @@
 """The accounting identities, checked on a solution's own tables."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from attrs import frozen
+from attrs import evolve, frozen
 from numpy.typing import ArrayLike
 
 from macrofin.arrays import Array, Index, ratio
 from macrofin.display.blocks import Block, Paragraph
 from macrofin.display.frames import grid
 from macrofin.display.result import Result
+from macrofin.engine.jacobians import jacobian
 from macrofin.engine.linear import Resolvent
-from macrofin.engine.round_slopes import jacobian
-from macrofin.engine.solution import Solution, as_solution, solve, valuation_of
-from macrofin.identities.equivalents import equivalent_economy
 from macrofin.model import fields
 from macrofin.model.columns import Columns
-from macrofin.model.economy import columns_in, with_columns
+from macrofin.model.declarations import scaled
+from macrofin.model.economy import Economy, columns_in, with_columns
 from macrofin.model.layout import NO_DEBT, connected_parts
+from macrofin.model.risks import CorrelationMatrix, FactorLoadings
+from macrofin.model.sectors import Sector
+from macrofin.results.solution import Solution, as_solution, solve, valuation_of
 from macrofin.simulation.result import Simulation
 
 
@@ -236,3 +238,38 @@ _IDENTITIES: dict[str, Callable[[_Books], Array]] = {
     "bounds": _bounds,
     "certainty": _certainty,
 }
+
+
+def equivalent_economy(economy: Economy, scale: float) -> Economy:
+    """The economy with all money times `scale`, new names for its sectors, and lists reversed."""
+    name = {sector.name: f"{sector.name}'" for sector in economy.sectors}
+
+    def lines(old: Mapping[str, Any]) -> dict[str, Any]:
+        return {key: scaled(old[key], scale) for key in reversed(list(old))}
+
+    def sector(old: Sector) -> Sector:
+        sides = {"assets": lines(old.assets), "debts": lines(old.debts)}
+        return scaled(old, scale, name=name[old.name], **sides)
+
+    risk = name | {
+        f"{s.name}.{a}": f"{name[s.name]}.{a}" for s in economy.sectors for a in s.assets
+    }
+    correlation = economy.correlation
+    if isinstance(correlation, CorrelationMatrix):
+        correlation = evolve(correlation, names=[risk.get(old, old) for old in correlation.names])
+    elif isinstance(correlation, FactorLoadings):
+        rows = correlation.loadings.items()
+        correlation = FactorLoadings({risk.get(old, old): row for old, row in rows})
+    return evolve(
+        economy,
+        sectors=[sector(old) for old in reversed(economy.sectors)],
+        holdings=[
+            scaled(link, scale, holder=name[link.holder], issuer=name[link.issuer])
+            for link in reversed(economy.holdings)
+        ],
+        guarantees=[
+            scaled(link, scale, guarantor=name[link.guarantor], debtor=name[link.debtor])
+            for link in reversed(economy.guarantees)
+        ],
+        correlation=correlation,
+    )

@@ -3,9 +3,9 @@
 import pandas as pd
 
 from macrofin.display.result import table_with_notes
-from macrofin.engine.solution import Solution, as_solution
 from macrofin.errors import unknown
 from macrofin.model.economy import columns_in
+from macrofin.results.solution import Solution, as_solution
 
 
 def flow_of_funds(

@@ -3,6 +3,7 @@
 import codecs
 import logging
 import os
+import re
 import shutil
 import uuid
 from collections.abc import Iterator
@@ -14,11 +15,9 @@ from pathlib import Path
 
 from macrofin.display.blocks import visible
 from macrofin.errors import InputError
-from macrofin.io.code_pages import western_code_page
 from macrofin.model.fields import shown
 
 MOST_BYTES = 256 * 2**20
-
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -26,8 +25,21 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-
 PathLike = str | os.PathLike[str]
+# The accented letters of each language that the code page serves.
+_ALPHABETS = [
+    "àâæçéèêëîïôœùûüÿ",  # French
+    "äöüßé",  # German
+    "áéíñóúüàèòçï",  # Spanish, Catalan and Italian
+    "áàâãçéêíóôõú",  # Portuguese
+    "àèéìòù",  # Italian
+    "åäæöøé",  # Scandinavian
+    "áðéíóúýþæö",  # Icelandic
+    "éèëïöü",  # Dutch
+    "šžåäõöü",  # Finnish and Estonian
+    "šžáâäçéëíîóôöúüý",  # the letters that Central Europe's code page writes with the same bytes
+]
+_SYMBOLS = "£€¥°§©®±×·µºª«»‘’“”„–—…•™‰²³¼½¾¿¡´\xa0"  # noqa: RUF001
 
 
 def as_path(path: PathLike) -> Path:
@@ -137,3 +149,33 @@ def announce_backup(path: Path, backup: Path) -> Path:
     told = f"{path} held things that it no longer does. What it was is kept in {backup}."
     logging.getLogger("macrofin").warning(visible(told))
     return backup
+
+
+def western_code_page(content: bytes) -> str:
+    """The page's name, if every line reads as a Western language in it."""
+    for number, line in enumerate(content.splitlines(), start=1):
+        if not line.isascii() and not _reads_as_western(line):
+            raise InputError(
+                f"line {number} is not UTF-8, and its code page cannot be told; save the file as "
+                "UTF-8, or give its encoding, such as cp1252 for Western Europe, cp1250, cp1251 "
+                "or gbk"
+            )
+    return "cp1252"
+
+
+def _reads_as_western(line: bytes) -> bool:
+    """Other code pages, read as this one, give runs of accents, or symbols inside words."""
+    try:
+        text = line.decode("cp1252")
+    except UnicodeDecodeError:
+        return False
+    if re.search("[a-z][ŠŽ]", text):  # the è of DOS, and the ä and é of an old Mac
+        return False
+    text = text.lower()
+    if re.search("[à-ÿ]{4}|[a-zà-ÿ][£¥°§©®±µ²³¼½¾¿¡][a-zà-ÿ]|ã[¡-¿]", text):
+        return False
+    for word in set(re.findall(r"[^\x00-\x40\x5b-\x60\x7b-\x7f]+", text)):
+        accents = {letter for letter in word if letter > "\x7f" and letter not in _SYMBOLS}
+        if accents and not any(accents <= set(alphabet) for alphabet in _ALPHABETS):
+            return False
+    return True

@@ -8,8 +8,7 @@ from typing import Annotated, Any, NamedTuple, TypeVar, Union, get_args, get_ori
 import attrs
 
 from macrofin.errors import InputError, located
-from macrofin.model.fields import AMOUNT, Check, Range, optional
-from macrofin.model.frozen_map import FrozenMap
+from macrofin.model.fields import AMOUNT, Check, FrozenMap, Range, optional
 
 T = TypeVar("T")
 

@@ -18,8 +18,7 @@ from macrofin.model.columns import Columns, Sectors, fields_in, read_columns
 from macrofin.model.consistency import check_links, check_numbers, check_size
 from macrofin.model.declarations import scaled
 from macrofin.model.factors import factors_of
-from macrofin.model.fields import HORIZON, RATE
-from macrofin.model.frozen_map import FrozenMap, joined
+from macrofin.model.fields import HORIZON, RATE, FrozenMap, joined
 from macrofin.model.layout import lay_out
 from macrofin.model.links import Guarantee, Holding
 from macrofin.model.risks import Correlation, Currency

@@ -10,8 +10,7 @@ from macrofin.arrays import first_where
 from macrofin.errors import InputError, located
 from macrofin.model import fields
 from macrofin.model.declarations import checked
-from macrofin.model.fields import CORRELATION, Flag, Names, Positive, Volatility
-from macrofin.model.frozen_map import FrozenMap
+from macrofin.model.fields import CORRELATION, Flag, FrozenMap, Names, Positive, Volatility
 
 ROUNDING = 1e-9  # what typed decimals may be off by, in sums that should not pass 1
 

@@ -4,8 +4,7 @@ from macrofin.plot.curves import asset_distribution, guarantee_curve, spread_cur
 from macrofin.plot.graph import network
 from macrofin.plot.loss_flows import flows
 from macrofin.plot.matrices import exposures
-from macrofin.plot.paths import capital_over_time
-from macrofin.plot.shocks import balance_sheets, bearers, rounds
+from macrofin.plot.shocks import balance_sheets, bearers, capital_over_time, rounds
 from macrofin.plot.spreads import market_spreads
 from macrofin.plot.tables import risk_over_time, sweep_lines, sweep_map
 from macrofin.plot.uncertainty import (

@@ -8,15 +8,15 @@ import numpy as np
 
 from macrofin.arrays import Array
 from macrofin.display import numbers
-from macrofin.engine.findings import probability_terms
-from macrofin.engine.indicators import indicator
-from macrofin.engine.solution import Solution, valuation_of
 from macrofin.engine.valuation import Valuation
 from macrofin.errors import InputError
 from macrofin.model import fields
 from macrofin.model.economy import columns_in
 from macrofin.plot import style
 from macrofin.pricing import options
+from macrofin.results.findings import probability_terms
+from macrofin.results.indicators import indicator
+from macrofin.results.solution import Solution, valuation_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

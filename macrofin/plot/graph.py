@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from macrofin.display.blocks import FIGURE_SIZE, row_label
-from macrofin.engine.findings import PUBLIC, kinds_in, most_endangered, probability_terms
-from macrofin.engine.solution import Solution, as_solution
-from macrofin.engine.totals import NO_GROUP
 from macrofin.model import fields
 from macrofin.model.economy import columns_in
 from macrofin.plot import style
+from macrofin.results.findings import PUBLIC, kinds_in, most_endangered, probability_terms
+from macrofin.results.solution import Solution, as_solution
+from macrofin.results.tables import NO_GROUP
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

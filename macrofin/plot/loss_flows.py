@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from macrofin.display import numbers
-from macrofin.engine.findings import called, kinds_in
 from macrofin.errors import InputError
 from macrofin.model import fields
 from macrofin.model.sectors import EQUITY
 from macrofin.plot import style
+from macrofin.results.findings import called, kinds_in
 from macrofin.sensitivity.attribution import Attribution, borne_losses
 
 if TYPE_CHECKING:

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from macrofin.display import numbers
 from macrofin.display.blocks import FIGURE_SIZE, row_label, visible
 from macrofin.display.frames import format_of, heading_of
-from macrofin.engine.findings import probability_terms
+from macrofin.results.findings import probability_terms
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

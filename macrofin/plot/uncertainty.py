@@ -9,10 +9,10 @@ import numpy as np
 from macrofin.display import numbers
 from macrofin.errors import InputError, unknown
 from macrofin.model import fields
-from macrofin.model.study import BASE
 from macrofin.plot import style
 from macrofin.simulation.distribution import LossDistribution
 from macrofin.sovereign.sustainability.result import ALL_POLICIES, SHOCK, Sustainability
+from macrofin.stress.study import BASE
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -7,12 +7,12 @@ import pandas as pd
 
 from macrofin.display.progress import working
 from macrofin.display.result import table_with_notes
-from macrofin.engine.solution import solve
 from macrofin.errors import InputError, located
 from macrofin.model import fields
 from macrofin.model.economy import Economy, Shock, columns_in
-from macrofin.model.scenario import callables, flattened
-from macrofin.policy.policies import VolatilityLimit
+from macrofin.results.solution import solve
+from macrofin.shocks.interface import callables, flattened
+from macrofin.shocks.policies import VolatilityLimit
 
 NO_POLICY = "none"
 

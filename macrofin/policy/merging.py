@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 from attrs import evolve
 
-from macrofin.engine.solution import Solution, solve
 from macrofin.errors import InputError, listing
 from macrofin.model import fields
 from macrofin.model.declarations import money_in, scaled
@@ -16,7 +15,8 @@ from macrofin.model.economy import Economy, columns_in
 from macrofin.model.links import Guarantee, Holding
 from macrofin.model.risks import Correlation, CorrelationMatrix, FactorLoadings
 from macrofin.model.sectors import EQUITY, Sector
-from macrofin.stress.trades import holdings_at_value
+from macrofin.results.solution import Solution, solve
+from macrofin.shocks.cash import holdings_at_value
 
 
 def merge_sectors(

@@ -10,7 +10,7 @@ from macrofin.arrays import ratio
 from macrofin.display.result import table_with_notes
 from macrofin.model import fields
 from macrofin.model.economy import Economy, columns_in
-from macrofin.model.market_shocks import HorizonChange
+from macrofin.shocks.prices import HorizonChange
 from macrofin.stress.sweeps import sweep
 
 _DISCOUNTED = (

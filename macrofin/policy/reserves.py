@@ -10,16 +10,16 @@ from macrofin.display import words
 from macrofin.display.blocks import Block, Paragraph
 from macrofin.display.progress import working
 from macrofin.display.result import Result, noted
-from macrofin.engine.batches import solved
-from macrofin.engine.indicators import indicator
-from macrofin.engine.solution import solve, valuation_of
+from macrofin.engine.equilibrium import solved
 from macrofin.engine.valuation import Valuation
 from macrofin.errors import InputError
 from macrofin.model import fields
 from macrofin.model.economy import Economy, columns_in, notes_on
-from macrofin.model.targets import choose_lines
-from macrofin.policy.policies import RESERVES, ContingentReserves
+from macrofin.model.layout import choose_lines
 from macrofin.pricing.layers import Layers
+from macrofin.results.indicators import indicator
+from macrofin.results.solution import solve, valuation_of
+from macrofin.shocks.policies import RESERVES, ContingentReserves
 
 _LEVEL = fields.Range(1e-9, 1 - 1e-15, "above 0 and below 1", is_fraction=True)
 _MOST = 1000  # times the sector's size

@@ -5,8 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from macrofin.arrays import SPECK, Array, patch, ratio
-from macrofin.pricing.bands import Band
-from macrofin.pricing.layers import Layers
+from macrofin.pricing.layers import Band, Layers
 from macrofin.pricing.options import (
     GAUSS_NODES,
     GAUSS_WEIGHTS,

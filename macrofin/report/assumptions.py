@@ -9,19 +9,18 @@ import pandas as pd
 from macrofin.display import numbers, words
 from macrofin.display.blocks import Block, Folded, Grid, Paragraph
 from macrofin.display.frames import grid
-from macrofin.engine.solution import Solution
-from macrofin.engine.statements import MOST_ACCOUNTS
 from macrofin.identities.checks import check_identities
 from macrofin.io.studies.as_tables import to_tables
 from macrofin.model.declarations import declarations
 from macrofin.model.economy import Economy, columns_in
 from macrofin.model.fields import Range
 from macrofin.model.links import Guarantee, Holding
-from macrofin.model.provenance import assumption_blocks, reconciliation_blocks
 from macrofin.model.risks import Currency
 from macrofin.model.sectors import Asset, Debt, Sector
-from macrofin.model.study import Study
+from macrofin.results.solution import Solution
+from macrofin.results.statements import MOST_ACCOUNTS
 from macrofin.sensitivity.loops import loop_gain
+from macrofin.stress.study import Study, assumption_blocks, reconciliation_blocks
 
 _KEYS = {
     "sectors": ["sector"],

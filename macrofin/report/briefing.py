@@ -9,8 +9,8 @@ from attrs import evolve, field, frozen
 
 from macrofin.display.blocks import FIGURE_SIZE, Block, Paragraph
 from macrofin.display.result import Result, blocks_of
-from macrofin.engine.solution import Comparison
 from macrofin.model.economy import Economy
+from macrofin.results.solution import Comparison
 
 MOST_PICTURED = 8  # scenarios, or losses
 

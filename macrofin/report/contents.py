@@ -6,32 +6,30 @@ import numpy as np
 from attrs import evolve
 
 from macrofin import plot
-from macrofin.calibration.spreads.fit import SpreadModel
+from macrofin.calibration.spreads import SpreadModel
 from macrofin.display.blocks import Paragraph
 from macrofin.display.result import Result
-from macrofin.engine.solution import Comparison, Solution
-from macrofin.engine.trace import Trace
+from macrofin.feedback.spiral import Spiral
 from macrofin.report.assumptions import stated
-from macrofin.report.attribution import attribution_briefing
 from macrofin.report.briefing import Briefing, Picture, as_printed, notes_of, page_with_notes
 from macrofin.report.scenarios import (
+    attribution_briefing,
     comparison_briefing,
     path_briefing,
     solution_briefing,
     study_briefing,
 )
 from macrofin.report.simulations import simulation_briefing, simulations_briefing
-from macrofin.report.sovereigns import sovereigns_briefing
-from macrofin.report.sustainability import sustainability_briefing
+from macrofin.report.sovereigns import sovereigns_briefing, sustainability_briefing
+from macrofin.results.solution import Comparison, Solution
+from macrofin.results.trace import Trace
 from macrofin.sensitivity.attribution import Attribution
 from macrofin.simulation.distribution import LossDistribution
-from macrofin.simulation.result import Simulation
-from macrofin.simulation.scenarios import Simulations
+from macrofin.simulation.result import Simulation, Simulations
 from macrofin.simulation.vulnerable_guarantee import GuaranteeValue, terms_of
 from macrofin.sovereign.fiscal.valuation import SovereignValue
 from macrofin.sovereign.sustainability.result import Sustainability
-from macrofin.stress.feedback import Spiral
-from macrofin.stress.projection import Projection
+from macrofin.stress.paths import Projection
 from macrofin.stress.scenarios import StudyRun
 
 

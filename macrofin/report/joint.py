@@ -9,12 +9,12 @@ from attrs import field, frozen
 
 from macrofin.display.blocks import Block, Heading
 from macrofin.display.result import Result, data_of
-from macrofin.engine.solution import Solution
 from macrofin.errors import InputError, located
 from macrofin.model import fields
 from macrofin.model.economy import Economy
 from macrofin.report.briefing import Briefing
 from macrofin.report.summary import summary_of
+from macrofin.results.solution import Solution
 
 
 def reportable(result: object) -> Result | pd.DataFrame:

@@ -9,12 +9,18 @@ from macrofin import plot
 from macrofin.display import numbers, words
 from macrofin.display.blocks import Block, Heading, Paragraph
 from macrofin.display.result import blocks_of
-from macrofin.engine.findings import probability_terms
-from macrofin.model.study import BASE
 from macrofin.report.assumptions import JOINT, assumptions_of, stated
 from macrofin.report.briefing import MOST_PICTURED, Briefing, Picture, as_printed, page_with_notes
-from macrofin.simulation.result import LEVEL, Simulation, cautions_on, independence_in, losses_in
-from macrofin.simulation.scenarios import Simulations
+from macrofin.results.findings import probability_terms
+from macrofin.simulation.result import (
+    LEVEL,
+    Simulation,
+    Simulations,
+    cautions_on,
+    independence_in,
+    losses_in,
+)
+from macrofin.stress.study import BASE
 
 
 def simulation_briefing(run: Simulation) -> Briefing:

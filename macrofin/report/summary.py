@@ -10,12 +10,11 @@ from attrs import evolve
 from macrofin.display import numbers, words
 from macrofin.display.blocks import Block, Heading, Paragraph
 from macrofin.display.frames import grid
-from macrofin.engine.findings import PUBLIC, capital_of, most_endangered
-from macrofin.engine.impact import Impact
-from macrofin.engine.solution import has_feedback, impact_of
 from macrofin.model.economy import Economy, columns_in
-from macrofin.model.study import BASE
 from macrofin.report.briefing import Briefing, Case, opening_of
+from macrofin.results.findings import PUBLIC, Impact, capital_of, kinds_in, most_endangered
+from macrofin.results.solution import Comparison, has_feedback, impact_of
+from macrofin.stress.study import BASE
 
 _LONGEST_DESCRIPTIONS = 500  # characters
 _HEADERS = {
@@ -25,6 +24,19 @@ _HEADERS = {
     "leverage_ratio": "Net worth / assets",
     "shortfall": "Capital shortfall",
     "cost_to_government": "Cost of the state's guarantees",
+}
+_FIGURES = {
+    "sectors": [
+        "net_worth",
+        "capital_ratio",
+        "leverage_ratio",
+        "shortfall",
+        "default_probability",
+        "total_assets",
+        "equity",
+    ],
+    "debts": ["value", "spread"],
+    "guarantees": ["value", "promised"],
 }
 
 
@@ -213,3 +225,23 @@ def _described(cases: Mapping[str, Case]) -> list[Paragraph]:
     others = {name: x.description for name, x in cases.items() if x.description and name != worst}
     told = words.sentences(*(f"“{name}”: {each}" for name, each in others.items()))
     return [Paragraph(told, lead="The other cases")] * (0 < len(told) <= _LONGEST_DESCRIPTIONS)
+
+
+def changes_in(comparison: Comparison) -> dict[str, pd.DataFrame]:
+    """The three tables' main figures. Sectors come most endangered first, with their kinds."""
+    tables = {}
+    for name, figures in _FIGURES.items():
+        before, after = (getattr(x, name) for x in (comparison.base, comparison.solution))
+        rows = most_endangered(after) if name == "sectors" else after.index
+        rows = rows.append(before.index.difference(rows, sort=False))
+        shown = [figure for figure in figures if figure in before or figure in after]
+        before, after = (side.reindex(index=rows, columns=shown) for side in (before, after))
+        columns: dict[str, pd.Series] = {}
+        for figure in shown:
+            old, new = before[figure], after[figure]
+            change = new.where(new != old, 0) - old.where(new != old, 0)  # both may be infinite
+            columns |= {f"base_{figure}": old, f"shocked_{figure}": new, f"{figure}_change": change}
+        tables[name] = pd.DataFrame(columns, rows)
+    kinds = kinds_in(comparison.solution.economy).combine_first(kinds_in(comparison.base.economy))
+    tables["sectors"].insert(0, "kind", kinds)
+    return tables

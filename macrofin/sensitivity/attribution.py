@@ -1,5 +1,7 @@
 """Where a shock's effect came from, and who bears it."""
 
+import heapq
+from functools import partial
 from itertools import islice
 
 import numpy as np
@@ -12,19 +14,20 @@ from macrofin.display.blocks import Block, Paragraph
 from macrofin.display.frames import grid
 from macrofin.display.progress import working
 from macrofin.display.result import Result, noted
-from macrofin.engine.indicators import indicator, named_rows
-from macrofin.engine.solution import Solution, as_solution, solve, valuation_of, valued
-from macrofin.engine.trace import carried_over, rounds_from
-from macrofin.engine.valuation import Valuation, state_of
-from macrofin.errors import InputError
+from macrofin.engine.valuation import Valuation, holding_values, state_of
+from macrofin.errors import InputError, listing
 from macrofin.model import fields
+from macrofin.model.economy import Economy, columns_in
 from macrofin.model.sectors import EQUITY
-from macrofin.sensitivity.loss_paths import largest_paths
-from macrofin.sensitivity.repayments import repayment_notes
+from macrofin.results.indicators import indicator
+from macrofin.results.solution import Solution, as_solution, solve, valuation_of, valued
+from macrofin.results.tables import named_rows
+from macrofin.results.trace import carried_over, rounds_from
+from macrofin.shocks.prices import RateChange
 
 _STAGED = ("total_assets", "equity", "debt_value", "guarantees_written")
-
 _AS_IN_FINDINGS = {"first_round": "second_round", "feedback": "later_rounds"}
+_EXPLORED_PER_PATH = 50
 
 
 @frozen(eq=False, repr=False)
@@ -202,3 +205,81 @@ def _bearers(solution: Solution, base: Solution) -> pd.DataFrame:
     }
     table = pd.concat(parts, names=["bearer"]).rename("loss").reset_index()
     return table[["loss"]].set_axis(named_rows(dict(table.iloc[:, :3].items())))
+
+
+def _links(at: Valuation, solution: Solution, base: Solution) -> pd.Series:
+    """The loss that has crossed from each sector to each other one, between the base and `at`."""
+    layout, before = columns_in(solution.economy).layout, valuation_of(base)
+    holdings, guarantees = layout.holdings, layout.guarantees
+    carried = partial(carried_over, valued(base), valued(solution))
+    # A change in the rate moves a marked debt's amounts, those held too, and not their price.
+    years = np.nan_to_num(columns_in(solution.economy).debt_duration)
+    repricing = np.exp(years * (base.economy.rate - solution.economy.rate))
+    old_prices = (
+        carried("sectors", before.equity, 0.0),
+        carried("debts", before.inputs.default_free, 0.0),
+        carried("debts", before.inputs.face_price, 0.0) / repricing,
+        carried("debts", before.debt_price, 1.0),
+    )
+    new_prices = at.equity, at.inputs.default_free, at.inputs.face_price, at.debt_price
+    held = holding_values(holdings, *old_prices) - holding_values(holdings, *new_prices)
+    promised = carried("guarantees", before.promised, 0.0)
+    honoured = carried("guarantees", before.honoured, 1.0)
+    debtor = layout.debts.owner[guarantees.debt]
+    # A dearer guarantee hurts its guarantor, and a weaker guarantor hurts the debtor's creditors.
+    losses = [held, (at.promised - promised) * honoured, at.promised * (honoured - at.honoured)]
+    sources = np.concatenate([holdings.issuer, debtor, guarantees.guarantor])
+    targets = np.concatenate([holdings.holder, guarantees.guarantor, debtor])
+    return pd.Series(np.concatenate(losses)[:, 0]).groupby([sources, targets]).sum()
+
+
+def largest_paths(
+    direct: Valuation, solution: Solution, base: Solution, count: int
+) -> pd.DataFrame:
+    """Rank paths, taking it that a sector passes on all its losses in the same proportions."""
+    names = columns_in(solution.economy).layout.names
+    # A derived volatility's change reaches a sector by no one link, so it starts a path there.
+    direct = Valuation(valuation_of(solution).inputs, direct.state)
+    first, total = _links(direct, solution, base), _links(valuation_of(solution), solution, base)
+    source, target = (total.index.get_level_values(level).to_numpy(np.intp) for level in (0, 1))
+    received = np.bincount(target, first.abs() + (total - first).abs(), len(names))
+    passed_on = ratio((total - first).to_numpy(), received[source])
+    starts = np.searchsorted(source, np.arange(len(names) + 1))
+    smallest = 1e-9 * first.abs().max()
+
+    queue = [(-abs(loss), pair, loss) for pair, loss in first.items() if abs(loss) > smallest]
+    heapq.heapify(queue)
+    found: list[tuple[str, int, float]] = []
+    while queue and len(found) < _EXPLORED_PER_PATH * count:
+        _, path, loss = heapq.heappop(queue)
+        found.append((" -> ".join(names[at] for at in path), len(path) - 1, loss))
+        for link in range(starts[path[-1]], starts[path[-1] + 1]):
+            if abs(onward := abs(loss) * passed_on[link]) > smallest:
+                heapq.heappush(queue, (-abs(onward), (*path, target[link]), onward))
+    found.sort(key=lambda row: -abs(row[2]))
+    table = pd.DataFrame(found[:count], columns=["path", "links", "loss"])
+    return table.astype({"links": int, "loss": float}).set_index("path")
+
+
+def repayment_notes(solution: Solution, base: Solution) -> tuple[str, ...]:
+    """A note on the sectors whose own assets and whose debts have both shrunk since the base."""
+    repriced = RateChange(to=solution.economy.rate)(base.economy)
+    before = _amounts(repriced)
+    has_shrunk = (_amounts(solution.economy).loc[before.index] < before * (1 - 1e-9)).all(axis=1)
+    if not has_shrunk.any():
+        return ()
+    return (
+        f"The debts of {listing(before.index[has_shrunk])} have shrunk along with own assets. "
+        "Whatever was repaid counts as a loss here, though creditors were paid it; the change in "
+        "net worth leaves it out.",
+    )
+
+
+def _amounts(economy: Economy) -> pd.DataFrame:
+    columns = columns_in(economy)
+    layout = columns.layout
+    amounts = {
+        "assets": layout.assets.by_owner @ columns.asset_value[:, 0],
+        "debts": layout.debts.by_owner @ columns.principal[:, 0],
+    }
+    return pd.DataFrame(amounts, layout.index)

@@ -12,13 +12,13 @@ from macrofin.display import numbers
 from macrofin.display.blocks import Block, Paragraph
 from macrofin.display.frames import grid
 from macrofin.display.result import Result, noted
-from macrofin.engine.findings import BANK, called, kinds_in
 from macrofin.engine.fixed_point import Box, iterate
 from macrofin.engine.linear import scale_columns, scale_rows
-from macrofin.engine.solution import Solution, solve, valuation_of
 from macrofin.errors import ConvergenceError, InputError, listing
 from macrofin.model.economy import Economy, Shock, columns_in
-from macrofin.sensitivity.repayments import repayment_notes
+from macrofin.results.findings import BANK, called, kinds_in
+from macrofin.results.solution import Solution, solve, valuation_of
+from macrofin.sensitivity.attribution import repayment_notes
 
 
 @frozen(eq=False, repr=False)

@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 
 from macrofin.arrays import Array, Index
-from macrofin.engine.indicators import named_rows
 from macrofin.engine.jacobians import passes_on
-from macrofin.engine.solution import Solution, valuation_of
 from macrofin.model.economy import columns_in
 from macrofin.model.sectors import EQUITY
 from macrofin.pricing.slopes import call_slopes, gamma, layer_slopes
+from macrofin.results.solution import Solution, valuation_of
+from macrofin.results.tables import named_rows
 
 
 def greeks(solution: Solution) -> pd.DataFrame:

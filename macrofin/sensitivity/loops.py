@@ -12,9 +12,9 @@ from macrofin.display import numbers
 from macrofin.display.blocks import Block, Paragraph
 from macrofin.display.frames import grid
 from macrofin.display.result import Result
-from macrofin.engine.round_slopes import jacobian
-from macrofin.engine.solution import Solution, valuation_of
+from macrofin.engine.jacobians import jacobian
 from macrofin.model.economy import columns_in
+from macrofin.results.solution import Solution, valuation_of
 
 _LARGEST_DENSE = 200
 

@@ -6,13 +6,14 @@ from attrs import evolve
 
 from macrofin.arrays import Array
 from macrofin.display.progress import working
-from macrofin.engine.batches import chunks, solved
-from macrofin.engine.findings import BANK, PUBLIC
-from macrofin.engine.indicators import INDICATORS, row_index
-from macrofin.engine.solution import solve, valuation_of
+from macrofin.engine.equilibrium import chunks, solved
 from macrofin.engine.valuation import Valuation
 from macrofin.model import fields
 from macrofin.model.economy import Economy, columns_in
+from macrofin.results.findings import BANK, PUBLIC
+from macrofin.results.indicators import INDICATORS
+from macrofin.results.solution import solve, valuation_of
+from macrofin.results.tables import row_index
 from macrofin.sensitivity.attribution import outside_shares
 
 

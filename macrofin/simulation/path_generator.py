@@ -10,7 +10,7 @@ from scipy.sparse.linalg import LinearOperator, lsqr
 from macrofin.arrays import Array, column
 from macrofin.display import words
 from macrofin.engine.equilibrium import Search, at_given_volatility
-from macrofin.engine.inputs import Inputs, inputs_of
+from macrofin.engine.network import Inputs, inputs_of
 from macrofin.engine.valuation import Valuation
 from macrofin.errors import InputError, listing
 from macrofin.model.broadcasting import by_sector
@@ -18,7 +18,7 @@ from macrofin.model.columns import Columns
 from macrofin.model.economy import Economy, columns_in
 from macrofin.model.factors import Factors, asset_moves, asset_variances, currency_moves, factors_of
 from macrofin.model.fields import CORRELATION, NUMBER, RATE
-from macrofin.model.rates import GaussianRate, ShortRate, discounts
+from macrofin.simulation.short_rates import GaussianRate, ShortRate, discounts
 
 _LONG_TAIL = 2.0  # a deviation of logs
 _MOST_NAMED = 5

@@ -9,26 +9,29 @@ import numpy as np
 
 from macrofin.calibration.real_world import premium_of
 from macrofin.engine.equilibrium import Search
-from macrofin.engine.indicators import rows_of
 from macrofin.engine.parallel import in_order
-from macrofin.engine.solution import solve
 from macrofin.model import fields
 from macrofin.model.cautions import NOTHING_DERIVED
 from macrofin.model.economy import Economy, columns_in, notes_on
-from macrofin.model.frozen_map import FrozenMap
-from macrofin.model.market_shocks import RateChange
-from macrofin.model.rates import CIRRate, GaussianRate, bond_yield
-from macrofin.simulation.averages import Averages
-from macrofin.simulation.block_sums import Loss, block_sums_of
-from macrofin.simulation.chances import Sample
-from macrofin.simulation.distribution import LossDistribution
-from macrofin.simulation.losses import PORTFOLIO, SYSTEM, payouts_of, portfolio_of, system_of
+from macrofin.model.fields import FrozenMap
+from macrofin.results.indicators import rows_of
+from macrofin.results.solution import solve
+from macrofin.shocks.prices import RateChange
+from macrofin.simulation.block_sums import Averages, Loss, block_sums_of
+from macrofin.simulation.distribution import (
+    PORTFOLIO,
+    SYSTEM,
+    LossDistribution,
+    payouts_of,
+    portfolio_of,
+    system_of,
+)
 from macrofin.simulation.path_generator import path_generator_of
 from macrofin.simulation.result import DEFAULT_COLUMN, REAL_WORLD, RISK_NEUTRAL, Simulation
 from macrofin.simulation.sampling import Sampler, block_size, seed_of
-from macrofin.simulation.steering import steering_towards
-from macrofin.simulation.steering_notes import missed_ways, rough_estimates
-from macrofin.simulation.tables import TableMaker
+from macrofin.simulation.short_rates import CIRRate, GaussianRate, bond_yield
+from macrofin.simulation.steering import missed_ways, rough_estimates, steering_towards
+from macrofin.simulation.tables import Sample, TableMaker
 
 if TYPE_CHECKING:
     from distributed import Client

@@ -17,13 +17,13 @@ from macrofin.model.broadcasting import Numbers, as_table, broadcast_complete
 from macrofin.model.economy import Economy
 from macrofin.model.fields import AMOUNT, CORRELATION, HORIZON, RATE, VOLATILITY
 from macrofin.model.links import Guarantee
-from macrofin.model.rates import CIRRate, GaussianRate
 from macrofin.model.risks import refuse_indefinite
 from macrofin.model.sectors import Corporate
 from macrofin.pricing import options
 from macrofin.pricing.vulnerable import vulnerable_put
 from macrofin.simulation.run import PATHS, simulate
 from macrofin.simulation.sampling import seed_of
+from macrofin.simulation.short_rates import CIRRate, GaussianRate
 
 _PATHS = 200_000
 

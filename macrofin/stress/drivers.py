@@ -4,32 +4,92 @@ import re
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from datetime import date
 from functools import partial
-from typing import Any, NamedTuple, cast
+from typing import Annotated, Any, ClassVar, NamedTuple, cast
 
 import numpy as np
 import pandas as pd
-from attrs import frozen
+from attrs import field, frozen
 
 from macrofin.arrays import Array, first_where
-from macrofin.engine.solution import solve
 from macrofin.errors import InputError, listing, located, unknown
 from macrofin.model import fields
 from macrofin.model.broadcasting import as_floats
 from macrofin.model.dates import date_from_number, date_readings
+from macrofin.model.declarations import checked
 from macrofin.model.economy import Economy, Shock, columns_in, with_notes
-from macrofin.model.market_shocks import RateChange
+from macrofin.model.fields import Flag, Name, Names, Number
+from macrofin.model.layout import check_addressed, choose_lines
 from macrofin.model.names import letters_of, name_of
-from macrofin.model.paths import Driver, period_label
-from macrofin.model.shocks import AssetChange
-from macrofin.model.targets import choose_lines
-from macrofin.stress.spread_change import LEAST_SPREAD, with_spreads
+from macrofin.model.sectors import Kind
+from macrofin.results.solution import solve
+from macrofin.shocks.balance_sheets import AssetChange
+from macrofin.shocks.prices import LEAST_SPREAD, RateChange, with_spreads
 
+# As a spreadsheet or a column with blanks writes a year: 2027.0, or 2,027.
+_FORMATTED_NUMBER = re.compile(r"\d+[.,]0|2[.,\s][01]\d\d")
 _PERIOD_HEADERS = ("date", "month", "quarter", "period", "time", "year")  # the finest first
 _PART, _JOINS = re.compile(r"(?i)([qm]?)(\d\d?)"), {"q": " Q", "m": "-"}
 _LABELS = {12: "%Y", 3: "%Y Q%q"}  # by the months in a period
 _MOST_TURNS = 100
 _HIGHEST_FRACTION = 0.5  # few rates pass 50% a year, and few in percent stay below 0.5 for long
 _LOWEST_SPREAD = 1e-4  # a spread of 0 would take assets without end
+
+
+@frozen(field_transformer=checked)
+class Driver:
+    """What one column of a macro table moves, period by period.
+
+    Attributes:
+        column: Its header.
+        read_as: "index", a price that own assets move with; "growth", a yearly rate that is
+            compounded into own assets; or "yield", whose changes move the risk-free rate or, if
+            sectors are addressed, their spreads.
+        sector, kind, group: Whose assets or spreads move, as in `AssetFall`.
+        asset: Only the own asset of this name. Default: all.
+        debt: For a spread, the debt. Default: each sector's only one.
+        minus: For a yield, a column to take from it, such as a safe yield. Default: none.
+        elasticity: The change in the log of assets per change in the log of the column, or the
+            change in the rate or spread per change in the yield. Default 1.
+        percent: Whether growth rates and yields are in percent, and not fractions. Default: they
+            are, and a column that looks like fractions is refused.
+    """
+
+    type: ClassVar[str] = "driver"
+
+    column: Name
+    read_as: Annotated[str, fields.one_of("index", "growth", "yield")] = field(kw_only=True)
+    sector: Names | None = field(default=None, kw_only=True)
+    kind: Kind | None = field(default=None, kw_only=True)
+    group: Name | None = field(default=None, kw_only=True)
+    asset: Name | None = field(default=None, kw_only=True)
+    debt: Name | None = field(default=None, kw_only=True)
+    minus: Name | None = field(default=None, kw_only=True)
+    elasticity: Number = field(default=1.0, kw_only=True)
+    percent: Flag | None = field(default=None, kw_only=True)
+
+    def __attrs_post_init__(self) -> None:
+        moves_rate = self.read_as == "yield" and not (self.sector or self.kind or self.group)
+        if not moves_rate:
+            check_addressed(self.sector, self.kind, self.group)
+        is_idle = {
+            "asset": self.asset and moves_rate,
+            "debt": self.debt and (moves_rate or self.read_as != "yield"),
+            "minus": self.minus and self.read_as != "yield",
+            "percent": self.percent is not None and self.read_as == "index",
+        }
+        if idle := [name for name, given in is_idle.items() if given]:
+            what = (
+                "the risk-free rate" if moves_rate else f"a column that is read as {self.read_as!r}"
+            )
+            raise InputError(f"{idle[0]} has no effect for {what}")
+
+
+def period_label(period: object) -> str | int:
+    """A period as any file can hold it: a whole number, such as a year, or else text."""
+    text = fields.label(name_of(period), "each period")
+    if _FORMATTED_NUMBER.fullmatch(text):
+        text = re.sub(r"[.,]0$|\D", "", text)
+    return int(text) if text.isascii() and text.isdigit() else text
 
 
 @frozen(eq=False)

@@ -7,9 +7,9 @@ from attrs import frozen
 from macrofin.display.blocks import Block, Paragraph
 from macrofin.display.frames import grid
 from macrofin.display.result import Result
-from macrofin.engine.solution import Solution, solve
 from macrofin.errors import listing
 from macrofin.model.economy import Economy
+from macrofin.results.solution import Solution, solve
 
 _MONEY = ["total_assets", "discounted_barrier", "guarantees_received", "debt_value", "equity"]
 

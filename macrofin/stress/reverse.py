@@ -15,26 +15,20 @@ from macrofin.display.frames import grid
 from macrofin.display.progress import working
 from macrofin.display.result import Result, blocks_of, noted
 from macrofin.engine.equilibrium import Search
-from macrofin.engine.solution import Solution
 from macrofin.errors import InputError
+from macrofin.feedback.spiral import Runaway
 from macrofin.model import fields
 from macrofin.model.cautions import NOTHING_DERIVED
 from macrofin.model.columns import Columns
 from macrofin.model.economy import Economy, Shock, columns_in, notes_on
-from macrofin.model.scenario import callables
-from macrofin.model.shock_types import (
-    SizedShock,
-    line_field,
-    measure_of,
-    scaled_in_batch,
-    scaled_shock,
-)
+from macrofin.results.solution import Solution
+from macrofin.shocks.cash import Withdrawal
+from macrofin.shocks.interface import callables
+from macrofin.shocks.prices import SpreadChange
+from macrofin.shocks.sizes import SizedShock, line_field, measure_of, scaled_in_batch, scaled_shock
 from macrofin.stress.equilibria import Equilibria, equilibria
-from macrofin.stress.feedback import Runaway
 from macrofin.stress.most_plausible import MOST_DEVIATIONS, most_plausible
-from macrofin.stress.spread_change import SpreadChange
 from macrofin.stress.thresholds import Threshold, Watch, first_crossing
-from macrofin.stress.withdrawal import Withdrawal
 
 _SIZES = ("amount", "fraction", "by", "factor")
 _SHOCK_KEYS = ("type", "sector", "kind", "asset", "debt", "part", "currency", *_SIZES, "group")

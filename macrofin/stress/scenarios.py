@@ -11,16 +11,16 @@ from macrofin.display.blocks import Block, Heading, Paragraph
 from macrofin.display.frames import grid
 from macrofin.display.progress import working
 from macrofin.display.result import Result, blocks_of, noted
-from macrofin.engine.indicators import INDICATORS
-from macrofin.engine.solution import Comparison, Solution, solve
-from macrofin.engine.totals import headline_totals
 from macrofin.errors import located, unknown
+from macrofin.feedback.spiral import Spiral, before_feedback, spiral
 from macrofin.model import fields
 from macrofin.model.economy import Economy
-from macrofin.model.frozen_map import FrozenMap
-from macrofin.model.scenario import Scenario
-from macrofin.model.study import BASE, Study
-from macrofin.stress.feedback import Spiral, before_feedback, spiral
+from macrofin.model.fields import FrozenMap
+from macrofin.results.indicators import INDICATORS
+from macrofin.results.solution import Comparison, Solution, solve
+from macrofin.results.tables import headline_totals
+from macrofin.shocks.interface import Scenario
+from macrofin.stress.study import BASE, Study
 
 
 @frozen(eq=False, slots=False, repr=False)

@@ -15,10 +15,7 @@ from attrs import frozen
 
 from macrofin.arrays import Array, Index
 from macrofin.display.result import table_with_notes
-from macrofin.engine.batches import chunks, structure_of
-from macrofin.engine.equilibrium import Search
-from macrofin.engine.indicators import INDICATORS, named_rows, row_index, stacked_table
-from macrofin.engine.joint_equilibrium import find_equilibrium
+from macrofin.engine.equilibrium import Search, chunks, find_equilibrium, structure_of
 from macrofin.engine.parallel import in_order
 from macrofin.errors import InputError
 from macrofin.model import fields
@@ -26,8 +23,10 @@ from macrofin.model.cautions import cautions
 from macrofin.model.columns import Columns
 from macrofin.model.economy import Economy, Shock, columns_in, notes_on
 from macrofin.model.risks import Correlation
-from macrofin.model.scenario import callables
-from macrofin.model.shock_types import BuiltInShock, SizedShock, applied_in_batch, notes_of
+from macrofin.results.indicators import INDICATORS
+from macrofin.results.tables import named_rows, row_index, stacked_table
+from macrofin.shocks.interface import callables
+from macrofin.shocks.sizes import BuiltInShock, SizedShock, applied_in_batch, notes_of
 
 if TYPE_CHECKING:
     from distributed import Client

@@ -8,25 +8,24 @@ from attrs import field, frozen
 
 from macrofin.arrays import Array, Index, Mask, first_true
 from macrofin.display.frames import format_of
-from macrofin.engine.batches import chunks, solved
-from macrofin.engine.equilibrium import Search
-from macrofin.engine.indicators import (
-    capital_needed,
-    find_indicator,
-    indicator,
-    owners_of,
-    row_index,
-    rows_of,
-    with_indicator,
-)
+from macrofin.engine.equilibrium import Search, chunks, solved
 from macrofin.errors import InputError, listing, unknown
 from macrofin.model import fields
 from macrofin.model.columns import Columns
 from macrofin.model.declarations import checked
 from macrofin.model.economy import Economy, columns_in
 from macrofin.model.fields import Name, Names, Number
+from macrofin.model.layout import check_addressed, choose_sectors
 from macrofin.model.sectors import Kind
-from macrofin.model.targets import check_addressed, choose_sectors
+from macrofin.results.indicators import (
+    capital_needed,
+    find_indicator,
+    indicator,
+    owners_of,
+    rows_of,
+    with_indicator,
+)
+from macrofin.results.tables import row_index
 
 
 @frozen(field_transformer=checked)

@@ -51,7 +51,7 @@ def test_shares_so_worthless_that_their_value_underflows_bring_no_risk():
 
 def test_where_no_volatility_agrees_the_error_says_why(monkeypatch):
     """The sure firm's loan is safe or risky as the fund's volatility lifts its shares past it."""
-    monkeypatch.setattr("macrofin.engine.joint_equilibrium._ROUNDS", 20)
+    monkeypatch.setattr("macrofin.engine.equilibrium._ROUNDS", 20)
     sectors = [
         mf.Bank("fund", assets=mf.Asset(20, volatility=0.05), debts={"debt": 100}),
         mf.Corporate("firm", assets=70, volatility=0.0, debts={"loan": 80}),

@@ -2,10 +2,9 @@ import numpy as np
 from hypothesis import assume, given
 
 import macrofin as mf
-from macrofin.engine.jacobians import jacobians_in_state
-from macrofin.engine.round_slopes import jacobian, price_slopes
-from macrofin.engine.solution import valuation_of
+from macrofin.engine.jacobians import jacobian, jacobians_in_state, price_slopes
 from macrofin.engine.valuation import Valuation
+from macrofin.results.solution import valuation_of
 from macrofin.testing import economies
 
 

@@ -11,10 +11,10 @@ import pandas as pd
 from click.testing import CliRunner
 
 import macrofin as mf
-from macrofin.calibration.country.assumptions import Assumptions
 from macrofin.cli import main
+from macrofin.country.assumptions import Assumptions
 from macrofin.io.publishers import z1
-from macrofin.io.publishers.read_assumptions import read_assumptions
+from macrofin.io.publishers.read_accounts import read_assumptions
 from macrofin.io.tables.read_columns import Conventions
 from tests.invented_accounts import KEYS, accounts, series
 

@@ -5,7 +5,7 @@ import pandas as pd
 from attrs import evolve
 
 import macrofin as mf
-from macrofin.model.sizes import each_size
+from macrofin.shocks.sizes import each_size
 
 SHOCKS = [
     mf.AssetFall("firm", amount=15),

@@ -3,7 +3,7 @@
 import pandas as pd
 
 import macrofin as mf
-from macrofin.calibration.country.assumptions import DEFAULTS
+from macrofin.country.assumptions import DEFAULTS
 from tests.invented_accounts import country
 
 

@@ -8,9 +8,9 @@ import pytest
 from attrs import evolve
 
 import macrofin as mf
-from macrofin.model.provenance import Assumption
 from macrofin.report.joint import JointBriefing
-from macrofin.simulation.scenarios import Simulations
+from macrofin.simulation.result import Simulations
+from macrofin.stress.study import Assumption
 from tests.support import refused, ring
 
 read_excel = partial(pd.read_excel, engine="openpyxl")

@@ -137,7 +137,7 @@ def test_bad_requests(loop):
 @pytest.mark.parametrize("iterative", [False, True])
 def test_one_row_and_one_column_among_many_derived_volatilities(iterative, monkeypatch):
     if iterative:  # as in a network too large for the dense system, or for one block
-        monkeypatch.setattr("macrofin.sensitivity.total_derivatives._MOST_CELLS", 100)
+        monkeypatch.setattr("macrofin.sensitivity.exposures._MOST_CELLS", 100)
         monkeypatch.setattr("macrofin.engine.volatility._MOST_CELLS", 1000)
     names = [f"b{at}" for at in range(40)]
     economy = mf.Economy(

@@ -1,7 +1,7 @@
 import numpy as np
 from scipy.stats import multivariate_normal
 
-from macrofin.simulation.mixture import Aim, Event, Steering
+from macrofin.simulation.sampling import Aim, Event, Steering
 
 AXES = np.array([[0.6, 0], [0.8, 0], [0, 1]])
 AIMS = [

@@ -227,7 +227,7 @@ def test_memory_does_not_grow_with_paths(monkeypatch):
     monkeypatch.setattr("macrofin.simulation.sampling._LARGEST_BLOCK", 256)
     monkeypatch.setattr("macrofin.simulation.sampling._MOST_SETTLED_TOGETHER", 256)
     monkeypatch.setattr("macrofin.simulation.sampling._PIECES_IN_A_JOB", 2)
-    monkeypatch.setattr("macrofin.engine.batches._CELLS_IN_CACHE", 256 * 80)
+    monkeypatch.setattr("macrofin.engine.equilibrium._CELLS_IN_CACHE", 256 * 80)
     held = []
 
     class Watching(ThreadPoolExecutor):

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from macrofin.calibration.country import accounts as plain
+from macrofin.country import accounts as plain
 from macrofin.errors import InputError
 
 SIDES = {"ASS": plain.ASSETS, "LIAB": plain.LIABILITIES}

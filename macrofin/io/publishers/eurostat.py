@@ -8,11 +8,10 @@ from attrs import evolve
 from babel import Locale
 from babel.numbers import get_territory_currencies
 
-from macrofin.calibration.country import accounts as plain
+from macrofin.country import accounts as plain
 from macrofin.errors import InputError, listing, located
 from macrofin.io.publishers import esa
-from macrofin.io.publishers.choice import chosen, iso_code
-from macrofin.io.publishers.columns import year_ending, years_ending
+from macrofin.io.publishers.columns import chosen, iso_code, year_ending, years_ending
 from macrofin.io.tables.read_columns import Sheet, key_of
 from macrofin.io.tables.read_values import dates_of
 

@@ -1,27 +1,34 @@
-"""A country's accounts, from whichever publisher's file."""
+"""A country's accounts, from whichever publisher's file, and the assumptions given beside them."""
 
+import re
 from gzip import GzipFile
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 
 import pandas as pd
 
-from macrofin.calibration.country.accounts import COLUMNS, checked_rows
+from macrofin.country import accounts as plain
+from macrofin.country.accounts import COLUMNS, checked_rows
 from macrofin.display.progress import working
-from macrofin.errors import located
-from macrofin.io.disk import PathLike
-from macrofin.io.publishers.choice import YEAR, spellings
+from macrofin.errors import InputError, listing, located
+from macrofin.io.disk import PathLike, as_path
+from macrofin.io.publishers import esa
+from macrofin.io.publishers.columns import YEAR, chosen, complete, spellings
 from macrofin.io.publishers.downloads import opened, sifted, unpacking, whole
 from macrofin.io.publishers.eurostat import DIMENSIONS, is_eurostat, only_country, read_eurostat
-from macrofin.io.publishers.plain_table import read_plain_table
 from macrofin.io.publishers.z1 import read_z1
+from macrofin.io.studies.as_tables import REMARKS
 from macrofin.io.studies.shipped import locate
-from macrofin.io.tables.read_columns import Conventions, Sheet
-from macrofin.io.tables.read_table import only_table
+from macrofin.io.studies.toml_and_json import read_document
+from macrofin.io.tables.read_columns import Conventions, Sheet, key_of
+from macrofin.io.tables.read_table import find_column, only_table
 from macrofin.model import fields
 
 _EXPECTED = (*COLUMNS, *DIMENSIONS)
 _LARGE = 2**21  # bytes of text, beyond which only the lines that are wanted are read
+_OPTIONAL = ("counterparty", "country", "year", "unit")
+_COLUMNS = ("assumption", "value")
 
 
 @working("Reading")
@@ -92,3 +99,78 @@ def _table_in(content: bytes, how: Conventions) -> Sheet:
         copy = Path(folder, "table.csv")
         copy.write_bytes(content)
         return only_table(copy, how, _EXPECTED)
+
+
+def read_plain_table(sheet: Sheet, country: str | None, year: int | None) -> pd.DataFrame:
+    """The table's rows for one country and year. It may use the European System's codes."""
+    keys = [key_of(name) for name in sheet.header]
+    if absent := [name for name in plain.COLUMNS if name not in keys]:
+        raise InputError(
+            f"it is neither Eurostat's table nor a plain one: it has no column {listing(absent)}"
+        )
+    at = {name: find_column(sheet, name) for name in (*plain.COLUMNS, *_OPTIONAL) if name in keys}
+    rows = pd.DataFrame(
+        {x: sheet.numbers(y) if x in ("amount", "year") else sheet.labels(y) for x, y in at.items()}
+    )
+    for name in (name for name in (*plain.COLUMNS, "country", "year") if name in at):
+        complete(sheet, at[name], rows[name])
+    for each in rows["year"].unique() if "year" in at else ():
+        YEAR(each, "each year")
+    labels = {x: y for x, y in {"country": country, "year": year}.items() if y and x not in at}
+    rows = rows.assign(**labels)
+    if any("%" in str(cell) for cell in sheet.columns[at["amount"]]):
+        raise InputError("its amounts are percentages; give them in money")
+    pairs = pd.DataFrame(
+        {"country": rows.get("country", ""), "year": rows.get("year", 0)}, rows.index
+    )
+    country, year = chosen(pairs.astype({"year": int}), country, year)
+    rows = rows[(pairs["country"] == country) & (pairs["year"] == year)]
+    unit, notes = _unit_of(rows), list(sheet.notes)
+    notes += [f"The accounts have no {x}, so {y} is only their label." for x, y in labels.items()]
+    if spare := [x for x in sheet.header if x and key_of(x) not in (*at, *REMARKS)]:
+        notes.append(f"These columns of the accounts were not read: {listing(spare)}.")
+    if rows["sector"].str.fullmatch(r"(?i)S\.?\d.*").all():
+        rows, further = _from_codes(rows)
+        notes += further
+    rows = plain.checked_rows(rows)
+    rows.attrs = {"name": f"{country} {year or ''}".strip(), "unit": unit, "notes": tuple(notes)}
+    return rows
+
+
+def _unit_of(rows: pd.DataFrame) -> str:
+    given = rows["unit"].dropna().unique() if "unit" in rows else []
+    units = list(dict.fromkeys(" ".join(str(unit).split()) for unit in given))
+    if len(units) > 1:
+        raise InputError(f"its units are mixed: {listing(units)}; give all amounts in one")
+    if units and re.search(r"(?i)%|gdp|per ?cent", units[0]):
+        raise InputError(f"its unit is {units[0]!r}, and percentages are no amounts; give money")
+    return units[0] if units else ""
+
+
+def _from_codes(rows: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
+    if "counterparty" in rows and rows["counterparty"].notna().any():
+        raise InputError(
+            "a table with counterparties must name its sectors in words, and not codes"
+        )
+    codes = {x: rows[x].str.upper().str.replace(".", "") for x in ("sector", "instrument")}
+    sides = {
+        x: next((code for code in esa.SIDES if x.upper().startswith(code)), None)
+        for x in set(rows["side"])
+    }
+    if strange := [side for side, code in sides.items() if code is None]:
+        raise InputError(f"a side must be assets or liabilities, and not {listing(strange)}")
+    return esa.plain_rows(rows.assign(**codes, side=rows["side"].map(sides)))
+
+
+def read_assumptions(path: PathLike, conventions: Conventions) -> dict[str, Any]:
+    """Names and values, from TOML, JSON, or a table in which a blank value leaves the default."""
+    file = as_path(path)
+    with located(str(path)):
+        if file.suffix.lower() in (".toml", ".json"):
+            return dict(fields.table(read_document(file, conventions.encoding), "it"))
+        sheet = only_table(file, conventions, _COLUMNS)
+        names, values = (find_column(sheet, column) for column in _COLUMNS)
+        rows = zip(map(key_of, sheet.names(names)), sheet.numbers(values), strict=True)
+        given = [(name, value) for name, value in rows if value is not None]
+        fields.refuse_repeats((name for name, _ in given), "the assumption")
+        return dict(given)

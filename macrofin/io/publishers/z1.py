@@ -15,11 +15,10 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from macrofin.calibration.country import accounts as plain
+from macrofin.country import accounts as plain
 from macrofin.errors import InputError, located
 from macrofin.io.disk import MOST_BYTES
-from macrofin.io.publishers.choice import chosen
-from macrofin.io.publishers.columns import years_ending
+from macrofin.io.publishers.columns import chosen, years_ending
 from macrofin.io.tables.read_columns import Conventions, Sheet, key_of
 from macrofin.io.tables.read_header import SAMPLE_ROWS
 from macrofin.io.tables.read_layout import table_of

@@ -13,7 +13,7 @@ from macrofin.io.studies import schema
 from macrofin.model import fields
 from macrofin.model.economy import SETTINGS, Economy
 from macrofin.model.links import Guarantee, Holding
-from macrofin.model.study import Study
+from macrofin.stress.study import Study
 
 Node = TypeVar("Node", bound=Hashable)
 

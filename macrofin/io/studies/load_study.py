@@ -13,7 +13,7 @@ from macrofin.io.studies.toml_and_json import read_document
 from macrofin.io.tables.read_columns import Conventions
 from macrofin.io.tables.read_layout import sheet_of
 from macrofin.io.tables.read_workbooks import is_workbook
-from macrofin.model.study import Study
+from macrofin.stress.study import Study
 
 
 @working("Reading")

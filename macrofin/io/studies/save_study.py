@@ -19,7 +19,7 @@ from macrofin.io.studies.toml_and_json import document_bytes
 from macrofin.io.tables.write_spreadsheets import csv_bytes, workbook_bytes
 from macrofin.model.economy import Economy
 from macrofin.model.fields import shown
-from macrofin.model.study import Study
+from macrofin.stress.study import Study
 
 _FOLDER = ""  # in place of an extension
 

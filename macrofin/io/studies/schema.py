@@ -8,26 +8,18 @@ import attrs
 import pandas as pd
 
 from macrofin.errors import InputError, located, unknown
-from macrofin.model import (
-    capital_shocks,
-    correlation_change,
-    fields,
-    guarantee_shocks,
-    market_shocks,
-    shocks,
-)
+from macrofin.feedback import rules
+from macrofin.model import fields
 from macrofin.model.consistency import check_size
 from macrofin.model.declarations import declarations
 from macrofin.model.economy import SETTINGS, Economy
 from macrofin.model.links import Guarantee, Holding
-from macrofin.model.paths import Driver, StressPath
-from macrofin.model.provenance import Assumption, ReconciledTotal
 from macrofin.model.risks import Correlation, Currency
-from macrofin.model.scenario import Scenario, flattened
 from macrofin.model.sectors import KINDS, SOLE_ASSET, Asset, Debt, Sector, sector_kind
-from macrofin.model.study import Study
-from macrofin.policy import policies, risk_transfer
-from macrofin.stress import rules, spread_change, withdrawal
+from macrofin.shocks import balance_sheets, cash, guarantees, policies, prices
+from macrofin.shocks.interface import Scenario, flattened
+from macrofin.stress.drivers import Driver
+from macrofin.stress.study import Assumption, ReconciledTotal, StressPath, Study
 
 T = TypeVar("T")
 Setting: TypeAlias = str | float | Correlation | pd.DataFrame | Mapping[str, float | Currency]
@@ -37,29 +29,29 @@ FORMAT = 1
 SHOCKS: Mapping[str, type] = {
     cls.type: cls
     for cls in (
-        shocks.AssetFall,
-        shocks.AssetRise,
-        shocks.AssetChange,
-        shocks.DepositRun,
-        shocks.VolatilityChange,
-        shocks.DebtChange,
-        market_shocks.RateChange,
-        market_shocks.HorizonChange,
-        correlation_change.CorrelationChange,
-        market_shocks.Depreciation,
-        guarantee_shocks.GiveGuarantee,
-        guarantee_shocks.WithdrawGuarantee,
-        withdrawal.Withdrawal,
-        spread_change.SpreadChange,
-        capital_shocks.RiskWeightedAssetsChange,
-        capital_shocks.Hurdle,
+        balance_sheets.AssetFall,
+        balance_sheets.AssetRise,
+        balance_sheets.AssetChange,
+        balance_sheets.DepositRun,
+        balance_sheets.VolatilityChange,
+        balance_sheets.DebtChange,
+        prices.RateChange,
+        prices.HorizonChange,
+        prices.CorrelationChange,
+        prices.Depreciation,
+        guarantees.GiveGuarantee,
+        guarantees.WithdrawGuarantee,
+        cash.Withdrawal,
+        prices.SpreadChange,
+        balance_sheets.RiskWeightedAssetsChange,
+        balance_sheets.Hurdle,
         policies.Recapitalisation,
         policies.VolatilityLimit,
         policies.SwapHolding,
         policies.Shrink,
         policies.ContingentReserves,
-        risk_transfer.Indexation,
-        risk_transfer.CreditLine,
+        policies.Indexation,
+        policies.CreditLine,
     )
 }
 
@@ -173,7 +165,7 @@ def check_scenarios(study: Study) -> None:
     """Refuse a scenario that does not fit the economy."""
     for name, scenario in study.scenarios.items():
         with located(f"scenario {name!r}"):
-            shocked = spread_change.checked_but_for_spreads(study.economy, scenario.shocks)
+            shocked = prices.checked_but_for_spreads(study.economy, scenario.shocks)
             for rule in scenario.feedback:
                 rules.check_rule(rule, shocked)
 

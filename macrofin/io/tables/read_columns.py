@@ -16,7 +16,7 @@ from macrofin.io.tables import read_numbers
 from macrofin.io.tables.read_cells import UNCALCULATED, RawGrid
 from macrofin.io.tables.read_numbers import Readings, flag_of, readings_of
 from macrofin.io.tables.read_values import Distinct, dates_of
-from macrofin.io.tables.write_json import flat
+from macrofin.io.tables.write_cells import flat
 from macrofin.model import fields
 from macrofin.model.dates import (
     possible_orders,

@@ -12,12 +12,15 @@ from macrofin.io.tables.read_columns import Conventions, Sheet, unguarded
 from macrofin.io.tables.read_header import (
     SAMPLE_ROWS,
     Header,
+    Rows,
     column_kinds,
     column_names,
+    filled,
     find_header,
     first_full_row,
+    has_cells,
+    rows_of,
 )
-from macrofin.io.tables.read_rows import Rows, filled, has_cells, rows_of
 from macrofin.io.tables.read_values import kind_of_cell
 from macrofin.model.fields import shown
 from macrofin.model.names import reads_as_average, reads_as_total

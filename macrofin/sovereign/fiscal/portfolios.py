@@ -8,13 +8,13 @@ from scipy import sparse
 
 from macrofin.arrays import Sparse, ratio
 from macrofin.engine.jacobians import Jacobians
-from macrofin.engine.solution import Solution, as_solution
 from macrofin.model.economy import columns_in
 from macrofin.model.factors import factors_of, risk_exposure
 from macrofin.model.risks import FactorLoadings
+from macrofin.results.solution import Solution, as_solution
+from macrofin.sensitivity.exposures import total_slopes
 from macrofin.sensitivity.greeks import greeks
-from macrofin.sensitivity.total_derivatives import total_slopes
-from macrofin.simulation.losses import portfolio_of
+from macrofin.simulation.distribution import portfolio_of
 
 
 def debt_betas(solution: Solution) -> pd.DataFrame:

@@ -6,31 +6,42 @@ import numpy as np
 import pandas as pd
 from attrs import frozen
 
-from macrofin.arrays import Array, Mask
+from macrofin.arrays import Array, Mask, column, ratio
 from macrofin.display.progress import working
 from macrofin.display.result import table_with_notes
-from macrofin.engine.indicators import named_rows
 from macrofin.errors import InputError, located
 from macrofin.model import fields
-from macrofin.model.study import BASE
 from macrofin.pricing.options import normal_cdf
+from macrofin.results.tables import named_rows
 from macrofin.simulation.result import REAL_WORLD, RISK_NEUTRAL
 from macrofin.simulation.sampling import seed_of, stream
-from macrofin.sovereign.sustainability.adjustments import together
 from macrofin.sovereign.sustainability.balance_sheet import BalanceSheet
-from macrofin.sovereign.sustainability.debt_ratio import debt_ratio_table, years_projected
-from macrofin.sovereign.sustainability.finances import PublicFinances
-from macrofin.sovereign.sustainability.inputs import SPREAD_YEARS, Adjustment, Sovereign
+from macrofin.sovereign.sustainability.finances import (
+    DEBTS,
+    PublicFinances,
+    rate_gap,
+    risk_free,
+    together,
+)
+from macrofin.sovereign.sustainability.inputs import (
+    PATH_FIELDS,
+    SPREAD_YEARS,
+    Adjustment,
+    Sovereign,
+    over,
+)
 from macrofin.sovereign.sustainability.macro_risk import MacroRisk, draw, surprised
 from macrofin.sovereign.sustainability.notes import on_scenarios, on_the_base, on_units, on_unused
-from macrofin.sovereign.sustainability.ratings import implied_rating, rating_of_spread
 from macrofin.sovereign.sustainability.result import (
     ALL_POLICIES,
     MAIN_SCENARIOS,
     SHOCK,
     Sustainability,
+    implied_rating,
+    rating_of_spread,
 )
 from macrofin.sovereign.sustainability.spread_map import SpreadMap
+from macrofin.stress.study import BASE
 
 HORIZONS = range(1, SPREAD_YEARS + 1)
 PATHS = 10_000
@@ -40,6 +51,7 @@ _BY_HORIZON = (
     "swings widely between horizons. The debt's own rating is in the table of ratings."
 )
 _adjustments = fields.named(Adjustment, "policy", lambda x: fields.instance_of(Adjustment)(x, "it"))
+_PERCENTILES = (5, 25, 50, 75, 95)
 
 
 @working("Judging the debt")
@@ -258,3 +270,65 @@ def _ranked(indicators: pd.DataFrame, chances: pd.DataFrame) -> pd.DataFrame:
         places = [1.0 + sum(other > row for other in rows) for row in rows]
         table["place_by_probability"] = pd.Series(places, alone.index, dtype=float)
     return table.loc[[x for x in (BASE, SHOCK, *alone.index, ALL_POLICIES) if x in table.index]]
+
+
+def years_projected(sovereign: Sovereign, scenarios: Mapping[str, PublicFinances]) -> int:
+    """Five, or as many as the longest path has."""
+    paths = [getattr(sovereign, name) for name in PATH_FIELDS]
+    paths += [x for f in scenarios.values() for x in (f.growth, f.primary_surplus, f.rate_rise)]
+    return max(SPREAD_YEARS, *map(np.size, paths))
+
+
+def debt_ratio_table(
+    sovereign: Sovereign, finances: PublicFinances, years: int, draws: Mapping[str, Array]
+) -> pd.DataFrame:
+    """By year from 0: the ratio, the surplus that would hold it still, and any draws' fan."""
+    central = _ratios(sovereign, finances, years, {})[:, 0]
+    stabilising = np.diff(central) + _surplus(sovereign, finances, years)[:, 0]
+    columns = {"debt_ratio": central, "stabilising_surplus": np.append(np.nan, stabilising)}
+    if draws:
+        fan = np.percentile(_ratios(sovereign, finances, years, draws), _PERCENTILES, axis=1)
+        columns |= {f"debt_ratio_p{at}": x for at, x in zip(_PERCENTILES, fan, strict=True)}
+    return pd.DataFrame(columns)
+
+
+def _surplus(sovereign: Sovereign, finances: PublicFinances, years: int) -> Array:
+    runs = column(np.arange(years) < sovereign.surplus_years)
+    return np.asarray(over(years, finances.primary_surplus) * runs)
+
+
+def _interest(sovereign: Sovereign, finances: PublicFinances, debt: str, years: int) -> Array:
+    """The average rate on a debt. By default it is today's, and its floating part moves on."""
+    if (given := getattr(sovereign, f"{debt}_interest_rate")) is not None:
+        return over(years, given) + over(years, finances.interest_rise)
+    market = np.exp(over(years, risk_free(sovereign, debt)))
+    moves = finances.floating_share * (market - market[0]) + over(years, finances.interest_rise)
+    return np.asarray(np.maximum(finances.debts[debt].coupon + moves, 0))
+
+
+def _ratios(
+    sovereign: Sovereign, finances: PublicFinances, years: int, draws: Mapping[str, Array]
+) -> Array:
+    """Shaped (years + 1, paths). Each debt is renewed in its own currency."""
+
+    def surprise(name: str) -> Array:
+        return draws.get(name, np.zeros((years, 1)))
+
+    # A surprise in rates lasts, as it does in the spreads, and each year's adds to it.
+    dearer = finances.floating_share * surprise("interest_rate").cumsum(axis=0)
+    foreign, local = (1 + _interest(sovereign, finances, debt, years) + dearer for debt in DEBTS)
+    fall = rate_gap(sovereign, years)
+    if sovereign.depreciation is not None:
+        fall = -np.log1p(-over(years, sovereign.depreciation))
+    growth = np.exp(over(years, finances.growth) + surprise("growth"))
+    carry = np.stack([foreign * np.exp(fall + surprise("depreciation")), local], axis=1)
+    surplus = _surplus(sovereign, finances, years) + surprise("primary_surplus")
+
+    owed = [finances.debts[x].outstanding[:1] * finances.price_of(x) for x in DEBTS]
+    stocks = np.concatenate(owed) / (finances.gdp * finances.price) + 0 * growth[0]
+    path = [stocks.sum(axis=0)]
+    for year in range(years):
+        stocks = stocks * carry[year] / growth[year]
+        stocks = stocks - ratio(stocks, stocks.sum(axis=0), [[0], [1]]) * surplus[year]
+        path.append(stocks.sum(axis=0))
+    return np.array(path)

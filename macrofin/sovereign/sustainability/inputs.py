@@ -4,8 +4,10 @@ from collections.abc import Sequence
 from typing import Annotated, Any
 
 import numpy as np
+import pandas as pd
 from attrs import frozen
 
+from macrofin.arrays import Array, column
 from macrofin.errors import InputError, located
 from macrofin.model import fields
 from macrofin.model.declarations import checked
@@ -15,6 +17,7 @@ from macrofin.model.fields import (
     PROPER_FRACTION,
     RATE,
     Amount,
+    Check,
     Fraction,
     Name,
     Number,
@@ -23,16 +26,63 @@ from macrofin.model.fields import (
     Volatility,
 )
 from macrofin.model.links import Guarantee, Holding
-from macrofin.model.scenario import callables
 from macrofin.model.sectors import Sector
-from macrofin.sovereign.sustainability.yearly import MOST_YEARS, RatePath, each_year
+from macrofin.shocks.interface import callables
 
+MOST_YEARS = 100
 SPREAD_YEARS = 5  # the horizon of the spread that markets quote
 SURPLUS_YEARS = 10
 _FOR_THE_RATIO = ("depreciation", "foreign_interest_rate", "local_interest_rate")
 PATH_FIELDS = ("growth", "primary_surplus", "rate", "local_rate", *_FOR_THE_RATIO)
-_yearly = each_year(AMOUNT)
 _SHIFT = fields.Range(-1, 1, "from -1 to 1", is_fraction=True)
+
+
+def in_year_order(values: Any, name: str) -> Any:
+    """A Series or a table by rising year, if whole numbers label it. They may not skip a year."""
+    if not isinstance(values, pd.Series | pd.DataFrame) or values.index.dtype.kind not in "iu":
+        return values
+    ordered = values.sort_index()
+    if (np.diff(ordered.index) != 1).any():
+        raise InputError(f"{name} must have each year once, from its first to its last")
+    return ordered
+
+
+def each_year(check: Check[float]) -> Check[tuple[float, ...]]:
+    """A check for a list with a number for each year."""
+
+    def checked(value: Any, name: str) -> tuple[float, ...]:
+        listed = tuple(check(each, f"each year's {name}") for each in fields.items(value, name))
+        if len(listed) > MOST_YEARS:
+            raise InputError(f"{name} has more than {MOST_YEARS} years")
+        return listed
+
+    return checked
+
+
+def _path(value: Any, name: str) -> float | tuple[float, ...]:
+    if isinstance(value, str) or not np.iterable(value):
+        return RATE(value, name)
+    if not (path := each_year(RATE)(in_year_order(value, name), name)):
+        raise InputError(f"{name} needs a number for its first year")
+    return path
+
+
+RatePath = Annotated[float | Sequence[float], _path]
+
+
+def over(years: int, path: float | Sequence[float] | Array) -> Array:
+    """A row for each of so many years."""
+    rows = path if isinstance(path, np.ndarray) else column(path)
+    return rows[np.minimum(np.arange(years), len(rows) - 1)]
+
+
+def added(one: Array, other: Array) -> Array:
+    """The sum of two paths, as long as the longer."""
+    years = max(len(one), len(other))
+    return over(years, one) + over(years, other)
+
+
+_yearly = each_year(AMOUNT)
 
 
 def check_surplus_years(primary_surplus: float | Sequence[float], years: int) -> None:

@@ -7,11 +7,10 @@ import pandas as pd
 from attrs import evolve
 
 from macrofin.display import numbers
-from macrofin.engine.solution import solve
 from macrofin.errors import listing
 from macrofin.model.economy import notes_on
-from macrofin.model.study import BASE
-from macrofin.sovereign.sustainability.balance_sheet import BalanceSheet
+from macrofin.results.solution import solve
+from macrofin.sovereign.sustainability.balance_sheet import BalanceSheet, is_held
 from macrofin.sovereign.sustainability.finances import LOCAL, PublicFinances, risk_free
 from macrofin.sovereign.sustainability.inputs import (
     SPREAD_YEARS,
@@ -20,9 +19,9 @@ from macrofin.sovereign.sustainability.inputs import (
     Sovereign,
 )
 from macrofin.sovereign.sustainability.macro_risk import MacroRisk
-from macrofin.sovereign.sustainability.public_sector import is_held
 from macrofin.sovereign.sustainability.result import ALL_POLICIES, SHOCK
 from macrofin.sovereign.sustainability.spread_map import SpreadMap
+from macrofin.stress.study import BASE
 
 _IMPLIED = (
     "The base's assets are implied from base money and local debt, so more of those reads as more "

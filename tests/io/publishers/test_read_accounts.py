@@ -8,9 +8,9 @@ import pandas as pd
 import pytest
 
 import macrofin as mf
-from macrofin.calibration.country.accounts import accounts_from, rearranged
-from macrofin.calibration.country.assumptions import Assumptions
-from macrofin.calibration.country.books import books_of
+from macrofin.country.accounts import accounts_from, rearranged
+from macrofin.country.assumptions import Assumptions
+from macrofin.country.books import books_of
 from macrofin.io.publishers import read_accounts
 from macrofin.io.publishers.downloads import sifted
 from tests.invented_accounts import KEYS, accounts, bulk, series

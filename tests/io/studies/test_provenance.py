@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import macrofin as mf
-from macrofin.model.provenance import Assumption, ReconciledTotal
+from macrofin.stress.study import Assumption, ReconciledTotal
 
 
 @pytest.fixture

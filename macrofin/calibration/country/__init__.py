@@ -1,1 +1,0 @@
-"""From a country's official accounts to its economy."""

@@ -1,1 +1,0 @@
-"""Spreads for borrowers that have no quote, learnt from those that have one."""

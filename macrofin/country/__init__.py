@@ -1,0 +1,1 @@
+"""From a country's national accounts to a study with ready scenarios."""

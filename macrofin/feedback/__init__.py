@@ -1,0 +1,1 @@
+"""Rules of behaviour, and the spiral that follows them until they settle."""

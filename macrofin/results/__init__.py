@@ -1,0 +1,1 @@
+"""`solve`, and what it gives: tables, comparisons, traces and findings."""

@@ -1,0 +1,324 @@
+"""A solved economy in words: who is in danger, who lacks capital, and what a shock did.
+
+No figure here is a sum over sectors of unlike kinds.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from attrs import frozen
+
+from macrofin.arrays import SPECK
+from macrofin.display import numbers, words
+from macrofin.model.economy import Economy, columns_in
+from macrofin.results.indicators import capital_ratio, leverage_ratio
+
+if TYPE_CHECKING:
+    from macrofin.results.solution import Solution
+
+BANK, PUBLIC = "bank", "public"
+_HURDLES = {"capital_hurdle": "risk-weighted assets", "leverage_hurdle": "total assets"}
+_VISIBLE = 1e-9  # of a balance sheet
+_DOUBTFUL = 1.05  # what a guarantee promises, over its value
+_STAGES = {
+    "direct": "is direct",
+    "second_round": "is passed on in a second round by the sectors first hit",
+    "later_rounds": "comes in later rounds",
+    "feedback": "comes from the feedback rules",
+}
+
+
+# What a reader asks first of a solved economy: who is in danger, and who lacks capital.
+#
+# No figure here is a sum over sectors of unlike kinds.
+
+
+def kinds_in(economy: Economy) -> pd.Series:
+    """Each sector's kind."""
+    layout = columns_in(economy).layout
+    return pd.Series(layout.kinds, layout.index, object)
+
+
+def called(names: Sequence[str] | pd.Index, kind: str) -> str:
+    """One sector's name, or such as "the 51 banks"."""
+    plural = "banks" if kind == BANK else f"{kind} sectors"
+    return names[0] if len(names) == 1 else f"the {len(names):,} {plural}"
+
+
+def introduced(name: str, kind: str) -> str:
+    """A sector's name, with what it is if it is a state that goes by a country's code."""
+    is_code = kind == PUBLIC and len(name) == 2 and name.isupper()
+    if not is_code:
+        return name
+    from babel import Locale  # slow to import
+
+    country = Locale("en").territories.get(name)
+    return f"the state of {country}" if country else f"the state {name}"
+
+
+def most_endangered(sectors: pd.DataFrame) -> pd.Index:
+    """The sectors, likeliest to default first. Where that is a tie, the least capital decides."""
+    return sectors.sort_values(["distance_to_distress", "leverage_ratio"], kind="stable").index
+
+
+def probability_terms(horizon: float | None, measure: str = "risk-neutral") -> str:
+    """What stands beside a column of probabilities."""
+    return f"{measure}, over {'the horizon' if horizon is None else words.years(horizon)}"
+
+
+def capital_of(rows: pd.DataFrame) -> tuple[str, float]:
+    """The name and the value of these sectors' joint capital ratio, or else leverage ratio."""
+    if "capital_ratio" in rows and rows["capital_ratio"].notna().all():
+        worth, weighted = rows[["net_worth", "risk_weighted_assets"]].sum().to_numpy()[:, None]
+        return "capital_ratio", capital_ratio(worth, weighted).item()
+    worth, assets = rows[["net_worth", "total_assets"]].sum().to_numpy()[:, None]
+    return "leverage_ratio", leverage_ratio(assets, assets - worth).item()
+
+
+def guarantees_by_kind(solution: Solution, among: pd.Index) -> pd.DataFrame:
+    """The `value` and the `promised` value of the guarantees that these sectors write, by kind.
+
+    What one public sector promises another costs the state nothing, and is left out.
+    """
+    kinds, values = kinds_in(solution.economy), solution.guarantees[["value", "promised"]]
+    guarantors, debtors = (values.index.get_level_values(x) for x in ("guarantor", "debtor"))
+    writer, backed = kinds[guarantors].to_numpy(), kinds[debtors].to_numpy()
+    counts = guarantors.isin(among) & ((writer != PUBLIC) | (backed != PUBLIC))
+    return values[counts].groupby(writer[counts]).sum()
+
+
+def verdict(solution: Solution) -> str:
+    """Who is most at risk, and who lacks capital."""
+    return words.sentences(
+        danger_in_words(solution, solution.sectors),
+        *shortfalls_in_words(solution, solution.sectors),
+    )
+
+
+def danger_in_words(solution: Solution, rows: pd.DataFrame) -> str:
+    """Which of these sectors is likeliest to default."""
+    name = most_endangered(rows)[0]
+    if rows["distance_to_distress"][name] == np.inf:
+        return "No sector can default." if len(rows) == len(solution.sectors) else ""
+    kinds = kinds_in(solution.economy)
+    return (
+        f"Default is likeliest for {introduced(name, kinds[name])}, with a risk-neutral "
+        f"probability of {words.chance(rows['default_probability'][name])} over "
+        f"{words.years(solution.economy.horizon)}."
+    )
+
+
+def shortfalls_in_words(solution: Solution, rows: pd.DataFrame) -> list[str]:
+    """A sentence for each kind of sector that has a hurdle."""
+    columns, told = columns_in(solution.economy), []
+    hurdles = pd.DataFrame({x: columns.numbers[x][:, 0] for x in _HURDLES}, columns.layout.index)
+    hurdles = hurdles.loc[rows.index].dropna(how="all")
+    for kind, its in hurdles.groupby(kinds_in(solution.economy)):
+        levels = its.dropna(axis=1, how="all").drop_duplicates()
+        shares = [f"{100 * levels[x].iloc[0]:g}% of {_HURDLES[x]}" for x in levels]
+        hurdle = f"a hurdle of {words.series(shares)}" if len(levels) == 1 else "their own hurdles"
+        lacking, whose = rows["shortfall"][its.index], called(its.index, str(kind))
+        below, lack = (lacking > 0).sum(), words.short_amount(lacking.sum(), solution.economy.unit)
+        if not below:
+            told.append(f"Against {hurdle}, there is no capital shortfall for {whose}.")
+        elif len(its) == 1:
+            told.append(f"Against {hurdle}, the capital shortfall of {whose} is {lack}.")
+        else:
+            who = (
+                f"{lacking.idxmax()} alone has"
+                if below == 1
+                else f"{below:,} of {whose}, led by {lacking.idxmax()}, have"
+            )
+            told.append(f"Against {hurdle}, {who} a capital shortfall of {lack}.")
+    return told
+
+
+@frozen(eq=False, slots=False)
+class Impact:
+    """What a shock did to some sectors.
+
+    Attributes:
+        base, shocked: Before and after.
+        names: The sectors that are asked about.
+        stages: Each sector's loss of net worth by stage, or None if the sectors changed.
+    """
+
+    base: Solution
+    shocked: Solution
+    names: pd.Index
+    stages: pd.DataFrame | None
+
+    @cached_property
+    def rows(self) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """Those sectors' figures, before and after."""
+        before, after = (x.sectors for x in (self.base, self.shocked))
+        return before[before.index.isin(self.names)], after[after.index.isin(self.names)]
+
+    @cached_property
+    def losses(self) -> pd.Series:
+        """The net worth that is lost by each sector that is on both sides. A gain is negative."""
+        before, after = self.rows
+        lost = (before["net_worth"] - after["net_worth"]).dropna()
+        return lost.where(lost.abs() > _VISIBLE * before["total_assets"][lost.index], 0.0)
+
+    @cached_property
+    def is_about_banks(self) -> bool:
+        return all(len(banks) for banks in self._banks)
+
+    @cached_property
+    def _banks(self) -> list[pd.DataFrame]:
+        sides = zip((self.base, self.shocked), self.rows, strict=True)
+        return [rows[kinds_in(x.economy)[rows.index] == BANK] for x, rows in sides]
+
+    @cached_property
+    def watched(self) -> list[pd.DataFrame]:
+        """The rows of the banks, or else of the sector that loses most, before and after."""
+        if self.is_about_banks:
+            return self._banks
+        return [rows.loc[self.losses.abs().nlargest(1).index] for rows in self.rows]
+
+    @cached_property
+    def loss(self) -> float:
+        """The fall in their net worth."""
+        before, after = self.watched
+        lost = float(before["net_worth"].sum() - after["net_worth"].sum())
+        return lost if abs(lost) > _VISIBLE * before["total_assets"].sum() else 0.0
+
+    @cached_property
+    def loss_by_stage(self) -> pd.Series:
+        """That fall's parts. Empty if the sectors changed."""
+        if self.stages is None:
+            return pd.Series(dtype=float)
+        before = self.watched[0]
+        parts = self.stages.loc[before.index].sum()
+        least = max(_VISIBLE * before["total_assets"].sum(), 1e-6 * abs(self.loss))
+        return parts.where(parts.abs() > least, 0.0)
+
+    @cached_property
+    def guarantees(self) -> pd.DataFrame:
+        """By the guarantors' kind: the value `before` and `after`, and what is now `promised`."""
+        old, new = (guarantees_by_kind(x, self.names) for x in (self.base, self.shocked))
+        values = {"before": old["value"], "after": new["value"], "promised": new["promised"]}
+        return pd.DataFrame(values, dtype=float).fillna(0.0)
+
+    def by_topic(self) -> dict[str, str]:
+        """All of it in words, in the order in which a reader asks."""
+        topics = {
+            "Who is in danger": self._dangers(),
+            "What banks lose" if self.is_about_banks else "The largest change": self._capital(),
+            "Shortfall": shortfalls_in_words(self.shocked, self.rows[1]),
+            "Guarantees": self._costs(),
+            "Other sectors": [self._others()],
+        }
+        return {topic: words.sentences(*told) for topic, told in topics.items() if any(told)}
+
+    def _dangers(self) -> list[str]:
+        before, after = self.rows
+        if after.empty:
+            return []
+        old, new = before["default_probability"], after["default_probability"]
+        first, told = most_endangered(after)[0], [danger_in_words(self.shocked, after)]
+        horizons = [x.economy.horizon for x in (self.base, self.shocked)]
+        then = f" over {words.years(horizons[0])}" * (horizons[0] != horizons[1])
+        if first in old and after["distance_to_distress"][first] < np.inf:
+            was = words.chance(old[first]) + then
+            is_same = was == words.chance(new[first])
+            told[0] = told[0][:-1] + (", as before." if is_same else f", against {was} before.")
+        rises = (new - old).dropna()
+        if len(rises) and (name := rises.idxmax()) != first and rises[name] >= 1e-4:
+            told.append(
+                f"That probability rises most for {self._named(name)}, from "
+                f"{words.chance(old[name])}{then} to {words.chance(new[name])}."
+            )
+        # A state can go on with a negative net worth, so that is no finding.
+        worth, kinds = after["net_worth"][self.losses.index], kinds_in(self.shocked.economy)
+        turns = (worth < 0) & (worth + self.losses >= 0) & (kinds[worth.index] != PUBLIC)
+        if len(sunk := worth[turns].drop(self._alone, errors="ignore").sort_values()):
+            each = words.series(f"{name} ({numbers.number(x)})" for name, x in sunk.items())
+            told.append(f"Net worth turns negative for {each}.")
+        return told
+
+    @property
+    def _alone(self) -> pd.Index:
+        """The watched sector, if there is just one."""
+        names = self.watched[1].index
+        return names[: int(len(names) == 1)]
+
+    def _capital(self) -> list[str]:
+        before, after = self.watched
+        if after.empty:
+            return []
+        subject = f"The net worth of {called(after.index, BANK)}"
+        if set(before.index) != set(after.index):
+            subject = f"The net worth of banks, {len(before)} before and {len(after)} after,"
+        if not self.loss:
+            told = f"{subject} does not change."
+        else:
+            start = before["net_worth"].sum()
+            share = abs(self.loss) / max(start, SPECK)
+            told = (
+                f"{subject} {'falls' if self.loss > 0 else 'rises'} by {self._money(self.loss)}, "
+                f"{f'or {numbers.percent(share)}, ' * int(share < 1)}"
+                f"to {numbers.number(start - self.loss)}."
+            )
+        (name, old), (same_name, new) = capital_of(before), capital_of(after)
+        if not self.is_about_banks or name != same_name or not np.isfinite([old, new]).all():
+            return [told, self._rounds()]
+        ratio = "The capital ratio" if name == "capital_ratio" else "Net worth as a share of assets"
+        moved = words.movement(numbers.percent(old), numbers.percent(new))
+        return [told, self._rounds(), f"{ratio} {moved}." if self.loss or old != new else ""]
+
+    def _rounds(self) -> str:
+        parts = self.loss_by_stage[self.loss_by_stage != 0]
+        if parts.empty or not self.loss:
+            return ""
+        if len(parts) == 1:
+            return f"All of that {_STAGES[parts.index[0]]}."
+        sizes = {
+            stage: "an offsetting " * (x * self.loss < 0) + numbers.number(abs(x))
+            for stage, x in parts.to_dict().items()
+        }
+        told = (f"{size} {_STAGES[stage]}" for stage, size in sizes.items())
+        return f"Of that {'loss' if self.loss > 0 else 'gain'}, {words.series(told, len(_STAGES))}."
+
+    def _costs(self) -> list[str]:
+        told = []
+        for kind, (before, after, promised) in self.guarantees.iterrows():
+            whose = {PUBLIC: "the state", BANK: "banks"}.get(str(kind), f"{kind} sectors")
+            if kind == PUBLIC and self._guaranteeing_states > 1:
+                whose = "the public sector"
+            old, new = numbers.number(before), numbers.number(after)
+            moved = words.movement(old, new).removesuffix(new) + self._money(after)
+            cost = (
+                f"The cost to {whose} of {'its' if kind == PUBLIC else 'their'} guarantees {moved}"
+            )
+            in_full = f", and would be {numbers.number(promised)} if no guarantor could default"
+            told.append(f"{cost}{in_full * (promised > _DOUBTFUL * after)}.")
+        return told
+
+    @property
+    def _guaranteeing_states(self) -> int:
+        guarantors = self.shocked.guarantees.index.unique("guarantor")
+        return int((kinds_in(self.shocked.economy)[guarantors] == PUBLIC).sum())
+
+    def _others(self) -> str:
+        """One by one, since some own others."""
+        lost = self.losses.drop(self.watched[1].index, errors="ignore")
+        lost = lost[lost > max(1e-3 * self.losses.abs().max(), 0)].nlargest(3)
+        if lost.empty:
+            return ""
+        each = words.series(
+            f"{self._named(name)} ({numbers.number(x)})" for name, x in lost.items()
+        )
+        return f"Elsewhere, net worth falls {'most ' * (len(lost) > 1)}for {each}."
+
+    def _named(self, name: Hashable) -> str:
+        return introduced(str(name), kinds_in(self.shocked.economy)[str(name)])
+
+    def _money(self, value: float) -> str:
+        return words.short_amount(abs(value), self.shocked.economy.unit)

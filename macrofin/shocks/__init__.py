@@ -1,0 +1,1 @@
+"""The `Shock` interface, and every built-in shock and policy."""

@@ -1,0 +1,391 @@
+"""Shocks to some sectors' assets, debts, volatility and capital requirements."""
+
+from typing import Annotated
+
+import numpy as np
+from attrs import evolve, frozen
+
+from macrofin.arrays import Array, Mask, first_where, ratio
+from macrofin.errors import InputError
+from macrofin.model import fields
+from macrofin.model.cautions import NOTHING_DERIVED
+from macrofin.model.columns import Columns
+from macrofin.model.consistency import SUM_ROUNDING
+from macrofin.model.declarations import checked
+from macrofin.model.fields import (
+    PROPER_FRACTION,
+    Name,
+)
+from macrofin.model.layout import Layout, Lines
+from macrofin.model.sectors import DEBT_PARTS
+from macrofin.shocks.sizes import (
+    Amounts,
+    Fractions,
+    SectorShock,
+    SignedAmounts,
+    Size,
+    measure_of,
+    moved,
+    per_line,
+    sizes,
+)
+
+_ONE_WAY_AMOUNT, _ONE_WAY_FRACTION = (
+    sizes(
+        evolve(allowed, if_negative="; AssetFall and AssetRise go one way, and AssetChange either")
+    )
+    for allowed in (fields.AMOUNT, fields.FRACTION)
+)
+
+
+def fraction_taken(
+    layout: Layout,
+    lines: Lines,
+    chosen: Mask,
+    worth: Array,
+    amount: Array,
+    what: str,
+    remedy: str = "give less, or a fraction",
+) -> Array:
+    """The fraction of each chosen line that takes `amount` from its sector, pro rata."""
+    available, wanted = np.broadcast_arrays(
+        (lines.by_owner @ (chosen * worth))[lines.owner], amount
+    )
+    if fault := first_where(chosen & (wanted > available * (1 + SUM_ROUNDING))):
+        at, member = fault
+        raise InputError(
+            f"amount {wanted[at, member]:.15g} is more than the {available[at, member]:.15g} "
+            f"of {what} in sector {layout.names[lines.owner[at]]!r}; {remedy}"
+        )
+    return np.minimum(ratio(wanted, available), 1)
+
+
+@frozen(kw_only=True, field_transformer=checked)
+class AssetFall(SectorShock):
+    """Own assets lose value. Give `sector` or `kind`, and `amount` or `fraction`.
+
+    Like any shock to sectors, it may instead have a size for each: a mapping or a Series by
+    sector, or a table with a row for each sector and a column for each asset or debt.
+
+    Attributes:
+        sector: One name or several.
+        kind, group: Every sector of this kind, in this group, or both.
+        amount: What each sector loses, in the economy's unit, pro rata over its assets.
+        fraction: The fraction of their value that the assets lose.
+        asset: Only the asset of this name. Default: all own assets.
+    """
+
+    type = "asset_fall"
+    _line = "asset"
+    _measures = ("amount", "fraction")
+
+    amount: Annotated[Size, _ONE_WAY_AMOUNT] | None = None
+    fraction: Annotated[Size, _ONE_WAY_FRACTION] | None = None
+    asset: Name | None = None
+
+    def _change(self, columns: Columns, size: Array) -> Columns:
+        layout, assets = columns.layout, columns.layout.assets
+        chosen, size = self._lines(layout, assets, self.asset), per_line(size, assets)
+        if self.amount is None:
+            fall = size * columns.asset_value
+        else:
+            what = "own assets" if self.asset is None else f"asset {self.asset!r}"
+            taken = fraction_taken(layout, assets, chosen, columns.asset_worth, size, what)
+            # Subtracting the amount itself keeps round numbers round.
+            pro_rata = (
+                shares_of_sector(assets, chosen, columns.asset_worth) * size / columns.asset_price
+            )
+            fall = np.where(
+                taken == 1, columns.asset_value, np.minimum(pro_rata, columns.asset_value)
+            )
+        return columns.replace(asset_value=columns.asset_value - chosen * fall)
+
+
+def shares_of_sector(lines: Lines, chosen: Mask, worth: Array) -> Array:
+    """Each chosen line's share of its sector's. Lines that are all worth nothing share equally."""
+    total = (lines.by_owner @ (chosen * worth))[lines.owner]
+    equal = ratio(chosen, (lines.by_owner @ chosen.astype(float))[lines.owner])
+    return ratio(chosen * worth, total, equal)
+
+
+@frozen(kw_only=True, field_transformer=checked)
+class AssetRise(SectorShock):
+    """Own assets gain value. The fields are those of `AssetFall`."""
+
+    type = "asset_rise"
+    _line = "asset"
+    _measures = ("amount", "fraction")
+
+    amount: Annotated[Size, _ONE_WAY_AMOUNT] | None = None
+    fraction: Annotated[Size, _ONE_WAY_FRACTION] | None = None
+    asset: Name | None = None
+
+    def _change(self, columns: Columns, size: Array) -> Columns:
+        assets = columns.layout.assets
+        chosen = self._lines(columns.layout, assets, self.asset)
+        per_unit = columns.asset_value
+        if self.amount is not None:
+            per_unit = shares_of_sector(assets, chosen, columns.asset_worth) / columns.asset_price
+        return columns.replace(
+            asset_value=columns.asset_value + chosen * per_unit * per_line(size, assets)
+        )
+
+
+@frozen(kw_only=True, field_transformer=checked)
+class AssetChange(SectorShock):
+    """Own assets change either way, as by a year's net income. Give `by` or `factor`.
+
+    Attributes:
+        sector, kind, group, asset: As in `AssetFall`.
+        by: What each sector gains, in the economy's unit. It may be negative.
+        factor: What the assets' value is multiplied by.
+    """
+
+    type = "asset_change"
+    _line = "asset"
+    _measures = ("by", "factor")
+
+    by: SignedAmounts | None = None
+    factor: Amounts | None = None
+    asset: Name | None = None
+
+    def _change(self, columns: Columns, size: Array) -> Columns:
+        layout, assets = columns.layout, columns.layout.assets
+        chosen, size = self._lines(layout, assets, self.asset), per_line(size, assets)
+        if self.by is not None:
+            fraction_taken(
+                layout,
+                assets,
+                chosen,
+                columns.asset_worth,
+                -size,
+                "own assets",
+                "give less, or a factor",
+            )
+            size = (
+                size * shares_of_sector(assets, chosen, columns.asset_worth) / columns.asset_price
+            )
+        changed = np.maximum(moved(columns.asset_value, measure_of(self), size), 0)
+        return columns.replace(asset_value=np.where(chosen, changed, columns.asset_value))
+
+
+@frozen(kw_only=True, field_transformer=checked)
+class DepositRun(SectorShock):
+    """Long-term deposits become short-term. Give `sector` or `kind`, and `amount` or `fraction`.
+
+    No cash leaves. For a run that is paid out, see `Withdrawal`.
+
+    Attributes:
+        sector: One name or several.
+        kind, group: Every sector of this kind, in this group, or both.
+        amount: What moves in each sector, in the economy's unit.
+        fraction: The fraction of the long-term deposits that moves.
+        debt: The debt that runs. Default: "deposits", or else the sector's only debt.
+    """
+
+    type = "deposit_run"
+    _line = "debt"
+    _measures = ("amount", "fraction")
+
+    amount: Amounts | None = None
+    fraction: Fractions | None = None
+    debt: Name | None = None
+
+    def _change(self, columns: Columns, size: Array) -> Columns:
+        layout = columns.layout
+        chosen = deposits(layout, self._lines(layout, layout.debts, self.debt)[:, 0])[:, None]
+        size = per_line(size, layout.debts)
+        if self.amount is not None:
+            worth = columns.debt_long_term * columns.debt_price
+            size = fraction_taken(
+                layout,
+                layout.debts,
+                chosen,
+                worth,
+                size,
+                "long_term deposits",
+                "a Withdrawal takes short-term ones too",
+            )
+        running = chosen * size * columns.debt_long_term
+        return columns.replace(
+            debt_short_term=columns.debt_short_term + running,
+            debt_long_term=columns.debt_long_term - running,
+        )
+
+    def _notes(self, columns: Columns) -> list[str]:
+        layout = columns.layout
+        chosen = deposits(layout, self._lines(layout, layout.debts, self.debt)[:, 0])
+        if (columns.debt_long_term * (1 - columns.debt_long_term_weight))[chosen].any():
+            return []
+        return [
+            "A run changes nothing where deposits already count whole in the barrier; to pay them "
+            "out, use a withdrawal, or give the flight a pay_from or a discount."
+        ]
+
+
+def deposits(layout: Layout, candidates: Mask) -> Mask:
+    """Of each sector's candidate debts, the only one, or else the one called "deposits"."""
+    owner = layout.debts.owner
+    counts = np.bincount(owner[candidates], minlength=len(layout.names))
+    chosen = candidates & ((counts[owner] == 1) | layout.debts.called("deposits"))
+    if unclear := np.setdiff1d(owner[candidates], owner[chosen]).tolist():
+        raise InputError(
+            f"sector {layout.names[unclear[0]]!r} has several debts and none is called "
+            "'deposits'; name the one that runs with debt"
+        )
+    return np.asarray(chosen)
+
+
+@frozen(kw_only=True, field_transformer=checked)
+class VolatilityChange(SectorShock):
+    """Volatility changes. Give `sector` or `kind`, and one of `to`, `by` and `factor`.
+
+    Attributes:
+        sector: One name or several.
+        kind, group: Every sector of this kind, in this group, or both.
+        to: The new volatility, per year, as a fraction.
+        by: What is added to it. It may be negative.
+        factor: What it is multiplied by.
+        asset: Change this asset's own volatility, but not its correlations. Default: the sector's.
+    """
+
+    type = "volatility_change"
+    _line = "asset"
+    _measures = ("to", "by", "factor")
+
+    to: Annotated[Size, sizes(fields.VOLATILITY)] | None = None
+    by: SignedAmounts | None = None
+    factor: Amounts | None = None
+    asset: Name | None = None
+
+    def _change(self, columns: Columns, size: Array) -> Columns:
+        layout, measure = columns.layout, measure_of(self)
+        if self.asset is not None:
+            chosen = self._lines(layout, layout.assets, self.asset)
+            new = moved(columns.volatility_of_assets, measure, per_line(size, layout.assets))
+            return columns.with_asset_volatility(chosen, new)
+        chosen = self._sectors(layout)[:, None]
+        new = moved(columns.volatility, measure, size)
+        if fault := first_where(chosen & np.isnan(new)):
+            at, _ = fault
+            raise InputError(
+                f"the volatility of sector {layout.names[at]!r} is derived; change that of one of "
+                "its assets, or fix it with to"
+            )
+        return columns.replace(volatility=np.where(chosen, new, columns.volatility))
+
+    def _notes(self, columns: Columns) -> list[str]:
+        return [NOTHING_DERIVED] * (
+            self.asset is not None and not np.isnan(columns.volatility).any()
+        )
+
+
+@frozen(kw_only=True, field_transformer=checked)
+class DebtChange(SectorShock):
+    """Debt changes, and assets do not. Give `sector` or `kind`, and one of `to`, `by`, `factor`.
+
+    Attributes:
+        sector: One name or several.
+        kind, group: Every sector of this kind, in this group, or both.
+        to: Each sector's new total of the debts and parts addressed, in the economy's unit.
+        by: What is added to that total. It may be negative.
+        factor: What that total is multiplied by.
+        debt: Only the debt of this name. Default: all debts, pro rata.
+        part: Only "short_term", "long_term" or "interest". Default: all three, pro rata.
+    """
+
+    type = "debt_change"
+    _line = "debt"
+    _measures = ("to", "by", "factor")
+
+    to: Amounts | None = None
+    by: SignedAmounts | None = None
+    factor: Amounts | None = None
+    debt: Name | None = None
+    part: Annotated[str, fields.one_of(*DEBT_PARTS)] | None = None
+
+    def _change(self, columns: Columns, size: Array) -> Columns:
+        layout, debts = columns.layout, columns.layout.debts
+        chosen = self._lines(layout, debts, self.debt)
+        parts = columns.debt_parts
+        if self.part:
+            parts = {f"debt_{self.part}": parts[f"debt_{self.part}"]}
+        worth = sum(parts.values()) * columns.debt_price
+        old = (debts.by_owner @ (chosen * worth))[debts.owner]
+        new = moved(old, measure_of(self), per_line(size, debts))
+        if fault := first_where(chosen & (new < 0)):
+            at, member = fault
+            raise InputError(
+                f"it would leave sector {layout.names[debts.owner[at]]!r} owing "
+                f"{new[at, member]:.15g}"
+            )
+        changed = {name: ratio(part, old) * new for name, part in parts.items()}
+        # Where nothing was owed there are no proportions, so follow the debts' barriers.
+        fresh = (
+            shares_of_sector(debts, chosen, columns.barrier * columns.debt_price)
+            / columns.debt_price
+        )
+        changed[f"debt_{self.part or 'short_term'}"] += (old == 0) * fresh * new
+        return columns.replace(**{n: np.where(chosen, changed[n], parts[n]) for n in parts})
+
+
+def _refuse_unweighted(columns: Columns, chosen: Mask) -> None:
+    if fault := first_where(chosen & np.isnan(columns.risk_weighted_assets)):
+        raise InputError(f"sector {columns.layout.names[fault[0]]!r} has no risk_weighted_assets")
+
+
+@frozen(kw_only=True, field_transformer=checked)
+class RiskWeightedAssetsChange(SectorShock):
+    """Risk-weighted assets change, and nothing else. Give one of `to`, `by` and `factor`.
+
+    Attributes:
+        sector, kind, group: As in `AssetFall`.
+        to: Each sector's new amount, in the economy's unit.
+        by: What is added to it. It may be negative.
+        factor: What it is multiplied by.
+    """
+
+    type = "risk_weighted_assets_change"
+    _measures = ("to", "by", "factor")
+
+    to: Amounts | None = None
+    by: SignedAmounts | None = None
+    factor: Amounts | None = None
+
+    def _change(self, columns: Columns, size: Array) -> Columns:
+        chosen, old = self._sectors(columns.layout)[:, None], columns.risk_weighted_assets
+        if self.to is None:
+            _refuse_unweighted(columns, chosen)
+        new = moved(old, measure_of(self), size)
+        return columns.replace(risk_weighted_assets=np.where(chosen, new, old))
+
+
+@frozen(kw_only=True, field_transformer=checked)
+class Hurdle(SectorShock):
+    """Sets the least ratio that sectors should have, so that results show their `shortfall`.
+
+    Give one of the two ratios, as a fraction. For both, apply two hurdles.
+
+    Attributes:
+        sector, kind, group: As in `AssetFall`. Default: the banks.
+        capital_ratio: Net worth over risk-weighted assets. It sets their `capital_hurdle`.
+        leverage_ratio: Net worth over total assets. It sets their `leverage_hurdle`.
+    """
+
+    type = "hurdle"
+    _measures = ("capital_ratio", "leverage_ratio")
+
+    capital_ratio: Annotated[Size, sizes(PROPER_FRACTION)] | None = None
+    leverage_ratio: Annotated[Size, sizes(PROPER_FRACTION)] | None = None
+
+    def __attrs_post_init__(self) -> None:
+        if (self._names, self.kind, self.group) == (None, None, None):
+            object.__setattr__(self, "kind", "bank")
+        SectorShock.__attrs_post_init__(self)
+
+    def _change(self, columns: Columns, size: Array) -> Columns:
+        chosen, name = self._sectors(columns.layout)[:, None], "leverage_hurdle"
+        if self.capital_ratio is not None:
+            _refuse_unweighted(columns, chosen)
+            name = "capital_hurdle"
+        return columns.replace(**{name: np.where(chosen, size, columns.numbers[name])})

@@ -1,1 +1,0 @@
-"""A whole country under stress: ready scenarios, and the assumptions that they hang on."""
