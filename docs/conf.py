@@ -37,6 +37,10 @@ html_static_path = ["style.css"]
 html_css_files = ["style.css"]
 
 
+# Members that classes get from these bases are not listed.
+BORROWED = "str, BaseException, Result"
+
+
 def sidebar(index):
     """A hidden table of contents for each heading of the front page that has a table of pages."""
     for section in index.split("\n## ")[1:]:
@@ -60,7 +64,8 @@ def reference():
         for name in names:
             found = pkgutil.resolve_name(":".join(name.rsplit(".", 1)))
             if inspect.isclass(found):
-                yield f"```{{eval-rst}}\n.. autoclass:: {name}\n   :members:\n```"
+                options = f"   :members:\n   :inherited-members: {BORROWED}"
+                yield f"```{{eval-rst}}\n.. autoclass:: {name}\n{options}\n```"
             elif not inspect.ismodule(found):
                 yield f"```{{eval-rst}}\n.. autofunction:: {name}\n```"
 

@@ -8,8 +8,9 @@ from .calibration.snapshot import calibrate
 from .calibration.spreads import SpreadModel, fit_spreads
 from .calibration.totals import rebuild_matrix
 from .country.build import Country, build_country
+from .display.notes import Note
 from .errors import ConvergenceError, InputError, MacrofinError
-from .feedback.rules import CurrencySpiral, DepositFlight, FireSale, Rollover
+from .feedback.rules import CurrencySpiral, DepositFlight, FireSale, Rollover, Rule
 from .feedback.spiral import Spiral, spiral
 from .identities.checks import IdentityCheck, check_identities
 from .identities.flow_of_funds import flow_of_funds
@@ -51,7 +52,7 @@ from .shocks.balance_sheets import (
 )
 from .shocks.cash import Withdrawal
 from .shocks.guarantees import GiveGuarantee, WithdrawGuarantee
-from .shocks.interface import Scenario
+from .shocks.interface import Scenario, Shock
 from .shocks.policies import (
     ContingentReserves,
     CreditLine,
@@ -125,6 +126,7 @@ __all__ = [
     "LoopGain",
     "LossDistribution",
     "MacrofinError",
+    "Note",
     "Pension",
     "Projection",
     "Public",
@@ -134,9 +136,11 @@ __all__ = [
     "ReverseStress",
     "RiskWeightedAssetsChange",
     "Rollover",
+    "Rule",
     "Scenario",
     "Sector",
     "SeriesFit",
+    "Shock",
     "Shrink",
     "Simulation",
     "Solution",

@@ -19,6 +19,14 @@ class UnknownName(InputError):
     """An input names something that is not there."""
 
 
+class PastLimit(InputError):
+    """A size is larger than it can be. If feedback has driven it there, that is a finding."""
+
+
+class Runaway(PastLimit):
+    """What is asked of the economy is past all bounds, as when a currency collapses."""
+
+
 class ConvergenceError(MacrofinError):
     """An iteration did not settle.
 

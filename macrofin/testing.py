@@ -7,7 +7,7 @@ from typing import Any
 
 from hypothesis import strategies as st
 
-from macrofin.model.economy import Economy, Shock
+from macrofin.model.economy import AnyShock, Economy
 from macrofin.model.links import Guarantee, Holding
 from macrofin.model.risks import Currency
 from macrofin.model.sectors import EQUITY, KINDS, Asset, Debt, Sector
@@ -80,7 +80,7 @@ def economies(
 
 
 @st.composite
-def shocks(draw: st.DrawFn, economy: Economy) -> Shock:
+def shocks(draw: st.DrawFn, economy: Economy) -> AnyShock:
     """Built-in shocks that can be applied to this economy.
 
     Returns:
@@ -93,7 +93,7 @@ def shocks(draw: st.DrawFn, economy: Economy) -> Shock:
         >>> shocked = economy.apply(find(shocks(economy), lambda shock: True))
     """
     sector = draw(st.sampled_from(list(economy.sectors)))
-    choices: list[Shock] = [
+    choices: list[AnyShock] = [
         RateChange(to=draw(_numbers(-0.03, 0.15, 0))),
         VolatilityChange(sector.name, to=draw(_volatilities)),
     ]

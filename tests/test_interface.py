@@ -59,8 +59,10 @@ def signature(function):
 def members(name, cls):
     """A class's attributes and methods. Its arguments are attributes too, and are not repeated."""
     for member, value in inspect.getmembers(cls):
-        is_argument = not issubclass(cls, Result) and member in attrs.fields_dict(cls)
-        if not (member.startswith("_") or hasattr(ValueError, member) or is_argument):
+        is_made = attrs.has(cls) and not issubclass(cls, Result)
+        is_argument = is_made and member in attrs.fields_dict(cls)
+        is_borrowed = hasattr(ValueError, member) or (cls is mf.Note and hasattr(str, member))
+        if not (member.startswith("_") or is_borrowed or is_argument):
             yield f"{name}.{member}" + (signature(value) if callable(value) else "")
 
 

@@ -14,18 +14,21 @@ from macrofin.arrays import Array
 from macrofin.display import numbers
 from macrofin.display.blocks import Block, Paragraph
 from macrofin.display.frames import grid
+from macrofin.display.notes import (
+    Note,
+)
 from macrofin.display.numbers import counted
-from macrofin.display.result import Result
+from macrofin.display.result import Result, noted
 from macrofin.errors import InputError, listing, unknown
 from macrofin.model import fields
 from macrofin.model.broadcasting import as_floats
 from macrofin.model.consistency import SUM_ROUNDING
 from macrofin.model.declarations import scaled
-from macrofin.model.economy import Economy, columns_in
+from macrofin.model.economy import Economy, columns_in, notes_on
 from macrofin.model.fields import AMOUNT
 from macrofin.model.links import Holding
 from macrofin.model.names import PUBLISHERS_ROUNDING, letters_of, name_of, reads_as_total
-from macrofin.model.sectors import EQUITY, Asset, Debt, Sector
+from macrofin.model.sectors import EQUITY, Asset, Debt, Sector, with_fields
 from macrofin.results.tables import row_index
 
 _WHOLE_NUMBER = re.compile(r"0*(\d+)(?:\.0)?")
@@ -195,6 +198,11 @@ class LinkedEconomy(Result):
     outside: tuple[str, ...]
     dropped: float
 
+    @property
+    def notes(self) -> tuple[Note, ...]:
+        """Those of its economy."""
+        return notes_on(self.economy)
+
     def tables(self) -> dict[str, pd.DataFrame]:
         return {"sectors": self.sectors}
 
@@ -209,7 +217,7 @@ class LinkedEconomy(Result):
                 f"{total['lent_outside']}, now own assets, and hold {total['owed_outside']} of "
                 f"them. Claims of {numbers.number(self.dropped)} among themselves were dropped."
             )
-        return [Paragraph(verdict), *grid("", self.sectors)]
+        return [Paragraph(verdict), *noted(self.notes), *grid("", self.sectors)]
 
 
 def holdings_from_matrix(
@@ -410,4 +418,6 @@ def _extended(
         if own:
             debts[name] = scaled(debt, max(1 - own / debt.claim, 0))
     new = {n: Debt(short_term=x, duration=duration) for n, x in issued.items() if n != EQUITY}
-    return evolve(sector, assets=assets, debts=debts | {n: new[n] for n in new if n not in debts})
+    return with_fields(
+        sector, assets=assets, debts=debts | {n: new[n] for n in new if n not in debts}
+    )

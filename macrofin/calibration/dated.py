@@ -7,6 +7,11 @@ import numpy as np
 import pandas as pd
 
 from macrofin.arrays import Array
+from macrofin.display.notes import (
+    REMARK,
+    WARNING,
+    Note,
+)
 from macrofin.display.numbers import counted
 from macrofin.errors import InputError, listing
 from macrofin.model import fields
@@ -120,7 +125,7 @@ class Steps(NamedTuple):
     years: Array
     periods_per_year: float
     spacing: str
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
 
 
 def time_steps(index: pd.Index, periods_per_year: float | None) -> Steps:
@@ -137,15 +142,24 @@ def time_steps(index: pd.Index, periods_per_year: float | None) -> Steps:
     even = np.full(len(index) - 1, 1 / periods)
     if periods_per_year is None:
         notes.append(
-            "The values have no dates, so they were taken for trading days, oldest first. If they "
-            "are not, give periods_per_year."
+            Note(
+                "The values have no dates, so they were taken for trading days, oldest first. If "
+                "they are not, give periods_per_year.",
+                "undated",
+                WARNING,
+            )
         )
     elif is_dated and not is_intraday:
         shown = _from_dates(index)
         if abs(np.log(shown.years.sum() / even.sum())) > 0.1:
             notes.append(
-                f"periods_per_year is {periods:g}, as given, but the dates are {shown.spacing}, "
-                f"with {1 / shown.years.mean():.3g} values a year. Leave it out to go by the dates."
+                Note(
+                    f"periods_per_year is {periods:g}, as given, but the dates are "
+                    f"{shown.spacing}, with {1 / shown.years.mean():.3g} values a year. Leave it "
+                    "out to go by the dates.",
+                    "periods_differ",
+                    WARNING,
+                )
             )
     return Steps(even, periods, "evenly spaced", tuple(notes))
 
@@ -167,9 +181,11 @@ def _from_dates(index: pd.DatetimeIndex) -> Steps:
     if not len(gaps):
         return steps
     at = gaps[apart[gaps].argmax()]
-    note = (
+    note = Note(
         f"The dates have {counted(len(gaps), 'long gap')}, the longest from {days[at]} to "
-        f"{days[at + 1]}. Each counts for the time that it lasted."
+        f"{days[at + 1]}. Each counts for the time that it lasted.",
+        "gaps_in_dates",
+        REMARK,
     )
     return steps._replace(notes=(note,))
 

@@ -11,21 +11,24 @@ from attrs import evolve, frozen
 
 from macrofin.arrays import Array, Index, Mask, first_true, first_where, patch, ratio
 from macrofin.calibration.snapshot import EQUITY_VOLATILITY
+from macrofin.display.notes import (
+    Note,
+)
 from macrofin.display.progress import working
 from macrofin.engine.valuation import Valuation
 from macrofin.engine.volatility import Derivation
-from macrofin.errors import ConvergenceError, InputError, listing, located
+from macrofin.errors import ConvergenceError, InputError, PastLimit, listing, located
 from macrofin.model import fields
 from macrofin.model.broadcasting import by_sector
 from macrofin.model.columns import Columns
-from macrofin.model.economy import Economy, columns_in, with_columns, with_notes, with_notes_of
+from macrofin.model.economy import Economy, columns_in, with_columns, with_notes
 from macrofin.model.fields import NUMBER, POSITIVE, VOLATILITY, Range
-from macrofin.model.layout import Layout, choose_lines
+from macrofin.model.layout import Layout, choose_lines, shares_of_sector
+from macrofin.model.sectors import with_fields
 from macrofin.pricing import options
 from macrofin.pricing.implied import implied_assets, implied_assets_and_deviation
 from macrofin.results.indicators import indicator
 from macrofin.results.solution import Solution, solve, valuation_of
-from macrofin.shocks.balance_sheets import shares_of_sector
 
 WORTHS, RISKS = ("equity", "net_worth"), ("spread", "loss_rate", "default_probability")
 _OF_A_DEBT = ("spread", "loss_rate")
@@ -351,13 +354,16 @@ def fit_economy(
     if misses:
         reasons = [reason for at in _at_fault(fit, list(misses)) for reason in misses[at]]
         more = f"; and {len(reasons) - 3} more" if len(reasons) > 3 else ""
-        raise InputError("; ".join(reasons[:3]) + more)
+        raise PastLimit("; ".join(reasons[:3]) + more)
     notes = (
-        f"A larger {_unknown_of(fit.targets, at)} than the one fitted would also meet the "
-        f"target of {economy.sectors[at].name!r}."
+        Note(
+            f"A larger {_unknown_of(fit.targets, at)} than the one fitted would also meet the "
+            f"target of {economy.sectors[at].name!r}.",
+            "another_root",
+        )
         for at in np.flatnonzero(pinned.has_another).tolist()
     )
-    return with_notes(with_notes_of(solution.economy, economy), *notes)
+    return with_notes(solution.economy, *economy.notes, *notes)
 
 
 def nearest_fit(
@@ -389,11 +395,11 @@ def _with_room_to_fit(economy: Economy, targets: Targets) -> Economy:
     """Give each fitted sector an asset to scale, and a volatility if that is to be fitted."""
     sectors = list(economy.sectors)
     for at in np.flatnonzero(targets.sets_assets & ~targets.sets_volatility):
-        sectors[at] = evolve(sectors[at], assets=sectors[at].assets or 0.0)
+        sectors[at] = with_fields(sectors[at], assets=sectors[at].assets or 0.0)
     for at in np.flatnonzero(targets.sets_volatility):
         sector = sectors[at]
         guess = 0.2 if sector.volatility is None else sector.volatility
-        sectors[at] = evolve(sector, assets=sector.assets or 0.0, volatility=guess)
+        sectors[at] = with_fields(sector, assets=sector.assets or 0.0, volatility=guess)
     return evolve(economy, sectors=sectors)
 
 

@@ -25,6 +25,12 @@ from macrofin.calibration.snapshot import (
     problems_in,
     risk_indicators,
 )
+from macrofin.display.notes import (
+    Note,
+    announcing,
+    led_by,
+    recorded,
+)
 from macrofin.display.progress import tracked
 from macrofin.errors import InputError, listing
 from macrofin.model import fields
@@ -124,6 +130,7 @@ class Histories:
         return rows, indicators, np.broadcast_to(problem, rows.shape)
 
 
+@announcing
 def calibrate_panel(
     *,
     equity: pd.DataFrame,
@@ -217,10 +224,13 @@ def calibrate_panel(
     )
     table.attrs["notes"] = _notes_on_dates(equity.columns, steps)
     if lag_days and np.asarray(barrier).ndim < 2:
-        table.attrs["notes"] += ("lag_days has no effect, since the barrier has no dates.",)
-    table.attrs["horizon"] = horizon
-    table.attrs["method"] = _method_in_words(method, window, steps, horizon, at_ends["rate"])
-    return table
+        table.attrs["notes"] += (
+            Note(
+                "lag_days has no effect, since the barrier has no dates.", "argument_without_effect"
+            ),
+        )
+    told = _method_in_words(method, window, steps, horizon, at_ends["rate"])
+    return recorded(table, made_by="calibrate_panel", horizon=horizon, method=told)
 
 
 def usual_windows(terms: Mapping[str, Any]) -> dict[str, Any]:
@@ -291,18 +301,20 @@ def _steps_by_firm(days: pd.Index, is_kept: Mask, periods: float | None) -> list
     return [found.get(kept.tobytes()) for kept in is_kept.T]
 
 
-def _notes_on_dates(firms: pd.Index, steps: list[Steps | None]) -> tuple[str, ...]:
-    whose: dict[str, list[object]] = {}
+def _notes_on_dates(firms: pd.Index, steps: list[Steps | None]) -> tuple[Note, ...]:
+    whose: dict[Note, list[object]] = {}
     for firm, each in zip(firms, steps, strict=True):
         for note in each.notes if each else ():
             whose.setdefault(note, []).append(firm)
     notes = [
-        note if len(named) == len(firms) else f"For {listing(named)}: {note}"
+        note if len(named) == len(firms) else led_by(f"For {listing(named)}", note)
         for note, named in whose.items()
     ]
     if len(notes) > _MOST_NOTES:
         rest = {firm: 0 for named in list(whose.values())[_MOST_NOTES:] for firm in named}
-        notes[_MOST_NOTES:] = [f"There are like doubts about the dates of {listing(rest)}."]
+        notes[_MOST_NOTES:] = [
+            Note(f"There are like doubts about the dates of {listing(rest)}.", "doubtful_dates")
+        ]
     return tuple(notes)
 
 

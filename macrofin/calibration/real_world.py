@@ -7,6 +7,10 @@ import numpy as np
 import pandas as pd
 
 from macrofin.arrays import Array
+from macrofin.display.notes import (
+    announcing,
+    recorded,
+)
 from macrofin.errors import InputError
 from macrofin.model.broadcasting import BySector, by_sector
 from macrofin.model.economy import columns_in
@@ -38,6 +42,7 @@ def real_world_distance(
     return options.distance_to_distress(assets * np.exp(np.minimum(growth, 400)), strike, deviation)
 
 
+@announcing
 def real_world_default_probability(
     solution: Solution, *, drift: BySector | None = None, price_of_risk: BySector | None = None
 ) -> pd.Series:
@@ -65,6 +70,6 @@ def real_world_default_probability(
     terms["volatility"] = at.inputs.volatility
     chance = options.normal_cdf(-real_world_distance(*at.default_option, terms))[:, 0]
     failed = (at.default_option[0][:, 0] == 0) & (solution.sectors["default_probability"] == 1)
-    return pd.Series(
-        np.where(failed, 1.0, chance), solution.sectors.index, name="real_world_default_probability"
-    )
+    name = "real_world_default_probability"
+    found = pd.Series(np.where(failed, 1.0, chance), solution.sectors.index, name=name)
+    return recorded(found, made_by=name, notes=solution.notes)

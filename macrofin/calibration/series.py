@@ -14,7 +14,11 @@ from macrofin.calibration.likelihood import FEWEST_RETURNS, Windows
 from macrofin.calibration.snapshot import problems_in, risk_indicators
 from macrofin.display import numbers
 from macrofin.display.blocks import Block, Paragraph
-from macrofin.display.result import Result
+from macrofin.display.notes import (
+    REMARK,
+    Note,
+)
+from macrofin.display.result import Result, noted
 from macrofin.errors import ConvergenceError, InputError
 from macrofin.model import fields
 from macrofin.model.broadcasting import Numbers, broadcast_with_gaps, refuse_rows
@@ -46,7 +50,7 @@ class SeriesFit(Result):
     default_probability: pd.Series
     spread: pd.Series
     periods_per_year: float
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
 
     def tables(self) -> dict[str, pd.DataFrame]:
         return {"assets": pd.concat([getattr(self, name) for name in _BY_DATE], axis=1)}
@@ -64,7 +68,7 @@ class SeriesFit(Result):
                 f"distress is {numbers.distance(self.distance_to_distress.iloc[-1])}, a "
                 f"risk-neutral default probability of {percent(self.default_probability.iloc[-1])}."
             ),
-            *map(Paragraph, self.notes),
+            *noted(self.notes),
         ]
 
 
@@ -120,8 +124,19 @@ def calibrate_series(
     doubts = unit_doubts(given) | {STALE: stale(given["equity"])} | windows.doubts()
     notes = [
         *steps.notes,
-        *[f"Passed over {numbers.counted(blanks, 'date')} with no value."] * bool(blanks),
-        *(f"In this history, {doubt}." for doubt, holds in doubts.items() if holds.any()),
+        *[
+            Note(
+                f"Passed over {numbers.counted(blanks, 'date')} with no value.",
+                "blank_dates",
+                REMARK,
+            )
+        ]
+        * bool(blanks),
+        *(
+            Note(f"In this history, {doubt}.", "doubtful_rows")
+            for doubt, holds in doubts.items()
+            if holds.any()
+        ),
     ]
     return SeriesFit(
         volatility=found.volatility.item(),

@@ -9,6 +9,9 @@ from scipy.special import log_ndtr
 from macrofin.arrays import Array, Mask, ratio
 from macrofin.calibration.doubts import note_column, unit_doubts
 from macrofin.calibration.real_world import premium_of, real_world_distance
+from macrofin.display.notes import (
+    recorded,
+)
 from macrofin.errors import InputError
 from macrofin.model.broadcasting import Numbers, broadcast_with_gaps, refuse_rows
 from macrofin.model.fields import HORIZON, RATE, VOLATILITY, Range
@@ -118,8 +121,9 @@ def calibrate(
     if len(index) == 1 and problem[0]:
         raise InputError("; ".join(filter(None, [problem[0], notes[0]])))
     terms = ["rate", "horizon", *premium, *(given.keys() & {"dispersion"})]
-    table.attrs["terms"] = "; ".join(_term(name, x[name]) for name in terms)
-    return table
+    if len(horizons := np.unique(x["horizon"])) == 1:
+        recorded(table, horizon=horizons.item())
+    return recorded(table, made_by="calibrate", terms="; ".join(_term(n, x[n]) for n in terms))
 
 
 def _term(name: str, values: Array) -> str:

@@ -28,8 +28,13 @@ from macrofin.calibration.spread_formula import (
 from macrofin.display import numbers
 from macrofin.display.blocks import Block, Paragraph
 from macrofin.display.frames import grid
+from macrofin.display.notes import (
+    WARNING,
+    Note,
+    announcing,
+)
 from macrofin.display.progress import working
-from macrofin.display.result import Result
+from macrofin.display.result import Result, noted
 from macrofin.errors import InputError
 from macrofin.model import fields
 from macrofin.model.broadcasting import Numbers
@@ -57,12 +62,13 @@ class SpreadModel(Result):
     form: Form
     parameters: pd.Series
     scores: pd.DataFrame
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
     _curve: Curve
     _quoted: pd.DataFrame
     _entities: pd.Index
     _errors: pd.DataFrame
 
+    @announcing
     def predict(
         self,
         *,
@@ -198,7 +204,7 @@ class SpreadModel(Result):
                 f"and a constant for {hits['constant']:.0%}."
             )
         table = grid("Out of sample", self.scores, {"within_factor_2": numbers.percent})
-        return [Paragraph(verdict), *map(Paragraph, self.notes), *table]
+        return [Paragraph(verdict), *noted(self.notes), *table]
 
 
 @working("Fitting")
@@ -290,28 +296,42 @@ def _rows(
     return pd.DataFrame(dict(given), index), problem, unit_doubts(given)
 
 
-def _counted(problem: np.ndarray, doubts: dict[str, Mask]) -> tuple[str, ...]:
+def _counted(problem: np.ndarray, doubts: dict[str, Mask]) -> tuple[Note, ...]:
     """A sentence for each problem and doubt, with how many rows it concerns."""
     left_out = pd.Series(problem[problem != ""]).value_counts().sort_index()
     doubted = {text: int((rows & (problem == "")).sum()) for text, rows in doubts.items()}
     return (
-        *(f"Left out {numbers.counted(n, 'row')}, where {why}." for why, n in left_out.items()),
-        *(f"In {numbers.counted(n, 'row')}, {text}." for text, n in doubted.items() if n),
+        *(
+            Note(f"Left out {numbers.counted(n, 'row')}, where {why}.", "rows_left_out")
+            for why, n in left_out.items()
+        ),
+        *(
+            Note(f"In {numbers.counted(n, 'row')}, {text}.", "doubtful_rows")
+            for text, n in doubted.items()
+            if n
+        ),
     )
 
 
-def _weaknesses(scores: pd.DataFrame, form: Form, quoted: pd.DataFrame) -> list[str]:
+def _weaknesses(scores: pd.DataFrame, form: Form, quoted: pd.DataFrame) -> list[Note]:
     errors = scores["mean_absolute_log_error"]
     notes = [
-        f"On {held_out} the formula does no better than a constant. Prefer a recent quote, or "
-        "the median of close peers."
+        Note(
+            f"On {held_out} the formula does no better than a constant. Prefer a recent quote, or "
+            "the median of close peers.",
+            "no_better_than_constant",
+            WARNING,
+        )
         for held_out in scores.index.unique("held_out")
         if errors[held_out, form] >= errors[held_out, "constant"]
     ]
     if len(quoted) < FEWEST_ENTITIES or 0 < quoted["entity"].nunique() < FEWEST_ENTITIES:
         notes.append(
-            f"With fewer than {FEWEST_ENTITIES} entities, the scores and intervals say little "
-            "about others."
+            Note(
+                f"With fewer than {FEWEST_ENTITIES} entities, the scores and intervals say little "
+                "about others.",
+                "few_entities",
+            )
         )
     return notes
 

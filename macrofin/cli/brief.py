@@ -9,10 +9,14 @@ from attrs import evolve
 from macrofin.cli import shared
 from macrofin.display import numbers
 from macrofin.display.blocks import Paragraph
+from macrofin.display.notes import (
+    Note,
+    notes_of,
+)
 from macrofin.display.result import Result
 from macrofin.errors import InputError
 from macrofin.io.studies.load_study import load
-from macrofin.report.briefing import Briefing, notes_of, page_with_notes
+from macrofin.report.briefing import Briefing, page_with_notes
 from macrofin.report.contents import briefing_of
 from macrofin.report.joint import JointBriefing
 from macrofin.report.scenarios import RULES_ARE_DIRECT
@@ -80,7 +84,7 @@ def brief(
     }
     page = briefing_of(Simulations(runs, {}))
     # Its other cautions are about figures that the summary does not give.
-    chapters["Losses"] = evolve(page, cautions=notes_of(*runs.values()))
+    chapters["Losses"] = evolve(page, notes=notes_of(*runs.values()))
     chapters[first] = page_with_notes(chapters[first], notes)
     _tell("Writing the briefing")
     return JointBriefing(chapters)
@@ -101,9 +105,13 @@ def _paths(study: Study, equilibrium: Any) -> dict[str, Briefing]:
     return chapters
 
 
-def _left_out(study: Study) -> list[str]:
+def _left_out(study: Study) -> list[Note]:
     return [
-        f"The path {name} is left out, since it needs a macro table. Run it with macrofin project."
+        Note(
+            f"The path {name} is left out, since it needs a macro table. Run it with macrofin "
+            "project.",
+            "path_left_out",
+        )
         for name, path in study.paths.items()
         if path.drivers
     ]

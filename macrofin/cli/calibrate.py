@@ -12,14 +12,23 @@ from macrofin.calibration import snapshot
 from macrofin.calibration.panel import calibrate_panel, usual_windows
 from macrofin.cli import shared
 from macrofin.display.blocks import visible
+from macrofin.display.notes import (
+    REMARK,
+    announcing,
+    as_notes,
+    gathered,
+    notes_of,
+    recorded,
+)
 from macrofin.display.result import Result
 from macrofin.errors import InputError, located
-from macrofin.io.tables.read_columns import Conventions, Sheet, key_of
+from macrofin.io.tables.read_columns import Conventions, Sheet
 from macrofin.io.tables.read_firms import FIRM_COLUMNS, Firms, read_firms
 from macrofin.io.tables.read_histories import looks_like_a_history
 from macrofin.io.tables.read_prices import panel_of, read_debts, read_prices
 from macrofin.io.tables.read_roles import OwnNames, given_twice
 from macrofin.io.tables.read_table import open_table
+from macrofin.model.names import key_of
 from macrofin.report.calibration import picture_path, write_picture
 from macrofin.report.tables import table_briefing
 
@@ -103,9 +112,6 @@ def calibrate(
     if plot:
         write_picture(page.pictures()[0], plot)
         click.echo(f"Wrote {visible(options['plot'])}", err=True)
-    asked = click.get_current_context().params
-    for note in result.attrs["notes"] if asked["as_json"] or asked["output"] else ():
-        click.echo(visible(f"Note: {note}"), err=True)
     return page
 
 
@@ -126,6 +132,7 @@ def _flag(name: str) -> str:
     return f"--{name.replace('_', '-')}"
 
 
+@announcing
 def _on_one_date(firms: Firms, options: dict[str, Any]) -> pd.DataFrame:
     if twice := options.keys() & firms.given.keys():
         raise given_twice(min(twice))
@@ -140,8 +147,7 @@ def _on_one_date(firms: Firms, options: dict[str, Any]) -> pd.DataFrame:
     table["problem"] = table["problem"].mask(firms.reasons != "", firms.reasons)
     if (table["problem"] != "").all():
         raise InputError(f"no row can be solved; in the first, {table['problem'].iloc[0]}")
-    table.attrs["notes"] = tuple(notes)
-    return table
+    return recorded(table, notes=tuple(as_notes(notes, "reading", REMARK)))
 
 
 def _with_spreads(plain: pd.DataFrame, given: dict[str, Any]) -> pd.DataFrame:
@@ -158,6 +164,7 @@ def _with_spreads(plain: pd.DataFrame, given: dict[str, Any]) -> pd.DataFrame:
     return table
 
 
+@announcing
 def _over_time(
     file: str, table: Sheet, own: OwnNames, conventions: Conventions, options: dict[str, Any]
 ) -> pd.DataFrame:
@@ -189,5 +196,5 @@ def _over_time(
             )
     if "every" not in options and usual["every"] > 1:
         notes.append(f"One date in {usual['every']} is kept, to save time. For all, add --every 1.")
-    panel.attrs["notes"] = (*notes, *panel.attrs["notes"])
+    panel.attrs["notes"] = gathered(as_notes(notes, "reading", REMARK), notes_of(panel))
     return panel

@@ -14,10 +14,11 @@ from macrofin.io.publishers.columns import Unchosen
 from macrofin.io.publishers.read_accounts import read_accounts, read_assumptions
 from macrofin.io.studies.save_study import form_of, save
 from macrofin.io.studies.shipped import ACCOUNTS
-from macrofin.io.tables.read_columns import Conventions, key_of
+from macrofin.io.tables.read_columns import Conventions
 from macrofin.io.tables.read_numbers import readings_of
 from macrofin.io.tables.write_cells import to_json
 from macrofin.model import fields
+from macrofin.model.names import key_of
 
 
 @click.command()

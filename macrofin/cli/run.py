@@ -6,6 +6,9 @@ import click
 from attrs import evolve
 
 from macrofin.cli import shared
+from macrofin.display.notes import (
+    Note,
+)
 from macrofin.display.result import Result
 from macrofin.errors import InputError
 from macrofin.io.studies.load_study import load
@@ -56,6 +59,8 @@ def _explained(solved: scenarios.StudyRun, name: str) -> Result:
 
     page = briefing_of(attribute(solved.solutions[name], solved.solutions[BASE]))
     ending = (
-        [f"{solved.spirals[name].outcome} {RULES_ARE_DIRECT}"] if name in solved.spirals else []
+        [Note(f"{solved.spirals[name].outcome} {RULES_ARE_DIRECT}", "feedback_counts_as_direct")]
+        if name in solved.spirals
+        else []
     )
     return page_with_notes(evolve(page, title=name), ending)

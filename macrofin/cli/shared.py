@@ -9,14 +9,19 @@ from typing import Any
 import click
 
 from macrofin.display.blocks import visible
+from macrofin.display.notes import (
+    is_among,
+    overheard,
+    weightiest_first,
+)
 from macrofin.display.result import Result, data_of
 from macrofin.errors import InputError
 from macrofin.io.disk import as_path, writing
 from macrofin.io.studies.as_tables import COLUMNS
 from macrofin.io.studies.sheets import holds_a_study, table_files
-from macrofin.io.tables.read_columns import key_of
 from macrofin.io.tables.write_cells import to_json
 from macrofin.model.economy import Economy
+from macrofin.model.names import key_of
 from macrofin.report.files import report_path, write_report
 from macrofin.shocks.balance_sheets import Hurdle
 from macrofin.stress.scenarios import apply_scenario, scenario_called
@@ -44,7 +49,11 @@ def gives_results(command: Callable[..., Result]) -> Command:
     def with_output(as_json: bool, output: str | None, **arguments: Any) -> None:
         if output is not None:
             _refuse_overwriting(report_path(output), arguments.values())
-        result = command(**arguments)
+        with overheard() as heard:
+            result = command(**arguments)
+        printed = result.notes if output is None and not as_json else ()
+        for note in weightiest_first(each for each in heard if not is_among(each, printed)):
+            click.echo(visible(f"Note: {note}"), err=True)
         if output is not None:
             write_report(result, output)
             click.echo(f"Wrote {visible(output)}", err=as_json)

@@ -88,7 +88,7 @@ def sweep(
         executor=executor,
     )
     if indicator and indicator not in result:
-        raise not_given(indicator)
+        raise not_given(table, indicator)
     page = table_briefing(result[[indicator]] if indicator else result, economy)
     return attrs.evolve(page, data={table: result})
 

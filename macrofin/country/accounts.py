@@ -9,6 +9,9 @@ import pandas as pd
 from attrs import evolve, frozen
 
 from macrofin.display import numbers
+from macrofin.display.notes import (
+    notes_of,
+)
 from macrofin.errors import InputError, listing, located, unknown
 from macrofin.model import fields
 
@@ -102,7 +105,7 @@ def accounts_from(table: Any) -> Accounts:
         liabilities,
         short.reindex_like(liabilities).fillna(0.0),
         cells.groupby(keys)["amount"].sum().to_dict(),
-        tuple(table.attrs.get("notes", ())),
+        notes_of(table),
     )
     _refuse_incomplete(accounts)
     return accounts

@@ -14,6 +14,9 @@ from macrofin.country.scenarios import COLUMNS, READY_SCENARIOS, dependence, out
 from macrofin.display import numbers, words
 from macrofin.display.blocks import Block, Paragraph
 from macrofin.display.frames import grid
+from macrofin.display.notes import (
+    Note,
+)
 from macrofin.display.progress import working
 from macrofin.display.result import Result, noted
 from macrofin.errors import InputError
@@ -59,7 +62,7 @@ class Country(Result):
     headline: str
     scenarios: pd.DataFrame
     sensitivity: pd.DataFrame
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
 
     @property
     def assumptions(self) -> pd.DataFrame:
@@ -148,7 +151,12 @@ def build_country(
             solutions[title] = solve(scenario(economy))
         except InputError as error:
             del scenarios[title]
-            notes.append(f"The scenario {title} is left out, as it cannot happen here: {error}.")
+            notes.append(
+                Note(
+                    f"The scenario {title} is left out, as it cannot happen here: {error}.",
+                    "scenario_left_out",
+                )
+            )
     table = outcomes(solutions)
     notes += surprises(table, books)
     worst = str(table["bank_net_worth_fall"].drop(BASE).idxmax())

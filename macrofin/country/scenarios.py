@@ -27,9 +27,13 @@ from macrofin.country.economy import (
     main_debt,
     refitted,
 )
+from macrofin.display.notes import (
+    REMARK,
+    Note,
+)
 from macrofin.display.progress import tracked
 from macrofin.errors import MacrofinError
-from macrofin.model.economy import Economy, Shock
+from macrofin.model.economy import AnyShock, Economy
 from macrofin.results.solution import Solution, solve
 from macrofin.shocks.balance_sheets import AssetFall, DebtChange
 from macrofin.shocks.cash import Withdrawal
@@ -69,7 +73,7 @@ def _equity_crash(economy: Economy, books: Books, assumed: Assumptions) -> Scena
     )
 
 
-def _falls(economy: Economy, assets: list[str], fraction: float) -> list[Shock]:
+def _falls(economy: Economy, assets: list[str], fraction: float) -> list[AnyShock]:
     owners = {name: [x.name for x in economy.sectors if name in x.assets] for name in assets}
     return [AssetFall(x, asset=name, fraction=fraction) for name, x in owners.items() if x]
 
@@ -90,7 +94,7 @@ def _sovereign_spread(economy: Economy, books: Books, assumed: Assumptions) -> S
         )
         return Scenario([shock], description=f"{told} its future surpluses shrink.")
 
-    def deficits(amount: float) -> Shock:
+    def deficits(amount: float) -> AnyShock:
         return DebtChange(GOVERNMENT, debt=DEFICITS, by=amount)
 
     base = solve(economy)
@@ -149,7 +153,7 @@ def outcomes(solutions: Mapping[str, Solution]) -> pd.DataFrame:
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("scenario")
 
 
-def surprises(table: pd.DataFrame, books: Books) -> Iterator[str]:
+def surprises(table: pd.DataFrame, books: Books) -> Iterator[Note]:
     """A note on each outcome whose sign or size a reader would not expect."""
     table = table.reindex([BASE, *READY_SCENARIOS])  # some may be absent
     claims, totals = books.claims, books.totals
@@ -158,39 +162,62 @@ def surprises(table: pd.DataFrame, books: Books) -> Iterator[str]:
     if table["bank_net_worth_fall"][_EQUITY_CRASH] > 0.4:
         shares = held["amount"][held["instrument"].isin(SHARES)].sum() / capital
         yield (
-            f"The equity crash hits banks hard. The shares that they own are worth {shares:.0%} "
-            "of their net worth, and all are valued at market prices, though many are subsidiaries "
-            "or hedged."
+            Note(
+                "The equity crash hits banks hard. The shares that they own are worth "
+                f"{shares:.0%} of their net worth, and all are valued at market prices, though "
+                "many are subsidiaries or hedged.",
+                "equity_crash_hits_banks",
+            )
         )
     if table["bank_net_worth_fall"][_SOVEREIGN] > 0.4:
         lent = held["amount"][held["issuer"] == GOVERNMENT].sum() / capital
         yield (
-            f"The sovereign spread hits banks hard. Their claims on the government are {lent:.1f} "
-            "times their net worth, and all are marked to market, though their own books hold much "
-            "at cost."
+            Note(
+                "The sovereign spread hits banks hard. Their claims on the government are "
+                f"{lent:.1f} times their net worth, and all are marked to market, though their "
+                "own books hold much at cost.",
+                "sovereign_spread_hits_banks",
+            )
         )
     changes, factors = table - table.T[BASE], (table / table.T[BASE]).T[_SOVEREIGN]
     if factors["government_default_probability"] > 1.5 * factors["government_spread"]:
         yield (
-            "Under stress, the government's default probability is higher than markets would "
-            "infer from its spread. Rely on its spreads, which are in each scenario's tables."
+            Note(
+                "Under stress, the government's default probability is higher than markets would "
+                "infer from its spread. Rely on its spreads, which are in each scenario's tables.",
+                "government_probability_high",
+            )
         )
     if changes["government_spread"][_EQUITY_CRASH] > 0.015:
         yield (
-            "The equity crash widens the government's spread by more than markets would, unless "
-            "it is weak: nothing here lets it raise taxes to make good its losses."
+            Note(
+                "The equity crash widens the government's spread by more than markets would, "
+                "unless it is weak: nothing here lets it raise taxes to make good its losses.",
+                "equity_crash_widens_spread",
+            )
         )
     if changes["bank_net_worth_fall"][RATE_RISE] < 0:
-        yield "Banks gain from the rate rise, since their debts outlast their assets."
+        yield Note(
+            "Banks gain from the rate rise, since their debts outlast their assets.",
+            "banks_gain_from_rates",
+            REMARK,
+        )
     if changes["government_spread"][RATE_RISE] < 0:
         yield (
-            "The rate rise narrows the government's spread, since its debt loses more value than "
-            "its assets do."
+            Note(
+                "The rate rise narrows the government's spread, since its debt loses more value "
+                "than its assets do.",
+                "rates_narrow_spread",
+                REMARK,
+            )
         )
     if changes["bank_default_probability"][_RUN] < 0:
         yield (
-            "The run leaves banks safer: their net worth is a larger part of assets than the "
-            "discount, so it shrinks less than they do. Nothing here runs out of cash."
+            Note(
+                "The run leaves banks safer: their net worth is a larger part of assets than the "
+                "discount, so it shrinks less than they do. Nothing here runs out of cash.",
+                "run_leaves_banks_safer",
+            )
         )
 
 

@@ -15,15 +15,14 @@ Labels = TypeVar("Labels", pd.Series, pd.Index)
 
 MOST_ROWS, MOST_ROWS_ON_A_PAGE = 25, 1000
 
-_FORMAT_BY_WORD: Mapping[str, Format] = {
+_FORMAT_BY_NAME: dict[str, Format] = {}
+_FORMAT_BY_WORD: dict[str, Format] = {
     "log": numbers.number,
     "probability": numbers.percent,
     "volatility": numbers.percent,
     "recovery": numbers.percent,
     "dispersion": numbers.percent,
     "leverage": numbers.percent,
-    "capital_ratio": numbers.percent,
-    "loss_given_default": numbers.percent,
     "annual_yield": numbers.percent,
     "yield_to_maturity": numbers.percent,
     "premium": numbers.basis_points,
@@ -32,10 +31,17 @@ _FORMAT_BY_WORD: Mapping[str, Format] = {
 }
 
 
+def show_as(name: str, form: Format) -> None:
+    """Set the format of a column, and of those named after it, such as "base_NAME"."""
+    _FORMAT_BY_NAME[name] = form
+    if form is not numbers.number:
+        _FORMAT_BY_WORD.setdefault(name, form)
+
+
 def format_of(column: object) -> Format:
     """How a column of this name is shown."""
     forms = (form for word, form in _FORMAT_BY_WORD.items() if f"_{word}_" in f"_{column}_")
-    return next(forms, numbers.number)
+    return _FORMAT_BY_NAME.get(str(column)) or next(forms, numbers.number)
 
 
 def names_figures(frame: pd.DataFrame) -> bool:

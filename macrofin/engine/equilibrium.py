@@ -140,6 +140,7 @@ def _empty_drained(step: _Round, state: Array, box: Box) -> None:
 def box_of(inputs: Inputs) -> Box:
     """Above: no promises, debts at par, equity at the whole assets. Below: nothing but promises."""
     network = inputs.network
+    # No equity is worth more than its issuer's assets, so A <= own + debts at par + shares x A.
     most_assets = network.look_through(total_assets(inputs, np.ones((1, 1)), None))
     if network.equity_shares.nnz:
         most_assets = most_assets * (1 + 1e-9)  # clear of the linear solver's error
@@ -274,6 +275,7 @@ class _Relaxation:
         before, gap = self.volatility, implied - self.volatility
         if self._gap is not None:
             turn = gap - self._gap
+            # Irons and Tuck's form: the factor is multiplied by -g.(g' - g) / |g' - g|^2.
             secant = ratio(-self._in_part(self._gap * turn), self._in_part(turn**2), 1.0)
             self._factor = np.clip(np.where(secant > 0, self._factor * secant, 1), 0.02, 1.5)
             self._factor[self._in_part((gap != 0) & (gap != -before)) == 0] = 1  # all end at 0

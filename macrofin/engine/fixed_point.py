@@ -1,4 +1,9 @@
-"""The solver. It sees only arrays and a monotone map."""
+"""The solver. It sees only arrays and a monotone map.
+
+By Tarski's theorem such a map has a greatest and a least fixed point. Plain iteration reaches the
+first from above, and the second from below. `iterate` does that, and takes Newton steps only for
+the members of a batch that would otherwise need over a hundred more rounds.
+"""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -56,6 +61,8 @@ def newton_step(
     damping = ((1 - 1 / reach) / scale).ravel()
 
     def sum_rounds(matrix: Sparse, *first_steps: Array) -> Array:
+        # (I - J)^-1 r, with each unknown in units of its own size, so that small ones stay
+        # accurate.
         relative = scale_columns(scale_rows(damping, matrix), scale.ravel())
         right = np.stack([step.ravel() for step in first_steps], axis=1)
         return Resolvent(relative)(right).T.reshape(-1, *shape)
@@ -69,6 +76,7 @@ def newton_step(
     (step,) = sum_rounds(least_slopes(trial * scale), plain)
     step = np.where(usable & np.isfinite(step), step, plain)
 
+    # As in a trust region: reach further where the safe step kept up with the trial, else less.
     achieved = ratio(in_loop(step), in_loop(trial), 1.0)
     growth = np.select([achieved > 0.9, achieved > 0.3], [8.0, 1.0], 1 / 6)
     growth = np.where(usable, growth, np.where(in_loop(diverges * 1.0) > 0, 1 / 6, 1.0))
@@ -189,6 +197,7 @@ class _Pace:
         """From one round's residuals: which members have settled, and which take a Newton step."""
         if self.rounds % _ROUNDS_TO_JUDGE == 0:
             if self.rounds:
+                # Residuals fall geometrically, so their last ratio says where they will be.
                 shrinkage = np.minimum(ratio(residual, self.checkpoint), 1)
                 periods = _ROUNDS_WORTH_NEWTON / _ROUNDS_TO_JUDGE
                 self.slow |= residual * shrinkage**periods > self.tolerance

@@ -146,6 +146,7 @@ class Jacobians:
         return self.times(passes_on(self.at), left)
 
     def _lost(self, layers: Layers, pool: Index, floor: Sparse, width: Sparse) -> Sparse:
+        # The chain rule on u(assets, floor, width, barrier, deviation). A netted pool is certain.
         slopes = self.layer_slopes(layers)
         uncertain = (pool < self.at.network.sectors)[:, None]
         deviation = self.pick(self.deviation, self._pool_sector[pool])
@@ -165,6 +166,7 @@ class Jacobians:
     def _capped_share(self) -> Sparse:
         share, debt = self.at.inputs.capped_share, self.at.network.guarantee_debt
         per_unit = ratio(1, self.at.inputs.default_free[debt])
+        # share = cap / (coverage x claim) until it reaches 1, so d(share) = share x d(ln of that).
         growth = self.times(per_unit, self.pick(self.default_free, debt))
         return self.times(share * (share < 1), self.pick(self.cap, np.arange(len(debt))) - growth)
 
@@ -202,6 +204,7 @@ class Jacobians:
     @cached_property
     def debt_price(self) -> Sparse:
         at = self.at
+        # price = 1 - u + the sum over its guarantees of promise per unit x (1 - u of the guarantor)
         support = self.times(at.honoured, self._promised_per_unit)
         support = support - self.times(at.inputs.cover * at.called, self._dishonoured)
         lost = self.pick(self.lost, at.network.debt_layer)

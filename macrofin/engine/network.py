@@ -111,11 +111,13 @@ def network_of(layout: Layout) -> Network:
 def _build(layout: Layout) -> Network:
     sectors, debts = len(layout.names), len(layout.debts.names)
     holdings, guarantees = layout.holdings, layout.guarantees
+    # Debts and guarantees are both claims on a pool, and are listed here in that order.
     nets = layout.netted[guarantees.guarantor]
     netted = np.unique(guarantees.guarantor[nets])
     second_pool = sectors + np.searchsorted(netted, guarantees.guarantor)
     pool = np.concatenate([layout.debts.owner, np.where(nets, second_pool, guarantees.guarantor)])
     rank = np.concatenate([layout.debt_rank, guarantees.rank])
+    # One code for each pool and rank sorts the layers by pool, and within a pool by seniority.
     ranks = rank.max(initial=0) + 1
     codes, claim_layer = np.unique(pool * ranks + rank, return_inverse=True)
     layer_pool, layers = codes // ranks, len(codes)
@@ -134,6 +136,8 @@ def _build(layout: Layout) -> Network:
         sectors=sectors,
         netted=netted,
         layer_pool=layer_pool,
+        # The product links the layers of a pool, and its lower triangle those that are paid
+        # earlier.
         senior=sparse.tril(pool_layers.T @ pool_layers, k=-1, format="csr"),
         pool_layers=pool_layers,
         debt_layer=claim_layer[:debts],
@@ -173,7 +177,7 @@ class Inputs:
 
     @cached_property
     def deviation(self) -> Array:
-        """Of log assets at the horizon."""
+        """Of log assets at the horizon: s = sqrt(volatility^2 x horizon + dispersion^2)."""
         return total_deviation(self.volatility * np.sqrt(self.horizon), self.dispersion)
 
     @property
@@ -187,6 +191,7 @@ class Inputs:
         """How much of its debt's loss each guarantee meets before the cap stops it."""
         if np.isinf(self.cap).all():
             return np.ones(self.coverage.shape)
+        # The cap is reached once the debt has lost cap / (coverage x claim) of itself.
         covered = self.coverage * self.default_free[self.network.guarantee_debt]
         return np.minimum(ratio(self.cap, covered, 1.0), 1)
 

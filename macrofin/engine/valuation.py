@@ -1,4 +1,9 @@
-"""One round: value every claim from the current unknowns, and give the next unknowns."""
+"""One round: value every claim from the current unknowns, and give the next unknowns.
+
+Read `Valuation` from top to bottom. Claims are stacked in layers, each layer loses a fraction u
+(docs/model.md, "The whole rule"), and that prices each guarantee, debt and equity. The next round
+has A = own assets + the sum of share x value over what the sector holds.
+"""
 
 from functools import cached_property
 
@@ -45,6 +50,7 @@ class Valuation:
         network = self.network
         if not self._has_promises:
             return by_layer
+        # The state holds minus the promises, so this adds them.
         return np.asarray(by_layer - network.layer_promises @ self.state[network.sectors :])
 
     @cached_property
@@ -80,6 +86,8 @@ class Valuation:
         netted = self.network.netted
         if not netted.size:
             return self.assets
+        # A guarantor that nets pays min(A, promises) first, and its other claims are on the rest
+        # (Gray, Lim, Loukoianova and Malone, 2008, equation 5).
         pools = np.concatenate([self.assets, self.assets[netted]])
         pools[netted] = np.maximum(pools[netted] - self.pool_claims[self.network.sectors :], 0)
         return pools
@@ -102,6 +110,7 @@ class Valuation:
     @cached_property
     def guaranteed(self) -> Layers:
         """What each guarantee covers: the top of its debt's layer, as deep as its cap reaches."""
+        # Losses eat into a layer from its top, so a capped promise is S(hi) - S(hi - depth).
         whole, share = self.layers.pick(self.guaranteed_layer), self.inputs.capped_share
         return evolve(
             whole, floor=whole.floor + (1 - share) * whole.width, width=share * whole.width
@@ -128,7 +137,7 @@ class Valuation:
 
     @cached_property
     def guarantee_value(self) -> Array:
-        """What each guarantee is worth."""
+        """What each guarantee is worth: its promise, times 1 - u of its guarantor's layer."""
         return self.promised * self.honoured
 
     @cached_property
@@ -160,7 +169,7 @@ class Valuation:
 
     @cached_property
     def equity(self) -> Array:
-        """Each sector's junior claim."""
+        """Each sector's junior claim: the call on its assets, struck at all its claims."""
         return options.call(*self.junior_option)
 
     @cached_property

@@ -1,6 +1,9 @@
 """Volatility that a sector inherits, through the network, from every own asset and currency.
 
-It is the volatility of the sector's assets over its claims, with its promises held still.
+It is the volatility of the sector's assets over its claims, with its promises held still. With J
+the Jacobian of a round, a sector's row of (I - J)^-1 says how its assets answer an inflow anywhere.
+That gives e, its exposure to each risk, and volatility = sqrt(e'Ce) / A (docs/model.md, section
+10).
 """
 
 from collections.abc import Iterator

@@ -2,17 +2,19 @@
 
 import math
 from collections.abc import Sequence
-from typing import ClassVar
 
 import numpy as np
 import pandas as pd
 from attrs import field, frozen
 
 from macrofin.arrays import Index
-from macrofin.errors import InputError, located, unknown
-from macrofin.feedback.spiral import Runaway
+from macrofin.display.notes import (
+    WARNING,
+    Note,
+)
+from macrofin.errors import InputError, Runaway, located, unknown
 from macrofin.model.declarations import checked
-from macrofin.model.economy import Economy, Shock, columns_in, with_notes
+from macrofin.model.economy import AnyShock, Economy, columns_in, with_notes
 from macrofin.model.fields import Amount, Fraction, Name, Names
 from macrofin.model.layout import Layout, check_addressed, choose_lines, choose_sectors
 from macrofin.model.sectors import Kind
@@ -25,19 +27,38 @@ from macrofin.shocks.balance_sheets import (
     deposits,
 )
 from macrofin.shocks.cash import Withdrawal, assets_of, check_pay_from
+from macrofin.shocks.interface import Step
 from macrofin.shocks.prices import Depreciation
 
 _TOTAL_LOSS = 14  # the log of a fall to a millionth
 
 
-class BuiltInRule:
-    """A rule that a scenario file can hold, under its `type`."""
+class Rule(Step):
+    """A rule of behaviour. Subclass it, and define `__call__(base, current)` to return shocks.
+
+    `base` is the solution before any shock, and `current` is that of the last round. Any function
+    of the two is a rule too, but only a subclass that sets a `type` can be saved, as a `Shock` is.
+    """
 
     __slots__ = ()
-    type: ClassVar[str]
 
-    def __call__(self, base: Solution, current: Solution) -> list[Shock]:
+    def __call__(self, base: Solution, current: Solution) -> Sequence[AnyShock]:
+        raise InputError(f"{type(self).__name__} must define __call__(self, base, current)")
+
+    def _check(self, economy: Economy) -> None:
+        """Raise if the rule names what the economy lacks."""
+
+
+class BuiltInRule(Rule):
+    """A rule that watches some assets or debts, and whose errors name its `type`."""
+
+    __slots__ = ()
+
+    def __call__(self, base: Solution, current: Solution) -> list[AnyShock]:
         return self._answer(base, current, self._targets_in(current.economy))
+
+    def _check(self, economy: Economy) -> None:
+        self._targets_in(economy)
 
     def _targets_in(self, economy: Economy) -> Index:
         with located(self.type):
@@ -47,14 +68,8 @@ class BuiltInRule:
         """The assets or debts that the rule watches."""
         raise NotImplementedError
 
-    def _answer(self, base: Solution, current: Solution, targets: Index) -> list[Shock]:
+    def _answer(self, base: Solution, current: Solution, targets: Index) -> list[AnyShock]:
         raise NotImplementedError
-
-
-def check_rule(rule: object, economy: Economy) -> None:
-    """Refuse a built-in rule that names what the economy lacks."""
-    if isinstance(rule, BuiltInRule):
-        rule._targets_in(economy)
 
 
 def _rise(base: Solution, current: Solution, table: str, name: str) -> np.ndarray:
@@ -105,7 +120,7 @@ class DepositFlight(BuiltInRule):
         named = choose_lines(layout, layout.debts, self.sector, self.kind, self.debt, self.group)
         return np.flatnonzero(deposits(layout, named))
 
-    def _answer(self, base: Solution, current: Solution, targets: Index) -> list[Shock]:
+    def _answer(self, base: Solution, current: Solution, targets: Index) -> list[AnyShock]:
         layout = columns_in(current.economy).layout
         fear = _rise(base, current, "sectors", "default_probability")[layout.debts.owner]
         running = {
@@ -116,7 +131,7 @@ class DepositFlight(BuiltInRule):
         if self.pay_from is None and self.discount is None:
             return [DepositRun(name, debt=debt, fraction=x) for (name, debt), x in running.items()]
         # Sectors pay in one shock, and so at the same prices.
-        shocks: list[Shock] = []
+        shocks: list[AnyShock] = []
         for debt in sorted({debt for _, debt in running}):
             shares = {name: x for (name, each), x in running.items() if each == debt}
             owned = assets_of(layout, choose_sectors(layout, list(shares), None))
@@ -151,7 +166,7 @@ class FireSale(BuiltInRule):
             raise unknown("asset", self.asset, dict.fromkeys(layout.assets.names))
         return np.flatnonzero(layout.assets.called(self.asset))
 
-    def _answer(self, base: Solution, current: Solution, targets: Index) -> list[Shock]:
+    def _answer(self, base: Solution, current: Solution, targets: Index) -> list[AnyShock]:
         columns = columns_in(current.economy)
         owners, stock = columns.layout.assets.owner[targets], columns.asset_worth[targets, 0]
         fear = _rise(base, current, "sectors", "default_probability")[owners]
@@ -189,7 +204,7 @@ class Rollover(BuiltInRule):
     def _targets(self, layout: Layout) -> Index:
         return _debts(layout, self.sector, self.kind, self.debt, self.group)
 
-    def _answer(self, base: Solution, current: Solution, targets: Index) -> list[Shock]:
+    def _answer(self, base: Solution, current: Solution, targets: Index) -> list[AnyShock]:
         columns = columns_in(current.economy)
         layout, cost = (
             columns.layout,
@@ -249,7 +264,7 @@ class CurrencySpiral(BuiltInRule):
         debts = _debts(layout, [self.sector], None, self.debt)
         return np.asarray(debts[layout.debt_rank[debts] == layout.debt_rank[debts].max()])
 
-    def _answer(self, base: Solution, current: Solution, targets: Index) -> list[Shock]:
+    def _answer(self, base: Solution, current: Solution, targets: Index) -> list[AnyShock]:
         premium = _rise(base, current, "debts", "spread")[targets].max()
         if not premium or not self.sensitivity:
             return []
@@ -257,7 +272,7 @@ class CurrencySpiral(BuiltInRule):
         if fall > _TOTAL_LOSS or self.volatility_sensitivity * fall > 4:
             raise Runaway("the currency collapses")
         currency = self.currency or base.economy.sectors[self.sector].volatility_currency
-        shocks: list[Shock] = [Depreciation(currency, fraction=-math.expm1(-fall))]
+        shocks: list[AnyShock] = [Depreciation(currency, fraction=-math.expm1(-fall))]
         if currency is None and _is_mostly_abroad(base.economy, self.sector):
             shocks.append(_doubting_the_currency)
         if self.volatility_sensitivity:
@@ -275,6 +290,10 @@ def _is_mostly_abroad(economy: Economy, sector: str) -> bool:
 def _doubting_the_currency(economy: Economy) -> Economy:
     return with_notes(
         economy,
-        "The spiral weakens the economy's own unit, though most of the sovereign's assets are in "
-        "another currency; if that is its own, give it as the rule's currency.",
+        Note(
+            "The spiral weakens the economy's own unit, though most of the sovereign's assets "
+            "are in another currency; if that is its own, give it as the rule's currency.",
+            "spiral_currency",
+            WARNING,
+        ),
     )

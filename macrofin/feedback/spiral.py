@@ -1,9 +1,8 @@
 """Behavioural feedback: rules answer a shock with further shocks, until those stop changing."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, Literal, TypeAlias
 
-import attrs
 import numpy as np
 import pandas as pd
 from attrs import evolve, frozen
@@ -12,25 +11,25 @@ from macrofin.arrays import Array
 from macrofin.display import numbers
 from macrofin.display.blocks import Block, Paragraph
 from macrofin.display.frames import grid
+from macrofin.display.notes import (
+    WARNING,
+    Note,
+    gathered,
+)
 from macrofin.display.progress import working
 from macrofin.display.result import Result, noted
 from macrofin.engine.equilibrium import structure_of
-from macrofin.errors import ConvergenceError, InputError, UnknownName
+from macrofin.errors import ConvergenceError, InputError, PastLimit, Runaway
 from macrofin.model import fields
-from macrofin.model.economy import Economy, Shock, columns_in, with_notes_of
+from macrofin.model.economy import AnyShock, Economy, columns_in, with_columns, with_notes
+from macrofin.model.sectors import with_fields
 from macrofin.results.findings import probability_terms
 from macrofin.results.solution import Solution, solve
 from macrofin.results.trace import by_round, movers
-from macrofin.shocks.interface import callables
-from macrofin.shocks.prices import Depreciation
-from macrofin.shocks.sizes import has_size, measure_of, scaled_shock
+from macrofin.shocks.interface import Shock, blended, callables
 
-Rule: TypeAlias = Callable[[Solution, Solution], Iterable[Shock]]
+AnyRule: TypeAlias = Callable[[Solution, Solution], Iterable[AnyShock]]
 _SETTLED = 1e-9
-
-
-class Runaway(InputError):
-    """A shock is past all bounds. From a rule, that ends the spiral as a finding."""
 
 
 @frozen(eq=False, repr=False)
@@ -49,14 +48,16 @@ class Spiral(Result):
     solution: Solution
     settled: bool
     outcome: str
-    shocks: tuple[Shock, ...]
+    shocks: tuple[AnyShock, ...]
     sectors: pd.DataFrame
     _first: Solution  # after the first shocks alone
 
     @property
-    def notes(self) -> tuple[str, ...]:
-        """Those of its solution."""
-        return self.solution.notes
+    def notes(self) -> tuple[Note, ...]:
+        """Those of its solution, and its outcome if it did not settle."""
+        return gathered(
+            self.solution.notes, [Note(self.outcome, "unsettled", WARNING)] * (not self.settled)
+        )
 
     def tables(self) -> dict[str, pd.DataFrame]:
         return {"sectors": self.sectors}
@@ -67,7 +68,7 @@ class Spiral(Result):
         title = f"Default probability by round of feedback ({terms})"
         return [
             Paragraph(self.outcome),
-            *noted(self.notes),
+            *noted(self.solution.notes),
             *grid(title, movers(paths), numbers.percent),
         ]
 
@@ -75,8 +76,8 @@ class Spiral(Result):
 @working("Following the feedback")
 def spiral(
     economy: Economy,
-    shocks: Shock | Sequence[Shock],
-    feedback: Rule | Sequence[Rule],
+    shocks: AnyShock | Sequence[AnyShock],
+    feedback: AnyRule | Sequence[AnyRule],
     *,
     equilibrium: Literal["best", "worst"] = "best",
     max_rounds: int = 200,
@@ -107,11 +108,11 @@ def spiral(
     base = solve(economy, equilibrium=equilibrium)
     shocked = economy.apply(*callables(shocks, "shocks"))
     current = first = solve(shocked, equilibrium=equilibrium)
-    path, applied, settled = [base.sectors, current.sectors], tuple[Shock, ...](), False
+    path, applied, settled = [base.sectors, current.sectors], tuple[AnyShock, ...](), False
     outcome = (
         f"The feedback has not settled after {max_rounds} rounds. The figures are the last one's."
     )
-    weight = 1.0  # how far each round goes towards the rules' answer
+    is_part_way, weight = False, 1.0  # how far each round goes towards the rules' answer
     while len(path) <= max_rounds:
         try:
             answers = _in_order(
@@ -119,18 +120,22 @@ def spiral(
             )
             answered = shocked.apply(*answers)
             if settled := _same(answered, current.economy):
-                current = evolve(current, economy=with_notes_of(current.economy, answered))
+                current = evolve(current, economy=with_notes(current.economy, *answered.notes))
+                applied = answers if is_part_way else applied
                 outcome = f"The feedback settles after {numbers.counted(len(path) - 1, 'round')}."
                 break
             if is_swinging(path):
                 weight /= 2
             if weight < 1:
-                answers = _in_order(blended(applied, answers, weight))
+                mixed = blended(applied, answers, weight)
+                if is_part_way := mixed is None:
+                    answers = (_PartWay(current.economy, answers, weight),)
+                else:
+                    answers = _in_order(mixed or ())
                 answered = shocked.apply(*answers)
             current, applied = solve(answered, equilibrium=equilibrium), answers
-        except (InputError, ConvergenceError) as error:
-            at_once = len(path) == 2 and not isinstance(error, Runaway)
-            if at_once or isinstance(error, UnknownName):
+        except (PastLimit, ConvergenceError) as error:  # any other error is a fault in a rule
+            if len(path) == 2 and not isinstance(error, Runaway):
                 raise  # the rule does not fit the economy
             outcome = f"The feedback runs away: {error}. The figures are round {len(path) - 1}'s."
             break
@@ -144,26 +149,30 @@ def before_feedback(ending: Spiral) -> Solution:
     return ending._first
 
 
-def _in_order(shocks: Iterable[Shock]) -> tuple[Shock, ...]:
+def _in_order(shocks: Iterable[AnyShock]) -> tuple[AnyShock, ...]:
     """Amounts were worked out at the current exchange rates, so those are set first."""
-    return tuple(sorted(shocks, key=lambda shock: not isinstance(shock, Depreciation)))
+    return tuple(
+        sorted(
+            shocks, key=lambda shock: not (isinstance(shock, Shock) and shock._sets_exchange_rates)
+        )
+    )
+
+
+def _parts(economy: Economy) -> tuple[list[Any], list[Array]]:
+    """An economy's shape, and its numbers, which here include the sizes of its holdings."""
+    columns = columns_in(economy)
+    held = columns.layout.holdings
+    links = [each.tobytes() for each in (held.holder, held.issuer, held.debt)]
+    numbers = [*columns.numbers.values(), held.share, held.amount]
+    return [*links, *structure_of(economy)[1:]], numbers
 
 
 def _same(one: Economy, other: Economy) -> bool:
-    """Whether they differ by no more than rounding, in their numbers and in what is held."""
-
-    def parts(economy: Economy) -> tuple[list[Any], list[Array]]:
-        columns = columns_in(economy)
-        held = columns.layout.holdings
-        links = [(link.holder, link.issuer, link.claim) for link in economy.holdings]
-        return [*links, *structure_of(economy)[1:]], [
-            *columns.numbers.values(),
-            held.share,
-            held.amount,
-        ]
-
-    (structure, ours), (other_structure, theirs) = parts(one), parts(other)
-    return structure == other_structure and all(
+    """Whether they differ by no more than rounding."""
+    (shape, ours), (other_shape, theirs) = (
+        _parts(_with_assets_of(*pair)) for pair in [(one, other), (other, one)]
+    )
+    return shape == other_shape and all(
         np.allclose(a, b, rtol=_SETTLED, atol=0, equal_nan=True)
         for a, b in zip(ours, theirs, strict=True)
     )
@@ -178,28 +187,45 @@ def is_swinging(path: Sequence[pd.DataFrame]) -> bool:
     return bool((before * now).sum() < -0.5 * (before**2).sum())
 
 
-def blended(old: Sequence[Shock], new: Sequence[Shock], weight: float) -> tuple[Shock, ...]:
-    """Shocks that go `weight` of the way from the old ones to the new, where their sizes allow."""
-    if not all(map(_is_additive, [*old, *new])):
-        return tuple(new)
-    mixed: dict[Any, Any] = {}
-    for shocks, share in [(new, weight), (old, 1 - weight)]:
-        for shock in (scaled_shock(each, share) for each in shocks):
-            measure = measure_of(shock)
-            terms = attrs.asdict(shock, recurse=False)
-            size = terms.pop(measure)
-            key = type(shock), measure, isinstance(size, Mapping), *terms.values()
-            if key in mixed:
-                shock = attrs.evolve(shock, **{measure: _sum(getattr(mixed[key], measure), size)})
-            mixed[key] = shock
-    return tuple(mixed.values())
+@frozen(eq=False)
+class _PartWay(Shock):
+    """Goes `weight` of the way from the last round's economy to the one that some shocks give.
+
+    This damps shocks that cannot be added up, such as a user's functions. It moves the economy's
+    numbers instead, which leaves the same fixed point.
+    """
+
+    last: Economy
+    shocks: Sequence[AnyShock]
+    weight: float
+
+    def __call__(self, economy: Economy) -> Economy:
+        answered = economy.apply(*self.shocks)
+        old, new = _with_assets_of(self.last, answered), _with_assets_of(answered, self.last)
+        if _parts(old)[0] != _parts(new)[0]:
+            return answered  # there is no way between economies of different shapes
+
+        def between(start: Any, end: Any) -> Any:
+            return None if end is None else start + self.weight * (end - start)
+
+        before, after = columns_in(old).numbers, columns_in(new)
+        mixed = after.replace(**{n: between(before[n], x) for n, x in after.numbers.items()})
+        holdings = [
+            evolve(b, share=between(a.share or 0, b.share), amount=between(a.amount or 0, b.amount))
+            for a, b in zip(old.holdings, new.holdings, strict=True)
+        ]
+        return with_columns(new, mixed, holdings)
 
 
-def _is_additive(shock: Any) -> bool:
-    return has_size(shock) and measure_of(shock) in ("amount", "fraction", "by")
-
-
-def _sum(one: Any, other: Any) -> Any:
-    if not isinstance(one, Mapping) or not isinstance(other, Mapping):
-        return one + other
-    return {**one, **other, **{name: _sum(one[name], other[name]) for name in one if name in other}}
+def _with_assets_of(economy: Economy, other: Economy) -> Economy:
+    """The economy with none of each own asset that only the other has, all in order of name."""
+    ours, theirs = (columns_in(each).layout for each in (economy, other))
+    if ours.names != theirs.names or ours.assets.names == theirs.assets.names:
+        return economy
+    sectors = []
+    for sector, twin in zip(economy.sectors, other.sectors, strict=True):
+        absent = {name: evolve(asset, value=0) for name, asset in twin.assets.items()}
+        sectors.append(
+            with_fields(sector, assets=dict(sorted({**absent, **sector.assets}.items())))
+        )
+    return evolve(economy, sectors=sectors)

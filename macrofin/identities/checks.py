@@ -12,6 +12,9 @@ from numpy.typing import ArrayLike
 from macrofin.arrays import Array, Index, ratio
 from macrofin.display.blocks import Block, Paragraph
 from macrofin.display.frames import grid
+from macrofin.display.notes import (
+    Note,
+)
 from macrofin.display.result import Result
 from macrofin.engine.jacobians import jacobian
 from macrofin.engine.linear import Resolvent
@@ -33,9 +36,11 @@ class IdentityCheck(Result):
     Attributes:
         identities: For each, its largest `error` relative to the balance sheet, the `sector`
             where that is, and whether it `holds`.
+        notes: Those of the solution. The identities hold, or fail, whatever they say.
     """
 
     identities: pd.DataFrame
+    notes: tuple[Note, ...]
 
     def __bool__(self) -> bool:
         return bool(self.identities["holds"].all())
@@ -81,7 +86,7 @@ def check_identities(solution: Solution | Simulation, *, tolerance: float = 1e-8
         sector = books.layout.names[worst] if errors[worst] else ""
         rows.append((name, errors[worst], sector, errors[worst] <= tolerance))
     table = pd.DataFrame(rows, columns=["identity", "error", "sector", "holds"])
-    return IdentityCheck(table.set_index("identity"))
+    return IdentityCheck(table.set_index("identity"), solution.notes)
 
 
 class _Books:

@@ -2,12 +2,16 @@
 
 import pandas as pd
 
-from macrofin.display.result import table_with_notes
+from macrofin.display.notes import (
+    announcing,
+    recorded,
+)
 from macrofin.errors import unknown
 from macrofin.model.economy import columns_in
 from macrofin.results.solution import Solution, as_solution
 
 
+@announcing
 def flow_of_funds(
     solution: Solution, base: Solution, *, reserves: str | None = None
 ) -> pd.DataFrame:
@@ -57,4 +61,4 @@ def flow_of_funds(
         raise unknown("asset", reserves, dict.fromkeys(assets))
     later, earlier = map(stocks, both)
     flows = later.sub(earlier, fill_value=0).reindex(later.index.union(earlier.index, sort=False))
-    return table_with_notes(flows, solution.notes)
+    return recorded(flows, made_by="flow_of_funds", notes=solution.notes)

@@ -4,21 +4,28 @@ import numpy as np
 import pandas as pd
 
 from macrofin.arrays import Array, Mask
+from macrofin.display.notes import (
+    WARNING,
+    Note,
+)
 from macrofin.errors import listing
 from macrofin.model.columns import Columns
 from macrofin.model.layout import NO_DEBT
 
-NO_DURATION = (
+NO_DURATION = Note(
     "Nothing has a duration, so a change in the rate only rediscounts debts, and a rise helps "
-    "every borrower; give bonds, loans and deposits a duration."
+    "every borrower; give bonds, loans and deposits a duration.",
+    "no_duration",
+    WARNING,
 )
-NOTHING_DERIVED = (
+NOTHING_DERIVED = Note(
     "Every sector's volatility is given, so correlations and single assets' volatilities change "
-    "nothing here; leave a sector's volatility to be derived, or simulate."
+    "nothing here; leave a sector's volatility to be derived, or simulate.",
+    "nothing_derived",
 )
 
 
-def cautions(before: Columns, after: Columns, is_recorrelated: bool) -> tuple[str, ...]:
+def cautions(before: Columns, after: Columns, is_recorrelated: bool) -> tuple[Note, ...]:
     """A note for each way in which this change misleads."""
     notes = []
     if (after.rate != before.rate).any() and not after.has_durations:
@@ -27,13 +34,17 @@ def cautions(before: Columns, after: Columns, is_recorrelated: bool) -> tuple[st
         notes.append(NOTHING_DERIVED)
     if issuers := _rescheduled(before, after):
         notes.append(
-            f"Moving the maturity of the debt of {listing(issuers)} changes its value to the "
-            "sectors that hold it, as only its barrier is valued; give that debt a duration."
+            Note(
+                f"Moving the maturity of the debt of {listing(issuers)} changes its value to the "
+                "sectors that hold it, as only its barrier is valued; give that debt a duration.",
+                "maturity_moves_value",
+                WARNING,
+            )
         )
     return tuple(notes)
 
 
-def capital_cautions(columns: Columns, among: Mask | None = None) -> tuple[str, ...]:
+def capital_cautions(columns: Columns, among: Mask | None = None) -> tuple[Note, ...]:
     """A note if these sectors' capital counts a debt at other than its amount.
 
     By default they are those with risk-weighted assets or a hurdle.
@@ -51,9 +62,13 @@ def capital_cautions(columns: Columns, among: Mask | None = None) -> tuple[str, 
     if not owners.size:
         return ()
     return (
-        f"The capital of {listing(layout.index[owners])} is not that of the accounts, since a debt "
-        "with no duration counts at its discounted barrier and not at its amount; give each debt "
-        "a duration, such as 0 for deposits.",
+        Note(
+            f"The capital of {listing(layout.index[owners])} is not that of the accounts, since a "
+            "debt with no duration counts at its discounted barrier and not at its amount; give "
+            "each debt a duration, such as 0 for deposits.",
+            "capital_not_as_in_accounts",
+            WARNING,
+        ),
     )
 
 

@@ -12,7 +12,7 @@ from macrofin.arrays import Array, Index, Mask, column, take_batch
 from macrofin.model.declarations import declarations
 from macrofin.model.layout import Layout, Lines
 from macrofin.model.risks import Currency
-from macrofin.model.sectors import DEBT_PARTS, KINDS, Asset, Debt, Sector, barrier
+from macrofin.model.sectors import DEBT_PARTS, KINDS, Asset, Debt, Sector, barrier, with_fields
 
 # A field's column is named by its class's prefix, so `Asset.value` is in `asset_value`.
 PREFIXES: Mapping[type, str] = {Sector: "", Asset: "asset_", Debt: "debt_", Currency: "currency_"}
@@ -242,9 +242,8 @@ def _sector(columns: Columns, at: int) -> Sector:
         return {lines.names[row]: cls(**fields_in(columns, cls, row)) for row in lines.of(at)}
 
     layout = columns.layout
-    return KINDS[layout.kinds[at]](
-        layout.names[at],
-        assets=made(layout.assets, Asset),
-        debts=made(layout.debts, Debt),
-        **fields_in(columns, Sector, at),
-    )
+    given = fields_in(columns, Sector, at)
+    given |= {"assets": made(layout.assets, Asset), "debts": made(layout.debts, Debt)}
+    if at in layout.subclassed:
+        return with_fields(layout.subclassed[at], **given)
+    return KINDS[layout.kinds[at]](layout.names[at], **given)

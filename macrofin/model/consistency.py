@@ -6,7 +6,7 @@ import networkx as nx
 import numpy as np
 
 from macrofin.arrays import Array, Index, column, first_where
-from macrofin.errors import InputError, listing, located
+from macrofin.errors import InputError, PastLimit, listing
 from macrofin.model.columns import PREFIXES, Columns
 from macrofin.model.declarations import declarations
 from macrofin.model.fields import HORIZON, RATE, Range
@@ -100,7 +100,7 @@ def _check_amounts_held(columns: Columns) -> None:
             columns.debt_long_term[at].any() and columns.debt_long_term_weight[at].min() < 1
         )
         remedy = "; to value all of the debt, set long_term_weight = 1, or give it a duration"
-        raise InputError(
+        raise PastLimit(
             f"the holdings of {layout.debt_name(at)} sum to {held[fault]:.15g}, past its "
             f"{'claim' if is_marked else 'barrier'} of {claim:.15g}"
             + (remedy if is_partial and not is_marked else "")
@@ -122,8 +122,10 @@ def _refuse_outside(
 ) -> None:
     if fault := first_where(allowed.excludes(values)):
         at, member = fault
-        with located(describe(at)):
+        try:
             allowed(values[at, member], field)
+        except InputError as error:  # a shock has driven it there, whichever way
+            raise PastLimit(f"{describe(at)}: {error}") from None
 
 
 def _refuse_closed_equity(layout: Layout, held: Array) -> None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -11,6 +11,7 @@ import networkx as nx
 import numpy as np
 from attrs import field, frozen
 
+from macrofin.display.notes import Note, gathered
 from macrofin.errors import InputError, unknown
 from macrofin.model import fields, risks
 from macrofin.model.cautions import capital_cautions, cautions
@@ -22,12 +23,12 @@ from macrofin.model.fields import HORIZON, RATE, FrozenMap, joined
 from macrofin.model.layout import lay_out
 from macrofin.model.links import Guarantee, Holding
 from macrofin.model.risks import Correlation, Currency
-from macrofin.model.sectors import Sector
+from macrofin.model.sectors import Sector, with_fields
 
 if TYPE_CHECKING:
     import pandas as pd
 
-Shock: TypeAlias = Callable[["Economy"], "Economy"]
+AnyShock: TypeAlias = Callable[["Economy"], "Economy"]
 
 SETTINGS = ("name", "unit", "rate", "horizon", "correlation", "currencies")
 
@@ -49,6 +50,8 @@ class Economy:
             or `FactorLoadings`. It affects derived volatilities only. Default 0.
         name: A title for reports.
         unit: The money unit, such as "US$ bn", for reports.
+        notes: What the shocks that led to it give a reader to beware of. Every result repeats
+            them, and they play no part in equality. Default: none.
     """
 
     sectors: Sectors
@@ -60,8 +63,8 @@ class Economy:
     correlation: Correlation
     name: str
     unit: str
+    notes: tuple[Note, ...] = field(eq=False)
     _columns: Columns = field(init=False, eq=False)
-    _notes: tuple[str, ...] = field(init=False, eq=False)
 
     def __init__(
         self,
@@ -75,6 +78,7 @@ class Economy:
         correlation: Correlation | pd.DataFrame = 0.0,
         name: str = "",
         unit: str = "",
+        notes: Iterable[str] = (),
     ) -> None:
         listed = fields.list_of(Sector)(sectors, "sectors")
         if not listed:
@@ -88,6 +92,7 @@ class Economy:
             correlation=risks.correlation(correlation, "correlation"),
             name=fields.text(name, "name"),
             unit=fields.text(unit, "unit"),
+            notes=gathered(fields.list_of(str)(notes, "notes")),
         )
         check_size(len(listed), len(self.holdings) + len(self.guarantees))
         assets, debts = joined([x.assets for x in listed]), joined([x.debts for x in listed])
@@ -97,9 +102,9 @@ class Economy:
             layout, listed, assets.values, debts.values, self.currencies, self.rate, self.horizon
         )
         _check(columns, self.correlation)
-        vars(self).update(sectors=Sectors(columns, listed), _columns=columns, _notes=())
+        vars(self).update(sectors=Sectors(columns, listed), _columns=columns)
 
-    def apply(self, *shocks: Shock) -> Economy:
+    def apply(self, *shocks: AnyShock) -> Economy:
         """The economy after these shocks, in order. Any function of an economy can be one.
 
         Returns:
@@ -121,7 +126,7 @@ class Economy:
             before, economy = economy, shock(economy)
             if not isinstance(economy, Economy):
                 raise InputError(f"a shock must return an Economy, not {fields.shown(economy)}")
-            economy = with_notes_of(economy, before)
+            economy = with_notes(economy, *before.notes)  # in case it was made anew
         return with_notes(economy, *notes_between(self, economy))
 
     def with_sector(self, name: str, /, **changes: object) -> Economy:
@@ -139,7 +144,7 @@ class Economy:
         for key in changes:
             if key not in attrs.fields_dict(Sector):
                 raise unknown("field", key, attrs.fields_dict(Sector))
-        new = attrs.evolve(old, **changes)  # type: ignore[arg-type]
+        new = with_fields(old, **changes)
         return attrs.evolve(self, sectors=[new if each is old else each for each in self.sectors])
 
     @cached_property
@@ -151,6 +156,7 @@ class Economy:
         """
         graph: nx.MultiDiGraph[str] = nx.MultiDiGraph()
         graph.graph.update({name: getattr(self, name) for name in SETTINGS})
+        graph.graph["notes"] = self.notes
         graph.graph["links"] = (*self.holdings, *self.guarantees)
         graph.add_nodes_from((s.name, {"sector": s, "kind": s.kind}) for s in self.sectors)
         for holding in self.holdings:
@@ -195,9 +201,12 @@ def columns_in(economy: Economy) -> Columns:
     return fields.instance_of(Economy)(economy, "economy")._columns
 
 
-def with_columns(economy: Economy, columns: Columns) -> Economy:
-    """The economy with other numbers. Its links are resolved again only if amounts are repriced."""
-    _check(columns, economy.correlation)
+def with_columns(
+    economy: Economy, columns: Columns, holdings: Sequence[Holding] | None = None
+) -> Economy:
+    """The economy with other numbers. Its links are resolved again only if holdings change."""
+    if holdings is None:
+        _check(columns, economy.correlation)
     currencies = {
         name: Currency(**fields_in(columns, Currency, row))
         for row, name in enumerate(economy.currencies, start=1)
@@ -210,6 +219,8 @@ def with_columns(economy: Economy, columns: Columns) -> Economy:
         currencies=FrozenMap(currencies),
         _columns=columns.replace(repricing=np.ones_like(columns.repricing)),
     )
+    if holdings is not None:
+        return attrs.evolve(changed, holdings=holdings)
     links = columns.layout.holdings
     if not links.amount.any() or (columns.repricing == 1).all():
         return changed
@@ -217,28 +228,23 @@ def with_columns(economy: Economy, columns: Columns) -> Economy:
         scaled(link, columns.repricing.item(debt)) if link.amount else link
         for link, debt in zip(economy.holdings, links.debt, strict=True)
     ]
-    return with_notes_of(attrs.evolve(changed, holdings=repriced), economy)
+    return attrs.evolve(changed, holdings=repriced)
 
 
-def notes_on(economy: Economy) -> tuple[str, ...]:
+def notes_on(economy: Economy) -> tuple[Note, ...]:
     """What this economy, and the shocks that led to it, give a reader of results to beware of."""
-    return tuple(dict.fromkeys([*economy._notes, *capital_cautions(economy._columns)]))
+    return gathered(economy.notes, capital_cautions(economy._columns))
 
 
-def notes_between(before: Economy, after: Economy) -> tuple[str, ...]:
+def notes_between(before: Economy, after: Economy) -> tuple[Note, ...]:
     """Such notes, from the difference between two economies alone."""
     return cautions(before._columns, after._columns, before.correlation != after.correlation)
 
 
-def with_notes(economy: Economy, *notes: str) -> Economy:
+def with_notes(economy: Economy, *notes: Note) -> Economy:
     """The economy with more such notes."""
-    every = tuple(dict.fromkeys([*economy._notes, *notes]))
-    return economy if every == economy._notes else _copied(economy, _notes=every)
-
-
-def with_notes_of(economy: Economy, earlier: Economy) -> Economy:
-    """The same with those that another has gathered, but none that only describe its state."""
-    return with_notes(economy, *earlier._notes)
+    every = gathered(economy.notes, notes)
+    return economy if every == economy.notes else _copied(economy, notes=every)
 
 
 def _copied(economy: Economy, **changes: object) -> Economy:

@@ -1,5 +1,6 @@
 """Checks that turn loose input into typed, frozen fields, or say what is wrong with it."""
 
+import functools
 import inspect
 import math
 import re
@@ -16,7 +17,7 @@ import numpy as np
 from attrs import frozen
 
 from macrofin.arrays import Array
-from macrofin.errors import InputError, located, unknown
+from macrofin.errors import InputError, PastLimit, located, unknown
 
 T = TypeVar("T")
 Check = Callable[[Any, str], T]
@@ -107,7 +108,8 @@ class Range:
         hint = self.if_negative if value < 0 else ""
         if self.is_fraction and self.low <= value / 100 <= self.high:
             hint = f"; if that is a percentage, write {value / 100:g}"
-        raise InputError(f"{name} must be {self.wording}, not {value:.15g}{hint}")
+        error = PastLimit if value > self.high else InputError
+        raise error(f"{name} must be {self.wording}, not {value:.15g}{hint}")
 
     def excludes(self, values: Array) -> Any:
         """Which values are out of range. NaN stands for a value left out, and passes."""
@@ -284,20 +286,24 @@ def list_of(cls: type[T]) -> Check[tuple[T, ...]]:
 
 
 def build(cls: type[T], entries: Any, **fixed: Any) -> T:
-    """Make an attrs object from a table, naming any key that is unknown or missing."""
+    """Make an object from a table of its arguments, naming any key that is unknown or missing."""
     entries = table(entries, "this entry")
-    fields = {f.alias: f for f in attrs.fields(cls) if f.init and f.alias not in fixed}  # type: ignore[arg-type]
+    known = {key: default for key, default in defaults_of(cls).items() if key not in fixed}  # type: ignore[arg-type]
     for key in entries:
-        if key not in fields:
-            raise unknown("key", key, fields)
-    for key, field in fields.items():
-        if field.default is attrs.NOTHING and key not in entries and not _has_default(cls, key):
+        if key not in known:
+            raise unknown("key", key, known)
+    for key, default in known.items():
+        if default is inspect.Parameter.empty and key not in entries:
             raise InputError(f"the key {key!r} is missing")
     return cls(**entries, **fixed)
 
 
-def _has_default(cls: type, key: str) -> bool:
-    return inspect.signature(cls).parameters[key].default is not inspect.Parameter.empty
+@functools.cache
+def defaults_of(cls: type) -> Mapping[str, Any]:
+    """The default of each argument that a class takes by name."""
+    parameters = inspect.signature(cls).parameters.values()
+    by_name = (x for x in parameters if x.kind in (x.POSITIONAL_OR_KEYWORD, x.KEYWORD_ONLY))
+    return FrozenMap({each.name: each.default for each in by_name})
 
 
 def named(cls: type[T], what: str, plain: Callable[[Any], T]) -> Check["FrozenMap[T]"]:

@@ -1,4 +1,7 @@
-"""Which sectors, assets and debts a shock addresses."""
+"""An economy's names and links as positions, and how to choose some sectors or lines by name.
+
+A shock to an economy's numbers leaves its layout alone, so what is built on one is built once.
+"""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -14,11 +17,11 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from macrofin.arrays import Array, Index, Mask, Sparse, first_where, summing
+from macrofin.arrays import Array, Index, Mask, Sparse, first_where, ratio, summing
 from macrofin.errors import InputError, located, unknown
 from macrofin.model.fields import Joined, refuse_repeats, tidy
 from macrofin.model.links import Guarantee, Holding, guarantee_name, holding_name
-from macrofin.model.sectors import EQUITY, Asset, Debt, Sector
+from macrofin.model.sectors import EQUITY, KINDS, Asset, Debt, Sector
 
 NO_DEBT = -1  # where a holding of equity points among the debts
 _ROLES: dict[type, tuple[tuple[str, str, str], Callable[..., str]]] = {
@@ -101,6 +104,7 @@ class Layout:
     names: tuple[str, ...]
     position: dict[str, int]
     kinds: NDArray[np.str_]
+    subclassed: Mapping[int, Sector]  # those of users' own classes, which a shock must keep
     groups: NDArray[np.str_]  # empty for none
     netted: Mask
     currencies: tuple[str | None, ...]
@@ -153,6 +157,7 @@ def lay_out(
         names=names,
         position=position,
         kinds=np.array([sector.kind for sector in sectors]),
+        subclassed=_subclassed(sectors),
         groups=np.array([sector.group or "" for sector in sectors]),
         netted=np.array([sector.guarantee_treatment == "netted" for sector in sectors]),
         currencies=currency_names,
@@ -168,6 +173,11 @@ def lay_out(
             rank=_index([link.rank for link in guarantees]),
         ),
     )
+
+
+def _subclassed(sectors: Sequence[Sector]) -> dict[int, Sector]:
+    unusual = set(map(type, sectors)) - set(KINDS.values())
+    return {at: x for at, x in enumerate(sectors) if type(x) in unusual} if unusual else {}
 
 
 def _sizes(holdings: Sequence[Holding]) -> tuple[Array, Array]:
@@ -305,3 +315,10 @@ def choose_lines(
         if lines is layout.assets:
             raise InputError("it has no own assets; shock the sectors whose claims it holds")
         raise InputError("it has no debts")
+
+
+def shares_of_sector(lines: Lines, chosen: Mask, worth: Array) -> Array:
+    """Each chosen line's share of its sector's. Lines that are all worth nothing share equally."""
+    total = (lines.by_owner @ (chosen * worth))[lines.owner]
+    equal = ratio(chosen, (lines.by_owner @ chosen.astype(float))[lines.owner])
+    return ratio(chosen * worth, total, equal)

@@ -1,8 +1,10 @@
 """Sectors, and the assets and debts on their balance sheets."""
 
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Annotated, Any, ClassVar
 
+import attrs
 from attrs import field, frozen
 
 from macrofin.errors import InputError
@@ -213,3 +215,19 @@ KINDS: dict[str, type[Sector]] = {
 }
 sector_kind = fields.one_of(*KINDS)
 Kind = Annotated[str, sector_kind]
+
+
+def with_fields(sector: Sector, **changes: Any) -> Sector:
+    """The sector with some fields replaced. A user's subclass keeps its class and attributes."""
+    given = {each.name: getattr(sector, each.name) for each in attrs.fields(Sector)} | changes
+    if type(sector) in KINDS.values():
+        return type(sector)(**given)
+    # Its own __init__ may take other arguments, so a plain sector checks the fields, for a copy.
+    plain, copy = Bank(**given), object.__new__(type(sector))
+    for each in attrs.fields(type(sector)):
+        source = plain if each.name in given else sector
+        object.__setattr__(copy, each.name, getattr(source, each.name))
+    for name, value in getattr(sector, "__dict__", {}).items():
+        if name not in given and not isinstance(getattr(type(sector), name, None), cached_property):
+            vars(copy)[name] = value
+    return copy

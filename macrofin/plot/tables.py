@@ -8,6 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from macrofin.display.notes import (
+    record_of,
+)
 from macrofin.errors import InputError, unknown
 from macrofin.model import fields
 from macrofin.model.names import name_of
@@ -29,7 +32,7 @@ def sweep_axes(table: pd.DataFrame) -> list[str]:
 def _figure(table: pd.DataFrame, of: str, unit: str) -> tuple[pd.Series, str]:
     if of not in fields.instance_of(pd.DataFrame)(table, "table").columns:
         raise unknown("column", of, table.columns)
-    factor, label = style.scaled(of, unit, table.attrs.get("horizon"))
+    factor, label = style.scaled(of, unit, record_of(table).get("horizon"))
     return factor * table[of].replace([np.inf, -np.inf], np.nan), label
 
 

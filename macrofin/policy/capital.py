@@ -10,13 +10,16 @@ from macrofin.arrays import Array, Mask, column, ratio
 from macrofin.display import numbers
 from macrofin.display.blocks import Block, Paragraph
 from macrofin.display.frames import grid
+from macrofin.display.notes import (
+    Note,
+)
 from macrofin.display.progress import working
 from macrofin.display.result import Result, noted
 from macrofin.errors import InputError
 from macrofin.model import fields
 from macrofin.model.columns import Columns
 from macrofin.model.economy import Economy, columns_in
-from macrofin.results.indicators import find_indicator
+from macrofin.results.indicators import INDICATORS, Ratio, find_indicator
 from macrofin.results.solution import Solution, solve
 from macrofin.shocks.balance_sheets import Hurdle
 from macrofin.shocks.policies import CAPITAL, Recapitalisation
@@ -45,7 +48,7 @@ class CapitalPlan(Result):
     solution: Solution
 
     @property
-    def notes(self) -> tuple[str, ...]:
+    def notes(self) -> tuple[Note, ...]:
         """Those of its solution."""
         return self.solution.notes
 
@@ -146,14 +149,12 @@ def cheapest_capital(
 
 def _own_needs(threshold: Threshold, sectors: pd.DataFrame) -> Array:
     """What each would need for a target of its own capital, with the rest held still. Else 0."""
-    name, level = find_indicator(threshold.of)[1], threshold.below or 0.0
-    needs = 0 * sectors["net_worth"]
-    if name in sectors:
-        scale = {"capital_ratio": "risk_weighted_assets", "leverage_ratio": "total_assets"}
-        if name in scale:
-            needs = level * sectors[scale[name]] - sectors["net_worth"]
-        elif name == "shortfall":
-            needs = sectors[name]
+    table, name = find_indicator(threshold.of)
+    total, needs = INDICATORS[table][name].total, 0 * sectors["net_worth"]
+    if name in sectors and isinstance(total, Ratio) and total.top == "net_worth":
+        needs = (threshold.below or 0.0) * sectors[total.bottom] - sectors["net_worth"]
+    elif name in sectors and name == "shortfall":
+        needs = sectors[name]
     return column(needs.fillna(0).clip(lower=0))
 
 

@@ -5,24 +5,28 @@ from typing import Any
 
 import pandas as pd
 
+from macrofin.display.notes import (
+    Note,
+    announcing,
+    recorded,
+)
 from macrofin.display.progress import working
-from macrofin.display.result import table_with_notes
 from macrofin.errors import InputError, located
 from macrofin.model import fields
-from macrofin.model.economy import Economy, Shock, columns_in
+from macrofin.model.economy import AnyShock, Economy, columns_in
 from macrofin.results.solution import solve
-from macrofin.shocks.interface import callables, flattened
-from macrofin.shocks.policies import VolatilityLimit
+from macrofin.shocks.interface import Shock, callables, flattened
 
 NO_POLICY = "none"
 
 
+@announcing
 @working("Comparing policies")
 def compare_policies(
     economy: Economy,
-    policies: Mapping[str, Shock | Sequence[Shock]],
+    policies: Mapping[str, AnyShock | Sequence[AnyShock]],
     *,
-    stress: Shock | Sequence[Shock] = (),
+    stress: AnyShock | Sequence[AnyShock] = (),
 ) -> pd.DataFrame:
     """Apply each policy and then the same stress, and rank the outcomes.
 
@@ -48,11 +52,11 @@ def compare_policies(
     if NO_POLICY in fields.table(policies, "policies"):
         raise InputError(f"no policy may be called {NO_POLICY!r}, the name of doing nothing")
     rows: dict[str, dict[str, Any]] = {}
-    notes: list[str] = []
+    notes: list[Note] = []
     for name, policy in {NO_POLICY: (), **policies}.items():
         with located(f"policy {name!r}"):
             steps = callables(policy, "it")
-            limits = [step for step in flattened(steps) if isinstance(step, VolatilityLimit)]
+            limits = [x for x in flattened(steps) if isinstance(x, Shock) and x._is_standing]
             solution = solve(economy.apply(*steps, *callables(stress, "stress"), *limits))
         notes += solution.notes
         debts = solution.debts[["put", "guarantee"]].sum()
@@ -64,4 +68,6 @@ def compare_policies(
             "riskiest_sector": solution.sectors["default_probability"].idxmax(),
         }
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("policy")
-    return table_with_notes(table.sort_values("put", kind="stable"), notes)
+    return recorded(
+        table.sort_values("put", kind="stable"), made_by="compare_policies", notes=tuple(notes)
+    )

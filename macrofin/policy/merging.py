@@ -14,7 +14,7 @@ from macrofin.model.declarations import money_in, scaled
 from macrofin.model.economy import Economy, columns_in
 from macrofin.model.links import Guarantee, Holding
 from macrofin.model.risks import Correlation, CorrelationMatrix, FactorLoadings
-from macrofin.model.sectors import EQUITY, Sector
+from macrofin.model.sectors import EQUITY, Sector, with_fields
 from macrofin.results.solution import Solution, solve
 from macrofin.shocks.cash import holdings_at_value
 
@@ -159,7 +159,7 @@ def _merged_sector(
     if totals.get("risk_weighted_assets", 0) is None:
         totals["capital_hurdle"] = None
     totals["dispersion"] = _weighted([member.dispersion for member in members], brought)
-    return evolve(
+    return with_fields(
         members[0], name=name, assets=assets, debts=debts, volatility=volatility, **totals
     )
 

@@ -7,18 +7,24 @@ import pandas as pd
 from scipy.special import exprel
 
 from macrofin.arrays import ratio
-from macrofin.display.result import table_with_notes
+from macrofin.display.notes import (
+    Note,
+    announcing,
+    recorded,
+)
 from macrofin.model import fields
 from macrofin.model.economy import Economy, columns_in
 from macrofin.shocks.prices import HorizonChange
 from macrofin.stress.sweeps import sweep
 
-_DISCOUNTED = (
+_DISCOUNTED = Note(
     "A debt with no duration earns no interest until the audit, so rarer audits shrink it and can "
-    "make its guarantee look cheaper; give deposits a duration of 0."
+    "make its guarantee look cheaper; give deposits a duration of 0.",
+    "undiscounted_audits",
 )
 
 
+@announcing
 def guarantee_premiums(
     economy: Economy, *, audit_intervals: Sequence[float] | None = None
 ) -> pd.DataFrame:
@@ -50,4 +56,4 @@ def guarantee_premiums(
         economy.rate > 0 and len(horizons) > 1 and not columns.is_marked[links.debt].all()
     )
     table = table.assign(annual_premium=premium, premium_rate=rate)
-    return table_with_notes(table, [_DISCOUNTED] * is_discounted)
+    return recorded(table, made_by="guarantee_premiums", notes=(_DISCOUNTED,) * is_discounted)

@@ -8,6 +8,9 @@ from scipy.special import ndtri
 from macrofin.arrays import Array, Index, Mask, column, first_true
 from macrofin.display import words
 from macrofin.display.blocks import Block, Paragraph
+from macrofin.display.notes import (
+    Note,
+)
 from macrofin.display.progress import working
 from macrofin.display.result import Result, noted
 from macrofin.engine.equilibrium import solved
@@ -39,7 +42,7 @@ class ReservesNeeded(Result):
 
     sector: str
     amount: float
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
     _unit: str
 
     def tables(self) -> dict[str, pd.DataFrame]:
@@ -123,8 +126,12 @@ def reserves_needed(
     notes, lifts = notes_on(economy), (after.assets - before.assets).ravel()
     if lifts.size and 0 < lifts[0] < _MUCH_LESS * amount:
         notes += (
-            f"The model gives all the assets of {name} one risk, which the reserves then share. "
-            f"If they have none at all, about {words.amount(lifts[0], economy.unit)} would do.",
+            Note(
+                f"The model gives all the assets of {name} one risk, which the reserves then "
+                f"share. If they have none at all, about {words.amount(lifts[0], economy.unit)} "
+                "would do.",
+                "reserves_share_risk",
+            ),
         )
     return ReservesNeeded(name, float(amount), notes, economy.unit)
 

@@ -9,6 +9,10 @@ average of that chance over its height, which has up to three parts:
     deferred   k above B            not yet due, and worth what assets cover
 
 With no cost of default, all of a layer is gradual. With no deviation, this is a settlement.
+
+In the notation of docs/model.md ("The whole rule"), a layer from lo to hi loses the fraction
+u = (S(hi) - S(lo)) / (hi - lo). That difference cancels badly for a thin layer or a remote loss, so
+each part is valued as a `Band` of asset values, in a form that keeps its relative accuracy.
 """
 
 from functools import cached_property
@@ -178,6 +182,7 @@ class Layers:
         """`lost / chance`, also where both underflow. Zero where no loss is possible."""
         severity = np.minimum(ratio(self.lost, self.chance), 1)
         d2 = distance(self.assets, self.first_loss, self.deviation)
+        # Past 30 deviations the chance nears the smallest float, so the ratio is taken in logs.
         remote = (d2 > 30) & (d2 < 1e100)
         if not remote.any():
             return severity
@@ -202,11 +207,13 @@ class Layers:
         """The share of assets that is left for the claims in default."""
         if not self._is_costly:
             return 1 - self.default_cost
+        # Certain assets that meet the barrier never default, so nothing is destroyed.
         spared = (self.deviation == 0) & ~options.falls_short(self.assets, self.barrier)
         return np.where(spared, 1.0, 1 - self.default_cost)
 
     @cached_property
     def gradual_share(self) -> Array:
+        """The share of the layer below (1 - c) B, which what default leaves can still reach."""
         if not self._is_costly:
             return np.ones((1,) * self.assets.ndim)
         room = self.kept * self.barrier - self.floor
@@ -215,12 +222,14 @@ class Layers:
 
     @cached_property
     def deferred_share(self) -> Array:
+        """The share above B. With no cost of default it needs no part of its own, and is 0."""
         if not self._is_costly or not (self.barrier < self.claims).any():
             return np.zeros((1,) * self.assets.ndim)
         return self._share_above_barrier * (self.default_cost > 0)
 
     @cached_property
     def sudden_share(self) -> Array:
+        """The share between the two, which is lost whole with the chance p(B)."""
         return np.maximum(1 - self.deferred_share - self.gradual_share, 0)
 
     @cached_property
@@ -228,6 +237,7 @@ class Layers:
         """The asset values over which the gradual share is lost."""
         floor, width = self.floor, self.width
         if self._is_costly:
+            # Creditors get (1 - c) A, so the claim at height k is hit below A = k / (1 - c).
             highest = np.where(self.default_cost > 0, self.barrier, self.claims)
             floor = np.minimum(ratio(floor, self.kept, np.inf), highest)
             width = ratio(self.gradual_share * width, self.kept)

@@ -20,6 +20,7 @@ from macrofin.model.sectors import Asset, Debt, Sector
 from macrofin.results.solution import Solution
 from macrofin.results.statements import MOST_ACCOUNTS
 from macrofin.sensitivity.loops import loop_gain
+from macrofin.shocks.interface import Step, is_built_in, own_type, state_of
 from macrofin.stress.study import Study, assumption_blocks, reconciliation_blocks
 
 _KEYS = {
@@ -101,6 +102,8 @@ def stated(title: str, settings: Mapping[str, Any]) -> list[Block]:
 
 def in_words(value: Any) -> str:
     """An input, such as a shock or a policy, with all that it does not leave at its default."""
+    if isinstance(value, Step) and not is_built_in(type(value)):
+        return f"{own_type(type(value)) or type(value).__name__} ({in_words(state_of(value))})"
     if attrs.has(type(value)):
         given = (f.name for f in attrs.fields(type(value)) if getattr(value, f.name) != f.default)
         settings = in_words({name.replace("_", " "): getattr(value, name) for name in given})

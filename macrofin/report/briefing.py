@@ -1,6 +1,6 @@
 """What a page about a result holds."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from itertools import takewhile
 from typing import Any, cast
 
@@ -8,7 +8,11 @@ import pandas as pd
 from attrs import evolve, field, frozen
 
 from macrofin.display.blocks import FIGURE_SIZE, Block, Paragraph
-from macrofin.display.result import Result, blocks_of
+from macrofin.display.notes import (
+    Note,
+    gathered,
+)
+from macrofin.display.result import Result, blocks_of, noted
 from macrofin.model.economy import Economy
 from macrofin.results.solution import Comparison
 
@@ -47,7 +51,7 @@ class Briefing(Result):
         pictures, assumptions, diagnostics: They can be slow, so they wait until a page is wanted.
         economy: Whose unit and horizon the figures have, if that is known.
         cases: What a summary compares.
-        cautions: The notes among the findings, which a summary repeats.
+        notes: Those among the findings, which a summary repeats.
         gist: What a summary says of it. Default: the opening findings.
     """
 
@@ -60,7 +64,7 @@ class Briefing(Result):
     diagnostics: Callable[[], Sequence[Block]] = tuple
     economy: Economy | None = None
     cases: Sequence[Case] = ()
-    cautions: Sequence[str] = ()
+    notes: tuple[Note, ...] = ()
     gist: str | None = None
 
     def tables(self) -> dict[str, pd.DataFrame]:
@@ -82,30 +86,20 @@ def as_printed(
     return Briefing(title, opening, blocks[len(opening) :], result.tables(), lambda: pictures)
 
 
-def notes_of(*sources: object) -> list[str]:
-    """The notes that these results and tables carry, each once."""
-    carried = (
-        each.attrs.get("notes") if isinstance(each, pd.DataFrame) else getattr(each, "notes", None)
-        for each in sources
-    )
-    listed = (x if isinstance(x, tuple | list) else [x] for x in carried if x is not None)
-    return list(dict.fromkeys(str(note) for notes in listed for note in notes))
+def page_with_notes(page: Briefing, notes: Iterable[str]) -> Briefing:
+    """The page with these notes too. All stand after its opening findings, the weightiest first."""
+    every = gathered(page.notes, notes)
 
+    def without_them(blocks: Sequence[Block]) -> list[Block]:
+        return [x for x in blocks if not (isinstance(x, Paragraph) and x.text in every)]
 
-def page_with_notes(page: Briefing, notes: Sequence[str]) -> Briefing:
-    """The page with these notes after its opening findings, and not among its tables."""
-
-    def tells(block: Block, note: str) -> bool:
-        return isinstance(block, Paragraph) and note in block.text
-
-    notes = list(dict.fromkeys(notes))
-    untold = [note for note in notes if not any(tells(each, note) for each in page.findings)]
-    opening = opening_of(page.findings)
+    findings = without_them(page.findings)
+    opening = opening_of(findings)
     return evolve(
         page,
-        findings=[*opening, *map(Paragraph, untold), *page.findings[len(opening) :]],
-        details=[each for each in page.details if each not in [*map(Paragraph, notes)]],
-        cautions=list(dict.fromkeys([*page.cautions, *notes])),
+        findings=[*opening, *noted(every), *findings[len(opening) :]],
+        details=without_them(page.details),
+        notes=every,
     )
 
 

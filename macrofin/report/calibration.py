@@ -1,6 +1,5 @@
 """The pages for tables from `calibrate` and `calibrate_panel`."""
 
-import re
 import warnings
 from functools import partial
 from pathlib import Path
@@ -12,6 +11,9 @@ from macrofin import plot
 from macrofin.display import numbers, words
 from macrofin.display.blocks import Block, Paragraph, row_label
 from macrofin.display.frames import grid, has_floats
+from macrofin.display.notes import (
+    record_of,
+)
 from macrofin.errors import InputError, listing
 from macrofin.io.disk import as_path, replacing
 from macrofin.report.briefing import Briefing, Picture
@@ -20,26 +22,21 @@ _MODEL = "Equity is a call on lognormal assets, struck at the barrier."
 _MOST_DATES, _MOST_FIRMS = 12, 6
 
 
-def is_calibration(table: pd.DataFrame) -> bool:
-    """Whether the table came from one of them, and still has what its page needs."""
+def has_calibrated_rows(table: pd.DataFrame) -> bool:
+    """Whether a table from either of them still has what its page needs."""
+    is_panel = record_of(table).get("made_by") == "calibrate_panel"
     return (
-        ("terms" in table.attrs or _is_panel(table))
+        (not is_panel or list(table.index.names) == ["date", "firm"])
         and has_floats(table, ["distance_to_distress", "default_probability"])
         and "problem" in table
         and bool(table["problem"].isin([""]).any())
     )
 
 
-def _is_panel(table: pd.DataFrame) -> bool:
-    return {"method", "horizon"} <= table.attrs.keys() and list(table.index.names) == [
-        "date",
-        "firm",
-    ]
-
-
 def calibration_briefing(firms: pd.DataFrame) -> Briefing:
     """The solved rows, nearest to distress first, and why the others were not solved."""
-    if _is_panel(firms):
+    record = record_of(firms)
+    if record["made_by"] == "calibrate_panel":
         return _panel_briefing(firms)
     firms = firms.rename_axis([f"{x}_label" if x in firms else x for x in firms.index.names])
     solved = firms["problem"].isin([""])
@@ -50,24 +47,18 @@ def calibration_briefing(firms: pd.DataFrame) -> Briefing:
         f"Solved {solved.sum():,} of {numbers.counted(len(firms), 'row')}. Nearest to distress is "
         f"{'row ' * is_numbered}{row_label(shown.index[0])}, with a risk-neutral "
         f"default probability of {numbers.percent(shown['default_probability'].iloc[0])} over "
-        f"{_horizon_in(firms.attrs['terms'])}."
+        f"{words.years(record['horizon']) if 'horizon' in record else 'its own horizon'}."
     )
     return Briefing(
         "Assets implied by equity",
         [Paragraph(verdict), *_row_notes(firms, firms.index)],
         [*grid("", shown, most_rows=50), *grid("Not solved", firms.loc[~solved, ["problem"]])],
         {"firms": firms},
-        assumptions=lambda: [Paragraph(f"{_MODEL} Terms: {firms.attrs['terms']}.")],
+        assumptions=lambda: [Paragraph(f"{_MODEL} Terms: {record['terms']}.")],
         diagnostics=lambda: [
             Paragraph("Each solved row reproduces its equity and that equity's volatility.")
         ],
     )
-
-
-def _horizon_in(terms: str) -> str:
-    """The horizon that a table's terms state, unless it differs by row."""
-    stated = re.search(r"horizon (\d+(?:\.\d+)?(?:e[-+]\d+)?)", terms)
-    return words.years(float(stated[1])) if stated else "its own horizon"
 
 
 def _not_shown(firms: pd.DataFrame) -> list[str]:
@@ -94,7 +85,7 @@ def _panel_briefing(panel: pd.DataFrame) -> Briefing:
     solved["date"] = solved["date"].astype(str)
     latest = solved.groupby("firm", sort=False).tail(1)
     latest = latest.sort_values(["date", "distance_to_distress"], ascending=[False, True])
-    horizon = words.years(panel.attrs["horizon"])
+    horizon = words.years(record_of(panel)["horizon"])
     start, end = solved["date"].iloc[[0, -1]]
     now, lowest = (
         latest.iloc[0],
@@ -124,7 +115,7 @@ def _panel_briefing(panel: pd.DataFrame) -> Briefing:
         "Risk over time",
         [
             Paragraph(verdict),
-            Paragraph(panel.attrs["method"]),
+            Paragraph(record_of(panel)["method"]),
             *_row_notes(panel[is_solved], panel.index[is_solved].get_level_values("firm")),
         ],
         [

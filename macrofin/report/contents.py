@@ -8,10 +8,13 @@ from attrs import evolve
 from macrofin import plot
 from macrofin.calibration.spreads import SpreadModel
 from macrofin.display.blocks import Paragraph
+from macrofin.display.notes import (
+    notes_of,
+)
 from macrofin.display.result import Result
 from macrofin.feedback.spiral import Spiral
 from macrofin.report.assumptions import stated
-from macrofin.report.briefing import Briefing, Picture, as_printed, notes_of, page_with_notes
+from macrofin.report.briefing import Briefing, Picture, as_printed, page_with_notes
 from macrofin.report.scenarios import (
     attribution_briefing,
     comparison_briefing,

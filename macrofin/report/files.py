@@ -12,6 +12,10 @@ import pandas as pd
 from macrofin.display import numbers, words
 from macrofin.display.blocks import Heading, Paragraph
 from macrofin.display.frames import format_of
+from macrofin.display.notes import (
+    announcing,
+    weightiest_first,
+)
 from macrofin.display.progress import working
 from macrofin.display.result import Result, data_of
 from macrofin.errors import InputError
@@ -64,10 +68,10 @@ def _lines(page: Briefing) -> Iterator[tuple[str, str]]:
     for block in page.findings:
         if isinstance(block, Heading):
             topic = f"Findings: {block.text}"
-        elif isinstance(block, Paragraph) and block.text not in page.cautions:
+        elif isinstance(block, Paragraph) and block.text not in page.notes:
             yield topic, block.text
             topic = ""
-    yield from (("Read with care", note) for note in page.cautions)
+    yield from (("Read with care", note) for note in weightiest_first(page.notes))
     yield from ((f"Shocks: {case.name}", case.shocks) for case in page.cases if case.shocks)
 
 
@@ -99,6 +103,7 @@ def _changes(cases: Mapping[str, Case]) -> Sheets:
     return sheets
 
 
+@announcing
 @working("Writing")
 def write_report(
     result: Reportable | Mapping[str, Reportable],

@@ -8,6 +8,10 @@ import pandas as pd
 from attrs import field, frozen
 
 from macrofin.display.blocks import Block, Heading
+from macrofin.display.notes import (
+    Note,
+    notes_of,
+)
 from macrofin.display.result import Result, data_of
 from macrofin.errors import InputError, located
 from macrofin.model import fields
@@ -61,6 +65,10 @@ class JointBriefing(Result):
     @cached_property
     def chapters(self) -> dict[str, Briefing]:
         return {title: chapter_of(each, self.made_from) for title, each in self.results.items()}
+
+    @property
+    def notes(self) -> tuple[Note, ...]:
+        return notes_of(*self.chapters.values())
 
     @property
     def title(self) -> str:

@@ -37,7 +37,7 @@ def page_of(briefing: Briefing) -> str:
     summary = summary_of({"": briefing}) if len(briefing.cases) > 1 else []
     found = [*([] if summary else terms_of(briefing.economy)), *briefing.findings]
     sections = [
-        _Section("Findings", [_besides(found, briefing.cautions if summary else ())]),
+        _Section("Findings", [_besides(found, briefing.notes if summary else ())]),
         _Section("Pictures", briefing.pictures()),
         _Section("Tables", [briefing.details]),
         _Section("Assumptions", [briefing.assumptions()]),

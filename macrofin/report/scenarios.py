@@ -10,7 +10,11 @@ from macrofin import plot
 from macrofin.display import numbers, words
 from macrofin.display.blocks import Block, Folded, Heading, Paragraph
 from macrofin.display.frames import grid
-from macrofin.display.result import blocks_of
+from macrofin.display.notes import (
+    Note,
+    as_notes,
+)
+from macrofin.display.result import blocks_of, without_notes
 from macrofin.errors import MacrofinError
 from macrofin.model.economy import Economy, columns_in
 from macrofin.model.sectors import EQUITY
@@ -36,6 +40,7 @@ from macrofin.results.findings import (
     probability_terms,
     verdict,
 )
+from macrofin.results.indicators import capital_measure
 from macrofin.results.solution import Comparison, Solution, findings
 from macrofin.results.statements import MOST_ACCOUNTS
 from macrofin.results.tables import headline_totals
@@ -46,7 +51,10 @@ from macrofin.stress.scenarios import StudyRun, comparisons_in
 from macrofin.stress.study import BASE, Study
 
 _MOST_ASSUMPTIONS_NAMED, _LONGEST_SHOCKS = 8, 2000
-RULES_ARE_DIRECT = "The shocks that its rules added count as direct here, beside the first ones."
+RULES_ARE_DIRECT = Note(
+    "The shocks that its rules added count as direct here, beside the first ones.",
+    "feedback_counts_as_direct",
+)
 _MANY_BANKS = 5
 
 
@@ -111,7 +119,10 @@ def study_briefing(solved: StudyRun) -> Briefing:
         economy=study.economy,
         cases=cases,
     )
-    return page_with_notes(page, [*_cautions(solved), *filter(None, further), *_unestimated(study)])
+    page = page_with_notes(page, solved.notes)
+    return page_with_notes(
+        page, [*as_notes(filter(None, further), "description"), *_unestimated(study)]
+    )
 
 
 def _study_pictures(solved: StudyRun, cases: Sequence[Case]) -> list[Picture]:
@@ -124,19 +135,7 @@ def _study_pictures(solved: StudyRun, cases: Sequence[Case]) -> list[Picture]:
     return pictures
 
 
-def _cautions(solved: StudyRun) -> list[str]:
-    """The base's notes, and then each other one once, with the scenarios that it is about."""
-    usual, about = solved.solutions[BASE].notes, dict[str, list[str]]()
-    for name, comparison in comparisons_in(solved).items():
-        notes, spiral = [x for x in comparison.notes if x not in usual], solved.spirals.get(name)
-        if spiral and not spiral.settled:
-            notes.append(spiral.outcome)
-        for note in notes:
-            about.setdefault(note, []).append(name)
-    return [*usual, *(f"In {words.series(names)}: {note}" for note, names in about.items())]
-
-
-def _unestimated(study: Study) -> list[str]:
+def _unestimated(study: Study) -> list[Note]:
     """The figures that came neither from the data nor from the user."""
     edited = {"horizon": study.economy.horizon, "correlation": study.economy.correlation}
     left = [
@@ -148,9 +147,12 @@ def _unestimated(study: Study) -> list[str]:
         return []
     named = f" ({words.series(left, len(left))})" * (len(left) <= _MOST_ASSUMPTIONS_NAMED)
     return [
-        f"The results rest on {numbers.counted(len(left), 'assumption')}{named} left at the "
-        "default, and not estimated from the data. The full briefing lists every value and its "
-        "reason under Assumptions."
+        Note(
+            f"The results rest on {numbers.counted(len(left), 'assumption')}{named} left at the "
+            "default, and not estimated from the data. The full briefing lists every value and its "
+            "reason under Assumptions.",
+            "default_assumptions",
+        )
     ]
 
 
@@ -179,7 +181,12 @@ def path_briefing(path: Projection) -> Briefing:
         comparison = comparison_in(path, worst)
     except MacrofinError:
         comparison = path.solutions[worst].compare(path.base)
-        notes = ["The path cannot run without its feedback rules, so their losses count as direct."]
+        notes = [
+            Note(
+                "The path cannot run without its feedback rules, so their losses count as direct.",
+                "feedback_counts_as_direct",
+            )
+        ]
     page = evolve(
         page,
         details=details,
@@ -205,7 +212,7 @@ def _tables(result: Solution | Comparison) -> list[Block]:
     printed, sectors = list(as_printed(result).details), solution.sectors
     if len(sectors) <= MOST_ACCOUNTS:
         return printed
-    ratio = "capital_ratio" if "capital_ratio" in sectors else "leverage_ratio"
+    ratio = capital_measure(sectors.columns)
     if isinstance(result, Solution):
         table = sectors.assign(kind=kinds_in(solution.economy)).loc[most_endangered(sectors)]
         shown = ["total_assets", "net_worth", ratio, "shortfall", "default_probability"]
@@ -274,7 +281,7 @@ def attribution_briefing(bearing: Attribution) -> Briefing:
     page = Briefing(
         "Who bears the loss",
         [Paragraph(_bearers_in_words(bearing)), verdict],
-        [*details, *blocks_of(trace)],
+        [*details, *without_notes(blocks_of(trace))],
         bearing.tables() | {f"{table}_by_round": rows for table, rows in trace.tables().items()},
         lambda: [*loss_pictures(bearing), rounds],
         lambda: assumptions_of(solution.economy),

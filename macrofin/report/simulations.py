@@ -75,7 +75,7 @@ def simulations_briefing(result: Simulations) -> Briefing:
         assumptions=lambda: [Heading(first), *page.assumptions()],
         gist=_gist(result.runs),
     )
-    return page_with_notes(whole, [note for each in pages.values() for note in each.cautions])
+    return page_with_notes(whole, [note for each in pages.values() for note in each.notes])
 
 
 def _gist(runs: Mapping[str, Simulation]) -> str | None:

@@ -12,9 +12,12 @@ from macrofin import plot
 from macrofin.display import numbers
 from macrofin.display.blocks import Block, Paragraph, row_label
 from macrofin.display.frames import grid
+from macrofin.display.notes import (
+    notes_of,
+)
 from macrofin.display.result import noted
 from macrofin.report.assumptions import inputs_of, stated
-from macrofin.report.briefing import Briefing, Picture, notes_of
+from macrofin.report.briefing import Briefing, Picture
 from macrofin.sovereign.sustainability.balance_sheet import economy_of
 from macrofin.sovereign.sustainability.inputs import PATH_FIELDS
 from macrofin.sovereign.sustainability.result import Sustainability

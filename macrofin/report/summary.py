@@ -10,9 +10,15 @@ from attrs import evolve
 from macrofin.display import numbers, words
 from macrofin.display.blocks import Block, Heading, Paragraph
 from macrofin.display.frames import grid
+from macrofin.display.notes import (
+    Note,
+    is_among,
+    weightiest_first,
+)
 from macrofin.model.economy import Economy, columns_in
 from macrofin.report.briefing import Briefing, Case, opening_of
 from macrofin.results.findings import PUBLIC, Impact, capital_of, kinds_in, most_endangered
+from macrofin.results.indicators import CAPITAL_RATIO, LEVERAGE_RATIO
 from macrofin.results.solution import Comparison, has_feedback, impact_of
 from macrofin.stress.study import BASE
 
@@ -28,8 +34,8 @@ _HEADERS = {
 _FIGURES = {
     "sectors": [
         "net_worth",
-        "capital_ratio",
-        "leverage_ratio",
+        CAPITAL_RATIO,
+        LEVERAGE_RATIO,
         "shortfall",
         "default_probability",
         "total_assets",
@@ -68,13 +74,15 @@ def summary_of(chapters: Mapping[str, Briefing]) -> list[Block]:
         for title, chapter in study.items():
             told += _gist(title if len(chapters) > 1 else "", chapter, described)
         blocks += [Heading(words.series(study)), *told] if told and len(studies) > 1 else told
-    cautions: dict[str, str] = {}
+    origin: dict[Note, str] = {}
     for title, chapter in chapters.items():
-        for at, note in enumerate(
-            [x for x in chapter.cautions if not any(x in y for y in cautions)]
-        ):
-            cautions[note] = title if at == 0 and len(chapters) > 1 else ""
-    notes = [Paragraph(note, lead=title) for note, title in cautions.items()]
+        origin |= {note: title for note in chapter.notes if not is_among(note, origin)}
+    notes, last = [], ""
+    for note in weightiest_first(origin):
+        notes.append(
+            Paragraph(note, lead=origin[note] * (origin[note] != last and len(chapters) > 1))
+        )
+        last = origin[note]
     return [*blocks, Heading("Read with care"), *notes] if notes else blocks
 
 
@@ -90,7 +98,7 @@ def by_economy(chapters: Mapping[str, Briefing]) -> list[dict[str, Briefing]]:
 
 def _gist(title: str, chapter: Briefing, described: str) -> list[Block]:
     """A chapter in a few lines, less a path's description if the page has led with that."""
-    opening = [x.text for x in opening_of(chapter.findings) if x.text not in chapter.cautions]
+    opening = [x.text for x in opening_of(chapter.findings) if x.text not in chapter.notes]
     told = words.sentences(*opening) if chapter.gist is None else chapter.gist
     told = told.removeprefix(f"{described} ")
     return [Paragraph(told, lead=title)] if told else []
@@ -178,7 +186,7 @@ def _row(impact: Impact, is_shocked: bool) -> dict[str, object]:
     row["net_worth_lost"] = impact.loss if is_shocked else np.nan
     row["second_round"] = stages.get("second_round", np.nan)
     row["later_rounds"] = stages.get("later_rounds", np.nan) + stages.get("feedback", 0)
-    row |= dict.fromkeys(["capital_ratio", "leverage_ratio", "shortfall"], np.nan)
+    row |= dict.fromkeys([CAPITAL_RATIO, LEVERAGE_RATIO, "shortfall"], np.nan)
     if impact.is_about_banks:
         row.update([capital_of(watched)])
         row["shortfall"] = watched["shortfall"].sum() if "shortfall" in watched else np.nan
@@ -201,7 +209,6 @@ def _compared(cases: Mapping[str, Case]) -> Sequence[Block]:
         "default_probability": words.chance,
         "horizon": "{:g}".format,
     }
-    formats |= dict.fromkeys(["capital_ratio", "leverage_ratio"], numbers.percent)
     with_rules = any(has_feedback(case.comparison) for case in cases.values())
     key = words.sentences(
         "The base is the economy before any shock.",

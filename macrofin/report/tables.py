@@ -1,4 +1,7 @@
-"""The page for a plain table. One that is not recognised, or was edited, is shown as it is."""
+"""The page for a plain table, chosen by the function that its record says made it.
+
+A table that has been edited out of its shape is shown as it is.
+"""
 
 from collections.abc import Hashable
 from functools import partial
@@ -10,15 +13,19 @@ from macrofin import plot
 from macrofin.display import numbers, words
 from macrofin.display.blocks import Paragraph, row_label
 from macrofin.display.frames import format_of, grid, has_floats, heading_of
-from macrofin.display.result import blocks_of
+from macrofin.display.notes import (
+    notes_of,
+    record_of,
+)
+from macrofin.display.result import blocks_of, without_notes
 from macrofin.errors import InputError
 from macrofin.model import fields
 from macrofin.model.economy import Economy, columns_in
 from macrofin.plot.matrices import matrix_size, weightiest
 from macrofin.plot.tables import ROW_LEVELS, sweep_axes
 from macrofin.report.assumptions import assumptions_of, diagnostics_of
-from macrofin.report.briefing import Briefing, Picture, notes_of, page_with_notes
-from macrofin.report.calibration import calibration_briefing, is_calibration
+from macrofin.report.briefing import Briefing, Picture, page_with_notes
+from macrofin.report.calibration import calibration_briefing, has_calibrated_rows
 from macrofin.results.findings import introduced, kinds_in, probability_terms
 from macrofin.results.indicators import INDICATORS, find_indicator
 from macrofin.results.solution import Solution
@@ -36,7 +43,6 @@ _USUAL_COLUMNS = {
     "debts": ["spread", "value", "default_probability"],
     "guarantees": ["value", "promised", "delta"],
 }
-_OTHER_STACKS = (["scenario"], ["round"], ["period"])  # a run's tables, and the like
 _MOST_COLUMNS = 6
 _RANKING = ["direct_loss", "harm_caused", "harm_suffered", "through_holdings", "through_guarantees"]
 _NARROW_HARMS = {
@@ -49,13 +55,12 @@ def _table_name(table: pd.DataFrame) -> str | None:
     return _TABLE_BY_ROWS.get(tuple(name for name in table.index.names if name in ROW_LEVELS))
 
 
-def is_sweep(table: pd.DataFrame, economy: Economy | None) -> bool:
-    """Whether the table has a sweep's axes, and nothing but some of its figures."""
+def _has_axes(table: pd.DataFrame) -> bool:
+    """Whether a sweep still has its axes, and nothing but some of its figures."""
     name, axes, levels = _table_name(table), sweep_axes(table), table.index.names
     return (
         name is not None
         and bool(axes)
-        and (economy is not None or axes not in _OTHER_STACKS)
         and all(isinstance(level, str) and levels.count(level) == 1 for level in levels)
         and table.index.is_unique
         and set() < set(table.columns) <= INDICATORS[name].keys()
@@ -80,7 +85,9 @@ def sweep_briefing(table: pd.DataFrame, economy: Economy | None) -> Briefing:
         picture = partial(draw, table, values.name, unit=economy.unit if economy else "")
         page = evolve(
             page,
-            findings=[Paragraph(_verdict(values, sweep_axes(table), table.attrs.get("horizon")))],
+            findings=[
+                Paragraph(_verdict(values, sweep_axes(table), record_of(table).get("horizon")))
+            ],
             details=grid("", shown, most_rows=60),
             pictures=lambda: [Picture(values.name.replace("_", " "), picture)],
         )
@@ -106,11 +113,10 @@ def _verdict(values: pd.Series, axes: list[str], horizon: float | None) -> str:
     )
 
 
-def is_exposures(table: pd.DataFrame) -> bool:
-    """Whether the table came from `exposures`, and still has its rows and columns that way up."""
+def _is_upright(table: pd.DataFrame) -> bool:
+    """Whether a table of exposures still has its rows and columns that way up."""
     return (
-        "of" in table.attrs
-        and set(table.index.names) <= set(ROW_LEVELS)
+        set(table.index.names) <= set(ROW_LEVELS)
         and table.columns.name not in (None, *ROW_LEVELS)
         and has_floats(table, table.columns)
     )
@@ -123,10 +129,10 @@ def exposures_briefing(matrix: pd.DataFrame, solution: Solution | None) -> Brief
         return page
     gain, options = loop_gain(solution), greeks(solution)
     listed, index = options, options.index
-    if len(matrix) < len(getattr(solution, find_indicator(matrix.attrs["of"])[0])):
+    if len(matrix) < len(getattr(solution, find_indicator(record_of(matrix)["of"])[0])):
         rows = matrix.index.get_level_values(0)
         listed = options[index.isin(rows, level="sector") | index.isin(rows, level="guarantor")]
-    verdict, *loops = blocks_of(gain)
+    verdict, *loops = without_notes(blocks_of(gain))
     return evolve(
         page,
         title=solution.economy.name or page.title,
@@ -140,7 +146,7 @@ def exposures_briefing(matrix: pd.DataFrame, solution: Solution | None) -> Brief
 
 
 def _matrix_briefing(matrix: pd.DataFrame) -> Briefing:
-    of, shown, left_out = matrix.attrs["of"], matrix, []
+    of, shown, left_out = record_of(matrix)["of"], matrix, []
     if matrix.shape[1] > _MOST_COLUMNS:
         shown = matrix.iloc[:, weightiest(matrix, "columns", _MOST_COLUMNS)]
         shown = shown.iloc[(-shown.abs().sum(axis=1)).argsort(kind="stable")]
@@ -162,8 +168,8 @@ def _matrix_briefing(matrix: pd.DataFrame) -> Briefing:
     )
 
 
-def is_ranking(table: pd.DataFrame) -> bool:
-    """Whether the table has the rows and columns of `rank_sectors`."""
+def _has_harms(table: pd.DataFrame) -> bool:
+    """Whether a ranking still has its rows and columns."""
     is_whole = has_floats(table, _RANKING) and bool(table[_RANKING].notna().all(axis=None))
     return is_whole and list(table.index.names) == ["sector"] and not table.empty
 
@@ -218,16 +224,19 @@ def table_briefing(table: pd.DataFrame, made_from: Economy | Solution | None = N
     """The parts of a page about this table. `made_from` is as in `write_report`."""
     economy = made_from.economy if isinstance(made_from, Solution) else made_from
     fields.optional(fields.instance_of(Economy))(economy, "made_from")
-    if is_exposures(table):
+    made_by = {record_of(table).get("made_by")}
+    if made_by == {None} and made_from is not None:
+        made_by = {"sweep", "rank_sectors"}  # the user's word, for one that was read from a file
+    if "exposures" in made_by and _is_upright(table):
         solution = fields.optional(fields.instance_of(Solution))(made_from, "made_from")
         page = exposures_briefing(table, solution)
-    elif is_sweep(table, economy):
+    elif "sweep" in made_by and _has_axes(table):
         page = sweep_briefing(table, economy)
-    elif is_ranking(table):
+    elif "rank_sectors" in made_by and _has_harms(table):
         page = ranking_briefing(table, economy)
     elif made_from is not None:
         raise InputError("made_from is for a table from exposures, sweep or rank_sectors")
-    elif is_calibration(table):
+    elif made_by & {"calibrate", "calibrate_panel"} and has_calibrated_rows(table):
         page = calibration_briefing(table)
     else:
         page = Briefing("Results", [], grid("", table, most_rows=1000), {"results": table})

@@ -3,11 +3,8 @@
 No figure here is a sum over sectors of unlike kinds.
 """
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -16,10 +13,8 @@ from attrs import frozen
 from macrofin.arrays import SPECK
 from macrofin.display import numbers, words
 from macrofin.model.economy import Economy, columns_in
-from macrofin.results.indicators import capital_ratio, leverage_ratio
-
-if TYPE_CHECKING:
-    from macrofin.results.solution import Solution
+from macrofin.results.indicators import CAPITAL_RATIO, LEVERAGE_RATIO, capital_ratio, leverage_ratio
+from macrofin.results.tables import Valued
 
 BANK, PUBLIC = "bank", "public"
 _HURDLES = {"capital_hurdle": "risk-weighted assets", "leverage_hurdle": "total assets"}
@@ -73,14 +68,14 @@ def probability_terms(horizon: float | None, measure: str = "risk-neutral") -> s
 
 def capital_of(rows: pd.DataFrame) -> tuple[str, float]:
     """The name and the value of these sectors' joint capital ratio, or else leverage ratio."""
-    if "capital_ratio" in rows and rows["capital_ratio"].notna().all():
+    if CAPITAL_RATIO in rows and rows[CAPITAL_RATIO].notna().all():
         worth, weighted = rows[["net_worth", "risk_weighted_assets"]].sum().to_numpy()[:, None]
-        return "capital_ratio", capital_ratio(worth, weighted).item()
+        return CAPITAL_RATIO, capital_ratio(worth, weighted).item()
     worth, assets = rows[["net_worth", "total_assets"]].sum().to_numpy()[:, None]
-    return "leverage_ratio", leverage_ratio(assets, assets - worth).item()
+    return LEVERAGE_RATIO, leverage_ratio(assets, assets - worth).item()
 
 
-def guarantees_by_kind(solution: Solution, among: pd.Index) -> pd.DataFrame:
+def guarantees_by_kind(solution: Valued, among: pd.Index) -> pd.DataFrame:
     """The `value` and the `promised` value of the guarantees that these sectors write, by kind.
 
     What one public sector promises another costs the state nothing, and is left out.
@@ -92,7 +87,7 @@ def guarantees_by_kind(solution: Solution, among: pd.Index) -> pd.DataFrame:
     return values[counts].groupby(writer[counts]).sum()
 
 
-def verdict(solution: Solution) -> str:
+def verdict(solution: Valued) -> str:
     """Who is most at risk, and who lacks capital."""
     return words.sentences(
         danger_in_words(solution, solution.sectors),
@@ -100,7 +95,7 @@ def verdict(solution: Solution) -> str:
     )
 
 
-def danger_in_words(solution: Solution, rows: pd.DataFrame) -> str:
+def danger_in_words(solution: Valued, rows: pd.DataFrame) -> str:
     """Which of these sectors is likeliest to default."""
     name = most_endangered(rows)[0]
     if rows["distance_to_distress"][name] == np.inf:
@@ -113,7 +108,7 @@ def danger_in_words(solution: Solution, rows: pd.DataFrame) -> str:
     )
 
 
-def shortfalls_in_words(solution: Solution, rows: pd.DataFrame) -> list[str]:
+def shortfalls_in_words(solution: Valued, rows: pd.DataFrame) -> list[str]:
     """A sentence for each kind of sector that has a hurdle."""
     columns, told = columns_in(solution.economy), []
     hurdles = pd.DataFrame({x: columns.numbers[x][:, 0] for x in _HURDLES}, columns.layout.index)
@@ -148,8 +143,8 @@ class Impact:
         stages: Each sector's loss of net worth by stage, or None if the sectors changed.
     """
 
-    base: Solution
-    shocked: Solution
+    base: Valued
+    shocked: Valued
     names: pd.Index
     stages: pd.DataFrame | None
 
@@ -269,7 +264,7 @@ class Impact:
         (name, old), (same_name, new) = capital_of(before), capital_of(after)
         if not self.is_about_banks or name != same_name or not np.isfinite([old, new]).all():
             return [told, self._rounds()]
-        ratio = "The capital ratio" if name == "capital_ratio" else "Net worth as a share of assets"
+        ratio = "The capital ratio" if name == CAPITAL_RATIO else "Net worth as a share of assets"
         moved = words.movement(numbers.percent(old), numbers.percent(new))
         return [told, self._rounds(), f"{ratio} {moved}." if self.loss or old != new else ""]
 

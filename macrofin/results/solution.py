@@ -12,6 +12,10 @@ from attrs import frozen
 from macrofin.arrays import ratio
 from macrofin.display import numbers, words
 from macrofin.display.blocks import Block, Paragraph
+from macrofin.display.notes import (
+    Note,
+    gathered,
+)
 from macrofin.display.progress import working
 from macrofin.display.result import Result, noted
 from macrofin.engine.equilibrium import Search, find_equilibrium
@@ -23,10 +27,9 @@ from macrofin.model.economy import Economy, columns_in, notes_between, notes_on
 from macrofin.results.findings import Impact, most_endangered, verdict
 from macrofin.results.indicators import INDICATORS
 from macrofin.results.statements import statements
-from macrofin.results.tables import balance_sheets, named_rows, result_table, totals_of
+from macrofin.results.tables import Valued, named_rows, totals_of
 from macrofin.results.trace import (
     Trace,
-    ValuedEconomy,
     losses_by_stage,
     trace,
 )
@@ -63,11 +66,11 @@ def solve(
     """
     search = Search(equilibrium=equilibrium, max_iterations=max_iterations)
     found = find_equilibrium(columns_in(economy), economy.correlation, search)
-    return Solution(economy, equilibrium, found.iterations, float(found.residual), found.valuation)
+    return Solution(economy, found.valuation, equilibrium, found.iterations, float(found.residual))
 
 
 @frozen(eq=False, slots=False, repr=False)
-class Solution(Result):
+class Solution(Valued, Result):
     """A solved economy. Amounts are present values in its unit; probabilities are risk-neutral.
 
     Attributes:
@@ -77,47 +80,12 @@ class Solution(Result):
         residual: The largest relative change in the last round.
     """
 
-    economy: Economy
     equilibrium: Literal["best", "worst"]
     iterations: int
     residual: float
-    _valuation: Valuation
-
-    @cached_property
-    def sectors(self) -> pd.DataFrame:
-        """A row for each sector.
-
-        Its balance sheet is `own_assets`, `total_assets`, `guarantees_received`, `debt_value`,
-        `guarantees_written`, `equity` and `default_loss`. Its capital is `net_worth` and
-        `leverage_ratio`. Its risk is `volatility`, `dispersion`, `discounted_barrier`,
-        `default_probability`, `distance_to_distress` and `linear_distance_to_distress`.
-        Where any sector gives their inputs, it also has `risk_weighted_assets`, `capital_ratio`
-        and `shortfall`.
-        """
-        return self._table("sectors")
-
-    @cached_property
-    def debts(self) -> pd.DataFrame:
-        """A row for each debt, indexed by sector and debt.
-
-        Its `value` is `default_free`, less `put`, plus `guarantee`. Its risk is `spread`,
-        `default_probability` and `loss_given_default`.
-        """
-        return self._table("debts")
-
-    @cached_property
-    def guarantees(self) -> pd.DataFrame:
-        """Each guarantee's `promised`, `value` and `delta`, by guarantor, debtor and debt."""
-        return self._table("guarantees")
-
-    @cached_property
-    def balance_sheets(self) -> pd.DataFrame:
-        """The `value` of every line, indexed by sector, side, line, counterparty and name."""
-        columns = columns_in(self.economy)
-        return balance_sheets(self._valuation, columns.layout, columns.asset_worth)
 
     @property
-    def notes(self) -> tuple[str, ...]:
+    def notes(self) -> tuple[Note, ...]:
         """Where the economy or the shocks that led to it mislead, each with its remedy."""
         return notes_on(self.economy)
 
@@ -178,10 +146,7 @@ class Solution(Result):
             >>> shocked.trace(mf.solve(economy)).arrived
             True
         """
-        return trace(valued(self), valued(as_solution(base, "base")), max_rounds)
-
-    def _table(self, name: str) -> pd.DataFrame:
-        return result_table(self._valuation, columns_in(self.economy).layout, name)
+        return trace(self, as_solution(base, "base"), max_rounds)
 
     def _blocks(self) -> list[Block]:
         riskiest = most_endangered(self.sectors)
@@ -227,12 +192,12 @@ class Comparison(Result):
         return ranked_by_change(self.balance_sheets)
 
     @cached_property
-    def notes(self) -> tuple[str, ...]:
+    def notes(self) -> tuple[Note, ...]:
         """Where this change misleads, each with its remedy."""
         found = notes_between(self.base.economy, self.solution.economy)
         carried = (note for note in self.solution.notes if note not in self.base.notes)
         standing = capital_cautions(columns_in(self.solution.economy))
-        return tuple(dict.fromkeys([*carried, *found, *standing]))
+        return gathered(carried, found, standing)
 
     def tables(self) -> dict[str, pd.DataFrame]:
         return self.solution.tables() | {"balance_sheets": self.balance_sheets}
@@ -241,7 +206,7 @@ class Comparison(Result):
     def _impact(self) -> Impact:
         first, stages = self._before_feedback or self.solution, None
         if len({frozenset(x.sectors.index) for x in (self.base, first, self.solution)}) == 1:
-            stages = losses_by_stage(valued(self.base), valued(first))
+            stages = losses_by_stage(self.base, first)
             stages["feedback"] = first.sectors["net_worth"] - self.solution.sectors["net_worth"]
         names = pd.Index(self._sectors or self.affected.index)
         return Impact(self.base, self.solution, names, stages)
@@ -296,11 +261,6 @@ def as_solution(value: object, name: str) -> Solution:
 def valuation_of(solution: Solution) -> Valuation:
     """The arrays behind a solution."""
     return as_solution(solution, "solution")._valuation
-
-
-def valued(solution: Solution) -> ValuedEconomy:
-    """A solution as the rounds of a trace take it."""
-    return ValuedEconomy(solution.economy, valuation_of(solution))
 
 
 def changed_lines(before: pd.Series, after: pd.Series) -> pd.DataFrame:

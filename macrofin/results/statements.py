@@ -13,23 +13,10 @@ from macrofin.display.frames import grid
 from macrofin.model.economy import Economy, columns_in
 from macrofin.model.sectors import SOLE_ASSET
 from macrofin.results.findings import probability_terms
+from macrofin.results.indicators import INDICATORS, printed_indicators
 from macrofin.results.tables import _SIDES
 
 MOST_ACCOUNTS = 8
-_SHOWN = {
-    "sectors": [
-        "total_assets",
-        "discounted_barrier",
-        "net_worth",
-        "leverage_ratio",
-        "volatility",
-        "distance_to_distress",
-        "default_probability",
-    ],
-    "debts": ["default_free", "put", "guarantee", "value", "spread", "loss_given_default"],
-    "guarantees": ["promised", "value", "delta"],
-}
-_CAPITAL = ["risk_weighted_assets", "capital_ratio", "shortfall"]
 _EQUITY_LABELS = {
     "pension": "Surplus (equity)",
     "public": "Money and local debt (equity)",
@@ -69,19 +56,21 @@ def statements(
     ]
 
     place = pd.Index(shown)
-    for name, columns in _SHOWN.items():
+    for name, declared in INDICATORS.items():
         index = tables[name].index
         parties = np.array(
             [place.get_indexer(index.get_level_values(x)) for x in index.names if x != "debt"]
         )
         order = np.lexsort(np.where(parties < 0, len(shown), parties))
         order = order[parties.max(axis=0)[order] >= 0]
-        if name == "sectors" and tables[name]["dispersion"].any():
-            columns = [*columns[:-2], "dispersion", *columns[-2:]]
+        rows_shown, printed = tables[name].iloc[order], printed_indicators(name, tables[name])
+        if name == "sectors" and not tables[name]["dispersion"].any():
+            printed.remove("dispersion")
+        capital = [column for column in printed if name == "sectors" and declared[column].needs]
+        usual = [column for column in printed if column not in capital]
         terms = f" (probabilities are {probability_terms(economy.horizon)})" * (name == "sectors")
-        blocks += grid(name.capitalize() + terms, tables[name].iloc[order][columns])
-        if name == "sectors" and (given := [x for x in _CAPITAL if x in tables[name]]):
-            blocks += grid("Capital", tables[name].iloc[order][["net_worth", *given]])
+        blocks += grid(name.capitalize() + terms, rows_shown[usual])
+        blocks += grid("Capital", rows_shown[["net_worth", *capital]]) if capital else []
     return blocks
 
 

@@ -1,18 +1,22 @@
 """A solved economy as tables: its three tables of indicators, its accounts and its totals."""
 
 from collections.abc import Mapping
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from attrs import frozen
 
 from macrofin.arrays import Array, ratio
 from macrofin.engine.valuation import Valuation, holding_values
 from macrofin.errors import InputError
 from macrofin.model import fields
+from macrofin.model.economy import Economy, columns_in
 from macrofin.model.layout import NO_DEBT, Layout
 from macrofin.model.sectors import EQUITY
 from macrofin.results.indicators import (
-    capital_ratio,
+    INDICATORS,
+    Ratio,
     in_breach,
     indicator,
     shown_indicators,
@@ -29,7 +33,9 @@ _SIDES = {
     "equity": "liabilities",
 }
 NO_GROUP = "(none)"
-_SUMMED = [
+# Users' programs rely on this order. Any other totals follow, in the order of their declarations.
+FIRST_TOTALS = (
+    "sector_count",
     "total_assets",
     "guarantees_received",
     "debt_value",
@@ -37,7 +43,56 @@ _SUMMED = [
     "equity",
     "default_loss",
     "net_worth",
-]
+    "debts_within",
+    "equity_within",
+    "guarantees_within",
+    "leverage_ratio",
+    "default_probability",
+)
+
+
+@frozen(eq=False, slots=False, repr=False)
+class Valued:
+    """An economy at its equilibrium. `Solution` adds the words, which are worked out from this."""
+
+    economy: Economy
+    _valuation: Valuation
+
+    @cached_property
+    def sectors(self) -> pd.DataFrame:
+        """A row for each sector.
+
+        Its balance sheet is `own_assets`, `total_assets`, `guarantees_received`, `debt_value`,
+        `guarantees_written`, `equity` and `default_loss`. Its capital is `net_worth` and
+        `leverage_ratio`. Its risk is `volatility`, `dispersion`, `discounted_barrier`,
+        `default_probability`, `distance_to_distress` and `linear_distance_to_distress`.
+        Where any sector gives their inputs, it also has `risk_weighted_assets`, `capital_ratio`
+        and `shortfall`.
+        """
+        return self._table("sectors")
+
+    @cached_property
+    def debts(self) -> pd.DataFrame:
+        """A row for each debt, indexed by sector and debt.
+
+        Its `value` is `default_free`, less `put`, plus `guarantee`. Its risk is `spread`,
+        `default_probability` and `loss_given_default`.
+        """
+        return self._table("debts")
+
+    @cached_property
+    def guarantees(self) -> pd.DataFrame:
+        """Each guarantee's `promised`, `value` and `delta`, by guarantor, debtor and debt."""
+        return self._table("guarantees")
+
+    @cached_property
+    def balance_sheets(self) -> pd.DataFrame:
+        """The `value` of every line, indexed by sector, side, line, counterparty and name."""
+        columns = columns_in(self.economy)
+        return balance_sheets(self._valuation, columns.layout, columns.asset_worth)
+
+    def _table(self, name: str) -> pd.DataFrame:
+        return result_table(self._valuation, columns_in(self.economy).layout, name)
 
 
 def row_index(layout: Layout, table: str) -> pd.Index:
@@ -65,7 +120,7 @@ def named_rows(levels: Mapping[str, np.ndarray]) -> pd.MultiIndex:
 
 def result_table(at: Valuation, layout: Layout, table: str) -> pd.DataFrame:
     """One of the three tables, for a single economy."""
-    names = shown_indicators(at, table)
+    names = shown_indicators(at.inputs, table)
     columns = np.stack([indicator(at, table, name)[:, 0] for name in names])
     return pd.DataFrame(columns.T, row_index(layout, table), names, copy=False)
 
@@ -83,7 +138,8 @@ def stacked_table(at: Valuation, layout: Layout, table: str, members: pd.DataFra
         names=[*outer.names, *inner.names],
     )
     return pd.DataFrame(
-        {name: indicator(at, table, name).T.ravel() for name in shown_indicators(at, table)}, index
+        {name: indicator(at, table, name).T.ravel() for name in shown_indicators(at.inputs, table)},
+        index,
     )
 
 
@@ -162,33 +218,31 @@ def totals_of(sectors: pd.DataFrame, at: Valuation, layout: Layout, by: str) -> 
     holder, guarantor = member[holdings.holder], member[guarantees.guarantor]
     held = held[:, 0] * (holder == member[holdings.issuer])
     backed = at.guarantee_value[:, 0] * (guarantor == member[layout.debts.owner[guarantees.debt]])
-    assets = sectors["total_assets"]
     table = {
         "sector_count": np.bincount(member),
-        **{name: total(sectors[name]) for name in _SUMMED},
-    }
-    table |= {
         "debts_within": total(held * (holdings.debt != NO_DEBT), holder),
         "equity_within": total(held * (holdings.debt == NO_DEBT), holder),
         "guarantees_within": total(backed, guarantor),
-        "leverage_ratio": ratio(table["net_worth"], table["total_assets"], np.nan),
-        "default_probability": ratio(
-            total(sectors["default_probability"] * assets), total(assets), np.nan
-        ),
     }
-    if "capital_ratio" in sectors:
-        is_weighted = sectors["risk_weighted_assets"].notna()
-        weighted = np.where(total(is_weighted), total(sectors["risk_weighted_assets"]), np.nan)
-        table["risk_weighted_assets"] = weighted
-        table["capital_ratio"] = capital_ratio(total(sectors["net_worth"] * is_weighted), weighted)
-    if "shortfall" in sectors:
-        table["shortfall"] = total(sectors["shortfall"])
-        table["breaches"] = total(in_breach(sectors)).astype(int)
+    assets = sectors["total_assets"]
+    for name in shown_indicators(inputs, "sectors"):
+        rule, is_given = INDICATORS["sectors"][name].total, sectors[name].notna()
+        if isinstance(rule, Ratio):
+            top, bottom = (total(sectors[part] * is_given) for part in (rule.top, rule.bottom))
+            table[name] = rule.divide(top, np.where(total(is_given), bottom, np.nan))
+        elif rule == "mean":
+            table[name] = ratio(total(sectors[name] * assets), total(assets * is_given), np.nan)
+        elif rule == "sum":
+            table[name] = np.where(total(is_given), total(sectors[name]), np.nan)
+        if name == "shortfall":
+            table["breaches"] = total(in_breach(sectors)).astype(int)
+    table = {name: table[name] for name in FIRST_TOTALS} | table
     index = rows.set_names(list(keys))
     return pd.DataFrame(table, index if by == "group" else index.get_level_values("kind"))
 
 
 def headline_totals(totals: pd.DataFrame) -> pd.DataFrame:
     """The columns of the totals that are printed."""
-    wanted = ["sector_count", "total_assets", "debts_within", "net_worth", "leverage_ratio"]
-    return totals.filter([*wanted, "capital_ratio", "shortfall", "breaches"])
+    usual = ["sector_count", "total_assets", "debts_within", "net_worth", "leverage_ratio"]
+    further = totals.columns.difference([*FIRST_TOTALS, "risk_weighted_assets"], sort=False)
+    return totals[[*usual, *further]]

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from functools import partial
 from itertools import islice
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,23 +12,19 @@ from macrofin.arrays import Array, column
 from macrofin.display import numbers
 from macrofin.display.blocks import Block, Paragraph
 from macrofin.display.frames import grid
-from macrofin.display.result import Result
+from macrofin.display.notes import (
+    Note,
+)
+from macrofin.display.result import Result, noted
 from macrofin.engine.valuation import Valuation, state_of, total_assets
 from macrofin.engine.volatility import Derivation
 from macrofin.model import fields
-from macrofin.model.economy import Economy, columns_in
+from macrofin.model.economy import columns_in, notes_on
 from macrofin.results.indicators import INDICATORS, indicator
-from macrofin.results.tables import named_rows, result_table, row_index, stacked_table
+from macrofin.results.tables import Valued, named_rows, result_table, row_index, stacked_table
 
 _ARRIVED = 1e-6  # relative distance from the solution
 _MOST_COLUMNS, _FIRST_ROUNDS = 5, 12
-
-
-class ValuedEconomy(NamedTuple):
-    """An economy with its equilibrium."""
-
-    economy: Economy
-    valuation: Valuation
 
 
 @frozen(eq=False, repr=False)
@@ -42,6 +37,7 @@ class Trace(Result):
         sectors, debts, guarantees: As in `Solution`, with `round` leading the index.
         rounds: The last round.
         arrived: Whether that round is within a millionth of the solution.
+        notes: Those of the solution.
     """
 
     sectors: pd.DataFrame
@@ -49,6 +45,7 @@ class Trace(Result):
     guarantees: pd.DataFrame
     rounds: int
     arrived: bool
+    notes: tuple[Note, ...]
     _horizon: float
 
     def tables(self) -> dict[str, pd.DataFrame]:
@@ -62,7 +59,7 @@ class Trace(Result):
                 f"After {rounds} the path has not reached the solution. Either it needs more, or "
                 "from this base it leads to another equilibrium."
             )
-        blocks: list[Block] = [Paragraph(f"{verdict} Round 0 is the base.")]
+        blocks: list[Block] = [Paragraph(f"{verdict} Round 0 is the base."), *noted(self.notes)]
         for title, values in {
             "Total assets": self.sectors["total_assets"],
             "Equity": self.sectors["equity"],
@@ -93,10 +90,10 @@ def by_round(values: pd.Series) -> pd.DataFrame:
     return paths[name.unique()]
 
 
-def trace(solution: ValuedEconomy, base: ValuedEconomy, max_rounds: int) -> Trace:
+def trace(solution: Valued, base: Valued, max_rounds: int) -> Trace:
     """Iterate plainly from the base's prices under the shocked economy's inputs."""
     max_rounds = fields.whole(1, 100_000)(max_rounds, "max_rounds")
-    goal = solution.valuation
+    goal = solution._valuation
     size = np.abs(goal.state) + _ARRIVED * state_of(
         goal.assets, -goal.assets[goal.network.promise_sector]
     )
@@ -113,18 +110,24 @@ def trace(solution: ValuedEconomy, base: ValuedEconomy, max_rounds: int) -> Trac
     labels = pd.DataFrame({"round": np.arange(1, len(path) + 1)})
     tables = {}
     for name in INDICATORS:
-        first = result_table(base.valuation, columns_in(base.economy).layout, name)
+        first = result_table(base._valuation, columns_in(base.economy).layout, name)
         later = stacked_table(together, layout, name, labels).reset_index()
         rows = pd.concat([first.reset_index().assign(round=0), later])
         keys = ["round", *first.index.names]
         tables[name] = rows.drop(columns=keys).set_axis(
             named_rows({k: rows[k].to_numpy() for k in keys})
         )
-    return Trace(**tables, rounds=len(path), arrived=arrived, horizon=solution.economy.horizon)
+    return Trace(
+        **tables,
+        rounds=len(path),
+        arrived=arrived,
+        notes=notes_on(solution.economy),
+        horizon=solution.economy.horizon,
+    )
 
 
 def carried_over(
-    base: ValuedEconomy, solution: ValuedEconomy, table: str, values: Array, otherwise: float
+    base: Valued, solution: Valued, table: str, values: Array, otherwise: float
 ) -> Array:
     """Values for the rows of one of the base's tables, moved to the rows of the solution's."""
     old, new = (columns_in(each.economy).layout for each in (base, solution))
@@ -134,9 +137,9 @@ def carried_over(
     return column(series.reindex(row_index(new, table), fill_value=otherwise))
 
 
-def rounds_from(base: ValuedEconomy, solution: ValuedEconomy) -> Iterator[Valuation]:
+def rounds_from(base: Valued, solution: Valued) -> Iterator[Valuation]:
     """Rounds 1, 2, ... In the first, holdings and promises are still at the base's values."""
-    before, inputs = base.valuation, solution.valuation.inputs
+    before, inputs = base._valuation, solution._valuation.inputs
     columns = columns_in(solution.economy)
 
     carried = partial(carried_over, base, solution)
@@ -156,10 +159,10 @@ def rounds_from(base: ValuedEconomy, solution: ValuedEconomy) -> Iterator[Valuat
         state = valuation.next_state
 
 
-def losses_by_stage(base: ValuedEconomy, shocked: ValuedEconomy) -> pd.DataFrame:
+def losses_by_stage(base: Valued, shocked: Valued) -> pd.DataFrame:
     """Each sector's loss of net worth in round 1 of a trace, in round 2, and in all later ones."""
-    start = indicator(base.valuation, "sectors", "net_worth")
-    rounds = [*islice(rounds_from(base, shocked), 2), shocked.valuation]
+    start = indicator(base._valuation, "sectors", "net_worth")
+    rounds = [*islice(rounds_from(base, shocked), 2), shocked._valuation]
     path = [carried_over(base, shocked, "sectors", start, 0.0)]
     path += [indicator(at, "sectors", "net_worth") for at in rounds]
     names = columns_in(shocked.economy).layout.index

@@ -12,6 +12,10 @@ from macrofin.arrays import Array, column, ratio
 from macrofin.display import numbers
 from macrofin.display.blocks import Block, Paragraph
 from macrofin.display.frames import grid
+from macrofin.display.notes import (
+    WARNING,
+    Note,
+)
 from macrofin.display.progress import working
 from macrofin.display.result import Result, noted
 from macrofin.engine.valuation import Valuation, holding_values, state_of
@@ -20,7 +24,7 @@ from macrofin.model import fields
 from macrofin.model.economy import Economy, columns_in
 from macrofin.model.sectors import EQUITY
 from macrofin.results.indicators import indicator
-from macrofin.results.solution import Solution, as_solution, solve, valuation_of, valued
+from macrofin.results.solution import Solution, as_solution, solve, valuation_of
 from macrofin.results.tables import named_rows
 from macrofin.results.trace import carried_over, rounds_from
 from macrofin.shocks.prices import RateChange
@@ -53,7 +57,7 @@ class Attribution(Result):
     _base: Solution
 
     @property
-    def notes(self) -> tuple[str, ...]:
+    def notes(self) -> tuple[Note, ...]:
         """Where the shock misleads, each with its remedy."""
         solutions = self._solution, self._base
         return (*self._solution.compare(self._base).notes, *repayment_notes(*solutions))
@@ -123,7 +127,7 @@ def attribute(solution: Solution, base: Solution, *, max_paths: int = 10) -> Att
     max_paths = fields.whole(1, 10_000)(max_paths, "max_paths")
     given, solution = solution, _with_withdrawn_guarantees(solution, base)
     after = valuation_of(solution)
-    direct, first = islice(rounds_from(valued(base), valued(solution)), 2)
+    direct, first = islice(rounds_from(base, solution), 2)
     stages = {}
     for name in _STAGED:
         path = [column(base.sectors[name][names])]
@@ -182,7 +186,7 @@ def _bearers(solution: Solution, base: Solution) -> pd.DataFrame:
         _held_outside(solution, after.debt_value, after.equity), fill_value=0
     )
     # What each guarantor's claims would be worth now, had its promises stayed as they were.
-    promised = carried_over(valued(base), valued(solution), "guarantees", before.promised, 0.0)
+    promised = carried_over(base, solution, "guarantees", before.promised, 0.0)
     promises = after.network.promise_guarantees @ promised
     spared = Valuation(after.inputs, state_of(after.assets, promises))
     paid = (spared.layers.paid - after.layers.paid)[after.network.debt_layer]
@@ -211,7 +215,7 @@ def _links(at: Valuation, solution: Solution, base: Solution) -> pd.Series:
     """The loss that has crossed from each sector to each other one, between the base and `at`."""
     layout, before = columns_in(solution.economy).layout, valuation_of(base)
     holdings, guarantees = layout.holdings, layout.guarantees
-    carried = partial(carried_over, valued(base), valued(solution))
+    carried = partial(carried_over, base, solution)
     # A change in the rate moves a marked debt's amounts, those held too, and not their price.
     years = np.nan_to_num(columns_in(solution.economy).debt_duration)
     repricing = np.exp(years * (base.economy.rate - solution.economy.rate))
@@ -261,7 +265,7 @@ def largest_paths(
     return table.astype({"links": int, "loss": float}).set_index("path")
 
 
-def repayment_notes(solution: Solution, base: Solution) -> tuple[str, ...]:
+def repayment_notes(solution: Solution, base: Solution) -> tuple[Note, ...]:
     """A note on the sectors whose own assets and whose debts have both shrunk since the base."""
     repriced = RateChange(to=solution.economy.rate)(base.economy)
     before = _amounts(repriced)
@@ -269,9 +273,13 @@ def repayment_notes(solution: Solution, base: Solution) -> tuple[str, ...]:
     if not has_shrunk.any():
         return ()
     return (
-        f"The debts of {listing(before.index[has_shrunk])} have shrunk along with own assets. "
-        "Whatever was repaid counts as a loss here, though creditors were paid it; the change in "
-        "net worth leaves it out.",
+        Note(
+            f"The debts of {listing(before.index[has_shrunk])} have shrunk along with own assets. "
+            "Whatever was repaid counts as a loss here, though creditors were paid it; the "
+            "change in net worth leaves it out.",
+            "repayment_counts_as_loss",
+            WARNING,
+        ),
     )
 
 

@@ -11,11 +11,16 @@ from macrofin.arrays import SPECK, Array, Index, Sparse, column, ratio
 from macrofin.display import numbers
 from macrofin.display.blocks import Block, Paragraph
 from macrofin.display.frames import grid
+from macrofin.display.notes import (
+    REMARK,
+    WARNING,
+    Note,
+)
 from macrofin.display.result import Result, noted
 from macrofin.engine.fixed_point import Box, iterate
 from macrofin.engine.linear import scale_columns, scale_rows
 from macrofin.errors import ConvergenceError, InputError, listing
-from macrofin.model.economy import Economy, Shock, columns_in
+from macrofin.model.economy import AnyShock, Economy, columns_in
 from macrofin.results.findings import BANK, called, kinds_in
 from macrofin.results.solution import Solution, solve, valuation_of
 from macrofin.sensitivity.attribution import repayment_notes
@@ -33,7 +38,7 @@ class DebtRank(Result):
     """
 
     sectors: pd.DataFrame
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
     _kinds: pd.Series
 
     def tables(self) -> dict[str, pd.DataFrame]:
@@ -81,7 +86,7 @@ class _Contagion:
         return self
 
 
-def debt_rank(economy: Economy, *shocks: Shock) -> DebtRank:
+def debt_rank(economy: Economy, *shocks: AnyShock) -> DebtRank:
     """The usual yardstick of contagion, in which a debt falls in step with its issuer's capital.
 
     With h the share of net worth lost, h_i = min(1, direct_i + sum of h_j x i's holdings of j's
@@ -124,19 +129,34 @@ def debt_rank(economy: Economy, *shocks: Shock) -> DebtRank:
     notes = [*after.notes, *repayment_notes(after, base), *_unseen_changes(base, after)]
     if not is_sound.all():
         notes.append(
-            f"With no net worth to lose, {listing(layout.index[~is_sound])} passes nothing on."
+            Note(
+                f"With no net worth to lose, {listing(layout.index[~is_sound])} passes nothing on.",
+                "debt_rank_insolvent",
+                REMARK,
+            )
         )
     if not (fall["own_assets"] > 0).any() and fall["net_worth"].any():
-        notes.append("DebtRank sees only falls in own assets, and these shocks cause none.")
+        notes.append(
+            Note(
+                "DebtRank sees only falls in own assets, and these shocks cause none.",
+                "debt_rank_no_fall",
+                WARNING,
+            )
+        )
     return DebtRank(pd.DataFrame(table, base.sectors.index), tuple(notes), kinds_in(economy))
 
 
-def _unseen_changes(base: Solution, after: Solution) -> list[str]:
+def _unseen_changes(base: Solution, after: Solution) -> list[Note]:
     owed = [x.debts["default_free"].groupby("sector", sort=False).sum() for x in (base, after)]
     before, now = owed[0].align(owed[1], fill_value=0)
     if (moved := before.index[~np.isclose(before, now, rtol=1e-9, atol=0)]).empty:
         return []
     return [
-        f"The shocks change what the debts of {listing(moved)} are worth if safe. DebtRank "
-        "sees only the assets' side of that, so its losses mislead; the model's count both sides."
+        Note(
+            f"The shocks change what the debts of {listing(moved)} are worth if safe. DebtRank "
+            "sees only the assets' side of that, so its losses mislead; the model's count both "
+            "sides.",
+            "debt_rank_debts_moved",
+            WARNING,
+        )
     ]

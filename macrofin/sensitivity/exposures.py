@@ -1,6 +1,6 @@
 """Network-wide sensitivities, by the implicit function theorem and with no re-solving."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from typing import Literal
 
@@ -10,9 +10,13 @@ from attrs import evolve, frozen
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, gmres
 
-from macrofin.arrays import Array, Index, Sparse, column, ratio, summing
+from macrofin.arrays import Array, Index, Sparse, column, ratio
+from macrofin.display.notes import (
+    announcing,
+    gathered,
+    recorded,
+)
 from macrofin.display.progress import working
-from macrofin.display.result import table_with_notes
 from macrofin.engine.jacobians import Jacobians, jacobian, jacobians_in_state
 from macrofin.engine.linear import Resolvent, scale_rows
 from macrofin.engine.valuation import Valuation
@@ -22,12 +26,10 @@ from macrofin.model import fields
 from macrofin.model.cautions import NO_DURATION
 from macrofin.model.columns import Columns
 from macrofin.model.economy import columns_in
-from macrofin.model.layout import Layout, Lines
-from macrofin.pricing.slopes import chance_slopes, distance_slopes
-from macrofin.results.indicators import find_indicator, rows_of, with_indicator
+from macrofin.model.layout import Lines, shares_of_sector
+from macrofin.results.indicators import INDICATORS, find_indicator, rows_of, with_indicator
 from macrofin.results.solution import Solution, as_solution, valuation_of
 from macrofin.results.tables import row_index
-from macrofin.shocks.balance_sheets import shares_of_sector
 
 _MOST_CELLS = 4_000_000  # in a dense matrix that nobody asked for
 _KRYLOV_STEPS = 30
@@ -190,52 +192,7 @@ def _summed(matrix: Sparse, first: Sparse, read: Sparse) -> Array:
     return np.hstack(blocks)
 
 
-def _on_debts(d: Jacobians, _: Layout) -> Sparse:
-    return d.through(d.at.network.debt_guarantees, d.guarantee_value)
-
-
-def _put(d: Jacobians, layout: Layout) -> Sparse:
-    return d.default_free + _on_debts(d, layout) - d.debt_value
-
-
-def _written(d: Jacobians, layout: Layout) -> Sparse:
-    return d.through(summing(layout.guarantees.guarantor, len(layout.names)), d.guarantee_value)
-
-
-def _leverage_ratio(d: Jacobians, _: Layout) -> Sparse:
-    assets = d.at.assets
-    return d.times(ratio(1, assets), d.times(ratio(d.at.claims, assets), d.assets) - d.claims)
-
-
-_CHANGES: Mapping[str, Mapping[str, Callable[[Jacobians, Layout], Sparse]]] = {
-    "sectors": {
-        "equity": lambda d, _: d.equity,
-        "total_assets": lambda d, _: d.assets,
-        "debt_value": lambda d, layout: d.through(layout.debts.by_owner, d.debt_value),
-        "guarantees_received": lambda d, layout: d.through(
-            layout.debts.by_owner, _on_debts(d, layout)
-        ),
-        "guarantees_written": _written,
-        "default_probability": lambda d, _: d.at_barrier(chance_slopes),
-        "distance_to_distress": lambda d, _: d.at_barrier(distance_slopes),
-        "net_worth": lambda d, _: d.assets - d.claims,
-        "leverage_ratio": _leverage_ratio,
-        "capital_ratio": lambda d, _: d.times(
-            ratio(1, np.nan_to_num(d.at.inputs.risk_weighted_assets)), d.assets - d.claims
-        ),
-    },
-    "debts": {
-        "value": lambda d, _: d.debt_value,
-        "spread": lambda d, _: d.times(
-            -ratio(1, d.at.debt_price * d.at.inputs.maturity), d.debt_price
-        ),
-        "put": _put,
-        "guarantee": _on_debts,
-    },
-    "guarantees": {"value": lambda d, _: d.guarantee_value, "promised": lambda d, _: d.promised},
-}
-
-
+@announcing
 @working("Finding exposures")
 def exposures(
     solution: Solution,
@@ -270,16 +227,16 @@ def exposures(
     """
     layout = columns_in(as_solution(solution, "solution").economy).layout
     table, name = find_indicator(of)
-    if name not in _CHANGES[table]:
+    if (slope := INDICATORS[table][name].slope) is None:
+        choices = ", ".join(repr(other) for other, each in INDICATORS[table].items() if each.slope)
         raise InputError(
-            f"there are no exposures of {of!r}; of the {table} table, choose from "
-            f"{listing(_CHANGES[table])}"
+            f"there are no exposures of {of!r}; of the {table} table, choose from {choices}"
         )
     fields.one_of("own_assets", "volatility", "barrier", "rate", "dispersion")(to, "`to`")
     rows, columns = (fields.optional(fields.labels)(x, "sector") for x in (rows, columns))
     if to == "rate" and columns is not None:
         raise InputError("the rate is one column for all sectors, so leave out columns")
-    picked = with_indicator(columns_in(solution.economy), name, rows_of(layout, table, rows))
+    picked = with_indicator(columns_in(solution.economy), table, name, rows_of(layout, table, rows))
     if rows and not picked.size:
         whose = "; a guarantee is listed under its guarantor" * (table == "guarantees")
         raise InputError(f"the {table} table has no rows for {listing(rows)}{whose}")
@@ -289,9 +246,13 @@ def exposures(
             f"the table would pass the limit of {MOST_CELLS:,} cells; pick rows or columns"
         )
 
-    values = total_slopes(solution, lambda d: _CHANGES[table][name](d, layout)[picked], to, moved)
+    values = total_slopes(solution, lambda d: slope(d)[picked], to, moved)
     header = pd.Index(["rate"]) if to == "rate" else row_index(layout, "sectors")[moved]
     matrix = pd.DataFrame(values + 0.0, row_index(layout, table)[picked], header.rename(to))
-    matrix.attrs["of"] = of  # for its page
     is_stylised = to == "rate" and not columns_in(solution.economy).has_durations
-    return table_with_notes(matrix, [*solution.notes, *[NO_DURATION] * is_stylised])
+    return recorded(
+        matrix,
+        made_by="exposures",
+        of=of,
+        notes=gathered(solution.notes, [NO_DURATION] * is_stylised),
+    )

@@ -4,6 +4,10 @@ import numpy as np
 import pandas as pd
 
 from macrofin.arrays import Array, Index
+from macrofin.display.notes import (
+    announcing,
+    recorded,
+)
 from macrofin.engine.jacobians import passes_on
 from macrofin.model.economy import columns_in
 from macrofin.model.sectors import EQUITY
@@ -12,6 +16,7 @@ from macrofin.results.solution import Solution, valuation_of
 from macrofin.results.tables import named_rows
 
 
+@announcing
 def greeks(solution: Solution) -> pd.DataFrame:
     """Each implied option's Greeks, with the rest of the network held still.
 
@@ -61,4 +66,5 @@ def greeks(solution: Solution) -> pd.DataFrame:
         ]
     ).sort_index(kind="stable")
     keys = {name: table.pop(name).to_numpy() for name in ("option", "claim", "guarantor")}
-    return table.set_axis(named_rows({"sector": sectors[table.index], **keys}))
+    table = table.set_axis(named_rows({"sector": sectors[table.index], **keys}))
+    return recorded(table, made_by="greeks", notes=solution.notes)

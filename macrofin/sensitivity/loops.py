@@ -11,7 +11,10 @@ from macrofin.arrays import Array, Sparse
 from macrofin.display import numbers
 from macrofin.display.blocks import Block, Paragraph
 from macrofin.display.frames import grid
-from macrofin.display.result import Result
+from macrofin.display.notes import (
+    Note,
+)
+from macrofin.display.result import Result, noted
 from macrofin.engine.jacobians import jacobian
 from macrofin.model.economy import columns_in
 from macrofin.results.solution import Solution, valuation_of
@@ -27,10 +30,12 @@ class LoopGain(Result):
         gain: The Jacobian's spectral radius: 0 without feedback, and near 1 close to a spiral.
         loops: For each group that feeds back on itself, its `gain`, how many `sectors` it has,
             and its `strongest_cycle`, in the direction that losses travel.
+        notes: Those of the solution.
     """
 
     gain: float
     loops: pd.DataFrame
+    notes: tuple[Note, ...]
 
     def __float__(self) -> float:
         return self.gain
@@ -40,7 +45,8 @@ class LoopGain(Result):
 
     def _blocks(self) -> list[Block]:
         if self.loops.empty:
-            return [Paragraph("The loop gain is 0: no loss comes back to where it started.")]
+            verdict = "The loop gain is 0: no loss comes back to where it started."
+            return [Paragraph(verdict), *noted(self.notes)]
         shown = self.loops.assign(strongest_cycle=self.loops["strongest_cycle"].map(_abridged))
         verdict = (
             f"The loop gain is {numbers.number(self.gain, 3)}, where 1 would be a spiral. The "
@@ -48,6 +54,7 @@ class LoopGain(Result):
         )
         return [
             Paragraph(verdict),
+            *noted(self.notes),
             *grid("Loops", shown if len(shown) > 1 else shown[:0]),
         ]
 
@@ -87,7 +94,7 @@ def loop_gain(solution: Solution) -> LoopGain:
         rows.append((gain, len(set(owner[members])), " -> ".join([*cycle, cycle[0]])))
     loops = pd.DataFrame(rows, columns=["gain", "sectors", "strongest_cycle"])
     loops = loops.sort_values("gain", ascending=False, ignore_index=True)
-    return LoopGain(float(loops["gain"].max()) if rows else 0.0, loops)
+    return LoopGain(float(loops["gain"].max()) if rows else 0.0, loops, solution.notes)
 
 
 def _dominant(block: Sparse) -> tuple[float, Array]:

@@ -5,11 +5,15 @@ import pandas as pd
 from attrs import evolve
 
 from macrofin.arrays import Array
+from macrofin.display.notes import (
+    announcing,
+    recorded,
+)
 from macrofin.display.progress import working
 from macrofin.engine.equilibrium import chunks, solved
 from macrofin.engine.valuation import Valuation
 from macrofin.model import fields
-from macrofin.model.economy import Economy, columns_in
+from macrofin.model.economy import Economy, columns_in, notes_on
 from macrofin.results.findings import BANK, PUBLIC
 from macrofin.results.indicators import INDICATORS
 from macrofin.results.solution import solve, valuation_of
@@ -17,6 +21,7 @@ from macrofin.results.tables import row_index
 from macrofin.sensitivity.attribution import outside_shares
 
 
+@announcing
 @working("Ranking")
 def rank_sectors(economy: Economy, *, fraction: float = 0.1) -> pd.DataFrame:
     """Cut each sector's own assets in turn, and rank the sectors by the harm that follows.
@@ -56,7 +61,8 @@ def rank_sectors(economy: Economy, *, fraction: float = 0.1) -> pd.DataFrame:
         },
         row_index(columns.layout, "sectors"),
     )
-    return table.sort_values("harm_caused", ascending=False, kind="stable")
+    table = table.sort_values("harm_caused", ascending=False, kind="stable")
+    return recorded(table, made_by="rank_sectors", notes=notes_on(economy))
 
 
 def _harm(economy: Economy, fraction: float) -> tuple[Array, Array, Array, Array]:
@@ -73,7 +79,7 @@ def _harm(economy: Economy, fraction: float) -> tuple[Array, Array, Array, Array
         return np.asarray(held)
 
     base = valuation_of(solve(economy))
-    before, net_worth = outside(base), INDICATORS["sectors"]["net_worth"]
+    before, net_worth = outside(base), INDICATORS["sectors"]["net_worth"].formula
     caused, suffered, to_banks, to_government = np.zeros((4, sectors))
     for part in chunks(sectors, layout):
         cut = np.arange(sectors)[part]

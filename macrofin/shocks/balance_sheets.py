@@ -6,7 +6,11 @@ import numpy as np
 from attrs import evolve, frozen
 
 from macrofin.arrays import Array, Mask, first_where, ratio
-from macrofin.errors import InputError
+from macrofin.display.notes import (
+    WARNING,
+    Note,
+)
+from macrofin.errors import InputError, PastLimit
 from macrofin.model import fields
 from macrofin.model.cautions import NOTHING_DERIVED
 from macrofin.model.columns import Columns
@@ -16,7 +20,7 @@ from macrofin.model.fields import (
     PROPER_FRACTION,
     Name,
 )
-from macrofin.model.layout import Layout, Lines
+from macrofin.model.layout import Layout, Lines, shares_of_sector
 from macrofin.model.sectors import DEBT_PARTS
 from macrofin.shocks.sizes import (
     Amounts,
@@ -53,7 +57,7 @@ def fraction_taken(
     )
     if fault := first_where(chosen & (wanted > available * (1 + SUM_ROUNDING))):
         at, member = fault
-        raise InputError(
+        raise PastLimit(
             f"amount {wanted[at, member]:.15g} is more than the {available[at, member]:.15g} "
             f"of {what} in sector {layout.names[lines.owner[at]]!r}; {remedy}"
         )
@@ -99,13 +103,6 @@ class AssetFall(SectorShock):
                 taken == 1, columns.asset_value, np.minimum(pro_rata, columns.asset_value)
             )
         return columns.replace(asset_value=columns.asset_value - chosen * fall)
-
-
-def shares_of_sector(lines: Lines, chosen: Mask, worth: Array) -> Array:
-    """Each chosen line's share of its sector's. Lines that are all worth nothing share equally."""
-    total = (lines.by_owner @ (chosen * worth))[lines.owner]
-    equal = ratio(chosen, (lines.by_owner @ chosen.astype(float))[lines.owner])
-    return ratio(chosen * worth, total, equal)
 
 
 @frozen(kw_only=True, field_transformer=checked)
@@ -212,14 +209,18 @@ class DepositRun(SectorShock):
             debt_long_term=columns.debt_long_term - running,
         )
 
-    def _notes(self, columns: Columns) -> list[str]:
+    def _notes(self, columns: Columns) -> list[Note]:
         layout = columns.layout
         chosen = deposits(layout, self._lines(layout, layout.debts, self.debt)[:, 0])
         if (columns.debt_long_term * (1 - columns.debt_long_term_weight))[chosen].any():
             return []
         return [
-            "A run changes nothing where deposits already count whole in the barrier; to pay them "
-            "out, use a withdrawal, or give the flight a pay_from or a discount."
+            Note(
+                "A run changes nothing where deposits already count whole in the barrier; to pay "
+                "them out, use a withdrawal, or give the flight a pay_from or a discount.",
+                "run_without_effect",
+                WARNING,
+            )
         ]
 
 
@@ -274,7 +275,7 @@ class VolatilityChange(SectorShock):
             )
         return columns.replace(volatility=np.where(chosen, new, columns.volatility))
 
-    def _notes(self, columns: Columns) -> list[str]:
+    def _notes(self, columns: Columns) -> list[Note]:
         return [NOTHING_DERIVED] * (
             self.asset is not None and not np.isnan(columns.volatility).any()
         )
@@ -315,7 +316,7 @@ class DebtChange(SectorShock):
         new = moved(old, measure_of(self), per_line(size, debts))
         if fault := first_where(chosen & (new < 0)):
             at, member = fault
-            raise InputError(
+            raise PastLimit(
                 f"it would leave sector {layout.names[debts.owner[at]]!r} owing "
                 f"{new[at, member]:.15g}"
             )

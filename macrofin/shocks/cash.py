@@ -9,8 +9,11 @@ import pandas as pd
 from attrs import evolve, frozen
 
 from macrofin.arrays import Array, Mask, column, first_where, ratio
-from macrofin.errors import InputError, listing, unknown
-from macrofin.feedback.spiral import Runaway
+from macrofin.display.notes import (
+    WARNING,
+    Note,
+)
+from macrofin.errors import InputError, Runaway, listing, unknown
 from macrofin.model.columns import Columns
 from macrofin.model.consistency import SUM_ROUNDING
 from macrofin.model.declarations import checked
@@ -18,15 +21,17 @@ from macrofin.model.economy import Economy, columns_in, with_columns, with_notes
 from macrofin.model.fields import Fraction, Name, Names
 from macrofin.model.layout import NO_DEBT, Layout
 from macrofin.model.links import Holding
-from macrofin.model.sectors import Asset, Sector
+from macrofin.model.sectors import Asset, Sector, with_fields
 from macrofin.results.solution import Solution, solve
 from macrofin.shocks.balance_sheets import deposits, fraction_taken
 from macrofin.shocks.sizes import Addressed, Amounts, Fractions, per_line
 
 REPAID = "repaid"
-_FREE_SALE = (
+_FREE_SALE = Note(
     "Assets are sold at their full value to meet the withdrawal, so it costs nothing, and a sound "
-    "bank only shrinks and looks safer; give a discount."
+    "bank only shrinks and looks safer; give a discount.",
+    "free_sale",
+    WARNING,
 )
 
 
@@ -36,7 +41,7 @@ def gaining(sector: Sector, name: str, asset: Asset) -> Sector:
     if evolve(earlier, value=asset.value) != asset:
         raise InputError(f"sector {sector.name!r} already has a different asset called {name!r}")
     more = evolve(asset, value=earlier.value + asset.value)
-    return evolve(sector, assets={**sector.assets, name: more})
+    return with_fields(sector, assets={**sector.assets, name: more})
 
 
 def crediting(economy: Economy, name: str, amounts: Mapping[str, float], **changes: Any) -> Economy:
@@ -99,7 +104,7 @@ def raising_cash(
     return with_notes(economy, *_unweighted(columns, kept)), sold
 
 
-def _unweighted(columns: Columns, kept: Array) -> list[str]:
+def _unweighted(columns: Columns, kept: Array) -> list[Note]:
     """A note if risky assets went first, as nothing says what their risk weight was."""
     lines = columns.layout.assets
     is_used = (kept < 1) & (columns.volatility_of_assets != 0)
@@ -107,8 +112,11 @@ def _unweighted(columns: Columns, kept: Array) -> list[str]:
     if not (names := list(dict.fromkeys(compress(lines.names, is_used[:, 0])))):
         return []
     return [
-        f"What is paid from {listing(names)} counts as having no risk weight. If that is so, give "
-        "it a volatility of 0; if not, lower the risk-weighted assets too."
+        Note(
+            f"What is paid from {listing(names)} counts as having no risk weight. If that is so, "
+            "give it a volatility of 0; if not, lower the risk-weighted assets too.",
+            "unweighted_sale",
+        )
     ]
 
 

@@ -8,12 +8,16 @@ import pandas as pd
 from attrs import evolve, field, frozen
 
 from macrofin.arrays import column
+from macrofin.display.notes import (
+    WARNING,
+    Note,
+)
 from macrofin.errors import InputError, listing, located, unknown
-from macrofin.model.declarations import checked, scaled
+from macrofin.model.declarations import checked, money_in, scaled
 from macrofin.model.economy import Economy, columns_in, with_notes
 from macrofin.model.fields import Fraction, Name, Rank, Volatility
 from macrofin.model.links import Holding, holding_name
-from macrofin.model.sectors import EQUITY, Asset, Debt, Sector
+from macrofin.model.sectors import EQUITY, Asset, Debt, Sector, with_fields
 from macrofin.results.solution import solve
 from macrofin.shocks.balance_sheets import AssetFall, VolatilityChange
 from macrofin.shocks.cash import (
@@ -41,6 +45,7 @@ class Recapitalisation(Addressed):
     """
 
     type = "recapitalisation"
+    _is_policy = True
     _measures = ("amount",)
 
     amount: Amounts
@@ -80,6 +85,7 @@ class ContingentReserves(Addressed):
     """
 
     type = "contingent_reserves"
+    _is_policy = True
     _measures = ("amount",)
 
     amount: Amounts
@@ -97,8 +103,12 @@ def noting_undiluted(economy: Economy, added: Mapping[str, float]) -> Economy:
         return economy
     return with_notes(
         economy,
-        f"The volatility of {listing(given)} is given, so in the closed form it applies to the "
-        "safe asset too, which helps less than it should; give the assets volatilities instead.",
+        Note(
+            f"The volatility of {listing(given)} is given, so in the closed form it applies to the "
+            "safe asset too, which helps less than it should; give the assets volatilities "
+            "instead.",
+            "safe_asset_shares_volatility",
+        ),
     )
 
 
@@ -107,6 +117,7 @@ class VolatilityLimit(Addressed):
     """A volatility above `to`, given or derived, is fixed at `to`. Give `sector` or `kind`."""
 
     type = "volatility_limit"
+    _is_policy = _is_standing = True
 
     to: Volatility
 
@@ -129,6 +140,7 @@ class Shrink(Addressed):
     """
 
     type = "shrink"
+    _is_policy = True
 
     fraction: Fraction
 
@@ -139,7 +151,8 @@ class Shrink(Addressed):
         def smaller(sector: Sector) -> Sector:
             assets = {name: scaled(a, left) for name, a in sector.assets.items()}
             debts = {name: scaled(debt, left) for name, debt in sector.debts.items()}
-            return scaled(sector, left, assets=assets, debts=debts)
+            amounts = {name: left * amount for name, amount in money_in(sector).items()}
+            return with_fields(sector, assets=assets, debts=debts, **amounts)
 
         solution = solve(economy)
         backing = solution.guarantees["value"]
@@ -187,6 +200,7 @@ class SwapHolding(BuiltInShock):
     """
 
     type = "swap_holding"
+    _is_policy = True
 
     holder: Name
     issuer: Name
@@ -235,6 +249,7 @@ class Indexation(Addressed):
     """
 
     type = "indexation"
+    _is_policy = True
 
     currency: Name
     debt: Name | None = None
@@ -273,7 +288,7 @@ class Indexation(Addressed):
                 for name, debt in sector.debts.items()
                 for new, share, quote in parts(sector.name, name)
             }
-            return evolve(sector, debts=debts)
+            return with_fields(sector, debts=debts)
 
         debtors = dict.fromkeys(owner for owner, _ in quotes)
         linked = evolve(
@@ -293,8 +308,12 @@ class Indexation(Addressed):
         if given := [name for name in debtors if economy.sectors[name].volatility is not None]:
             return with_notes(
                 linked,
-                f"The volatility of {listing(given)} is given, so linked debt does not change it; "
-                "leave it to be derived, or simulate.",
+                Note(
+                    f"The volatility of {listing(given)} is given, so linked debt does not change "
+                    "it; leave it to be derived, or simulate.",
+                    "indexation_without_effect",
+                    WARNING,
+                ),
             )
         return linked
 
@@ -315,6 +334,7 @@ class CreditLine(Addressed):
     """
 
     type = "credit_line"
+    _is_policy = True
     _measures = ("amount",)
 
     amount: Amounts
@@ -340,7 +360,7 @@ class CreditLine(Addressed):
                     f"sector {sector.name!r} already has a {CREDIT_LINE} on other terms"
                 )
             more = evolve(line, long_term=earlier.long_term + lines[sector.name] / price)
-            return evolve(sector, debts={**sector.debts, CREDIT_LINE: more})
+            return with_fields(sector, debts={**sector.debts, CREDIT_LINE: more})
 
         sectors = [borrowing(each) if each.name in lines else each for each in economy.sectors]
         cash = {name: amount * (1 - self.fee) for name, amount in lines.items()}

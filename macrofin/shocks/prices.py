@@ -1,6 +1,5 @@
 """Shocks in the market's terms: the rate, the horizon, currencies, correlation and spreads."""
 
-from collections.abc import Sequence
 from contextlib import suppress
 from typing import Annotated
 
@@ -10,10 +9,14 @@ from attrs import evolve, field, frozen
 
 from macrofin.arrays import Array, Mask, column, ratio
 from macrofin.calibration.fit import fit_economy
-from macrofin.errors import ConvergenceError, InputError, listing, located, unknown
+from macrofin.display.notes import (
+    WARNING,
+    Note,
+)
+from macrofin.errors import ConvergenceError, InputError, PastLimit, listing, located, unknown
 from macrofin.model.columns import Columns
 from macrofin.model.declarations import checked
-from macrofin.model.economy import Economy, Shock, columns_in, with_columns, with_notes
+from macrofin.model.economy import Economy, columns_in, with_columns, with_notes
 from macrofin.model.factors import Factors, factors_of
 from macrofin.model.fields import (
     CORRELATION,
@@ -93,6 +96,7 @@ class Depreciation(SizedShock):
     """
 
     type = "depreciation"
+    _sets_exchange_rates = True
     _measures = ("fraction",)
 
     currency: Name | None = None
@@ -115,14 +119,20 @@ class Depreciation(SizedShock):
         change = ratio(_volatile_share(after), _volatile_share(columns), 1.0)
         return after.replace(volatility=columns.volatility * change)
 
-    def _notes(self, columns: Columns) -> list[str]:
+    def _notes(self, columns: Columns) -> list[Note]:
         layout = columns.layout
         used = {layout.currencies[at] for at in {*layout.assets.currency, *layout.debts.currency}}
         is_used = bool(used - {None}) if self.currency is None else self.currency in used
         return (
             []
             if is_used
-            else ["The depreciation changes nothing; give assets or debts a currency."]
+            else [
+                Note(
+                    "The depreciation changes nothing; give assets or debts a currency.",
+                    "depreciation_without_effect",
+                    WARNING,
+                )
+            ]
         )
 
 
@@ -224,6 +234,11 @@ class SpreadChange(Addressed):
             self._lines(layout, layout.assets, self.asset)
         return chosen, per_line(self._size(layout), layout.debts)
 
+    def _checked(self, economy: Economy) -> Economy:
+        with located(self.type):
+            self._debts(economy)
+        return economy
+
     def _apply(self, economy: Economy) -> Economy:
         chosen, size = self._debts(economy)
         spreads = solve(economy).debts["spread"]
@@ -234,21 +249,11 @@ class SpreadChange(Addressed):
             return economy
         if (impossible := targets[~targets.between(LEAST_SPREAD, 1) & ~stays]).size:
             nearest = "1" if impossible.iloc[0] > 1 else "just above 0"
-            raise InputError(
+            raise PastLimit(
                 f"the spread of {impossible.index[0][0]!r} cannot be {impossible.iloc[0]:.6g} (the "
                 f"nearest is {nearest}): it stands at {spreads[impossible.index[0]]:.6g}"
             )
         return with_spreads(economy, targets[targets.between(LEAST_SPREAD, 1)], self.asset)
-
-
-def checked_but_for_spreads(economy: Economy, shocks: Sequence[Shock]) -> Economy:
-    """The economy after these shocks. A last `SpreadChange`, which is slow, is only checked."""
-    if not shocks or not isinstance(last := shocks[-1], SpreadChange):
-        return economy.apply(*shocks)
-    shocked = economy.apply(*shocks[:-1])
-    with located(last.type):
-        last._debts(shocked)
-    return shocked
 
 
 def with_spreads(economy: Economy, targets: pd.Series, asset: str | None) -> Economy:
@@ -259,9 +264,10 @@ def with_spreads(economy: Economy, targets: pd.Series, asset: str | None) -> Eco
     with suppress(ConvergenceError):  # whoever asks for the worst equilibrium hears of that
         worst = solve(economy, equilibrium="worst").debts["spread"][targets.index]
         if (missed := targets.index[~np.isclose(worst, targets, rtol=1e-4, atol=1e-9)]).size:
-            note = (
+            note = Note(
                 f"The spread of {listing(missed.get_level_values('sector'))} is at its target in "
-                "the best equilibrium, and not in the worst."
+                "the best equilibrium, and not in the worst.",
+                "spread_in_best_equilibrium",
             )
             return with_notes(economy, note)
     return economy

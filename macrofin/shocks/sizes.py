@@ -1,6 +1,9 @@
-"""What the built-in shocks have in common: a type, a size, and the sectors that they address."""
+"""What the built-in shocks share: a size, and the sectors that they address.
 
-from collections.abc import Callable, Mapping, Sequence
+A size is one number, a number for each sector, or one for each sector's asset or debt.
+"""
+
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from numbers import Real
 from typing import Annotated, Any, ClassVar, Self, TypeAlias
 
@@ -10,6 +13,7 @@ import pandas as pd
 from attrs import evolve, field, frozen
 
 from macrofin.arrays import Array, Mask, column
+from macrofin.display.notes import Note
 from macrofin.errors import InputError, located
 from macrofin.model import fields
 from macrofin.model.columns import Columns
@@ -20,8 +24,13 @@ from macrofin.model.fields import FrozenMap, Name, Names, Range
 from macrofin.model.layout import Layout, Lines, check_addressed, choose_lines, choose_sectors
 from macrofin.model.names import name_of
 from macrofin.model.sectors import Kind
+from macrofin.shocks.interface import Shock, arguments_of, is_built_in, state_of
 
 Size: TypeAlias = float | Mapping[str, float] | Mapping[str, Mapping[str, float]]
+
+
+_ADDITIVE = ("amount", "fraction", "by")
+_BEHAVIOUR = {"__init__", "__call__", "_apply", "scaled"}
 
 
 class Sizes(Range):
@@ -90,11 +99,10 @@ Fractions = Annotated[Size, sizes(fields.FRACTION)]
 SignedAmounts = Annotated[Size, sizes(fields.NUMBER)]
 
 
-class BuiltInShock:
-    """A shock that a scenario file can hold, under its `type`."""
+class BuiltInShock(Shock):
+    """A shock whose errors name its `type`, and whose size is in one of its `_measures`."""
 
     __slots__ = ()
-    type: ClassVar[str]
     _measures: ClassVar[tuple[str, ...]] = ()  # the fields that can give its size
 
     def __attrs_post_init__(self) -> None:
@@ -116,10 +124,69 @@ class BuiltInShock:
         """The shock, as one for each line if it has a table of sizes."""
         return [self]
 
+    def scaled(self, share: float) -> Self:
+        share = fields.NUMBER(share, "share")
+        if not self._is_change:
+            raise InputError(
+                f"{self.type} cannot be scaled, as it has no `amount`, `fraction`, `by` or `factor`"
+            )
+        size = getattr(self, measure_of(self))
+        return self._resized(each_size(size, lambda each: _share_of(self, each, share)))
 
-def has_size(shock: object) -> bool:
-    """Whether this is a built-in shock with a size that can be read and scaled."""
-    return isinstance(shock, BuiltInShock) and bool(shock._measures)
+    def _resized(self, size: Any) -> Self:
+        cls: type = type(self)
+        if measure_of(self) not in fields.defaults_of(cls):
+            raise InputError(
+                f"{type(self).__name__} does not take {measure_of(self)!r} as an argument, so it "
+                "must define scaled(self, share)"
+            )
+        return type(self)(**arguments_of(self) | {measure_of(self): size})
+
+    @property
+    def _is_change(self) -> bool:
+        """Whether its size is a change, and not a level to go to."""
+        return bool(self._measures) and measure_of(self) in (*_ADDITIVE, "factor")
+
+    @property
+    def _can_be_scaled(self) -> bool:
+        return self._is_change or type(self).scaled is not BuiltInShock.scaled
+
+    @property
+    def _is_as_built(self) -> bool:
+        """Whether no user's subclass changes what it does. If one does, no shortcut is safe."""
+        users = (cls for cls in type(self).__mro__[:-1] if not is_built_in(cls))
+        return not any(_BEHAVIOUR & vars(cls).keys() for cls in users)
+
+    @property
+    def _blend_key(self) -> Hashable | None:
+        if not (self._is_as_built and self._is_change and measure_of(self) in _ADDITIVE):
+            return None
+        terms = state_of(self)
+        size = terms.pop(measure_of(self))
+        return type(self), measure_of(self), isinstance(size, Mapping), *terms.values()
+
+    def _plus(self, other: Self) -> Self:
+        return self._resized(_sum(*(getattr(each, measure_of(self)) for each in (self, other))))
+
+    def _rows(self) -> list[dict[str, Any]]:
+        row = Shock._rows(self)[0] | {
+            "sector": ", ".join(getattr(self, "sector", None) or ()) or None
+        }
+        sizes = getattr(self, measure_of(self)) if self._measures else None
+        if not isinstance(sizes, Mapping):
+            return [row]
+        line = line_field(type(self)) or "debt"
+        return [
+            row | {"sector": sector, line: name, measure_of(self): size}
+            for sector, its in sizes.items()
+            for name, size in (its if isinstance(its, Mapping) else {row.get(line): its}).items()
+        ]
+
+
+def _sum(one: Any, other: Any) -> Any:
+    if not isinstance(one, Mapping) or not isinstance(other, Mapping):
+        return one + other
+    return {**one, **other, **{name: _sum(one[name], other[name]) for name in one if name in other}}
 
 
 def measure_of(shock: BuiltInShock) -> str:
@@ -144,42 +211,31 @@ class SizedShock(BuiltInShock):
         """The columns after the shock, for sizes shaped (1 or sectors, batch)."""
         raise NotImplementedError
 
-    def _notes(self, columns: Columns) -> list[str]:
-        """Why the shock can have no effect on these columns, if so."""
+    def _notes(self, columns: Columns) -> list[Note]:
+        """Why the shock can have no effect on these columns, at any size, if so."""
         return []
 
+    @property
+    def _batched_by(self) -> str | None:
+        return measure_of(self) if self._is_as_built else None
 
-def notes_of(shock: SizedShock, columns: Columns) -> list[str]:
-    """Why the shock can have no effect, at any size."""
-    return shock._notes(columns)
+    def _at_sizes(self, columns: Columns, sizes: Array) -> tuple[Columns, Sequence[Note]]:
+        with located(self.type):
+            changed = self._change(columns, sizes.reshape(1, -1))
+            check_numbers(changed)
+            return changed, self._notes(columns)
 
-
-def applied_in_batch(columns: Columns, shock: SizedShock, sizes: Array) -> Columns:
-    """The columns after the shock, with one member of the batch for each size."""
-    with located(shock.type):
-        changed = shock._change(columns, sizes.reshape(1, -1))
-        check_numbers(changed)
-    return changed
+    def _at_shares(self, columns: Columns, shares: Array) -> Columns:
+        with located(self.type):
+            for part in self._parts():
+                columns = part._change(columns, _share_of(part, part._size(columns.layout), shares))
+            check_numbers(columns)
+        return columns
 
 
 def _share_of(shock: BuiltInShock, size: Any, share: Any) -> Any:
     nothing = float(measure_of(shock) == "factor")
     return nothing + share * (size - nothing)
-
-
-def scaled_shock(shock: Any, share: float) -> Any:
-    """A share of a shock whose size is a change."""
-    size = each_size(getattr(shock, measure_of(shock)), lambda x: _share_of(shock, x, share))
-    return evolve(shock, **{measure_of(shock): size})
-
-
-def scaled_in_batch(columns: Columns, shock: SizedShock, shares: Array) -> Columns:
-    """The columns after each of these shares of such a shock."""
-    with located(shock.type):
-        for part in shock._parts():
-            columns = part._change(columns, _share_of(part, part._size(columns.layout), shares))
-        check_numbers(columns)
-    return columns
 
 
 def moved(old: Array, measure: str, size: Array) -> Array:

@@ -15,7 +15,8 @@ from macrofin.engine.network import Inputs
 from macrofin.engine.valuation import Valuation
 from macrofin.model.factors import asset_variances
 from macrofin.pricing.options import distance
-from macrofin.results.indicators import INDICATORS
+from macrofin.results.indicators import INDICATORS, Ratio, shown_indicators
+from macrofin.results.tables import FIRST_TOTALS
 from macrofin.simulation.distribution import Payouts, Portfolio, bin_edges, binned
 from macrofin.simulation.path_generator import PathGenerator
 from macrofin.simulation.sampling import PathDefaults, Sampler, pilot, stream
@@ -203,7 +204,7 @@ class BlockSums:
             "own_assets": total(at.inputs.own_assets),
             "total_assets": total(at.assets),
             "equity": total(at.equity),
-            "default_loss": total(INDICATORS["sectors"]["default_loss"](at)),
+            "default_loss": total(INDICATORS["sectors"]["default_loss"].formula(at)),
             "sector_defaults": total(defaults.of_sectors),
             "default_free": total(safe),
             "put": total_of_debts(at.layers.lost[at.network.layer_of_debts]),
@@ -216,6 +217,10 @@ class BlockSums:
             "configuration": np.bincount(position, weight, sets),
             "configuration_loss": np.bincount(position, weight * lost, sets),
         }
+        for table, declared in INDICATORS.items():
+            for name in further_indicators(at.inputs, table):
+                if not isinstance(declared[name].total, Ratio):
+                    sums[f"{table}.{name}"] = total(declared[name].formula(at))
         return sums
 
     def _control(self, sums: dict[str, Array], weight: float) -> None:
@@ -226,6 +231,12 @@ class BlockSums:
         sums["own_assets"] += error
         sums["total_assets"] += through
         sums["equity"] += through
+
+
+def further_indicators(inputs: Inputs, table: str) -> list[str]:
+    """The indicators that are plainly averaged, as `BlockSums` has no estimate of its own."""
+    declared, names = INDICATORS[table], shown_indicators(inputs, table)
+    return [name for name in names if declared[name].total and name not in FIRST_TOTALS]
 
 
 def _joint(defaults: Array | Mask, weights: Array | None) -> Array:

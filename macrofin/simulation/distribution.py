@@ -14,6 +14,9 @@ from macrofin.arrays import Array, Index, Sparse, column, ratio, summing
 from macrofin.display import numbers
 from macrofin.display.blocks import Block
 from macrofin.display.frames import grid
+from macrofin.display.notes import (
+    Note,
+)
 from macrofin.display.result import Result
 from macrofin.engine.linear import scale_columns
 from macrofin.engine.network import network_of
@@ -64,11 +67,16 @@ def _unit(edges: Array) -> float:
 
 @frozen(eq=False, slots=False, repr=False)
 class LossDistribution(Result):
-    """A loss at the horizon, as a present value in the economy's unit."""
+    """A loss at the horizon, as a present value in the economy's unit.
+
+    Attributes:
+        notes: Those of the simulation that it comes from.
+    """
 
     _edges: Array
     _bins: Array  # the means of what `binned` sums
     _sectors: pd.Index
+    notes: tuple[Note, ...] = ()
 
     @cached_property
     def histogram(self) -> pd.DataFrame:

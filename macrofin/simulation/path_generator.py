@@ -9,6 +9,10 @@ from scipy.sparse.linalg import LinearOperator, lsqr
 
 from macrofin.arrays import Array, column
 from macrofin.display import words
+from macrofin.display.notes import (
+    WARNING,
+    Note,
+)
 from macrofin.engine.equilibrium import Search, at_given_volatility
 from macrofin.engine.network import Inputs, inputs_of
 from macrofin.engine.valuation import Valuation
@@ -93,22 +97,28 @@ class PathGenerator:
         differs[columns.volatile_debtors] = True
         return tuple(layout.index[differs & ~np.isnan(columns.volatility[:, 0])])
 
-    def notes(self, arguments: Mapping[str, Any]) -> list[str]:
+    def notes(self, arguments: Mapping[str, Any]) -> list[Note]:
         """What a reader of the averages should know, given the arguments that may name sectors."""
         columns, notes = self.columns, []
         for name, given in arguments.items():
             named = given.keys() if hasattr(given, "keys") else ()
             if idle := [x for x in named if not columns.own_assets[columns.layout.find(x)].any()]:
                 notes.append(
-                    f"The {name} of {listing(idle)} has no effect, as it applies to own assets; "
-                    "give it to the sectors whose claims are held."
+                    Note(
+                        f"The {name} of {listing(idle)} has no effect, as it applies to own "
+                        "assets; give it to the sectors whose claims are held.",
+                        "argument_without_effect",
+                    )
                 )
         if dispersed := list(columns.layout.index[columns.dispersion[:, 0] > 0]):
             notes.append(
-                f"The simulation treats {'each of ' * (len(dispersed) > 1)}"
-                f"{words.series(dispersed, _MOST_NAMED)} as many small borrowers, of which only "
-                "some fail at once. For a single borrower, such as a state, that makes its "
-                "creditors' losses look steadier than they are."
+                Note(
+                    f"The simulation treats {'each of ' * (len(dispersed) > 1)}"
+                    f"{words.series(dispersed, _MOST_NAMED)} as many small borrowers, of which "
+                    "only some fail at once. For a single borrower, such as a state, that makes "
+                    "its creditors' losses look steadier than they are.",
+                    "pooled_borrowers",
+                )
             )
         horizon = columns.horizon.item()
         deviations = [*columns.currency_volatility[columns.has_volatile_debt, 0] * horizon**0.5]
@@ -116,8 +126,12 @@ class PathGenerator:
             deviations.append(self.short_rate.volatility * (horizon**3 / 3) ** 0.5)
         if max(deviations, default=0) > _LONG_TAIL:
             notes.append(
-                "A currency or the rate is so volatile over this horizon that paths miss its tail, "
-                "so default-free values and puts come out too low."
+                Note(
+                    "A currency or the rate is so volatile over this horizon that paths miss its "
+                    "tail, so default-free values and puts come out too low.",
+                    "tail_missed",
+                    WARNING,
+                )
             )
         return notes
 

@@ -11,6 +11,11 @@ from macrofin.arrays import ratio
 from macrofin.display import numbers, words
 from macrofin.display.blocks import Block, Grid, Heading, Paragraph
 from macrofin.display.frames import grid
+from macrofin.display.notes import (
+    REMARK,
+    Note,
+    notes_of,
+)
 from macrofin.display.result import Result, blocks_of, data_of, noted
 from macrofin.errors import InputError, listing
 from macrofin.model.economy import Economy, columns_in, with_columns
@@ -37,7 +42,8 @@ class Simulation(Result):
         measure: "risk-neutral", or "real-world", when values are discounted means and not prices,
             and `real_world_default_probability` takes the place of `default_probability`.
         equilibrium: "best" or "worst".
-        sectors, debts, guarantees: As in `Solution`, with a `standard_error` for equity or value.
+        sectors, debts, guarantees: As in `Solution`, with a `standard_error` for equity or value. A
+            ratio is one of averages, and a `shortfall` is the average of that at the horizon.
         joint_defaults: For each pair, the `probability` that both default, and the
             `conditional_probability` of the other, given the sector, each with its error.
         default_counts: The probability of each number of defaults.
@@ -66,7 +72,7 @@ class Simulation(Result):
     system: LossDistribution | None
     reinterpreted: tuple[str, ...]
     settings: Mapping[str, Any]
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
 
     def compare_closed_form(self) -> pd.DataFrame:
         """Each claim beside `solve`, like for like: with all volatilities derived.
@@ -215,19 +221,29 @@ def independence_in(run: Simulation) -> str:
     )
 
 
-def cautions_on(run: Simulation) -> list[str]:
+def cautions_on(run: Simulation) -> list[Note]:
     """Its notes, and how its figures differ in kind from those of `solve`."""
-    cautions = ["Values are discounted means, and not prices."] * (run.measure == REAL_WORLD)
+    cautions = [Note("Values are discounted means, and not prices.", "not_prices")] * (
+        run.measure == REAL_WORLD
+    )
     if names := run.reinterpreted:
         whose = listing(names) if len(names) <= _MOST_TOLD else f"{len(names):,} sectors"
         cautions.append(
-            f"The simulation draws each asset of {whose} separately, where other results treat a "
-            "sector's assets as one, so its default probabilities can differ from theirs."
+            Note(
+                f"The simulation draws each asset of {whose} separately, where other results "
+                "treat a sector's assets as one, so its default probabilities can differ from "
+                "theirs.",
+                "volatility_reinterpreted",
+                REMARK,
+            )
         )
     if debtors := _seldom_seen(run):
         cautions.append(
-            f"Too few paths vouch for the losses on the debts of {words.series(debtors)}, "
-            "so their puts and spreads can be far too low. Draw more paths, or watch them."
+            Note(
+                f"Too few paths vouch for the losses on the debts of {words.series(debtors)}, "
+                "so their puts and spreads can be far too low. Draw more paths, or watch them.",
+                "few_paths",
+            )
         )
     return [*cautions, *run.notes]
 
@@ -263,6 +279,10 @@ class Simulations(Result):
 
     runs: dict[str, Simulation]
     closed_forms: dict[str, pd.DataFrame]
+
+    @property
+    def notes(self) -> tuple[Note, ...]:
+        return notes_of(*self.runs.values())
 
     def _extra(self, name: str) -> dict[str, pd.DataFrame]:
         return {"closed_form": self.closed_forms[name]} if name in self.closed_forms else {}

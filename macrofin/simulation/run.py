@@ -124,10 +124,6 @@ def simulate(
         averages.add(sums, block_weight)
         bins = {key: bins.get(key, 0) + each for key, each in binned.items()}
         weight += block_weight
-    distributions = {
-        key: LossDistribution(edges, bins[key] / weight, loss.sectors)
-        for key, (loss, edges) in block_sums.losses.items()
-    }
 
     plain_paths = blocks * size // (1 if steering is None else 2)
     measure = REAL_WORLD if premium else RISK_NEUTRAL
@@ -141,11 +137,15 @@ def simulate(
         DEFAULT_COLUMN[measure],
     )
     joint_defaults = make.joint_defaults(block_sums.paired)
-    notes = [x for x in notes_on(economy) if x != NOTHING_DERIVED]
+    notes = [x for x in notes_on(economy) if x.code != NOTHING_DERIVED.code]
     notes += path_generator.notes(premium | {"rate_correlation": rate_correlation})
     if steering is not None:
         notes += rough_estimates(joint_defaults)
         notes += missed_ways(layout.index, steering, make.steered_defaults)
+    distributions = {
+        key: LossDistribution(edges, bins[key] / weight, loss.sectors, tuple(notes))
+        for key, (loss, edges) in block_sums.losses.items()
+    }
     return Simulation(
         economy=economy,
         paths=blocks * size,

@@ -10,6 +10,10 @@ from scipy.linalg import orth
 
 from macrofin.arrays import Array, Index, Mask, first_true, ratio
 from macrofin.display import words
+from macrofin.display.notes import (
+    WARNING,
+    Note,
+)
 from macrofin.display.progress import working
 from macrofin.engine.equilibrium import chunk_size, chunks
 from macrofin.pricing.options import normal_cdf
@@ -303,16 +307,20 @@ def _shift_towards(paths: PathGenerator, sectors: Index, seed: list[int]) -> Arr
     return None
 
 
-def rough_estimates(joint_defaults: pd.DataFrame) -> list[str]:
+def rough_estimates(joint_defaults: pd.DataFrame) -> list[Note]:
     """A note if steered estimates rest on so few paths that their errors are lopsided."""
     is_rough = joint_defaults["standard_error"] > FEW_SIGHTINGS * joint_defaults["probability"]
     return [
-        "Some joint defaults rest on few steered paths. Where an error is a fifth of its estimate "
-        "or more, the truth can be over twice the estimate. More paths will narrow that."
+        Note(
+            "Some joint defaults rest on few steered paths. Where an error is a fifth of its "
+            "estimate or more, the truth can be over twice the estimate. More paths will narrow "
+            "that.",
+            "few_steered_paths",
+        )
     ] * bool(is_rough.any())
 
 
-def missed_ways(names: pd.Index, steering: Steering, is_steered: Mask) -> list[str]:
+def missed_ways(names: pd.Index, steering: Steering, is_steered: Mask) -> list[Note]:
     """Notes on the defaults that can come about in more ways than steering aims at."""
     short = [sorted(event.sectors) for event in steering.events if not event.is_complete]
     alone = [at for at, *others in short if not others and is_steered[at]]
@@ -321,14 +329,22 @@ def missed_ways(names: pd.Index, steering: Steering, is_steered: Mask) -> list[s
     notes = []
     if alone:
         notes.append(
-            f"{told(words.series(names[alone], _MOST_NAMED))}, so the default probability and the "
-            "puts can be several times too low, whatever their errors say. Also watching the "
-            "largest borrowers can find more ways."
+            Note(
+                f"{told(words.series(names[alone], _MOST_NAMED))}, so the default probability and "
+                "the puts can be several times too low, whatever their errors say. Also watching "
+                "the largest borrowers can find more ways.",
+                "ways_to_fail_missed",
+                WARNING,
+            )
         )
     if joint:
         notes.append(
-            f"{told(words.series(names[joint], _MOST_NAMED))} together, so rare joint defaults can "
-            "be several times too low, whatever their errors say. Watching fewer sectors leaves "
-            "room for more ways."
+            Note(
+                f"{told(words.series(names[joint], _MOST_NAMED))} together, so rare joint "
+                "defaults can be several times too low, whatever their errors say. Watching "
+                "fewer sectors leaves room for more ways.",
+                "joint_ways_missed",
+                WARNING,
+            )
         )
     return notes

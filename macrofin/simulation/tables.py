@@ -1,6 +1,6 @@
 """A simulation's averages as tables, with each probability's error or its upper bound."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 from itertools import product
 from typing import Any
@@ -14,9 +14,9 @@ from macrofin.arrays import Array, Index, Mask, ratio
 from macrofin.engine.network import Inputs
 from macrofin.model.layout import Layout
 from macrofin.pricing import options
-from macrofin.results.indicators import leverage_ratio
+from macrofin.results.indicators import INDICATORS, Ratio, leverage_ratio
 from macrofin.results.tables import named_rows, row_index
-from macrofin.simulation.block_sums import Averages, Configurations, Unseen
+from macrofin.simulation.block_sums import Averages, Configurations, Unseen, further_indicators
 from macrofin.simulation.sampling import Steering
 
 ERRORS_AT_95 = 1.96  # standard errors on each side of a 95% interval
@@ -175,6 +175,16 @@ class TableMaker:
     def _sum(self, into: Index, name: str, rows: int) -> Array:
         return np.bincount(into, self.averages.mean(name), rows).astype(float)
 
+    def _table(self, table: str, estimates: Mapping[str, Any]) -> pd.DataFrame:
+        """These columns, and then those of any further indicators."""
+        columns = dict(estimates)
+        for name in further_indicators(self.inputs, table):
+            if isinstance(rule := INDICATORS[table][name].total, Ratio):
+                columns[name] = rule.divide(columns[rule.top], columns[rule.bottom])
+            else:
+                columns[name] = self.averages.mean(f"{table}.{name}")
+        return pd.DataFrame(columns, row_index(self.layout, table))
+
     def sectors(self) -> pd.DataFrame:
         mean, layout, count = self.averages.mean, self.layout, len(self.layout.names)
         debtor = layout.debts.owner[layout.guarantees.debt]
@@ -193,7 +203,7 @@ class TableMaker:
             "net_worth": mean("total_assets") - claims,
             "leverage_ratio": leverage_ratio(mean("total_assets"), claims),
         }
-        return pd.DataFrame(columns, row_index(layout, "sectors"))
+        return self._table("sectors", columns)
 
     def debts(self) -> pd.DataFrame:
         safe, put, value = (
@@ -211,7 +221,7 @@ class TableMaker:
             "spread": spread + 0.0,  # never -0
             **self._debt_defaults.columns(self.default_column, "probability_standard_error"),
         }
-        return pd.DataFrame(columns, row_index(self.layout, "debts"))
+        return self._table("debts", columns)
 
     def guarantees(self) -> pd.DataFrame:
         columns = {
@@ -219,7 +229,7 @@ class TableMaker:
             "value": self.averages.mean("guarantee_value"),
             "standard_error": self._error("guarantee_value", self._unseen.guarantees),
         }
-        return pd.DataFrame(columns, row_index(self.layout, "guarantees"))
+        return self._table("guarantees", columns)
 
     def joint_defaults(self, paired: Index) -> pd.DataFrame:
         names = np.array(self.layout.names, dtype=object)[paired]

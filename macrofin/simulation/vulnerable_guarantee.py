@@ -11,6 +11,9 @@ from macrofin.arrays import Array, ratio
 from macrofin.display import numbers
 from macrofin.display.blocks import Block, Paragraph
 from macrofin.display.frames import grid
+from macrofin.display.notes import (
+    Note,
+)
 from macrofin.display.result import Result, noted
 from macrofin.errors import InputError
 from macrofin.model.broadcasting import Numbers, as_table, broadcast_complete
@@ -47,7 +50,7 @@ class GuaranteeValue(Result):
     guaranteed_debt: Any
     default_free: Any
     standard_error: Any
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
     _terms: Mapping[str, Any]
 
     def tables(self) -> dict[str, pd.DataFrame]:
@@ -162,7 +165,11 @@ def value_guarantee(
         guaranteed_debt=x.result(debt + value),
         default_free=x.result(safe),
         standard_error=x.result(error),
-        notes=tuple(f"{why}, so {name} has no effect." for name, why in idle.items() if why),
+        notes=tuple(
+            Note(f"{why}, so {name} has no effect.", "argument_without_effect")
+            for name, why in idle.items()
+            if why
+        ),
         terms=terms,
     )
 

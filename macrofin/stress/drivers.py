@@ -11,15 +11,19 @@ import pandas as pd
 from attrs import field, frozen
 
 from macrofin.arrays import Array, first_where
-from macrofin.errors import InputError, listing, located, unknown
+from macrofin.display.notes import (
+    REMARK,
+    Note,
+)
+from macrofin.errors import InputError, listing, located
 from macrofin.model import fields
 from macrofin.model.broadcasting import as_floats
 from macrofin.model.dates import date_from_number, date_readings
 from macrofin.model.declarations import checked
-from macrofin.model.economy import Economy, Shock, columns_in, with_notes
+from macrofin.model.economy import AnyShock, Economy, columns_in, with_notes
 from macrofin.model.fields import Flag, Name, Names, Number
 from macrofin.model.layout import check_addressed, choose_lines
-from macrofin.model.names import letters_of, name_of
+from macrofin.model.names import columns_called, find_column, name_of
 from macrofin.model.sectors import Kind
 from macrofin.results.solution import solve
 from macrofin.shocks.balance_sheets import AssetChange
@@ -104,8 +108,8 @@ class _Spreads:
 class Driven(NamedTuple):
     """One period's shocks. A spread is met by moving assets, so it comes after all others."""
 
-    first: Sequence[Shock] = ()
-    last: Sequence[Shock] = ()
+    first: Sequence[AnyShock] = ()
+    last: Sequence[AnyShock] = ()
 
 
 def shocks_from(
@@ -144,9 +148,10 @@ def shocks_from(
 def _by_month(table: pd.DataFrame, name: str) -> pd.DataFrame:
     """The table in order of time, indexed by each period's last month."""
     table = fields.instance_of(pd.DataFrame)(table, name).dropna(how="all")
-    headers = {letters_of(str(header)) for header in table}
     with located(name):
-        dated = {key: _column(table, key) for key in _PERIOD_HEADERS if key in headers}
+        dated = {
+            key: _column(table, key) for key in _PERIOD_HEADERS if columns_called(key, list(table))
+        }
         if table.empty or (
             not dated and table.index.dtype.kind == "i" and table.index.min() < 1700
         ):
@@ -200,16 +205,10 @@ def _months_in_a_period(months: pd.PeriodIndex) -> int:
 
 
 def _column(table: pd.DataFrame, name: str) -> pd.Series:
-    """The column of this name or, failing that, of its letters and digits."""
-    headers = [str(header) for header in table]
-    spell = str if name in headers else letters_of
-    found = [table.iloc[:, at] for at, x in enumerate(headers) if spell(x) == spell(name)]
-    if not found:
-        raise unknown("column", name, headers)
-    if not all(map(found[0].equals, found)):
-        alike = listing(str(each.name) for each in found)
-        raise InputError(f"the columns {alike} could each be {name!r}; rename all but one")
-    return found[0]
+    def are_copies(one: int, other: int) -> bool:
+        return bool(table.iloc[:, one].equals(table.iloc[:, other]))
+
+    return table.iloc[:, find_column(name, list(table), exact_first=True, are_copies=are_copies)]
 
 
 def _check_units(drivers: Sequence[Driver], table: pd.DataFrame) -> None:
@@ -237,7 +236,7 @@ def _numbers(table: pd.DataFrame, name: str) -> Array:
 
 def _shocks(
     economy: Economy, driver: Driver, table: pd.DataFrame, start: pd.DataFrame, years: float
-) -> Sequence[Shock | _Spreads]:
+) -> Sequence[AnyShock | _Spreads]:
     unit = 1 if driver.percent is False else 100
     if driver.read_as == "growth":
         return _asset_changes(driver, 1 + _numbers(table, driver.column) / unit, years)
@@ -290,15 +289,17 @@ def _meet(wanted: Sequence[_Spreads], economy: Economy) -> Economy:
     else:
         raise InputError("the drivers' spreads cannot all be met at once")
     if floored := [name for each in wanted for name in each.floored]:
-        note = (
+        note = Note(
             f"A driver would take the spread of {listing(floored)} below 1 bp, so it stops there, "
-            "or where it began if that is lower."
+            "or where it began if that is lower.",
+            "spread_floor",
+            REMARK,
         )
         return with_notes(economy, note)
     return economy
 
 
-def _asset_changes(driver: Driver, factors: Array, power: float) -> list[Shock]:
+def _asset_changes(driver: Driver, factors: Array, power: float) -> list[AnyShock]:
     if factors.min() <= 0:
         raise InputError("a rate of growth must be above -100%")
     return [

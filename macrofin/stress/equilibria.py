@@ -6,7 +6,11 @@ from attrs import frozen
 
 from macrofin.display.blocks import Block, Paragraph
 from macrofin.display.frames import grid
-from macrofin.display.result import Result
+from macrofin.display.notes import (
+    Note,
+    notes_of,
+)
+from macrofin.display.result import Result, noted
 from macrofin.errors import listing
 from macrofin.model.economy import Economy
 from macrofin.results.solution import Solution, solve
@@ -32,14 +36,18 @@ class Equilibria(Result):
         """Whether there is more than one equilibrium."""
         return not self.sectors.empty
 
+    @property
+    def notes(self) -> tuple[Note, ...]:
+        """Those of both solutions."""
+        return notes_of(self.best, self.worst)
+
     def tables(self) -> dict[str, pd.DataFrame]:
         return {"sectors": self.sectors}
 
     def _blocks(self) -> list[Block]:
-        if not self.differ:
-            return [Paragraph("The best and the worst equilibrium are the same.")]
-        verdict = f"The best and the worst equilibrium differ for {listing(self.sectors.index)}."
-        return [Paragraph(verdict), *grid("", self.sectors)]
+        how = f"differ for {listing(self.sectors.index)}" if self.differ else "are the same"
+        verdict = f"The best and the worst equilibrium {how}."
+        return [Paragraph(verdict), *noted(self.notes), *grid("", self.sectors)]
 
 
 def equilibria(economy: Economy) -> Equilibria:

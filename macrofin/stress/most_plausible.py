@@ -10,7 +10,7 @@ from macrofin.engine.equilibrium import Search
 from macrofin.errors import InputError
 from macrofin.model import fields
 from macrofin.model.columns import Columns
-from macrofin.model.economy import Economy, Shock, columns_in
+from macrofin.model.economy import AnyShock, Economy, columns_in
 from macrofin.model.factors import Factors, asset_moves, currency_moves, factors_of
 from macrofin.shocks.balance_sheets import AssetFall, AssetRise
 from macrofin.shocks.prices import Depreciation
@@ -59,7 +59,7 @@ class _Moves:
             dispersion=np.maximum(self.columns.dispersion, _SMOOTHING),
         )
 
-    def as_shocks(self, point: Array) -> tuple[Shock, ...]:
+    def as_shocks(self, point: Array) -> tuple[AnyShock, ...]:
         layout, falls = self.columns.layout, -np.expm1(self.of_currencies(point))[:, 0]
         worth = self.columns.asset_value * self.variants(point).asset_price
         change = (worth * np.expm1(self.of_assets(point)))[:, 0]
@@ -79,7 +79,7 @@ class _Moves:
 
 def most_plausible(
     economy: Economy, threshold: Threshold, search: Search
-) -> tuple[float, tuple[Shock, ...]]:
+) -> tuple[float, tuple[AnyShock, ...]]:
     """Its distance in standard deviations, and its shocks. NaN and none, if none is found."""
     columns = columns_in(economy)
     moves = _Moves(columns, factors_of(columns, economy.correlation))

@@ -10,16 +10,29 @@ from attrs import evolve, frozen
 from macrofin.display import numbers, words
 from macrofin.display.blocks import Block, Paragraph
 from macrofin.display.frames import format_of, grid
+from macrofin.display.notes import (
+    WARNING,
+    Note,
+    gathered,
+    led_by,
+    notes_of,
+)
 from macrofin.display.progress import tracked
 from macrofin.display.result import Result, noted
 from macrofin.errors import InputError, listing, located, unknown
-from macrofin.feedback.spiral import Rule
+from macrofin.feedback.spiral import AnyRule
 from macrofin.model import fields
 from macrofin.model.cautions import capital_cautions
-from macrofin.model.economy import Economy, Shock, columns_in, notes_on
+from macrofin.model.economy import AnyShock, Economy, columns_in, notes_on
 from macrofin.model.names import name_of
 from macrofin.results.findings import called, kinds_in, probability_terms
-from macrofin.results.indicators import INDICATORS, in_breach
+from macrofin.results.indicators import (
+    CAPITAL_RATIO,
+    INDICATORS,
+    LEVERAGE_RATIO,
+    capital_measure,
+    in_breach,
+)
 from macrofin.results.solution import Comparison, Solution, solve
 from macrofin.results.tables import headline_totals, named_rows
 from macrofin.shocks.interface import Scenario, callables
@@ -30,7 +43,7 @@ from macrofin.stress.study import StressPath, Study, shocks_by_period
 
 _MOST_SECTORS_SHOWN = 12
 _VISIBLE_GAIN = 0.001  # of a ratio
-AnyPath: TypeAlias = Mapping[Any, Shock | Sequence[Shock]] | StressPath | str
+AnyPath: TypeAlias = Mapping[Any, AnyShock | Sequence[AnyShock]] | StressPath | str
 MOST_PERIODS = 1200
 MOST_ROWS = 20_000_000  # sectors times periods
 
@@ -51,7 +64,7 @@ class Projection(Result):
     solutions: Mapping[Hashable, Solution]
     baseline: "Projection | None"
     description: str
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
     _scenarios: Mapping[Hashable, Scenario]
 
     @cached_property
@@ -78,11 +91,11 @@ class Projection(Result):
         A breach is a `shortfall`, or a negative net worth. With none, `first_breach` is None.
         """
         rows = self.sectors.reset_index().astype({"period": object})
-        capital = rows.get("capital_ratio", rows["leverage_ratio"])
+        capital = rows[capital_measure(rows.columns)]
         is_weighted = capital.notna().groupby(rows["sector"]).transform("all")
-        capital = capital.where(is_weighted, rows["leverage_ratio"])
+        capital = capital.where(is_weighted, rows[LEVERAGE_RATIO])
         lowest = rows.loc[capital.groupby(rows["sector"], sort=False).idxmin()].set_index("sector")
-        shown = ["net_worth", "leverage_ratio", "capital_ratio", "shortfall", "default_probability"]
+        shown = ["net_worth", LEVERAGE_RATIO, CAPITAL_RATIO, "shortfall", "default_probability"]
         table = lowest.filter(["period", *shown]).rename(columns={"period": "worst_period"})
         breaches = rows[in_breach(rows)][::-1]
         first = dict(zip(breaches["sector"], breaches["period"], strict=True))
@@ -203,7 +216,7 @@ def comparison_in(projection: Projection, period: Hashable) -> Comparison:
 def watched_capital(projection: Projection) -> tuple[str, str]:
     """The kind of sector, and the ratio, that a reader asks about first."""
     totals = next(iter(projection.solutions.values())).totals()
-    kind = "bank" if "bank" in totals.index else totals["leverage_ratio"].fillna(1).idxmin()
+    kind = "bank" if "bank" in totals.index else totals[LEVERAGE_RATIO].fillna(1).idxmin()
     paths = filter(None, [projection, projection.baseline])
     is_weighted = all(
         sector.risk_weighted_assets is not None
@@ -212,10 +225,10 @@ def watched_capital(projection: Projection) -> tuple[str, str]:
         for sector in solution.economy.sectors
         if sector.kind == kind
     )
-    return kind, "capital_ratio" if is_weighted else "leverage_ratio"
+    return kind, CAPITAL_RATIO if is_weighted else LEVERAGE_RATIO
 
 
-def notes_on_capital(projection: Projection) -> tuple[str, ...]:
+def notes_on_capital(projection: Projection) -> tuple[Note, ...]:
     """Where the watched capital is not what it seems."""
     kind, ratio = watched_capital(projection)
     columns = columns_in(projection.base.economy)
@@ -224,7 +237,7 @@ def notes_on_capital(projection: Projection) -> tuple[str, ...]:
     return (*misstated, *_gains_from_the_rate(projection, kind, ratio))
 
 
-def _gains_from_the_rate(projection: Projection, kind: str, ratio: str) -> Iterator[str]:
+def _gains_from_the_rate(projection: Projection, kind: str, ratio: str) -> Iterator[Note]:
     """Such a gain can hide a scenario's losses. The note is on the period that is worst without."""
     start, flattered = projection.base.economy.rate, {}
     solutions = projection.solutions
@@ -238,10 +251,14 @@ def _gains_from_the_rate(projection: Projection, kind: str, ratio: str) -> Itera
         period = min(flattered, key=flattered.__getitem__)
         without, moved, rate = map(numbers.percent, flattered[period])
         yield (
-            f"The risk-free rate goes from {numbers.percent(start)} to {rate} in {period}, which "
-            "adds to capital by repricing assets and debts. At the first rate, that period's "
-            f"{ratio.replace('_', ' ')} would be {without}, and not {moved}. What the rate does to "
-            "income counts only if you give it."
+            Note(
+                f"The risk-free rate goes from {numbers.percent(start)} to {rate} in {period}, "
+                "which adds to capital by repricing assets and debts. At the first rate, that "
+                f"period's {ratio.replace('_', ' ')} would be {without}, and not {moved}. What "
+                "the rate does to income counts only if you give it.",
+                "gain_from_rate",
+                WARNING,
+            )
         )
 
 
@@ -273,7 +290,7 @@ def project(
     economy: Economy | Study,
     path: AnyPath,
     *,
-    feedback: Rule | Sequence[Rule] = (),
+    feedback: AnyRule | Sequence[AnyRule] = (),
     baseline: AnyPath | pd.DataFrame | None = None,
     macro_table: pd.DataFrame | None = None,
     history: pd.DataFrame | str | int | None = None,
@@ -337,12 +354,12 @@ def project(
             others = dict(zip(periods, others.values(), strict=True))
             projected_baseline = _projected(start, other, others, rules, equilibrium, None)
     found = _projected(start, path, periods, rules, equilibrium, projected_baseline)
-    return evolve(found, notes=tuple(dict.fromkeys([*found.notes, *notes_on_capital(found)])))
+    return evolve(found, notes=gathered(found.notes, notes_on_capital(found)))
 
 
 def _periods(
     economy: Economy, path: Any, table: Any, history: Any
-) -> Mapping[Hashable, Sequence[Shock]]:
+) -> Mapping[Hashable, Sequence[AnyShock]]:
     """All the shocks of each period."""
     if not isinstance(path, StressPath):
         return shocks_by_period(path, "path")
@@ -362,8 +379,8 @@ def _periods(
 def _projected(
     economy: Economy,
     path: Any,
-    periods: Mapping[Hashable, Sequence[Shock]],
-    feedback: Sequence[Rule],
+    periods: Mapping[Hashable, Sequence[AnyShock]],
+    feedback: Sequence[AnyRule],
     equilibrium: Literal["best", "worst"],
     baseline: Projection | None,
 ) -> Projection:
@@ -373,11 +390,11 @@ def _projected(
     is_stress_path = isinstance(path, StressPath)
     feedback = (*(path.feedback if is_stress_path else ()), *feedback)
     start, solutions, applied = solve(economy, equilibrium=equilibrium), {}, {}
-    notes = [f"In the baseline: {note}" for note in (baseline.notes if baseline else ())]
+    notes: list[Note] = []
     for period, steps in tracked(periods.items(), len(periods), "Projecting"):
         scenarios = [step for step in steps if isinstance(step, Scenario)]
         rules = [*(rule for scenario in scenarios for rule in scenario.feedback), *feedback]
-        shocks = [Scenario(x.shocks) if isinstance(x, Scenario) else x for x in steps]
+        shocks = [evolve(x, feedback=()) if isinstance(x, Scenario) else x for x in steps]
         with located(f"period {period}"):
             applied[period] = Scenario(shocks, feedback=rules)
             economy, ending = apply_scenario(economy, applied[period], equilibrium)
@@ -387,9 +404,10 @@ def _projected(
             if set(solutions[period].sectors.index) != set(start.sectors.index):
                 raise InputError("the sectors stay the same along a path, so merge them beforehand")
         if ending is not None and not ending.settled:
-            notes.append(f"The path ends in {period}. {ending.outcome}")
+            notes.append(Note(f"The path ends in {period}. {ending.outcome}", "unsettled", WARNING))
             break
-    notes = [x for x in notes if x.removeprefix("In the baseline: ") not in notes_on(economy)]
+    theirs = (x for x in notes_of(baseline) if x not in notes_on(economy))
+    notes = [*(led_by("In the baseline", note) for note in theirs), *notes]
     description = path.description if is_stress_path else ""
     return Projection(
         start, solutions, baseline, description, (*notes, *notes_on(economy)), applied

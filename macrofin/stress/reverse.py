@@ -1,6 +1,6 @@
 """Reverse stress tests: the smallest shock at which a figure crosses a threshold."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any, Literal
 
@@ -8,24 +8,23 @@ import numpy as np
 import pandas as pd
 from attrs import frozen
 
-from macrofin.arrays import Array, Mask
+from macrofin.arrays import Array
 from macrofin.display import numbers
 from macrofin.display.blocks import Block, Paragraph
 from macrofin.display.frames import grid
+from macrofin.display.notes import (
+    Note,
+)
 from macrofin.display.progress import working
-from macrofin.display.result import Result, blocks_of, noted
+from macrofin.display.result import Result, blocks_of, noted, without_notes
 from macrofin.engine.equilibrium import Search
-from macrofin.errors import InputError
-from macrofin.feedback.spiral import Runaway
+from macrofin.errors import InputError, Runaway
 from macrofin.model import fields
 from macrofin.model.cautions import NOTHING_DERIVED
 from macrofin.model.columns import Columns
-from macrofin.model.economy import Economy, Shock, columns_in, notes_on
+from macrofin.model.economy import AnyShock, Economy, columns_in, notes_on
 from macrofin.results.solution import Solution
-from macrofin.shocks.cash import Withdrawal
-from macrofin.shocks.interface import callables
-from macrofin.shocks.prices import SpreadChange
-from macrofin.shocks.sizes import SizedShock, line_field, measure_of, scaled_in_batch, scaled_shock
+from macrofin.shocks.interface import batched_by, callables, can_be_scaled, flattened, is_built_in
 from macrofin.stress.equilibria import Equilibria, equilibria
 from macrofin.stress.most_plausible import MOST_DEVIATIONS, most_plausible
 from macrofin.stress.thresholds import Threshold, Watch, first_crossing
@@ -50,22 +49,25 @@ class ReverseStress(Result):
 
     threshold: Threshold
     size: float
-    shocks: tuple[Shock, ...]
+    shocks: tuple[AnyShock, ...]
     solution: Solution | None
     equilibria: Equilibria
     _is_mix: bool
     _furthest: Economy  # after the whole direction
 
     @property
-    def notes(self) -> tuple[str, ...]:
+    def notes(self) -> tuple[Note, ...]:
         """Where these shocks mislead, each with its remedy."""
-        return tuple(
-            x for x in notes_on(self._furthest) if not self._is_mix or x != NOTHING_DERIVED
-        )
+        unused = NOTHING_DERIVED.code if self._is_mix else None  # a mix does use the correlations
+        return tuple(note for note in notes_on(self._furthest) if note.code != unused)
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        rows = [row for shock in self.shocks for row in _rows_of(shock)]
-        shocks = pd.DataFrame(rows, columns=_SHOCK_KEYS).astype(dict.fromkeys(_SIZES, float))
+        steps = list(flattened(self.shocks))
+        rows = [row for shock in steps for row in shock._rows()]
+        own = [key for x in steps if not is_built_in(type(x)) for key in x._rows()[0]]
+        keys = list(dict.fromkeys([*_SHOCK_KEYS, *own]))  # a user's shock may have further ones
+        shocks = pd.DataFrame([[row.get(key) for key in keys] for row in rows], columns=keys)
+        shocks = shocks.astype(dict.fromkeys(_SIZES, float), errors="ignore")
         return {"shocks": shocks, "equilibria": self.equilibria.sectors}
 
     def _blocks(self) -> list[Block]:
@@ -87,22 +89,8 @@ class ReverseStress(Result):
             Paragraph(verdict),
             *noted(self.notes),
             *grid("", shocks),
-            *blocks_of(self.equilibria),
+            *without_notes(blocks_of(self.equilibria)),
         ]
-
-
-def _rows_of(shock: Any) -> list[dict[str, Any]]:
-    """A shock as a row, or as one for each of its sizes."""
-    row: dict[str, Any] = {key: getattr(shock, key, None) for key in _SHOCK_KEYS}
-    measure = measure_of(shock)
-    if not isinstance(row[measure], Mapping):
-        return [row | {"sector": ", ".join(row["sector"] or ()) or None}]
-    line = line_field(type(shock)) or "debt"
-    return [
-        row | {"sector": sector, line: name, measure: size}
-        for sector, sizes in row[measure].items()
-        for name, size in (sizes if isinstance(sizes, Mapping) else {row[line]: sizes}).items()
-    ]
 
 
 @working("Searching")
@@ -110,7 +98,7 @@ def reverse_stress(
     economy: Economy,
     threshold: Threshold,
     *,
-    direction: Shock | Sequence[Shock] | None = None,
+    direction: AnyShock | Sequence[AnyShock] | None = None,
     equilibrium: Literal["best", "worst"] = "best",
 ) -> ReverseStress:
     """Find the smallest shock at which a figure crosses a threshold.
@@ -118,8 +106,8 @@ def reverse_stress(
     Args:
         economy: What to shock.
         threshold: The figure and its level.
-        direction: Built-in shocks at the largest size to consider, which are scaled down
-            together. Default: the most plausible mix of moves in own assets and in the
+        direction: Shocks at the largest size to consider, which are scaled down together. Your own
+            must define `scaled`. Default: the most plausible mix of moves in own assets and in the
             currencies of debts, by their volatilities and correlations over the horizon.
         equilibrium: Default "best".
 
@@ -149,47 +137,46 @@ def reverse_stress(
 
 
 def _along(
-    economy: Economy, threshold: Threshold, search: Search, shocks: Sequence[Any]
-) -> tuple[float, tuple[Shock, ...]]:
-    if not shocks or not all(map(_can_be_scaled, shocks)):
+    economy: Economy, threshold: Threshold, search: Search, direction: Sequence[Any]
+) -> tuple[float, tuple[AnyShock, ...]]:
+    """The least share of the shocks that crosses the threshold, and the shocks at that share."""
+    shocks = list(flattened(direction))
+    if not shocks or not all(can_be_scaled(each) and not each._is_policy for each in shocks):
         raise InputError(
             "a direction needs a shock, and cannot hold a policy, a function, a change of links or "
-            "a shock with a `to`; apply those to the economy first, or sweep over them"
+            "a shock with a `to`; apply those to the economy first, or sweep over them. A shock of "
+            "your own must subclass Shock, and define scaled(self, share)"
         )
     with suppress(Runaway):  # a run may cross the threshold before it can no longer be paid
         economy.apply(*shocks)  # any other shock that is too large is refused at the size given
 
-    def scaled(share: Array) -> tuple[Shock, ...]:
-        return tuple(scaled_shock(shock, share.item()) for shock in shocks)
+    def scaled(share: float) -> tuple[AnyShock, ...]:
+        return tuple(shock.scaled(share) for shock in shocks)
 
     def variants(shares: Array) -> Columns:
         columns = columns_in(economy)
         for shock in shocks:
-            columns = scaled_in_batch(columns, shock, shares)
+            columns = shock._at_shares(columns, shares)
         return columns
 
+    def is_crossed(share: float) -> bool:
+        try:
+            shocked = economy.apply(*scaled(share))
+        except Runaway:  # if this comes first, applying the answer raises it again
+            return True
+        alone = Watch(threshold, shocked, lambda _: columns_in(shocked), search)
+        return bool(alone.is_crossed(np.zeros((1, 1)))[0])
+
     ends = np.zeros((1, 1)), np.ones((1, 1))
-    if all(isinstance(shock, SizedShock) for shock in shocks):
+    if all(map(batched_by, shocks)):
         watch = Watch(threshold, economy, variants, search)
-        share = first_crossing(watch.is_crossed, *ends, scan=512)
-    else:  # these need a solve, so their sizes cannot be one batch
-        one = Watch(threshold, economy, lambda x: columns_in(economy.apply(*scaled(x))), search)
-
-        def has_ended(share: Array) -> Mask:
-            try:
-                return one.is_crossed(share)
-            except Runaway:  # if this comes first, applying the answer raises it again
-                return np.array([True])
-
+        share = first_crossing(watch.is_crossed, *ends, scan=512).item()
+    else:  # each size is then a solve of its own, so far fewer are tried
         share = first_crossing(
-            lambda shares: np.concatenate([has_ended(x[:, None]) for x in shares.T]),
+            lambda shares: np.array([is_crossed(each) for each in shares[0].tolist()]),
             *ends,
             scan=16,
             bits=30,
             batch=1,
-        )
-    return float(share[0]), scaled(share) if share[0] > 0 else ()
-
-
-def _can_be_scaled(shock: object) -> bool:
-    return isinstance(shock, SizedShock | Withdrawal | SpreadChange) and measure_of(shock) in _SIZES
+        ).item()
+    return share, scaled(share) if share > 0 else ()

@@ -7,10 +7,16 @@ from typing import Any, Literal
 import pandas as pd
 from attrs import frozen
 
+from macrofin.display import words
 from macrofin.display.blocks import Block, Heading, Paragraph
 from macrofin.display.frames import grid
+from macrofin.display.notes import (
+    Note,
+    led_by,
+    notes_of,
+)
 from macrofin.display.progress import working
-from macrofin.display.result import Result, blocks_of, noted
+from macrofin.display.result import Result, blocks_of, noted, without_notes
 from macrofin.errors import located, unknown
 from macrofin.feedback.spiral import Spiral, before_feedback, spiral
 from macrofin.model import fields
@@ -36,6 +42,16 @@ class StudyRun(Result):
     study: Study
     solutions: Mapping[str, Solution]
     spirals: Mapping[str, Spiral]
+
+    @cached_property
+    def notes(self) -> tuple[Note, ...]:
+        """The base's, and then each other one once, led by the scenarios that it is about."""
+        usual, about = self.solutions[BASE].notes, dict[Note, list[str]]()
+        for name, comparison in self._comparisons.items():
+            for note in notes_of(comparison, self.spirals.get(name)):
+                if note not in usual:
+                    about.setdefault(note, []).append(name)
+        return (*usual, *(led_by(f"In {words.series(x)}", note) for note, x in about.items()))
 
     def tables(self) -> dict[str, pd.DataFrame]:
         solutions = self.solutions.items()
@@ -72,9 +88,8 @@ class StudyRun(Result):
         """A supervisor's study, which has groups or capital ratios, is also shown in totals."""
         if any(sector.group for sector in self.study.economy.sectors):
             return ["kind", "group"]
-        is_supervised = any(
-            {"capital_ratio", "shortfall"} & {*x.sectors} for x in self.solutions.values()
-        )
+        given = {name for each in self.solutions.values() for name in each.sectors}
+        is_supervised = any(INDICATORS["sectors"][name].needs for name in given)
         return ["kind"] if is_supervised else []
 
     def _summary(self, name: str) -> dict[str, Any]:
@@ -104,7 +119,7 @@ class StudyRun(Result):
             blocks += [Paragraph(told)] if told else []
             accounts = blocks_of(shown)
             if name in self.spirals:  # it has the same notes
-                blocks += [x for x in blocks_of(self.spirals[name]) if x not in accounts]
+                blocks += without_notes(blocks_of(self.spirals[name]))
             blocks += [x for x in accounts if name == BASE or x not in usual]
             for by in self._totalled:
                 blocks += grid(f"Totals by {by}", headline_totals(solution.totals(by)))

@@ -11,7 +11,7 @@ from macrofin.display.frames import grid
 from macrofin.errors import InputError, located, unknown
 from macrofin.model import fields
 from macrofin.model.declarations import checked
-from macrofin.model.economy import Economy, Shock
+from macrofin.model.economy import AnyShock, Economy
 from macrofin.model.fields import FrozenMap, Name, Number, Text
 from macrofin.shocks.interface import Scenario, callables
 from macrofin.stress.drivers import Driver, period_label
@@ -130,7 +130,7 @@ def reconciliation_blocks(totals: Sequence[ReconciledTotal]) -> list[Block]:
     return [*grid("Reconciliation", table, most_rows=len(table)), Paragraph(told)]
 
 
-def shocks_by_period(value: Any, name: str) -> dict[Hashable, tuple[Shock, ...]]:
+def shocks_by_period(value: Any, name: str) -> dict[Hashable, tuple[AnyShock, ...]]:
     """Check a mapping from periods to a shock or a list of them."""
     with located(name):
         given = fields.table(value, "it")
@@ -139,7 +139,7 @@ def shocks_by_period(value: Any, name: str) -> dict[Hashable, tuple[Shock, ...]]
         return {key: callables(x, f"period {key}") for key, x in given.items()}
 
 
-def _periods(value: Any, name: str) -> Mapping[Any, Sequence[Shock]]:
+def _periods(value: Any, name: str) -> Mapping[Any, Sequence[AnyShock]]:
     given = shocks_by_period(value, name)
     labels: list[Any] = list(map(period_label, given))
     fields.refuse_repeats(labels, "period")
@@ -166,11 +166,11 @@ class StressPath:
         description: A sentence for reports. Default: none.
     """
 
-    periods: Annotated[Mapping[Any, Sequence[Shock]], fields.or_empty(_periods)] = field(
+    periods: Annotated[Mapping[Any, Sequence[AnyShock]], fields.or_empty(_periods)] = field(
         default=None
     )
     drivers: Annotated[Sequence[Driver], _drivers] = field(default=(), kw_only=True)
-    shocks: Annotated[Sequence[Shock], callables] = field(default=(), kw_only=True)
+    shocks: Annotated[Sequence[AnyShock], callables] = field(default=(), kw_only=True)
     feedback: Annotated[Sequence[Callable[..., Any]], callables] = field(default=(), kw_only=True)
     baseline: Name | None = field(default=None, kw_only=True)
     description: Text = field(default="", kw_only=True)

@@ -8,25 +8,27 @@ from itertools import groupby
 from operator import attrgetter
 from typing import TYPE_CHECKING, Any, Literal
 
-import attrs
 import numpy as np
 import pandas as pd
 from attrs import frozen
 
 from macrofin.arrays import Array, Index
-from macrofin.display.result import table_with_notes
+from macrofin.display.notes import (
+    Note,
+    announcing,
+    recorded,
+)
 from macrofin.engine.equilibrium import Search, chunks, find_equilibrium, structure_of
 from macrofin.engine.parallel import in_order
 from macrofin.errors import InputError
 from macrofin.model import fields
 from macrofin.model.cautions import cautions
 from macrofin.model.columns import Columns
-from macrofin.model.economy import Economy, Shock, columns_in, notes_on
+from macrofin.model.economy import AnyShock, Economy, columns_in, notes_on
 from macrofin.model.risks import Correlation
 from macrofin.results.indicators import INDICATORS
 from macrofin.results.tables import named_rows, row_index, stacked_table
-from macrofin.shocks.interface import callables
-from macrofin.shocks.sizes import BuiltInShock, SizedShock, applied_in_batch, notes_of
+from macrofin.shocks.interface import batched_by, callables, varied_number
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -45,9 +47,10 @@ class _Axis:
     sizes: Array | None
 
 
+@announcing
 def sweep(
     economy: Economy,
-    axes: Mapping[str, Sequence[Shock] | Mapping[Hashable, Shock] | pd.Series],
+    axes: Mapping[str, Sequence[AnyShock] | Mapping[Hashable, AnyShock] | pd.Series],
     *,
     paired: bool = False,
     table: Literal["sectors", "debts", "guarantees"] = "sectors",
@@ -58,7 +61,7 @@ def sweep(
 
     Args:
         economy: What to shock.
-        axes: By name, the shocks to try, applied in this order. Built-in shocks or policies
+        axes: By name, the shocks to try, applied in this order. Shocks of one class
             that differ in one number are labelled by it, any other list by position, and a
             mapping or a Series by its keys.
         paired: Whether to take the axes in step, as a sample, and not as a grid. Default no.
@@ -109,8 +112,8 @@ def sweep(
     done = in_order(work, pieces(), len(parts), "Sweeping", executor)
     whole = _joined([each for tables in done for each in tables])
     if len(horizons) == 1:
-        whole.attrs["horizon"] = horizons.pop()  # for a plot to state beside a probability
-    return table_with_notes(whole, sorted(notes))
+        recorded(whole, horizon=horizons.pop())  # for a plot to state beside a probability
+    return recorded(whole, made_by="sweep", notes=tuple(sorted(notes)))
 
 
 def _axis(given: Any, name: str) -> _Axis:
@@ -118,27 +121,16 @@ def _axis(given: Any, name: str) -> _Axis:
     shocks = callables([x for _, x in given.items()] if is_labelled else given, f"axis {name!r}")
     if not shocks:
         raise InputError(f"axis {name!r} has no shocks")
-    varied = _varied_number(shocks)
+    varied = varied_number(shocks)
     sizes = None if varied is None else np.array(list(map(attrgetter(varied), shocks)))
     labels: np.ndarray = np.arange(len(shocks)) if sizes is None else sizes
     if is_labelled:
         labels = pd.Series(list(given.keys())).to_numpy()
-    return _Axis(shocks, labels, sizes if isinstance(shocks[0], SizedShock) else None)
-
-
-def _varied_number(shocks: Sequence[Any]) -> str | None:
-    """The field in which alone some built-in shocks differ, if it is a number."""
-    cls: Any = type(shocks[0])
-    if not isinstance(shocks[0], BuiltInShock) or set(map(type, shocks)) != {cls}:
-        return None
-    values = {key: set(map(attrgetter(key), shocks)) for key in attrs.fields_dict(cls)}
-    numbers = [key for key, seen in values.items() if set(map(type, seen)) <= {int, float}]
-    varied = [key for key, seen in values.items() if len(seen) > 1] or numbers[:1]
-    return varied[0] if len(varied) == 1 and varied[0] in numbers else None
+    return _Axis(shocks, labels, sizes if varied == batched_by(shocks[0]) else None)
 
 
 def _shocked(
-    economy: Economy, picks: list[tuple[_Axis, Index]], members: pd.DataFrame, notes: set[str]
+    economy: Economy, picks: list[tuple[_Axis, Index]], members: pd.DataFrame, notes: set[Note]
 ) -> list[_Piece]:
     """The members as batches of columns: one for each run of them with the same links.
 
@@ -147,8 +139,8 @@ def _shocked(
     if all(axis.sizes is not None for axis, _ in picks):
         columns = columns_in(economy)
         for axis, pick in picks:
-            notes.update(notes_of(axis.shocks[0], columns))
-            columns = applied_in_batch(columns, axis.shocks[0], np.asarray(axis.sizes)[pick])
+            columns, idle = axis.shocks[0]._at_sizes(columns, np.asarray(axis.sizes)[pick])
+            notes.update(idle)
         notes.update(cautions(columns_in(economy), columns, is_recorrelated=False))
         return [(columns, economy.correlation, members)]
     each = (economy.apply(*(axis.shocks[pick[at]] for axis, pick in picks)) for at in members.index)

@@ -18,6 +18,8 @@ from macrofin.model.fields import Name, Names, Number
 from macrofin.model.layout import check_addressed, choose_sectors
 from macrofin.model.sectors import Kind
 from macrofin.results.indicators import (
+    INDICATORS,
+    Ratio,
     capital_needed,
     find_indicator,
     indicator,
@@ -53,17 +55,15 @@ class Threshold:
 
     def __attrs_post_init__(self) -> None:
         side = fields.exactly_one(self, "above", "below")
-        name = find_indicator(self.of)[1]
+        table, name = find_indicator(self.of)
         if self.kind or self.group:
             check_addressed(self.sector, self.kind, self.group)
-        if name in ("default_probability", "spread") and not self.total:
-            fields.FRACTION(getattr(self, side), side)
-        if name in ("capital_ratio", "leverage_ratio"):
-            fields.RATE(getattr(self, side), side)
-            if self.total:
-                raise InputError(
-                    "a sum of ratios means nothing; watch the total net_worth or shortfall"
-                )
+        if not self.total:
+            INDICATORS[table][name].levels(getattr(self, side), side)
+        elif isinstance(INDICATORS[table][name].total, Ratio):
+            raise InputError(
+                "a sum of ratios means nothing; watch the total net_worth or shortfall"
+            )
 
     def __str__(self) -> str:
         return " ".join(phrases_of(self))
@@ -87,7 +87,7 @@ def _rows(threshold: Threshold, columns: Columns) -> Index:
             owners_of(layout, table)[rows]
         ]
     ]
-    rows = with_indicator(columns, name, rows)
+    rows = with_indicator(columns, table, name, rows)
     if threshold.debt is not None:
         debts = (
             [] if table == "sectors" else row_index(layout, table).get_level_values("debt")[rows]

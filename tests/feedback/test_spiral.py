@@ -138,3 +138,47 @@ def test_a_spiral_in_volatility_needs_one_that_is_given():
 def test_a_spirals_table_gives_its_horizon_and_measure(three_sectors):
     found = mf.spiral(three_sectors, mf.AssetFall("firms", amount=20), [])
     assert "feedback (risk-neutral, over 1 year)" in str(found)
+
+
+def as_function(shock):
+    return lambda economy: shock(economy)
+
+
+@pytest.mark.parametrize("wrap", [lambda shock: shock, as_function])
+@pytest.mark.parametrize("support", [mf.AssetRise, mf.Recapitalisation])
+def test_a_rule_that_overshoots_is_damped_whatever_its_shocks_are(support, wrap):
+    def rescue(base, current):
+        gap = (base.sectors["net_worth"] - current.sectors["net_worth"]).item()
+        return [wrap(support("bank", amount=3 * gap))] if gap > 0 else []
+
+    economy = bank(debts={"debt": 80})
+    found = mf.spiral(economy, FALL, rescue)
+    assert found.settled
+    # The support x solves x = 3 (10 - x).
+    for solution in (found.solution, mf.solve(economy.apply(FALL, *found.shocks))):
+        assert solution.sectors["own_assets"].item() == pytest.approx(97.5)
+
+
+@pytest.mark.parametrize(
+    "wrap", [lambda make: make(), lambda make: lambda economy: make()(economy)]
+)
+@pytest.mark.parametrize("size", [math.nan, math.inf, -1, "1", None])
+def test_a_fault_in_a_later_round_is_raised(size, wrap):
+    sizes = iter([1, size])
+
+    def faulty(base, current):
+        amount = next(sizes)
+        return [wrap(lambda: mf.AssetFall("bank", amount=amount))]
+
+    with refused("amount"):
+        mf.spiral(bank(), FALL, faulty)
+
+
+@pytest.mark.parametrize("measure", ["amount", "fraction"])
+def test_a_users_rule_that_grows_past_all_there_is_runs_away(measure):
+    def panic(base, current):
+        lost = 100 - current.sectors["own_assets"].item()
+        return [mf.AssetFall("bank", **{measure: 2 * lost / (1 if measure == "amount" else 100)})]
+
+    found = mf.spiral(bank(), FALL, panic)
+    assert (found.settled, [note.code for note in found.notes]) == (False, ["unsettled"])

@@ -16,6 +16,7 @@ EXCUSED = {
     "Pension Public Sector Study Scenario Threshold CIRRate GaussianRate",
     "They move files and work nothing out; their round trips are tested in tests/io": "load save "
     "read_table write_report read_eba load_sustainability",
+    "They are what users extend, or read": "Shock Rule Note",
     "They draw or generate, and work nothing out": "plot testing",
 }
 

@@ -8,16 +8,19 @@ from attrs import evolve, frozen
 from macrofin.display import numbers, words
 from macrofin.display.blocks import Block, Paragraph
 from macrofin.display.frames import grid
+from macrofin.display.notes import (
+    Note,
+)
 from macrofin.display.progress import working
-from macrofin.display.result import Result
+from macrofin.display.result import Result, noted
 from macrofin.errors import InputError, listing, located, unknown
 from macrofin.io.disk import PathLike
 from macrofin.io.publishers.columns import complete, numbers_within
 from macrofin.io.tables.read_columns import Conventions, Sheet
-from macrofin.io.tables.read_table import find_column, open_table, refuse_repeated_rows
+from macrofin.io.tables.read_table import open_table, refuse_repeated_rows
 from macrofin.model import fields
-from macrofin.model.economy import Economy, Shock
-from macrofin.model.names import letters_of
+from macrofin.model.economy import AnyShock, Economy, notes_on
+from macrofin.model.names import find_column, letters_of
 from macrofin.results.findings import PUBLIC, introduced
 from macrofin.shocks.balance_sheets import AssetChange, RiskWeightedAssetsChange
 from macrofin.stress.bank_disclosures import BankingAssumptions, linked_banks, standalone_banks
@@ -160,7 +163,7 @@ def read_impairments(path: PathLike, exposures: Exposures, wanted: pd.Index) -> 
 
 
 def _texts(sheet: Sheet, name: str) -> pd.Series:
-    at = find_column(sheet, name)
+    at = find_column(name, sheet.header)
     return complete(sheet, at, sheet.names(at))
 
 
@@ -175,16 +178,18 @@ def _codes(sheet: Sheet, name: str) -> pd.Series:
 
 
 def _numbers(sheet: Sheet, name: str, allowed: fields.Range = fields.NUMBER) -> pd.Series:
-    return numbers_within(sheet, find_column(sheet, name), allowed)
+    return numbers_within(sheet, find_column(name, sheet.header), allowed)
 
 
 def _years(sheet: Sheet) -> pd.Series:
-    at = find_column(sheet, "Period")
+    at = find_column("Period", sheet.header)
     return complete(sheet, at, [day and day.year for day in sheet.dates(at)])
 
 
 def _refuse_repeats(sheet: Sheet, keys: pd.DataFrame) -> None:
-    refuse_repeated_rows(sheet, find_column(sheet, "LEI_code"), pd.MultiIndex.from_frame(keys))
+    refuse_repeated_rows(
+        sheet, find_column("LEI_code", sheet.header), pd.MultiIndex.from_frame(keys)
+    )
 
 
 def _refuse_gaps(is_there: pd.Series, what: str) -> None:
@@ -213,6 +218,11 @@ class EbaStressTest(Result):
     published: pd.DataFrame
     impairments: pd.Series
 
+    @property
+    def notes(self) -> tuple[Note, ...]:
+        """Those of its economy."""
+        return notes_on(self.study.economy)
+
     def tables(self) -> dict[str, pd.DataFrame]:
         return {"published": self.published, "impairments": self.impairments.to_frame()}
 
@@ -226,6 +236,7 @@ class EbaStressTest(Result):
         return [
             Paragraph(f"The test covers {banks}. Amounts are in {_UNIT}."),
             *(Paragraph(path.description) for path in self.study.paths.values()),
+            *noted(self.notes),
             *grid("", shown),
         ]
 
@@ -356,7 +367,7 @@ def _paths(published: pd.DataFrame, impairments: pd.Series) -> dict[str, StressP
     stocks = published[["other_comprehensive_income", "transitional_adjustments"]].sum(axis=1)
     scenarios, paths = impairments.index.unique("scenario"), {}
     for scenario in scenarios:
-        before, periods = stocks["actual"].droplevel("period"), dict[int, list[Shock]]()
+        before, periods = stocks["actual"].droplevel("period"), dict[int, list[AnyShock]]()
         for year in impairments[scenario].index.unique("period"):
             row, now = published.loc[scenario, year], stocks[scenario, year]
             income = row["retained_profit"] + row["impairments"] + now - before

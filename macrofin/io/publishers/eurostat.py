@@ -12,8 +12,9 @@ from macrofin.country import accounts as plain
 from macrofin.errors import InputError, listing, located
 from macrofin.io.publishers import esa
 from macrofin.io.publishers.columns import chosen, iso_code, year_ending, years_ending
-from macrofin.io.tables.read_columns import Sheet, key_of
+from macrofin.io.tables.read_columns import Sheet
 from macrofin.io.tables.read_values import dates_of
+from macrofin.model.names import key_of
 
 DIMENSIONS = ("geo", "sector", "finpos", "na_item", "unit")
 _UNITS = {"MIO_NAC": "millions of national currency", "MIO_EUR": "EUR m"}

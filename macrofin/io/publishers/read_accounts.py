@@ -10,6 +10,11 @@ import pandas as pd
 
 from macrofin.country import accounts as plain
 from macrofin.country.accounts import COLUMNS, checked_rows
+from macrofin.display.notes import (
+    REMARK,
+    announcing,
+    as_notes,
+)
 from macrofin.display.progress import working
 from macrofin.errors import InputError, listing, located
 from macrofin.io.disk import PathLike, as_path
@@ -21,9 +26,10 @@ from macrofin.io.publishers.z1 import read_z1
 from macrofin.io.studies.as_tables import REMARKS
 from macrofin.io.studies.shipped import locate
 from macrofin.io.studies.toml_and_json import read_document
-from macrofin.io.tables.read_columns import Conventions, Sheet, key_of
-from macrofin.io.tables.read_table import find_column, only_table
+from macrofin.io.tables.read_columns import Conventions, Sheet
+from macrofin.io.tables.read_table import only_table
 from macrofin.model import fields
+from macrofin.model.names import columns_called, find_column, key_of
 
 _EXPECTED = (*COLUMNS, *DIMENSIONS)
 _LARGE = 2**21  # bytes of text, beyond which only the lines that are wanted are read
@@ -31,6 +37,7 @@ _OPTIONAL = ("counterparty", "country", "year", "unit")
 _COLUMNS = ("assumption", "value")
 
 
+@announcing
 @working("Reading")
 def read_accounts(
     source: PathLike,
@@ -75,7 +82,9 @@ def read_accounts(
             sheet = _table(path, country, year, how)
             rows = (read_eurostat if is_eurostat(sheet) else read_plain_table)(sheet, country, year)
         table = checked_rows(rows)
-    table.attrs = rows.attrs
+    table.attrs = rows.attrs | {
+        "notes": tuple(as_notes(rows.attrs.get("notes", ()), "accounts", REMARK))
+    }
     return table
 
 
@@ -103,12 +112,12 @@ def _table_in(content: bytes, how: Conventions) -> Sheet:
 
 def read_plain_table(sheet: Sheet, country: str | None, year: int | None) -> pd.DataFrame:
     """The table's rows for one country and year. It may use the European System's codes."""
-    keys = [key_of(name) for name in sheet.header]
+    keys = [x for x in (*plain.COLUMNS, *_OPTIONAL) if columns_called(x, sheet.header)]
     if absent := [name for name in plain.COLUMNS if name not in keys]:
         raise InputError(
             f"it is neither Eurostat's table nor a plain one: it has no column {listing(absent)}"
         )
-    at = {name: find_column(sheet, name) for name in (*plain.COLUMNS, *_OPTIONAL) if name in keys}
+    at = {name: find_column(name, sheet.header) for name in keys}
     rows = pd.DataFrame(
         {x: sheet.numbers(y) if x in ("amount", "year") else sheet.labels(y) for x, y in at.items()}
     )
@@ -127,7 +136,8 @@ def read_plain_table(sheet: Sheet, country: str | None, year: int | None) -> pd.
     rows = rows[(pairs["country"] == country) & (pairs["year"] == year)]
     unit, notes = _unit_of(rows), list(sheet.notes)
     notes += [f"The accounts have no {x}, so {y} is only their label." for x, y in labels.items()]
-    if spare := [x for x in sheet.header if x and key_of(x) not in (*at, *REMARKS)]:
+    unread = (name for column, name in enumerate(sheet.header) if column not in at.values())
+    if spare := [name for name in unread if name and key_of(name) not in REMARKS]:
         notes.append(f"These columns of the accounts were not read: {listing(spare)}.")
     if rows["sector"].str.fullmatch(r"(?i)S\.?\d.*").all():
         rows, further = _from_codes(rows)
@@ -169,7 +179,7 @@ def read_assumptions(path: PathLike, conventions: Conventions) -> dict[str, Any]
         if file.suffix.lower() in (".toml", ".json"):
             return dict(fields.table(read_document(file, conventions.encoding), "it"))
         sheet = only_table(file, conventions, _COLUMNS)
-        names, values = (find_column(sheet, column) for column in _COLUMNS)
+        names, values = (find_column(column, sheet.header) for column in _COLUMNS)
         rows = zip(map(key_of, sheet.names(names)), sheet.numbers(values), strict=True)
         given = [(name, value) for name, value in rows if value is not None]
         fields.refuse_repeats((name for name, _ in given), "the assumption")

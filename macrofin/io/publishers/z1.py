@@ -19,10 +19,11 @@ from macrofin.country import accounts as plain
 from macrofin.errors import InputError, located
 from macrofin.io.disk import MOST_BYTES
 from macrofin.io.publishers.columns import chosen, years_ending
-from macrofin.io.tables.read_columns import Conventions, Sheet, key_of
+from macrofin.io.tables.read_columns import Conventions, Sheet
 from macrofin.io.tables.read_header import SAMPLE_ROWS
 from macrofin.io.tables.read_layout import table_of
 from macrofin.io.tables.read_table import only_grid, refuse_repeated_rows
+from macrofin.model.names import columns_called
 
 MOST_FILES = 2000
 _SERIES = re.compile(r"(?i)(?:FL|LM)(\d{7})\d\d(?:\.[AQ])?")
@@ -187,7 +188,7 @@ def _series(path: Path, how: Conventions) -> dict[str, dict[int, float]]:
 
 def _years(sheet: Sheet) -> list[int]:
     """The year that ends with each row, or 0."""
-    at = next((at for at, name in enumerate(sheet.header) if key_of(name) == "date"), 0)
+    at = next(iter(columns_called("date", sheet.header)), 0)
     years = list(map(int, years_ending(sheet, at).fillna(0)))
     refuse_repeated_rows(sheet, at, pd.Index(sheet.dates(at)))
     return years

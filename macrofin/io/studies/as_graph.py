@@ -85,6 +85,7 @@ def from_graph(graph: "nx.DiGraph[Node]", /, **settings: schema.Setting) -> Econ
         for name, data in graph.nodes(data=True)
     ]
     own = nested(graph.graph)
+    notes = own.pop("notes", ())
     positions = {link: at for at, link in enumerate(own.pop("links", ()))}
     links: dict[str, list[tuple[float, Any]]] = {kind: [] for kind in _ENDS}
     for start, end, data in graph.edges(data=True):
@@ -103,4 +104,4 @@ def from_graph(graph: "nx.DiGraph[Node]", /, **settings: schema.Setting) -> Econ
         [x for _, x in sorted(links[kind], key=itemgetter(0))] for kind in _ENDS
     )
     given = dict(schema.check_format(own | settings, SETTINGS))
-    return Economy(sectors, holdings, guarantees, **given)
+    return Economy(sectors, holdings, guarantees, notes=notes, **given)

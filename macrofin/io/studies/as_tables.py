@@ -12,7 +12,7 @@ from attrs import define, field
 from macrofin.errors import InputError, located, unknown
 from macrofin.io.studies import schema
 from macrofin.io.tables.read_cells import UNCALCULATED
-from macrofin.io.tables.read_columns import Conventions, Sheet, grid_of, key_of
+from macrofin.io.tables.read_columns import Conventions, Sheet, grid_of
 from macrofin.io.tables.read_layout import sheet_of
 from macrofin.io.tables.read_numbers import is_error
 from macrofin.model import fields
@@ -20,6 +20,7 @@ from macrofin.model.consistency import check_size
 from macrofin.model.declarations import declarations
 from macrofin.model.economy import SETTINGS, Economy
 from macrofin.model.links import Guarantee, Holding
+from macrofin.model.names import key_of
 from macrofin.model.risks import CorrelationMatrix, Currency, FactorLoadings
 from macrofin.model.sectors import DEBT_PARTS, EQUITY, SOLE_ASSET, Asset, Debt, Sector
 from macrofin.shocks.sizes import Sizes, line_field
@@ -41,6 +42,7 @@ def _columns(*classes: type) -> dict[str, bool]:
 
 
 _NAME = False
+_ARGUMENTS = "arguments"  # those of a user's own shock or rule share one cell, as JSON
 COLUMNS: Mapping[str, Mapping[str, bool]] = {
     "settings": {"setting": _NAME, "value": _NAME},
     "sectors": {"sector": _NAME, "kind": _NAME, "assets": True} | _columns(Sector),
@@ -52,9 +54,11 @@ COLUMNS: Mapping[str, Mapping[str, bool]] = {
     "correlation": {},
     "loadings": {},
     "scenarios": {"scenario": _NAME, "description": _NAME, "type": _NAME}
-    | _columns(*schema.STEPS.values()),
+    | _columns(*schema.STEPS.values())
+    | {_ARGUMENTS: _NAME},
     "paths": dict.fromkeys(["path", "description", "baseline", "period", "type"], _NAME)
-    | _columns(*schema.STEPS.values(), Driver),
+    | _columns(*schema.STEPS.values(), Driver)
+    | {_ARGUMENTS: _NAME},
     **{table: _columns(schema.RECORDS[key]) for table, key in RECORD_TABLES.items()},
 }
 # Words from a fixed list are read in any case, and with spaces for underscores.
@@ -358,15 +362,39 @@ class StepReader:
             _add_size(self._unsized[1], row)
             return
         step = {key: _one_or_several(value) for key, value in row.items()}
+        if step.get("type") not in _TYPES and (users_list := _users_list(step)):
+            self._unsized = None
+            self._append(entry, of_period, users_list, step)
+            return
         types = _TYPES if self.owner == "path" else schema.STEPS
         sizes = _size_fields(step) if step.get("type") in types else set()
         self._unsized = ((name, period), step) if sizes and not sizes & step.keys() else None
         if self._unsized is None:
             schema.typed(step, types)
-        key = _LIST_OF[step["type"]]
+        self._append(entry, of_period, _LIST_OF[step["type"]], step)
+
+    def _append(
+        self, entry: dict[str, Any], of_period: list[Any] | None, key: str, step: dict[str, Any]
+    ) -> None:
         if of_period is not None and key != "shocks":
             raise InputError(f"a {step['type']} holds in every period, so leave its period blank")
         (entry.setdefault(key, []) if of_period is None else of_period).append(step)
+
+
+def _users_list(step: dict[str, Any]) -> str | None:
+    """Whether a row is among a user's "shocks" or "feedback". If so, its arguments are unpacked."""
+    for key in ("shocks", "feedback"):
+        types = schema.types_in(key)
+        # Words in this column are read in any letter case.
+        if name := next((x for x in types if key_of(x) == step.get("type")), None):
+            try:
+                arguments = json.loads(step.pop(_ARGUMENTS, "{}"))
+            except (TypeError, ValueError, RecursionError) as error:
+                raise InputError(f"{_ARGUMENTS} is not valid JSON: {error}") from None
+            step |= {**fields.table(arguments, _ARGUMENTS), "type": name}
+            schema.typed(step, types)
+            return key
+    return None
 
 
 def _add_size(step: dict[str, Any], row: dict[str, Any]) -> None:
@@ -408,6 +436,10 @@ def rows_of_steps(owner: str, entries: Mapping[str, Any]) -> Iterator[dict[str, 
 
 
 def _rows(step: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
+    if step["type"] not in _TYPES:
+        arguments = {key: value for key, value in step.items() if key != "type"}
+        yield {"type": step["type"], _ARGUMENTS: json.dumps(arguments, ensure_ascii=False)}
+        return
     yield {key: _cell(value) for key, value in step.items() if not isinstance(value, Mapping)}
     line = line_field(_TYPES[step["type"]])
     for measure, sizes in ((k, x) for k, x in step.items() if isinstance(x, Mapping)):

@@ -8,15 +8,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from macrofin.display.result import table_with_notes
+from macrofin.display.notes import (
+    Note,
+    led_by,
+    recorded,
+)
 from macrofin.errors import InputError, located, unknown
 from macrofin.io.disk import PathLike
 from macrofin.io.studies import schema
 from macrofin.io.studies.shipped import locate
 from macrofin.io.studies.toml_and_json import read_document
-from macrofin.io.tables.read_columns import key_of
 from macrofin.io.tables.read_table import read_table
 from macrofin.model import fields
+from macrofin.model.names import key_of
 from macrofin.sovereign.fiscal.valuation import FIGURES, Hyperinflation, value_sovereign
 from macrofin.sovereign.sustainability.finances import DEBTS
 from macrofin.sovereign.sustainability.inputs import (
@@ -103,7 +107,7 @@ def value_sovereigns_in(source: PathLike, encoding: str | None) -> tuple[str, pd
         keys = ("format", "description", "rate", "horizon", "sovereigns")
         entries = schema.check_format(read_document(path, encoding), keys, "sovereigns")
         shared, rows = {key: entries[key] for key in ("rate", "horizon") if key in entries}, {}
-        notes: list[str] = []
+        notes: list[Note] = []
         for name, entry in fields.table(entries.get("sovereigns", {}), "sovereigns").items():
             with located(f"sovereign {fields.label(name, 'each name')!r}"):
                 terms = shared | dict(fields.table(entry, "it"))
@@ -121,7 +125,7 @@ def value_sovereigns_in(source: PathLike, encoding: str | None) -> tuple[str, pd
                     terms["hyperinflation"] = fields.build(Hyperinflation, terms["hyperinflation"])
                 without_banks: dict[str, Any] = terms | {"bank_support": 0}
                 value = value_sovereign(**terms)
-                notes += (f"{name}: {note}" for note in value.notes)
+                notes += (led_by(name, note) for note in value.notes)
                 rows[name] = {
                     "put_alone": value_sovereign(**without_banks).put,
                     **value.tables()["sovereigns"].iloc[0],
@@ -131,7 +135,7 @@ def value_sovereigns_in(source: PathLike, encoding: str | None) -> tuple[str, pd
             raise InputError("it has no sovereigns")
         description = fields.text(entries.get("description", ""), "description")
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("sovereign")
-    return description, table_with_notes(table, notes)
+    return description, recorded(table, notes=tuple(notes))
 
 
 def read_projections(source: PathLike | pd.DataFrame, encoding: str | None) -> dict[str, Any]:

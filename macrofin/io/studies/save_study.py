@@ -32,7 +32,7 @@ def save(study: Study | Economy, path: PathLike) -> Path | None:
     comments, is first copied to a backup, and a logged warning says where.
 
     Args:
-        study: What to write. Its shocks and rules must be built-in ones.
+        study: What to write. A shock or a rule of your own must have a `type`: see `Shock`.
         path: Ends in .toml, .json or .xlsx. With no extension, it is a folder of CSV files.
 
     Returns:

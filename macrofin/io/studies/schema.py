@@ -1,13 +1,16 @@
 """Between a study and the nested data of a scenario file. The keys are the classes' fields."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
+from itertools import takewhile
 from typing import Any, TypeAlias, TypeVar
 
 import attrs
+import numpy as np
 import pandas as pd
 
-from macrofin.errors import InputError, located, unknown
+from macrofin.errors import InputError, UnknownName, located, unknown
 from macrofin.feedback import rules
 from macrofin.model import fields
 from macrofin.model.consistency import check_size
@@ -17,7 +20,18 @@ from macrofin.model.links import Guarantee, Holding
 from macrofin.model.risks import Correlation, Currency
 from macrofin.model.sectors import KINDS, SOLE_ASSET, Asset, Debt, Sector, sector_kind
 from macrofin.shocks import balance_sheets, cash, guarantees, policies, prices
-from macrofin.shocks.interface import Scenario, flattened
+from macrofin.shocks.interface import (
+    USERS_TYPES,
+    Scenario,
+    Shock,
+    Step,
+    arguments_of,
+    claim_type,
+    flattened,
+    is_built_in,
+    own_type,
+    state_of,
+)
 from macrofin.stress.drivers import Driver
 from macrofin.stress.study import Assumption, ReconciledTotal, StressPath, Study
 
@@ -66,6 +80,7 @@ STEP_TYPES: Mapping[str, Mapping[str, type]] = {
     "drivers": {Driver.type: Driver},
 }
 
+_BUILT_IN_TYPES = {name for types in STEP_TYPES.values() for name in types}
 NETWORK_KEYS = ("sectors", "holdings", "guarantees")
 RECORDS: Mapping[str, type] = {"assumptions": Assumption, "reconciliation": ReconciledTotal}
 _TOP_KEYS = ("format", "description", *SETTINGS, *NETWORK_KEYS, *RECORDS, "scenarios", "paths")
@@ -112,7 +127,14 @@ def network_from(entries: Mapping[str, Any]) -> dict[str, list[Any]]:
 
 def steps_from(entries: Mapping[str, Any], key: str) -> list[Any]:
     """An entry's "shocks", its "feedback", or a path's "drivers"."""
-    return _each(entries, key, lambda entry: typed(entry, STEP_TYPES[key]))
+    return _each(entries, key, lambda entry: typed(entry, types_in(key)))
+
+
+def types_in(key: str) -> dict[str, type]:
+    """The classes that can stand in such a list. A file only names them, and imports nothing."""
+    base = {"shocks": Shock, "feedback": rules.Rule}.get(key, ())
+    users = {name: cls for name, cls in USERS_TYPES.items() if issubclass(cls, base)}
+    return {**STEP_TYPES[key], **{x: users[x] for x in users if x not in _BUILT_IN_TYPES}}
 
 
 def refuse_unknown(entries: Mapping[str, Any], keys: tuple[str, ...]) -> None:
@@ -162,12 +184,16 @@ def _path_from(entry: Mapping[str, Any]) -> StressPath:
 
 
 def check_scenarios(study: Study) -> None:
-    """Refuse a scenario that does not fit the economy."""
+    """Refuse a scenario that does not fit the economy, as far as that shows with no user's code."""
     for name, scenario in study.scenarios.items():
+        shocks = list(flattened(scenario.shocks))
+        known = list(takewhile(lambda shock: is_built_in(type(shock)), shocks))
         with located(f"scenario {name!r}"):
-            shocked = prices.checked_but_for_spreads(study.economy, scenario.shocks)
-            for rule in scenario.feedback:
-                rules.check_rule(rule, shocked)
+            shocked = study.economy.apply(*known[:-1])
+            shocked = known[-1]._checked(shocked) if known else shocked
+            for rule in scenario.feedback if len(known) == len(shocks) else ():
+                if is_built_in(type(rule)):
+                    rule._check(shocked)  # type: ignore[attr-defined]
 
 
 def as_study(value: Any) -> Study:
@@ -212,9 +238,17 @@ def typed(entry: Any, classes: Mapping[str, type]) -> Any:
     entries = dict(fields.table(entry, "it"))
     if "type" not in entries:
         raise InputError(f"the key 'type' is missing; choose from {', '.join(classes)}")
-    name = fields.one_of(*classes)(entries.pop("type"), "type")
+    try:
+        name = fields.one_of(*classes)(entries.pop("type"), "type")
+    except UnknownName as error:
+        raise UnknownName(f"{error} (for a type of your own, import its class first)") from None
     with located(name):
-        return fields.build(classes[name], entries)
+        try:
+            return fields.build(classes[name], entries)
+        except (TypeError, ValueError) as error:
+            if isinstance(error, InputError) or is_built_in(classes[name]):
+                raise
+            raise InputError(f"{classes[name].__name__} refuses its arguments: {error}") from error
 
 
 def document_of(study: Study) -> dict[str, Any]:
@@ -271,16 +305,61 @@ def _sector_entry(sector: Sector) -> dict[str, Any]:
 def _step_entries(owner: str, steps: Sequence[Any]) -> list[dict[str, Any]]:
     entries = []
     for step in flattened(steps):
-        if type(step) not in (*STEPS.values(), Driver):
+        if type(step) in (*STEPS.values(), Driver):
+            given = plain(step).items()  # in which one name needs no list
+            entries.append(
+                {k: x[0] if isinstance(x, list) and len(x) == 1 else x for k, x in given}
+            )
+        elif isinstance(step, Step) and own_type(type(step)) not in (None, *_BUILT_IN_TYPES):
+            with located(f"{owner}: {step.type}"):
+                entries.append(_users_entry(step))
+        else:
             raise InputError(
                 f"{owner} has {getattr(step, '__name__', step)!r}, which is code, and a file "
-                "holds only built-in shocks and rules"
+                "holds only built-in shocks and rules, and subclasses of Shock or Rule that set a "
+                "`type` of their own"
             )
-        # One name needs no list.
-        entries.append(
-            {k: x[0] if isinstance(x, list) and len(x) == 1 else x for k, x in plain(step).items()}
-        )
     return entries
+
+
+def _users_entry(step: Step) -> dict[str, Any]:
+    """A user's shock or rule as its type and arguments, if those would make it again."""
+    cls: type = type(step)
+    defaults = fields.defaults_of(cls)
+    given = {
+        name: _as_data(value, name)
+        for name, value in arguments_of(step).items()
+        if not (value is None and defaults[name] is None)
+    }
+    remade = state_of(fields.build(cls, given))
+    for name, value in state_of(step).items():
+        if name[0] != "_" and not _is_alike(value, remade.get(name)):
+            raise InputError(f"made again from its arguments, it would have another {name!r}")
+    claim_type(cls)
+    return {"type": step.type, **given}
+
+
+def _as_data(value: Any, name: str) -> Any:
+    """An argument as every form of file can hold it."""
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, Mapping) and all(isinstance(key, str) for key in value):
+        return {key: _as_data(entry, name) for key, entry in value.items()}
+    if isinstance(value, tuple | list):
+        return [_as_data(entry, name) for entry in value]
+    if not (isinstance(value, str | int) or (isinstance(value, float) and math.isfinite(value))):
+        raise InputError(
+            f"its argument {name!r} has {fields.shown(value)}, and a file holds only text, finite "
+            "numbers, and lists and tables of those"
+        )
+    return value
+
+
+def _is_alike(one: Any, other: Any) -> bool:
+    try:
+        return bool(_as_data(one, "") == _as_data(other, ""))
+    except InputError:  # what is worked out from the arguments may be of any kind
+        return type(one) is type(other)
 
 
 def _scenario_entry(name: str, scenario: Scenario) -> dict[str, Any]:

@@ -11,9 +11,9 @@ from macrofin.io.disk import MOST_BYTES
 from macrofin.io.studies.as_tables import COLUMNS, REMARKS
 from macrofin.io.studies.toml_and_json import read_document
 from macrofin.io.tables.read_cells import TEXT_SUFFIXES, RawGrid, read_csv
-from macrofin.io.tables.read_columns import key_of
 from macrofin.io.tables.read_numbers import readings_of
 from macrofin.io.tables.read_workbooks import read_workbook
+from macrofin.model.names import key_of
 
 # Stands in for the sectors while a folder's other tables are changed.
 UNFINISHED = "This save was cut short. Any earlier study is in the last backup folder."

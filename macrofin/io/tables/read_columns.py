@@ -21,7 +21,7 @@ from macrofin.model import fields
 from macrofin.model.dates import (
     possible_orders,
 )
-from macrofin.model.fields import shown, tidy
+from macrofin.model.fields import shown
 from macrofin.model.names import name_of
 
 _FORMULA_START = re.compile(r"'*[-=+@]")
@@ -52,11 +52,6 @@ class Conventions:
     def __attrs_post_init__(self) -> None:
         fields.optional(fields.one_of(".", ","))(self.decimal, "decimal")
         fields.optional(fields.label)(self.encoding, "encoding")
-
-
-def key_of(header: object) -> str:
-    """A header or a keyword, without its letter case and spacing."""
-    return re.sub(r"[\s_-]+", "_", tidy(str(header)).casefold())
 
 
 def guarded(text: str) -> str:

@@ -13,10 +13,16 @@ from attrs import evolve
 from macrofin.arrays import Array, Mask
 from macrofin.display.blocks import row_label
 from macrofin.errors import InputError, listing
-from macrofin.io.tables.read_columns import Sheet, key_of
+from macrofin.io.tables.read_columns import Sheet
 from macrofin.io.tables.read_roles import DEBT_ROLES, OwnNames, barrier_of, missing_column
-from macrofin.io.tables.read_table import find_column, refuse_repeated_rows
-from macrofin.model.names import PUBLISHERS_ROUNDING, reads_as_average, reads_as_total
+from macrofin.io.tables.read_table import refuse_repeated_rows
+from macrofin.model.names import (
+    PUBLISHERS_ROUNDING,
+    find_column,
+    key_of,
+    reads_as_average,
+    reads_as_total,
+)
 from macrofin.model.sectors import DEBT_PARTS
 
 _NEEDED = ("equity", "equity_volatility")
@@ -84,7 +90,7 @@ def _roles(
     for role in (role for role in FIRM_COLUMNS if role in keys and role not in own.by_role):
         # A column of words such as "wide" is only a label.
         if role in _ESTABLISHED or table.kind_of(keys[role]) == "numbers":
-            columns[role] = find_column(table, role)
+            columns[role] = find_column(role, table.header)
     rates = [keys[name] for name in _RATE_NAMES if name in keys]
     if rates and "rate" not in (*columns, *options, *own.by_role):
         columns["rate"] = rates[0]

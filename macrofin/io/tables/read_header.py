@@ -13,10 +13,9 @@ from attrs import frozen
 
 from macrofin.errors import InputError
 from macrofin.io.tables.read_cells import RawGrid, check_cells, column_letters
-from macrofin.io.tables.read_columns import key_of
 from macrofin.io.tables.read_numbers import readings_of
 from macrofin.io.tables.read_values import cleaned, kind_of_cell
-from macrofin.model.names import letters_of, name_of
+from macrofin.model.names import key_of, letters_of, name_of
 
 Cells = Sequence[Any]
 MOST_COLUMNS = 100_000  # each costs as much as hundreds of cells

@@ -9,9 +9,10 @@ import pandas as pd
 
 from macrofin.arrays import Array
 from macrofin.errors import InputError, listing, unknown
-from macrofin.io.tables.read_columns import Sheet, key_of
+from macrofin.io.tables.read_columns import Sheet
 from macrofin.model.broadcasting import refuse_rows
 from macrofin.model.fields import FRACTION
+from macrofin.model.names import columns_called, key_of
 from macrofin.model.sectors import DEBT_PARTS, Debt, barrier
 
 DEBT_ROLES = ("barrier", *DEBT_PARTS, "long_term_weight")
@@ -52,11 +53,13 @@ class OwnNames:
     def columns(self, table: Sheet, role: str) -> list[int]:
         """The columns that were given this role: by name, or by a label in a taller header."""
         labels = [
-            {key_of(label) for label in (name, *above)}
-            for name, above in zip(table.header, table.levels, strict=True)
+            (label, at)
+            for at, name in enumerate(table.header)
+            for label in (name, *table.levels[at])
         ]
         for name in filter(None, self.by_role.get(role, ())):
-            found = [at for at, keys in enumerate(labels) if key_of(name) in keys]
+            called_so = columns_called(name, [label for label, _ in labels])
+            found = sorted({labels[each][1] for each in called_so})
             if found := found or [at for at, letter in enumerate(table.letters) if letter == name]:
                 self._unseen.pop(name, None)
                 return found

@@ -11,15 +11,21 @@ import numpy as np
 import pandas as pd
 
 from macrofin.display.blocks import row_label
+from macrofin.display.notes import (
+    REMARK,
+    announcing,
+    as_notes,
+    recorded,
+)
 from macrofin.display.progress import working
 from macrofin.errors import InputError, listing, located, unknown
 from macrofin.io.disk import PathLike, as_path
 from macrofin.io.tables.read_cells import RawGrid, read_csv
-from macrofin.io.tables.read_columns import Conventions, Sheet, key_of
+from macrofin.io.tables.read_columns import Conventions, Sheet
 from macrofin.io.tables.read_layout import table_of
 from macrofin.io.tables.read_workbooks import is_workbook, open_workbook
 from macrofin.model import fields
-from macrofin.model.names import reads_as_total
+from macrofin.model.names import find_column, key_of, reads_as_total
 
 # A column's name, or its position from 0.
 Columns = str | int | Sequence[str | int]
@@ -27,6 +33,7 @@ Columns = str | int | Sequence[str | int]
 _ABOUT_THE_DATA = re.compile(r"(?i)read ?me|meta ?data.*|notes?")
 
 
+@announcing
 @working("Reading")
 def read_table(
     path: PathLike,
@@ -85,7 +92,7 @@ def read_table(
         )
         judged = [at for at in range(len(table.header)) if at not in kinds and at not in keys]
         if notes := (*table.notes, *table.remarks(judged), *_totals_in(table)):
-            frame.attrs["notes"] = notes
+            recorded(frame, notes=tuple(as_notes(notes, "reading", REMARK)))
         if keys:
             frame = frame.set_index([table.header[at] for at in keys])
             refuse_repeated_rows(table, keys[0], frame.index)
@@ -94,7 +101,7 @@ def read_table(
 
 def _positions(table: Sheet, given: Any) -> list[int]:
     several = isinstance(given, Iterable) and not isinstance(given, str)
-    positions = [find_column(table, each) for each in (given if several else [given])]
+    positions = [_position(table, each) for each in (given if several else [given])]
     fields.refuse_repeats((table.header[at] for at in positions), "column")
     return positions
 
@@ -165,20 +172,11 @@ def _only_sheet(file: Path) -> RawGrid:
         return grids[0] if grids else RawGrid([])
 
 
-def find_column(table: Sheet, name: str | int) -> int:
-    """The position of a column, whatever its letter case and spacing."""
-    if isinstance(name, int) and not isinstance(name, bool) and 0 <= name < len(table.header):
-        return name
-    key = "" if name == "Unnamed: 0" else key_of(name)  # as pandas calls a blank corner
-    matches = [at for at, header in enumerate(table.header) if key_of(header) == key]
-    if not matches:
-        raise unknown("column", name, table.header)
-    if len(matches) > 1:
-        raise InputError(
-            f"the columns {listing(table.header[at] for at in matches)} are both {name!r}; "
-            "rename one"
-        )
-    return matches[0]
+def _position(table: Sheet, given: object) -> int:
+    """A column that a user gives by its number or by its name."""
+    if isinstance(given, int) and not isinstance(given, bool) and 0 <= given < len(table.header):
+        return given
+    return find_column("" if given == "Unnamed: 0" else str(given), table.header)  # pandas' corner
 
 
 def refuse_repeated_rows(table: Sheet, column: int, keys: pd.Index) -> None:

@@ -18,8 +18,8 @@ from zipfile import ZipFile
 from macrofin.errors import InputError
 from macrofin.io.disk import read_bytes
 from macrofin.io.tables.read_cells import UNCALCULATED, Block, RawGrid, check_cells, column_letters
-from macrofin.io.tables.read_columns import key_of
 from macrofin.io.tables.read_numbers import is_error
+from macrofin.model.names import key_of
 
 Attributes = dict[str, str]
 _SIGNS_OF_MORE = (b"<f", b":f", b'"e"', b"'e'", b"mergeCell", b"<c>")

@@ -10,7 +10,12 @@ from attrs import frozen
 
 from macrofin.arrays import Array, Mask, first_true, ratio
 from macrofin.display import numbers
-from macrofin.display.result import table_with_notes
+from macrofin.display.notes import (
+    Note,
+    announcing,
+    gathered,
+    recorded,
+)
 from macrofin.errors import InputError, listing, located
 from macrofin.model import fields
 from macrofin.model.broadcasting import BySector, as_floats
@@ -114,6 +119,7 @@ def history_of(flows: pd.DataFrame, market: pd.Series, lag: int) -> History:
     return History(flows.reindex(years), table, table["spending"].std())
 
 
+@announcing
 def fiscal_assets(
     *,
     revenue: pd.DataFrame | pd.Series,
@@ -206,11 +212,17 @@ def fiscal_assets(
     table = found.reindex(columns=_COLUMNS)
     if len(table) == 1 and table["problem"].item():
         raise InputError(table["problem"].item())
-    alone = ["With one sovereign, pooled has no effect."] * (bool(pooled) and len(usable) == 1)
-    return table_with_notes(table.rename_axis("sovereign"), [*_on_formula(found, formula), *alone])
+    alone = [Note("With one sovereign, pooled has no effect.", "argument_without_effect")] * (
+        bool(pooled) and len(usable) == 1
+    )
+    return recorded(
+        table.rename_axis("sovereign"),
+        made_by="fiscal_assets",
+        notes=gathered(_on_formula(found, formula), alone),
+    )
 
 
-def _on_formula(found: pd.DataFrame, formula: str) -> list[str]:
+def _on_formula(found: pd.DataFrame, formula: str) -> list[Note]:
     """Where the paper's formula is in use, a note with its widest gap from the position's."""
     both = found.reindex(columns=["paper_volatility", "position_volatility"]).dropna()
     if formula != "paper" or both.empty:
@@ -218,9 +230,13 @@ def _on_formula(found: pd.DataFrame, formula: str) -> list[str]:
     widest = both.iloc[int(np.abs(np.diff(both)).argmax())]
     paper, position = map(numbers.percent, widest)
     return [
-        "The volatility is by the paper's equation 7, which leaves out covariances between revenue "
-        f"and spending. For {str(widest.name)!r} it gives {paper}, where the net position's own "
-        f'yearly returns give {position}. To use those, give volatility_formula="position".'
+        Note(
+            "The volatility is by the paper's equation 7, which leaves out covariances between "
+            f"revenue and spending. For {str(widest.name)!r} it gives {paper}, where the net "
+            "position's own "
+            f'yearly returns give {position}. To use those, give volatility_formula="position".',
+            "paper_volatility",
+        )
     ]
 
 

@@ -11,6 +11,9 @@ from attrs import field, frozen
 from macrofin.arrays import Array, Mask, ratio
 from macrofin.display.blocks import Block
 from macrofin.display.frames import grid
+from macrofin.display.notes import (
+    Note,
+)
 from macrofin.display.progress import working
 from macrofin.display.result import Result, noted
 from macrofin.errors import InputError
@@ -155,7 +158,7 @@ class LatticeValue(Result):
     bank_support: float
     losses: LossDistribution = field(eq=False)
     standard_error: float = 0.0
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
 
     def tables(self) -> dict[str, pd.DataFrame]:
         figures = {name: getattr(self, name) for name in (*_FIGURES, "standard_error")}
@@ -277,8 +280,11 @@ def value_on_lattice(
     losses = _distribution(outcomes, max(barrier, safe))
     if default == "any_step" and losses.mean >= safe > 0:
         notes.append(
-            "Early default on the whole face costs more than the discounted debt, so the spread is "
-            "infinite; read the put."
+            Note(
+                "Early default on the whole face costs more than the discounted debt, so the "
+                "spread is infinite; read the put.",
+                "infinite_spread",
+            )
         )
     lost = np.minimum(ratio(losses.mean, safe), 1)
     spread = options.credit_spread(lost, 1 - lost, np.array(horizon)) + 0.0
@@ -293,16 +299,22 @@ def value_on_lattice(
 
 def _unused(
     bank_assets: float, bank_move: float, bank_barrier: float, own_move: float, *shared: float
-) -> Iterator[str]:
+) -> Iterator[Note]:
     """Notes on arguments that have no effect."""
     if (bank_assets or bank_move) and not bank_barrier:
-        yield "With no bank_barrier, bank_assets and bank_volatility have no effect."
+        yield Note(
+            "With no bank_barrier, bank_assets and bank_volatility have no effect.",
+            "argument_without_effect",
+        )
     elif bank_move and not bank_assets:
-        yield "With no bank_assets, bank_volatility has no effect."
+        yield Note("With no bank_assets, bank_volatility has no effect.", "argument_without_effect")
     if any(shared) and not all([*shared, own_move, bank_move, bank_assets, bank_barrier]):
         yield (
-            "The market only joins a volatile sovereign to volatile banks, through both "
-            "market_correlation and bank_market_correlation. Here they have no effect."
+            Note(
+                "The market only joins a volatile sovereign to volatile banks, through both "
+                "market_correlation and bank_market_correlation. Here they have no effect.",
+                "argument_without_effect",
+            )
         )
 
 

@@ -7,6 +7,10 @@ import pandas as pd
 from scipy import sparse
 
 from macrofin.arrays import Sparse, ratio
+from macrofin.display.notes import (
+    announcing,
+    recorded,
+)
 from macrofin.engine.jacobians import Jacobians
 from macrofin.model.economy import columns_in
 from macrofin.model.factors import factors_of, risk_exposure
@@ -17,6 +21,7 @@ from macrofin.sensitivity.greeks import greeks
 from macrofin.simulation.distribution import portfolio_of
 
 
+@announcing
 def debt_betas(solution: Solution) -> pd.DataFrame:
     """Each debt's return, before guarantees, per unit of return on its issuer's claims.
 
@@ -39,9 +44,12 @@ def debt_betas(solution: Solution) -> pd.DataFrame:
         "to_equity": slope * ratio(issuer["equity"].to_numpy(), call, np.nan),
         "to_assets": slope * issuer["total_assets"].to_numpy(),
     }
-    return pd.DataFrame(betas, debts.index) + 0.0
+    return recorded(
+        pd.DataFrame(betas, debts.index) + 0.0, made_by="debt_betas", notes=solution.notes
+    )
 
 
+@announcing
 def factor_exposures(solution: Solution, portfolio: Mapping[tuple[str, str], float]) -> pd.Series:
     """What a portfolio gains, to first order, when each factor rises by one yearly deviation.
 
@@ -82,4 +90,5 @@ def factor_exposures(solution: Solution, portfolio: Mapping[tuple[str, str], flo
     if isinstance(correlation, FactorLoadings):
         names = list(correlation.factors)
     values = [*on_draws[:common], np.linalg.norm(on_draws[common:])]
-    return pd.Series(values, pd.Index([*names, "(specific)"], name="factor"), name="exposure")
+    found = pd.Series(values, pd.Index([*names, "(specific)"], name="factor"), name="exposure")
+    return recorded(found, made_by="factor_exposures", notes=solution.notes)

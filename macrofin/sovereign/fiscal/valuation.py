@@ -10,7 +10,12 @@ from attrs import frozen
 from macrofin.arrays import Array, ratio
 from macrofin.display.blocks import Block
 from macrofin.display.frames import grid
-from macrofin.display.result import Result, noted, table_with_notes
+from macrofin.display.notes import (
+    WARNING,
+    Note,
+    recorded,
+)
+from macrofin.display.result import Result, noted
 from macrofin.errors import InputError
 from macrofin.model import fields
 from macrofin.model.broadcasting import (
@@ -69,12 +74,16 @@ class Hyperinflation:
         return -np.expm1(-np.maximum(self.intercept + self.slope * as_floats(years, "years"), 0))
 
 
-def too_slow(curve: Hyperinflation, years: Numbers) -> list[str]:
+def too_slow(curve: Hyperinflation, years: Numbers) -> list[Note]:
     """A note, if prices have not begun to rise after so many years."""
     return [
-        "The hyperinflation costs nothing within the horizon, as its curve has not yet risen above "
-        "today's prices, so a rogue is no worse than one that only prints; give a hyperinflation "
-        "with an intercept of 0 for one that starts now."
+        Note(
+            "The hyperinflation costs nothing within the horizon, as its curve has not yet risen "
+            "above today's prices, so a rogue is no worse than one that only prints; give a "
+            "hyperinflation with an intercept of 0 for one that starts now.",
+            "hyperinflation_too_slow",
+            WARNING,
+        )
     ] * (not np.all(curve.loss(years)))
 
 
@@ -101,11 +110,11 @@ class SovereignValue(Result):
     default_probability: Numbers
     salvage_default_probability: Numbers
     credit_volatility: Numbers
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
 
     def tables(self) -> dict[str, pd.DataFrame]:
         table = as_table({name: getattr(self, name) for name in FIGURES})
-        return {"sovereigns": table_with_notes(table, self.notes)}
+        return {"sovereigns": recorded(table, notes=self.notes)}
 
     def _blocks(self) -> list[Block]:
         return [*noted(self.notes), *grid("", self.tables()["sovereigns"])]
@@ -173,12 +182,20 @@ def value_sovereign(
     notes = []
     if regime == "fiscal" and money_supply is not None:
         notes.append(
-            "A fiscal sovereign does not print, so money_supply has no effect; give the regime."
+            Note(
+                "A fiscal sovereign does not print, so money_supply has no effect; give the "
+                "regime.",
+                "argument_without_effect",
+            )
         )
     if np.any(borne > 1):
         notes.append(
-            "The money_supply is less than the debt, so printing costs creditors more than default "
-            "would; check that it is broad money, in the same unit."
+            Note(
+                "The money_supply is less than the debt, so printing costs creditors more than "
+                "default would; check that it is broad money, in the same unit.",
+                "money_supply_too_small",
+                WARNING,
+            )
         )
     if regime == "rogue":
         curve = fields.instance_of(Hyperinflation)(

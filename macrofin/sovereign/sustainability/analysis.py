@@ -7,8 +7,12 @@ import pandas as pd
 from attrs import frozen
 
 from macrofin.arrays import Array, Mask, column, ratio
+from macrofin.display.notes import (
+    Note,
+    gathered,
+    recorded,
+)
 from macrofin.display.progress import working
-from macrofin.display.result import table_with_notes
 from macrofin.errors import InputError, located
 from macrofin.model import fields
 from macrofin.pricing.options import normal_cdf
@@ -46,9 +50,10 @@ from macrofin.stress.study import BASE
 HORIZONS = range(1, SPREAD_YEARS + 1)
 PATHS = 10_000
 _SPREAD_PERCENTILES = (5, 50, 90, 95)
-_BY_HORIZON = (
+_BY_HORIZON = Note(
     "In the table of indicators, each rating reads one horizon's default probability alone, and "
-    "swings widely between horizons. The debt's own rating is in the table of ratings."
+    "swings widely between horizons. The debt's own rating is in the table of ratings.",
+    "rating_by_horizon",
 )
 _adjustments = fields.named(Adjustment, "policy", lambda x: fields.instance_of(Adjustment)(x, "it"))
 _PERCENTILES = (5, 25, 50, 75, 95)
@@ -141,7 +146,7 @@ def sustainability(
         unit=sovereign.unit,
         description=fields.text(description, "description"),
         assets=assets,
-        indicators=table_with_notes(table, [_BY_HORIZON]),
+        indicators=recorded(table, notes=(_BY_HORIZON,)),
         policies=_ranked(table, chances),
         debt_ratio=_table(ratios, "year"),
         spread_draws=pd.DataFrame(spreads),
@@ -158,7 +163,7 @@ def sustainability(
         },
         ratings=_ratings(table, spread_map),
         dispersion=sheet.base.dispersion.item(),
-        notes=tuple(dict.fromkeys(notes)),
+        notes=gathered(notes),
     )
 
 

@@ -11,6 +11,10 @@ from attrs import evolve, frozen
 from macrofin.arrays import Array, Mask, column, first_true, ratio, take_batch
 from macrofin.calibration.snapshot import implied_and_checked
 from macrofin.display import numbers
+from macrofin.display.notes import (
+    WARNING,
+    Note,
+)
 from macrofin.engine.equilibrium import chunks, solved
 from macrofin.errors import InputError
 from macrofin.model import fields
@@ -305,14 +309,18 @@ class BalanceSheet:
         return dict(zip((*names, "distance_per_premium"), np.hstack(pieces), strict=True))
 
     @property
-    def anchor_notes(self) -> list[str]:
+    def anchor_notes(self) -> list[Note]:
         """That the market's spread was not met, if it was not."""
         if self.sovereign.market_spread is None or self.base.dispersion.any():
             return []
         spread = self.indicators(self.base, SPREAD_YEARS)["spread"].item()
         return [
-            "The market_spread is not met: with no dispersion at all, the model's five-year spread "
-            "is already higher, and that is shown. Check the volatilities."
+            Note(
+                "The market_spread is not met: with no dispersion at all, the model's five-year "
+                "spread is already higher, and that is shown. Check the volatilities.",
+                "market_spread_not_met",
+                WARNING,
+            )
         ] * (spread > self.sovereign.market_spread * (1 + 1e-6))
 
 
@@ -340,7 +348,11 @@ def economy_of(sovereign: Sovereign, *adjustments: Adjustment, horizon: int = 1)
     shown, notes = economy.sectors[0].assets["reserves"].value, sheet.anchor_notes
     if shown < finances.reserves.item():
         notes.append(
-            f"The calibration implies foreign assets of only {numbers.number(shown)}, so the rest "
-            'of the reserves is counted in "other", and moves with the local currency.'
+            Note(
+                f"The calibration implies foreign assets of only {numbers.number(shown)}, so the "
+                "rest "
+                'of the reserves is counted in "other", and moves with the local currency.',
+                "reserves_exceed_assets",
+            )
         )
     return with_notes(economy, *notes)

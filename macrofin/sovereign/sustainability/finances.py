@@ -10,7 +10,7 @@ from attrs import evolve, fields_dict, frozen
 from macrofin.arrays import Array, column, ratio
 from macrofin.errors import InputError
 from macrofin.model.consistency import SUM_ROUNDING
-from macrofin.model.economy import Economy, Shock
+from macrofin.model.economy import AnyShock, Economy
 from macrofin.model.links import Holding
 from macrofin.shocks.cash import REPAID, crediting
 from macrofin.sovereign.sustainability.inputs import (
@@ -129,7 +129,7 @@ class PublicFinances:
     rate_rise: Array
     interest_rise: Array
     debts: Mapping[str, Payments]
-    shocks: tuple[tuple["PublicFinances", Sequence[Shock]], ...] = ()
+    shocks: tuple[tuple["PublicFinances", Sequence[AnyShock]], ...] = ()
 
     def owed(self, debt: str) -> Payments:
         """A debt's payments, with the rise in its interest."""
@@ -201,7 +201,7 @@ def adjusted(sovereign: Sovereign, finances: PublicFinances, change: Adjustment)
         FOREIGN: _reduced(after.debts[FOREIGN], change.buyback, change.foreign_relief),
         LOCAL: _reduced(after.debts[LOCAL], 0, change.local_relief),
     }
-    after, shocks = evolve(after, debts=debts), list[Shock]()
+    after, shocks = evolve(after, debts=debts), list[AnyShock]()
     if change.buyback:
         shocks.append(partial(_repaying, sovereign.name, change.buyback))
     if change.foreign_share:
@@ -265,7 +265,7 @@ def _extended(debt: Payments, years: int) -> Payments:
 
 def _exchanged(
     sovereign: Sovereign, finances: PublicFinances, shift: float
-) -> tuple[PublicFinances, Shock]:
+) -> tuple[PublicFinances, AnyShock]:
     """Some of one debt becomes the other, with the same dates and the same margin over safe."""
     face = {x: (finances.debts[x].principal.sum() * finances.price_of(x)).item() for x in DEBTS}
     if not (whole := sum(face.values())):

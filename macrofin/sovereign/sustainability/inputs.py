@@ -11,7 +11,7 @@ from macrofin.arrays import Array, column
 from macrofin.errors import InputError, located
 from macrofin.model import fields
 from macrofin.model.declarations import checked
-from macrofin.model.economy import Shock
+from macrofin.model.economy import AnyShock
 from macrofin.model.fields import (
     AMOUNT,
     PROPER_FRACTION,
@@ -242,7 +242,7 @@ class Adjustment:
     local_extension: Annotated[int, fields.whole(0, 50)] = 0
     foreign_relief: Fraction = 0.0
     local_relief: Fraction = 0.0
-    shocks: Annotated[Sequence[Shock], callables] = ()
+    shocks: Annotated[Sequence[AnyShock], callables] = ()
     growth: RatePath = 0.0
     floating_share: Annotated[float, _SHIFT] = 0.0
     foreign_share: Annotated[float, _SHIFT] = 0.0

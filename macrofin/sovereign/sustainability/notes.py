@@ -7,6 +7,11 @@ import pandas as pd
 from attrs import evolve
 
 from macrofin.display import numbers
+from macrofin.display.notes import (
+    REMARK,
+    WARNING,
+    Note,
+)
 from macrofin.errors import listing
 from macrofin.model.economy import notes_on
 from macrofin.results.solution import solve
@@ -23,17 +28,18 @@ from macrofin.sovereign.sustainability.result import ALL_POLICIES, SHOCK
 from macrofin.sovereign.sustainability.spread_map import SpreadMap
 from macrofin.stress.study import BASE
 
-_IMPLIED = (
+_IMPLIED = Note(
     "The base's assets are implied from base money and local debt, so more of those reads as more "
     "assets. Its reserves and surpluses only split them, and do not move its risk; changes in "
-    "them, as a shock or a policy, do."
+    "them, as a shock or a policy, do.",
+    "assets_are_implied",
 )
 _SUSPECT_LEVELS = {"primary_surplus": 0.2, "rate": 0.2, "growth": 0.5, "local_rate": 0.5}
 _SUSPECT_CHANGES = dict.fromkeys(["primary_surplus", "interest_rate", "growth"], 0.2)
 _WIDE_MARGIN = 0.03  # of a coupon over the risk-free rate, past which a missing local rate matters
 
 
-def on_units(sovereign: Sovereign, adjustments: Mapping[str, Adjustment]) -> Iterator[str]:
+def on_units(sovereign: Sovereign, adjustments: Mapping[str, Adjustment]) -> Iterator[Note]:
     """On figures that are likelier to be percentages than the fractions that were asked for."""
     for whose, source, suspect in [
         ("the sovereign", sovereign, _SUSPECT_LEVELS),
@@ -43,51 +49,72 @@ def on_units(sovereign: Sovereign, adjustments: Mapping[str, Adjustment]) -> Ite
             largest = max(np.ravel(getattr(source, name) or 0), key=abs)
             if abs(largest) >= least:
                 yield (
-                    f"The {name} of {whose} reaches {numbers.percent(largest)}. If {largest:g} is "
-                    "a percentage, divide it by 100."
+                    Note(
+                        f"The {name} of {whose} reaches {numbers.percent(largest)}. If "
+                        f"{largest:g} is a percentage, divide it by 100.",
+                        "maybe_percentage",
+                        WARNING,
+                    )
                 )
 
 
-def on_the_base(sheet: BalanceSheet, spread_map: SpreadMap | None) -> Iterator[str]:
+def on_the_base(sheet: BalanceSheet, spread_map: SpreadMap | None) -> Iterator[Note]:
     """On the calibration, and on what ties it to the market."""
     sovereign, dispersion = sheet.sovereign, sheet.base.dispersion.item()
     yield _IMPLIED
     yield from sheet.anchor_notes
     if dispersion:
         yield (
-            f"A dispersion of {numbers.number(dispersion, 3)} sets the level of the spreads. It "
-            "does not shrink with the horizon, so it overstates risk at one year, and the verdict "
-            "is severe."
+            Note(
+                f"A dispersion of {numbers.number(dispersion, 3)} sets the level of the spreads. "
+                "It does not shrink with the horizon, so it overstates risk at one year, and the "
+                "verdict is severe.",
+                "dispersion_sets_spreads",
+            )
         )
     elif spread_map is None and sovereign.market_spread is None:
         yield (
-            "The spreads are not tied to the market's, and are often far lower, which flatters the "
-            "rating; give the sovereign its market_spread."
+            Note(
+                "The spreads are not tied to the market's, and are often far lower, which "
+                "flatters the rating; give the sovereign its market_spread.",
+                "spreads_not_anchored",
+                WARNING,
+            )
         )
     if spread_map is not None and spread_map.horizon is None:
         yield (
-            "The spread_map is applied at every horizon, and is right only at that of the "
-            "indicator that it was fitted to; give it that horizon."
+            Note(
+                "The spread_map is applied at every horizon, and is right only at that of the "
+                "indicator that it was fitted to; give it that horizon.",
+                "spread_map_horizon",
+            )
         )
     margin = (sheet.base.debts[LOCAL].coupon - risk_free(sovereign, LOCAL)[0]).item()
     if sovereign.local_rate is None and margin > _WIDE_MARGIN:
         yield (
-            "Local debt pays far more than the foreign rate that discounts it, which overstates "
-            "its value; give the local_rate."
+            Note(
+                "Local debt pays far more than the foreign rate that discounts it, which "
+                "overstates its value; give the local_rate.",
+                "no_local_rate",
+                WARNING,
+            )
         )
     if is_held(sovereign):
         debts = solve(sheet.economy(sheet.base, 1)).debts.loc[sovereign.name]
         prices = (debts["value"] / debts["default_free"]).dropna()
         told = " and ".join(f"{name} debt at {numbers.percent(x)}" for name, x in prices.items())
         yield (
-            "Holders own every payment, while the implied assets were fitted to the one-year "
-            f"barrier alone. So at one year they hold {told or 'nothing'} of its safe value."
+            Note(
+                "Holders own every payment, while the implied assets were fitted to the one-year "
+                f"barrier alone. So at one year they hold {told or 'nothing'} of its safe value.",
+                "holders_own_all_payments",
+            )
         )
 
 
 def on_unused(
     sovereign: Sovereign, macro_risk: MacroRisk | None, for_draws: Mapping[str, bool]
-) -> Iterator[str]:
+) -> Iterator[Note]:
     """On arguments that were given, and have no effect."""
     risk = macro_risk or MacroRisk()
     lacking = {
@@ -109,7 +136,10 @@ def on_unused(
     }
     for reason, given in lacking.items():
         if names := [name for name, is_given in given.items() if is_given]:
-            yield f"As {reason}, the base makes no use of: {', '.join(names)}."
+            yield Note(
+                f"As {reason}, the base makes no use of: {', '.join(names)}.",
+                "argument_without_effect",
+            )
 
 
 def on_scenarios(
@@ -117,7 +147,7 @@ def on_scenarios(
     scenarios: Mapping[str, PublicFinances],
     indicators: pd.DataFrame,
     assets: pd.DataFrame,
-) -> Iterator[str]:
+) -> Iterator[Note]:
     """On shocks and policies whose effect is not the one that a reader expects."""
     for finances in scenarios.values():
         yield from notes_on(sheet.economy(finances, 1))
@@ -130,9 +160,12 @@ def on_scenarios(
     singles = [name for name in scenarios if name not in (BASE, ALL_POLICIES)]
     if idle := [name for name in singles if is_as(name, BASE if name == SHOCK else start)]:
         yield (
-            f"No spread changes under {listing(idle)}. An interest_rate needs floating debt, a "
-            "floating_share needs a later change in rates, growth needs a surplus or a deficit, "
-            "and other sectors reach the sovereign only through its guarantees."
+            Note(
+                f"No spread changes under {listing(idle)}. An interest_rate needs floating debt, a "
+                "floating_share needs a later change in rates, growth needs a surplus or a "
+                "deficit, and other sectors reach the sovereign only through its guarantees.",
+                "adjustment_without_effect",
+            )
         )
     if SHOCK not in scenarios or not (left := scenarios[SHOCK].price / sheet.base.price) < 1:
         return
@@ -142,9 +175,13 @@ def on_scenarios(
             x / y.price.item() for x, y in [(before, sheet.base), (after, scenarios[SHOCK])]
         )
         yield (
-            f"Guarantees fall in the shock as measured in the foreign unit, against which the "
-            f"currency loses {numbers.percent(1 - left.item())}. In local currency they go from "
-            f"{' to '.join(map(numbers.number, in_local))}."
+            Note(
+                f"Guarantees fall in the shock as measured in the foreign unit, against which the "
+                f"currency loses {numbers.percent(1 - left.item())}. In local currency they go "
+                f"from {' to '.join(map(numbers.number, in_local))}.",
+                "guarantees_in_foreign_unit",
+                REMARK,
+            )
         )
     unmoved = evolve(scenarios[SHOCK], price=sheet.base.price)
     if helped := [
@@ -154,7 +191,12 @@ def on_scenarios(
         > indicators["spread"][SHOCK, horizon] + 1e-7
     ]:
         yield (
-            f"The depreciation by itself lowers the spread at year {' and '.join(helped)}: it "
-            "shrinks what is owed or at risk in local currency, and the model takes the assets "
-            "that are left to be safe. Add the rise in exchange_rate_volatility that comes with it."
+            Note(
+                f"The depreciation by itself lowers the spread at year {' and '.join(helped)}: it "
+                "shrinks what is owed or at risk in local currency, and the model takes the assets "
+                "that are left to be safe. Add the rise in exchange_rate_volatility that comes "
+                "with it.",
+                "depreciation_lowers_spread",
+                WARNING,
+            )
         )

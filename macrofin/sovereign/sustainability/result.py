@@ -11,6 +11,9 @@ from scipy.special import ndtr, ndtri
 from macrofin.display import numbers
 from macrofin.display.blocks import Block, Paragraph
 from macrofin.display.frames import grid
+from macrofin.display.notes import (
+    Note,
+)
 from macrofin.display.result import Result, noted
 from macrofin.model.fields import FRACTION, Range
 from macrofin.simulation.result import DEFAULT_COLUMN
@@ -107,7 +110,7 @@ class Sustainability(Result):
     settings: Mapping[str, Any]
     ratings: pd.DataFrame
     dispersion: float
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
 
     def tables(self) -> dict[str, pd.DataFrame]:
         names = (
