@@ -11,6 +11,7 @@ from .country.build import Country, build_country
 from .display.notes import Note
 from .errors import ConvergenceError, InputError, MacrofinError
 from .feedback.rules import CurrencySpiral, DepositFlight, FireSale, Rollover, Rule
+from .feedback.runs import BankRun, Deleveraging
 from .feedback.spiral import Spiral, spiral
 from .identities.checks import IdentityCheck, check_identities
 from .identities.flow_of_funds import flow_of_funds
@@ -24,6 +25,7 @@ from .io.studies.save_study import save
 from .io.tables.read_table import read_table
 from .model.economy import Economy
 from .model.links import Guarantee, Holding
+from .model.markets import Market
 from .model.risks import CorrelationMatrix, Currency, FactorLoadings
 from .model.sectors import Asset, Bank, Corporate, Debt, Household, Pension, Public, Sector
 from .policy.capital import CapitalPlan, cheapest_capital
@@ -50,7 +52,6 @@ from .shocks.balance_sheets import (
     RiskWeightedAssetsChange,
     VolatilityChange,
 )
-from .shocks.cash import Withdrawal
 from .shocks.guarantees import GiveGuarantee, WithdrawGuarantee
 from .shocks.interface import Scenario, Shock
 from .shocks.policies import (
@@ -63,6 +64,7 @@ from .shocks.policies import (
     VolatilityLimit,
 )
 from .shocks.prices import CorrelationChange, Depreciation, HorizonChange, RateChange, SpreadChange
+from .shocks.withdrawals import Withdrawal
 from .simulation.distribution import LossDistribution
 from .simulation.result import Simulation
 from .simulation.run import simulate
@@ -87,6 +89,7 @@ __all__ = [
     "AssetRise",
     "Attribution",
     "Bank",
+    "BankRun",
     "CIRRate",
     "CapitalPlan",
     "Comparison",
@@ -102,6 +105,7 @@ __all__ = [
     "Debt",
     "DebtChange",
     "DebtRank",
+    "Deleveraging",
     "DepositFlight",
     "DepositRun",
     "Depreciation",
@@ -126,6 +130,7 @@ __all__ = [
     "LoopGain",
     "LossDistribution",
     "MacrofinError",
+    "Market",
     "Note",
     "Pension",
     "Projection",

@@ -30,6 +30,7 @@ from macrofin.stress.study import Study, main_paths
     "--baseline", metavar="FILE|NAME", help="Another table, or another path, to show the gap from."
 )
 @shared.sets_hurdles
+@shared.takes_rules
 @shared.equilibrium
 @shared.reads_files
 @shared.gives_results
@@ -40,6 +41,7 @@ def project(
     history: str | None,
     baseline: str | None,
     hurdles: Any,
+    feedback: Any,
     equilibrium: Any,
     **conventions: Any,
 ) -> Result:
@@ -57,6 +59,7 @@ def project(
         history=table_or_name(history),
         baseline=table_or_name(baseline),
         equilibrium=equilibrium,
+        feedback=feedback,
     )
 
 

@@ -2,7 +2,9 @@
 
 import functools
 import os
-from collections.abc import Callable, Iterable
+import shlex
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -15,11 +17,14 @@ from macrofin.display.notes import (
     weightiest_first,
 )
 from macrofin.display.result import Result, data_of
-from macrofin.errors import InputError
+from macrofin.errors import InputError, located
 from macrofin.io.disk import as_path, writing
-from macrofin.io.studies.as_tables import COLUMNS
+from macrofin.io.studies import schema
+from macrofin.io.studies.as_tables import COLUMNS, KNOWN_BY_COLUMN
 from macrofin.io.studies.sheets import holds_a_study, table_files
 from macrofin.io.tables.write_cells import to_json
+from macrofin.model import fields
+from macrofin.model.declarations import declarations
 from macrofin.model.economy import Economy
 from macrofin.model.names import key_of
 from macrofin.report.files import report_path, write_report
@@ -71,7 +76,9 @@ def _refuse_overwriting(output: Path, arguments: Iterable[object]) -> None:
     with writing(output):
         for source in filter(os.path.exists, named):
             inputs = table_files(source).values() if source.is_dir() else [source]
-            joins_them = output.parent.samefile(source) and key_of(output.stem) in COLUMNS
+            joins_them = output.parent.samefile(source) and key_of(output.stem) in (
+                COLUMNS.keys() - KNOWN_BY_COLUMN
+            )
             if joins_them or (output.exists() and any(map(output.samefile, inputs))):
                 raise InputError(f"{output} would overwrite the input; choose another name")
     if holds_a_study(output):
@@ -101,6 +108,46 @@ def sets_hurdles(command: Command) -> Command:
         return command(hurdles=hurdles, **arguments)
 
     return with_hurdles
+
+
+def takes_rules(command: Command) -> Command:
+    """Add the option that gives the command its `feedback`."""
+
+    @click.option(
+        "--feedback",
+        "rules",
+        multiple=True,
+        metavar="RULE",
+        help='A rule\'s type and keys, such as "bank_run kind=bank discount=0.1". May be repeated.',
+    )
+    @functools.wraps(command)
+    def with_rules(rules: tuple[str, ...], **arguments: Any) -> Any:
+        return command(feedback=[_rule(text) for text in rules], **arguments)
+
+    return with_rules
+
+
+def type_and_keys(text: str, classes: Mapping[str, type]) -> tuple[type, dict[str, Any]]:
+    """The class and the keys, still as text, of a shock or a rule written "TYPE KEY=VALUE ..."."""
+    try:
+        kind, *pairs = shlex.split(text)
+        entry: dict[str, Any] = dict(pair.split("=", 1) for pair in pairs)
+    except ValueError:
+        raise InputError("write a type and then KEY=VALUE pairs") from None
+    fields.refuse_repeats((pair.split("=")[0] for pair in pairs), "the key")
+    return classes[fields.one_of(*classes)(kind, "type")], entry
+
+
+def _rule(text: str) -> Any:
+    with located(f"--feedback {text!r}"):
+        cls, entry = type_and_keys(text, schema.RULES)
+        for key, declared in declarations(cls).items():
+            if key in entry and declared.is_number:
+                with suppress(ValueError):  # its own check then says that it must be a number
+                    entry[key] = float(entry[key])
+            elif key in entry and declared.check is fields.labels:
+                entry[key] = entry[key].split(",")
+        return fields.build(cls, entry)
 
 
 def reads_files(command: Command) -> Command:

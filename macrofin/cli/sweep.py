@@ -1,6 +1,5 @@
 """`macrofin sweep`."""
 
-import shlex
 from typing import Any
 
 import attrs
@@ -46,6 +45,7 @@ _MOST_STEPS = 1_000_000
     "--of", metavar="FIGURE", help="Show this figure, such as spread, and give its table."
 )
 @shared.scenario
+@shared.takes_rules
 @shared.equilibrium
 @shared.reads_files
 @shared.gives_results
@@ -59,6 +59,7 @@ def sweep(
     scenario: str | None,
     equilibrium: Any,
     executor: Any,
+    feedback: Any,
     **conventions: Any,
 ) -> Result:
     """Solve a grid or a sample of shocks.
@@ -86,6 +87,7 @@ def sweep(
         table=table,
         equilibrium=equilibrium,
         executor=executor,
+        feedback=feedback,
     )
     if indicator and indicator not in result:
         raise not_given(table, indicator)
@@ -96,13 +98,8 @@ def sweep(
 def _axis(
     spec: str, economy: Economy, sample: int | None, generator: np.random.Generator
 ) -> tuple[str, pd.Series]:
-    try:
-        kind, *pairs = shlex.split(spec)
-        entry: dict[str, Any] = dict(pair.split("=", 1) for pair in pairs)
-    except ValueError:
-        raise InputError("write a type and then KEY=VALUE pairs") from None
-    fields.refuse_repeats((pair.split("=")[0] for pair in pairs), "the key")
-    cls = schema.SHOCKS[fields.one_of(*schema.SHOCKS)(kind, "type")]
+    cls: Any
+    cls, entry = shared.type_and_keys(spec, schema.SHOCKS)
     numeric = [name for name, each in declarations(cls).items() if name in entry and each.is_number]
     values = {key: _values(key, entry[key], sample, generator) for key in numeric}
     varied = [key for key in numeric if any(mark in entry[key] for mark in ":,")]
@@ -120,7 +117,7 @@ def _axis(
     ]
     sizes = values[varied[0]]
     shocks = [attrs.evolve(first, **{varied[0]: size}) for size in sizes]
-    return " ".join([*whom[:1], kind]), pd.Series(shocks, sizes)
+    return " ".join([*whom[:1], cls.type]), pd.Series(shocks, sizes)
 
 
 def _values(key: str, text: str, sample: int | None, generator: np.random.Generator) -> list[float]:

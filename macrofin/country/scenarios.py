@@ -36,9 +36,9 @@ from macrofin.errors import MacrofinError
 from macrofin.model.economy import AnyShock, Economy
 from macrofin.results.solution import Solution, solve
 from macrofin.shocks.balance_sheets import AssetFall, DebtChange
-from macrofin.shocks.cash import Withdrawal
 from macrofin.shocks.interface import Scenario
 from macrofin.shocks.prices import RateChange, SpreadChange
+from macrofin.shocks.withdrawals import Withdrawal
 from macrofin.stress.study import BASE
 
 _EQUITY_CRASH, RATE_RISE, _SOVEREIGN, _RUN = "equity-crash", "rate-rise", "sovereign-spread", "run"

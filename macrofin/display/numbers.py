@@ -35,6 +35,8 @@ def percent(value: float) -> str:
     """A fraction in percent. A speck is shown as a bound."""
     if math.isnan(value):
         return ""
+    if math.isinf(value):  # such as the leverage ratio of a bank with no assets left
+        return str(value)
     if 0.9995 <= value < 1:
         return ">99.9%"
     if 0 < abs(value) < 1e-6:

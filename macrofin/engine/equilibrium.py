@@ -1,6 +1,6 @@
 """The best or the worst equilibrium of a batch of economies, with any derived volatilities."""
 
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 from attrs import define, evolve, frozen
@@ -34,7 +34,7 @@ _CELLS_IN_CACHE = 2**20
 class Search:
     """Which equilibrium to find, and how long to look. See `solve`."""
 
-    equilibrium: str = "best"
+    equilibrium: Literal["best", "worst"] = "best"
     max_iterations: int | None = None
 
     def __attrs_post_init__(self) -> None:
@@ -307,17 +307,18 @@ def solved(columns: Columns, economy: Economy, search: Search | None = None) -> 
 def structure_of(economy: Economy) -> list[Any]:
     """All of an economy but its numbers. The members of a batch must share it.
 
-    Its holdings come first.
+    The sizes of its holdings come first.
     """
     columns = columns_in(economy)
-    layout, lines = columns.layout, (columns.layout.assets, columns.layout.debts)
+    layout, held = columns.layout, columns.layout.holdings
     return [
-        economy.holdings,
+        (held.share.tobytes(), held.amount.tobytes()),
+        *(each.tobytes() for each in (held.holder, held.issuer, held.debt)),
         economy.guarantees,
         economy.correlation,
         layout.names,
         layout.currencies,
         columns.labels,
-        *((each.names, each.owner.tobytes()) for each in lines),
+        *((each.names, each.owner.tobytes()) for each in (layout.assets, layout.debts)),
         *(np.isnan(values).tobytes() for values in columns.numbers.values()),
     ]

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 from attrs import evolve, frozen
 
-from macrofin.arrays import Array, Index, Mask
+from macrofin.arrays import SPECK, Array, Index, Mask, ratio
 from macrofin.engine.network import Inputs, Network
 from macrofin.model.layout import NO_DEBT, HoldingLinks
 from macrofin.pricing import options
@@ -139,6 +139,16 @@ class Valuation:
     def guarantee_value(self) -> Array:
         """What each guarantee is worth: its promise, times 1 - u of its guarantor's layer."""
         return self.promised * self.honoured
+
+    @property
+    def covered(self) -> Array:
+        """The part of each debt's put that guarantees make good, or its limit for a put of 0."""
+        inputs, lost = self.inputs, self.layers.lost[self.guaranteed_layer]
+        # The first loss is too small to reach any cap.
+        at_first_loss = inputs.coverage * (inputs.cap > 0)
+        is_known = (lost > SPECK) & (inputs.cover > 0)
+        promised = np.where(is_known, ratio(inputs.cover * self.called, lost), at_first_loss)
+        return np.asarray(self.network.debt_guarantees @ (promised * self.honoured))
 
     @cached_property
     def debt_price(self) -> Array:

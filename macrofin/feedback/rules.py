@@ -1,7 +1,11 @@
-"""The built-in rules of behaviour. Each answers only a rise in risk over the base."""
+"""What a rule of behaviour is, and the four that answer a rise in risk over the base.
+
+Those that answer the level of capital, and sell in markets, are in runs.py.
+"""
 
 import math
 from collections.abc import Sequence
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -12,13 +16,13 @@ from macrofin.display.notes import (
     WARNING,
     Note,
 )
-from macrofin.errors import InputError, Runaway, located, unknown
+from macrofin.errors import InputError, Runaway, listing, located, unknown
 from macrofin.model.declarations import checked
-from macrofin.model.economy import AnyShock, Economy, columns_in, with_notes
+from macrofin.model.economy import AnyShock, Economy, columns_in, sales_in, with_notes
 from macrofin.model.fields import Amount, Fraction, Name, Names
 from macrofin.model.layout import Layout, check_addressed, choose_lines, choose_sectors
 from macrofin.model.sectors import Kind
-from macrofin.results.solution import Solution
+from macrofin.results.solution import Solution, valuation_of
 from macrofin.shocks.balance_sheets import (
     AssetFall,
     DebtChange,
@@ -26,10 +30,11 @@ from macrofin.shocks.balance_sheets import (
     VolatilityChange,
     deposits,
 )
-from macrofin.shocks.cash import Withdrawal, assets_of, check_pay_from
 from macrofin.shocks.interface import Step
 from macrofin.shocks.prices import Depreciation
+from macrofin.shocks.withdrawals import Withdrawal, assets_of, check_pay_from
 
+_WELL_INSURED = 0.01  # of a debt's put
 _TOTAL_LOSS = 14  # the log of a fall to a millionth
 
 
@@ -41,12 +46,21 @@ class Rule(Step):
     """
 
     __slots__ = ()
+    _sells_together: ClassVar[bool] = False  # with it, all the sales of a round clear at once
 
     def __call__(self, base: Solution, current: Solution) -> Sequence[AnyShock]:
         raise InputError(f"{type(self).__name__} must define __call__(self, base, current)")
 
     def _check(self, economy: Economy) -> None:
         """Raise if the rule names what the economy lacks."""
+
+    def _opening(self, current: Solution, step: int) -> Sequence[AnyShock] | None:
+        """Its answer in the first rounds of a search for the worst equilibrium, if that differs."""
+        return None
+
+    def _notes(self, base: Solution, ending: Solution) -> list[Note]:
+        """Where the rule has misled, given how the spiral ended."""
+        return []
 
 
 class BuiltInRule(Rule):
@@ -92,7 +106,8 @@ class DepositFlight(BuiltInRule):
     """Deposits run: the fraction is `sensitivity` times the rise in default probability.
 
     That fraction of the long-term deposits becomes short-term. With `pay_from` or `discount`, that
-    fraction of all the deposits is withdrawn instead, and one that cannot be paid ends the spiral.
+    fraction of all the deposits is withdrawn instead, and a sector that cannot pay fails.
+    Guarantees do not slow it, and a sector that starts insolvent suffers none: see `BankRun`.
 
     Attributes:
         sector, kind, group, debt: As in `DepositRun`.
@@ -137,9 +152,47 @@ class DepositFlight(BuiltInRule):
             owned = assets_of(layout, choose_sectors(layout, list(shares), None))
             first = [name for name in self.pay_from or () if name in owned]
             shocks.append(
-                Withdrawal(fraction=shares, debt=debt, pay_from=first, discount=self.discount or 0)
+                Withdrawal(
+                    fraction=shares,
+                    debt=debt,
+                    pay_from=first,
+                    discount=self.discount or 0,
+                    may_fail=True,
+                )
             )
         return shocks
+
+    def _notes(self, base: Solution, ending: Solution) -> list[Note]:
+        layout, debts = columns_in(ending.economy).layout, self._targets_in(ending.economy)
+        owners = layout.debts.owner[debts]
+        runs = self.sensitivity * _rise(base, ending, "sectors", "default_probability")[owners] > 0
+        is_insured = runs & (valuation_of(ending).covered[debts, 0] > _WELL_INSURED)
+        before = base.sectors.reindex(layout.index)
+        starts_insolvent = ((before["net_worth"] < 0) & (before["total_assets"] > 0)).to_numpy()[
+            owners
+        ]
+        notes = []
+        if is_insured.any():
+            notes.append(
+                Note(
+                    "Under DepositFlight the guaranteed deposits of "
+                    f"{listing(layout.index[owners[is_insured]])} run as fast as unguaranteed "
+                    "ones would; use BankRun, in which a sound guarantee keeps them in place.",
+                    "flight_ignores_guarantees",
+                    WARNING,
+                )
+            )
+        if starts_insolvent.any():
+            notes.append(
+                Note(
+                    "DepositFlight answers only a rise in risk, so it spares "
+                    f"{listing(layout.index[owners[starts_insolvent]])}, with a negative net "
+                    "worth from the start; use BankRun, which answers the level of capital.",
+                    "flight_spares_insolvent",
+                    WARNING,
+                )
+            )
+        return notes
 
 
 @frozen(field_transformer=checked)
@@ -148,6 +201,7 @@ class FireSale(BuiltInRule):
 
     Each sells `sensitivity` times its rise in default probability, up to all that it has. The
     price is multiplied by exp(-impact x sold), where sold is a fraction of all sectors' stock.
+    Nothing leaves a seller's books, and no cash is raised: for that, see `Deleveraging`.
 
     Attributes:
         asset: The name that the asset has on each balance sheet.
@@ -177,6 +231,19 @@ class FireSale(BuiltInRule):
         return [
             AssetFall([columns.layout.names[at] for at in owners], asset=self.asset, fraction=fall)
         ]
+
+    def _notes(self, base: Solution, ending: Solution) -> list[Note]:
+        layout = columns_in(ending.economy).layout
+        has_sales = len(sales_in(ending.economy)) > len(sales_in(base.economy))
+        if not has_sales and not self._answer(base, ending, self._targets(layout)):
+            return []
+        told = (
+            f"FireSale only marks down every own asset called {self.asset!r}, by its owners' "
+            "default probabilities. Nothing leaves their books, sales to meet withdrawals do not "
+            "count, and the rate does not move; for those, give the economy a Market, and use "
+            "Deleveraging or BankRun."
+        )
+        return [Note(told, "fire_sale_sells_nothing", WARNING)]
 
 
 @frozen(field_transformer=checked)
@@ -211,6 +278,7 @@ class Rollover(BuiltInRule):
             _rise(base, current, "debts", "spread") * current.economy.horizon,
         )
         renewed = self.fraction * (columns.debt_short_term * columns.debt_price)[:, 0]
+        renewed *= columns.has_failed[layout.debts.owner, 0] == 0  # or it would stop all others
         if worthless := [at for at in targets if cost[at] > _TOTAL_LOSS and renewed[at]]:
             raise Runaway(f"{layout.debt_name(worthless[0])} is worthless, and cannot be renewed")
         return [

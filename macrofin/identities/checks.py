@@ -277,4 +277,5 @@ def equivalent_economy(economy: Economy, scale: float) -> Economy:
             for link in reversed(economy.guarantees)
         ],
         correlation=correlation,
+        markets=(),  # they play no part in values
     )

@@ -7,6 +7,7 @@ from operator import attrgetter
 from typing import Any, overload
 
 import numpy as np
+from attrs import evolve
 
 from macrofin.arrays import Array, Index, Mask, column, take_batch
 from macrofin.model.declarations import declarations
@@ -43,11 +44,14 @@ class Columns:
     debt_interest: Array
     debt_long_term_weight: Array
     debt_duration: Array
+    debt_safe_price: Array
     currency_price: Array
     currency_volatility: Array
     rate: Array
     horizon: Array
-    repricing: Array  # by debt: what a change of rate has multiplied each `amount` held by
+    repricing: Array  # by debt: what a shock has multiplied each `amount` held of it by
+    has_sold: Array  # by sector: 1 once it has had to raise cash
+    has_failed: Array  # by sector: 1 once it has been unable to
 
     def __init__(
         self, layout: Layout, numbers: Mapping[str, Array], labels: Mapping[str, tuple[Any, ...]]
@@ -64,6 +68,49 @@ class Columns:
     def relabel(self, **labels: tuple[Any, ...]) -> "Columns":
         """A copy with some other labels, of those that the layout does not depend on."""
         return Columns(self.layout, self.numbers, {**self.labels, **labels})
+
+    def with_holdings(self, share: Array, amount: Array) -> "Columns":
+        """A copy in which the same holdings have other sizes."""
+        holdings = evolve(self.layout.holdings, share=share, amount=amount)
+        return Columns(evolve(self.layout, holdings=holdings), self.numbers, self.labels)
+
+    def with_empty_assets(self, name: str, owners: Index, like: Asset) -> "Columns":
+        """A copy in which these sectors have a further asset, in the economy's unit, worth 0."""
+        ends = self.layout.assets.by_owner.indptr[owners + 1]
+        numbers, labels = dict(self.numbers), dict(self.labels)
+        for field in declarations(Asset):
+            key, value = PREFIXES[Asset] + field, 0.0 if field == "value" else getattr(like, field)
+            if key in numbers:
+                numbers[key] = np.insert(numbers[key], ends, np.nan if value is None else value, 0)
+            else:
+                labels[key] = tuple(np.insert(np.array(labels[key], dtype=object), ends, value))
+        layout = evolve(self.layout, assets=self.layout.assets.with_lines(name, owners))
+        return Columns(layout, numbers, labels)
+
+    def years_of_rate_risk(self, currency: str | None = None) -> tuple[Array, Array]:
+        """The durations at which one currency's rate reprices each asset and each debt, or else 0.
+
+        The economy's own rate, which is the default, reprices what is in its unit or in an index.
+        """
+        moves = np.array([name == currency for name in self.layout.currencies])
+        moves |= np.array(self.labels["currency_index"]) & (currency is None)
+        return (
+            np.nan_to_num(self.asset_duration) * moves[self.layout.assets.currency, None],
+            np.nan_to_num(self.debt_duration) * moves[self.layout.debts.currency, None],
+        )
+
+    def repriced(self, rise: Array, currency: str | None = None) -> "Columns":
+        """A copy with all that has a duration multiplied by exp(-duration x rise in the rate)."""
+        changed: dict[str, Array] = {}
+        for years, names in zip(
+            self.years_of_rate_risk(currency),
+            [["asset_value"], [*self.debt_parts, "debt_safe_price", "repricing"]],
+            strict=True,
+        ):
+            if years.any():
+                price = np.exp(-years * rise)
+                changed |= {name: self.numbers[name] * price for name in names}
+        return self.replace(**changed)
 
     @property
     def batch(self) -> int:
@@ -94,6 +141,11 @@ class Columns:
     def principal(self) -> Array:
         """Each debt's short-term and long-term amounts, in its own currency."""
         return self.debt_short_term + self.debt_long_term
+
+    @property
+    def par(self) -> Array:
+        """The cash that would repay each debt's principal, in the economy's unit."""
+        return self.principal * self.debt_price / self.debt_safe_price
 
     @property
     def has_durations(self) -> bool:
@@ -182,7 +234,8 @@ def read_columns(
                 )
             else:
                 labels[prefix + name] = values
-    return Columns(layout, numbers | {"repricing": np.ones((len(objects[Debt]), 1))}, labels)
+    numbers |= dict.fromkeys(["has_sold", "has_failed"], np.zeros((len(sectors), 1)))
+    return Columns(layout, numbers | {"repricing": np.ones((len(debts), 1))}, labels)
 
 
 def fields_in(columns: Columns, cls: type, row: int) -> dict[str, Any]:

@@ -11,17 +11,18 @@ import networkx as nx
 import numpy as np
 from attrs import field, frozen
 
+from macrofin.arrays import column
 from macrofin.display.notes import Note, gathered
 from macrofin.errors import InputError, unknown
 from macrofin.model import fields, risks
 from macrofin.model.cautions import capital_cautions, cautions
 from macrofin.model.columns import Columns, Sectors, fields_in, read_columns
 from macrofin.model.consistency import check_links, check_numbers, check_size
-from macrofin.model.declarations import scaled
 from macrofin.model.factors import factors_of
 from macrofin.model.fields import HORIZON, RATE, FrozenMap, joined
-from macrofin.model.layout import lay_out
+from macrofin.model.layout import HoldingLinks, lay_out
 from macrofin.model.links import Guarantee, Holding
+from macrofin.model.markets import Market, Sale, checked_markets, markets_of_items
 from macrofin.model.risks import Correlation, Currency
 from macrofin.model.sectors import Sector, with_fields
 
@@ -30,7 +31,8 @@ if TYPE_CHECKING:
 
 AnyShock: TypeAlias = Callable[["Economy"], "Economy"]
 
-SETTINGS = ("name", "unit", "rate", "horizon", "correlation", "currencies")
+_UNSIZED = "_unsized_holdings"
+SETTINGS = ("name", "unit", "rate", "horizon", "correlation", "currencies", "markets")
 
 _currencies = fields.named(Currency, "currency", Currency)
 
@@ -50,6 +52,7 @@ class Economy:
             or `FactorLoadings`. It affects derived volatilities only. Default 0.
         name: A title for reports.
         unit: The money unit, such as "US$ bn", for reports.
+        markets: Where forced sales move prices, each a `Market`. Default: none.
         notes: What the shocks that led to it give a reader to beware of. Every result repeats
             them, and they play no part in equality. Default: none.
     """
@@ -63,8 +66,10 @@ class Economy:
     correlation: Correlation
     name: str
     unit: str
+    markets: tuple[Market, ...]
     notes: tuple[Note, ...] = field(eq=False)
     _columns: Columns = field(init=False, eq=False)
+    _sales: tuple[Sale, ...] = field(init=False, eq=False)  # all that shocks have forced so far
 
     def __init__(
         self,
@@ -78,6 +83,7 @@ class Economy:
         correlation: Correlation | pd.DataFrame = 0.0,
         name: str = "",
         unit: str = "",
+        markets: Iterable[Market] = (),
         notes: Iterable[str] = (),
     ) -> None:
         listed = fields.list_of(Sector)(sectors, "sectors")
@@ -92,17 +98,28 @@ class Economy:
             correlation=risks.correlation(correlation, "correlation"),
             name=fields.text(name, "name"),
             unit=fields.text(unit, "unit"),
+            markets=checked_markets(markets, "markets"),
             notes=gathered(fields.list_of(str)(notes, "notes")),
         )
         check_size(len(listed), len(self.holdings) + len(self.guarantees))
         assets, debts = joined([x.assets for x in listed]), joined([x.debts for x in listed])
         layout = lay_out(listed, assets, debts, self.holdings, self.guarantees, self.currencies)
         check_links(layout)
+        markets_of_items(layout, self.markets)
         columns = read_columns(
             layout, listed, assets.values, debts.values, self.currencies, self.rate, self.horizon
         )
         _check(columns, self.correlation)
-        vars(self).update(sectors=Sectors(columns, listed), _columns=columns)
+        vars(self).update(sectors=Sectors(columns, listed), _columns=columns, _sales=())
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name):
+            # A sale resizes holdings as arrays, and their objects are made only if asked for.
+            if name != "holdings" or _UNSIZED not in vars(self):
+                raise AttributeError(f"'Economy' object has no attribute {name!r}")
+            resized = _resized(vars(self)[_UNSIZED], self._columns.layout.holdings)
+            return vars(self).setdefault(name, resized)
 
     def apply(self, *shocks: AnyShock) -> Economy:
         """The economy after these shocks, in order. Any function of an economy can be one.
@@ -126,7 +143,7 @@ class Economy:
             before, economy = economy, shock(economy)
             if not isinstance(economy, Economy):
                 raise InputError(f"a shock must return an Economy, not {fields.shown(economy)}")
-            economy = with_notes(economy, *before.notes)  # in case it was made anew
+            economy = with_history_of(economy, before)
         return with_notes(economy, *notes_between(self, economy))
 
     def with_sector(self, name: str, /, **changes: object) -> Economy:
@@ -145,7 +162,8 @@ class Economy:
             if key not in attrs.fields_dict(Sector):
                 raise unknown("field", key, attrs.fields_dict(Sector))
         new = with_fields(old, **changes)
-        return attrs.evolve(self, sectors=[new if each is old else each for each in self.sectors])
+        sectors = [new if each is old else each for each in self.sectors]
+        return with_history_of(attrs.evolve(self, sectors=sectors), self)
 
     @cached_property
     def graph(self) -> nx.MultiDiGraph[str]:
@@ -193,7 +211,7 @@ class Economy:
 
     def __getstate__(self) -> dict[str, Any]:
         # The graph is large, and cheaper to rebuild than to send to another process.
-        return {name: vars(self)[name] for name in attrs.fields_dict(Economy)}
+        return {name: x for name, x in vars(self).items() if name not in ("graph", "loops")}
 
 
 def columns_in(economy: Economy) -> Columns:
@@ -201,12 +219,14 @@ def columns_in(economy: Economy) -> Columns:
     return fields.instance_of(Economy)(economy, "economy")._columns
 
 
-def with_columns(
-    economy: Economy, columns: Columns, holdings: Sequence[Holding] | None = None
-) -> Economy:
-    """The economy with other numbers. Its links are resolved again only if holdings change."""
-    if holdings is None:
-        _check(columns, economy.correlation)
+def with_columns(economy: Economy, columns: Columns) -> Economy:
+    """The economy with other numbers, which may include the sizes of its holdings."""
+    _check(columns, economy.correlation)
+    links = columns.layout.holdings
+    if links.amount.any() and (columns.repricing != 1).any():
+        columns = columns.with_holdings(
+            links.share, links.amount * columns.repricing[links.debt, 0]
+        )
     currencies = {
         name: Currency(**fields_in(columns, Currency, row))
         for row, name in enumerate(economy.currencies, start=1)
@@ -219,16 +239,41 @@ def with_columns(
         currencies=FrozenMap(currencies),
         _columns=columns.replace(repricing=np.ones_like(columns.repricing)),
     )
-    if holdings is not None:
-        return attrs.evolve(changed, holdings=holdings)
-    links = columns.layout.holdings
-    if not links.amount.any() or (columns.repricing == 1).all():
-        return changed
-    repriced = [
-        scaled(link, columns.repricing.item(debt)) if link.amount else link
-        for link, debt in zip(economy.holdings, links.debt, strict=True)
-    ]
-    return attrs.evolve(changed, holdings=repriced)
+    if columns.layout.holdings is not economy._columns.layout.holdings:
+        vars(changed).setdefault(_UNSIZED, vars(changed).pop("holdings", ()))
+    return changed
+
+
+def _resized(holdings: Sequence[Holding], links: HoldingLinks) -> tuple[Holding, ...]:
+    def resized(link: Holding, share: float, amount: float) -> Holding:
+        size = {"share": share} if link.amount is None else {"amount": amount}
+        is_same = (link.share or 0, link.amount or 0) == (share, amount)
+        return link if is_same else attrs.evolve(link, **size)  # type: ignore[arg-type]
+
+    return tuple(map(resized, holdings, links.share.tolist(), links.amount.tolist()))
+
+
+def sales_in(economy: Economy) -> tuple[Sale, ...]:
+    """The forced sales that have led to this economy, in their order."""
+    return economy._sales
+
+
+def with_sales(economy: Economy, sales: Sequence[Sale]) -> Economy:
+    """The economy with these on its record too."""
+    columns, layout = economy._columns, economy._columns.layout
+    sold, failed = columns.has_sold[:, 0] > 0, columns.has_failed[:, 0] > 0
+    for sale in sales:
+        sold |= layout.aligned((sale.repaid > 0) | sale.failed, sale.layout, False)
+        failed |= layout.aligned(sale.failed, sale.layout, False)
+    columns = columns.replace(has_sold=column(sold), has_failed=column(failed))
+    return _copied(economy, _sales=(*economy._sales, *sales), _columns=columns)
+
+
+def with_history_of(economy: Economy, earlier: Economy) -> Economy:
+    """The economy with the notes and sales of the one that it came from, if it was made anew."""
+    if earlier._sales and economy._sales[:1] != earlier._sales[:1]:
+        economy = with_sales(_copied(economy, _sales=()), [*earlier._sales, *economy._sales])
+    return with_notes(economy, *earlier.notes)
 
 
 def notes_on(economy: Economy) -> tuple[Note, ...]:

@@ -72,7 +72,20 @@ class Lines:
 
     def called(self, name: str) -> Mask:
         """Which lines have this name."""
-        return np.array([line == name for line in self.names], dtype=bool)
+        codes, numbered = self._codes
+        return np.asarray(codes == numbered.get(name, -1))
+
+    @cached_property
+    def _codes(self) -> tuple[Index, Mapping[str, int]]:
+        numbered = dict(zip(dict.fromkeys(self.names), count()))
+        return _looked_up(self.names, numbered), numbered
+
+    def with_lines(self, name: str, owners: Index) -> "Lines":
+        """These lines, and a last one of this name, in the economy's unit, for each such owner."""
+        ends = self.by_owner.indptr[owners + 1]
+        names = np.insert(np.array(self.names, dtype=object), ends, name)
+        owner, currency = np.insert(self.owner, ends, owners), np.insert(self.currency, ends, 0)
+        return Lines(owner, tuple(names), currency, self.sectors)
 
 
 @frozen(eq=False)
@@ -118,6 +131,18 @@ class Layout:
     def index(self) -> pd.Index:
         """The names, as they label a table's rows."""
         return pd.Index(self.names, name="sector")
+
+    @cached_property
+    def item_owner(self) -> Index:
+        """The owner of each item that can be sold: every own asset, and then every holding."""
+        return np.concatenate([self.assets.owner, self.holdings.holder])
+
+    def aligned(self, values: NDArray[Any], other: "Layout", otherwise: float) -> NDArray[Any]:
+        """Values for the sectors of another layout, moved to their namesakes in this one."""
+        if other.names is self.names or other.names == self.names:
+            return values
+        rows = other.index.get_indexer(self.index)
+        return np.where(rows >= 0, values[rows], otherwise).astype(values.dtype)
 
     def find(self, sector: str) -> int:
         """The position of a sector."""

@@ -29,7 +29,7 @@ class Holding:
         claim: The name of one of the issuer's debts, or "equity".
         share: A fraction of the whole claim.
         amount: A part of a debt's `claim`, in the debt's currency. It stays the same when the
-            debt grows or runs, and moves with a marked debt's price when the rate changes.
+            debt grows or runs. It falls with a write-down, and moves with a marked debt's price.
     """
 
     holder: Name

@@ -16,6 +16,7 @@ from macrofin.model.fields import (
     Duration,
     Fraction,
     Name,
+    Positive,
     ProperFraction,
     Rank,
     Volatility,
@@ -65,6 +66,9 @@ class Debt:
         duration: Years: 0 for demand deposits and floating-rate loans. The amounts are then
             today's safe values, and a rise in the rate multiplies them by exp(-duration x rise).
             Default: none.
+        safe_price: For a debt with a duration, its safe value for each unit of par. The rate moves
+            it as it does the amounts. A withdrawal is at par, so paying 1 in cash removes this
+            much of the debt. Default 1.
     """
 
     short_term: Amount = 0.0
@@ -74,6 +78,11 @@ class Debt:
     rank: Rank = 1
     currency: Name | None = None
     duration: Duration | None = None
+    safe_price: Positive = 1.0
+
+    def __attrs_post_init__(self) -> None:
+        if self.safe_price != 1 and self.duration is None:
+            raise InputError("a safe_price is for a debt that is marked to market; give a duration")
 
     @property
     def barrier(self) -> float:

@@ -4,6 +4,7 @@ from macrofin.plot.curves import asset_distribution, guarantee_curve, spread_cur
 from macrofin.plot.graph import network
 from macrofin.plot.loss_flows import flows
 from macrofin.plot.matrices import exposures
+from macrofin.plot.runs import capital_in_run, cascade
 from macrofin.plot.shocks import balance_sheets, bearers, capital_over_time, rounds
 from macrofin.plot.spreads import market_spreads
 from macrofin.plot.tables import risk_over_time, sweep_lines, sweep_map
@@ -18,7 +19,9 @@ __all__ = [
     "asset_distribution",
     "balance_sheets",
     "bearers",
+    "capital_in_run",
     "capital_over_time",
+    "cascade",
     "debt_fan",
     "exposures",
     "flows",

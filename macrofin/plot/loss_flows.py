@@ -14,7 +14,7 @@ from macrofin.model import fields
 from macrofin.model.sectors import EQUITY
 from macrofin.plot import style
 from macrofin.results.findings import called, kinds_in
-from macrofin.sensitivity.attribution import Attribution, borne_losses
+from macrofin.sensitivity.attribution import Attribution, borne_losses, fall_in_assets
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -41,7 +41,8 @@ def loss_flows(attribution: Attribution) -> pd.Series:
     for kind, names in kinds.groupby(kinds).groups.items():
         if len(kinds) > _MOST_APART and len(names) > _MOST_OF_A_KIND:
             party[names] = called(names, str(kind))
-    fall = (base.sectors - shocked.sectors).groupby(party).sum()
+    fall = (base.sectors - shocked.sectors).assign(own_assets=fall_in_assets(shocked, base))
+    fall = fall.groupby(party).sum()
     lost = borne_losses(attribution)
     whose, claim = (lost.index.get_level_values(x) for x in ("sector", "claim"))
     borne = lost.groupby(

@@ -1,7 +1,7 @@
 """Merging sectors."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,9 +14,8 @@ from macrofin.model.declarations import money_in, scaled
 from macrofin.model.economy import Economy, columns_in
 from macrofin.model.links import Guarantee, Holding
 from macrofin.model.risks import Correlation, CorrelationMatrix, FactorLoadings
-from macrofin.model.sectors import EQUITY, Sector, with_fields
-from macrofin.results.solution import Solution, solve
-from macrofin.shocks.cash import holdings_at_value
+from macrofin.model.sectors import EQUITY, Asset, Sector, with_fields
+from macrofin.results.solution import Solution, holdings_at_value, solve
 
 
 def merge_sectors(
@@ -25,7 +24,8 @@ def merge_sectors(
     """Replace some sectors by one, cancelling the claims and guarantees between them.
 
     Assets and debts keep their names, led by their old sector's where two are alike, and debts
-    keep their ranks. Others' shares of the old equities become shares of the new one, by value.
+    keep their ranks. Assets that have a market are summed under its name instead. Others' shares of
+    the old equities become shares of the new one, by value.
 
     Args:
         economy: With the sectors.
@@ -77,14 +77,23 @@ def merge_sectors(
             continue
         holdings.setdefault((link.holder, link.issuer, link.claim), []).append(link)
 
-    merged = _merged_sector(members, into, volatility, _assets_brought(solution, names), left)
+    traded = {market.asset for market in economy.markets}
+    merged = _merged_sector(
+        members, into, traded, volatility, _assets_brought(solution, names), left
+    )
     kept = [merged if s is members[0] else s for s in economy.sectors if s.name not in names[1:]]
     return evolve(
         economy,
         sectors=kept,
         holdings=[_summed(links, economy) for links in holdings.values()],
         guarantees=_merged_guarantees(economy.guarantees, names, into, debt_name),
-        correlation=_merged_correlation(economy.correlation, members, into),
+        correlation=_merged_correlation(economy.correlation, members, into, traded),
+        markets=[
+            evolve(x, issuer=into, debt=debt_name[x.issuer, str(x.debt)])
+            if x.issuer in names
+            else x
+            for x in economy.markets
+        ],
     )
 
 
@@ -95,15 +104,21 @@ def _assets_brought(solution: Solution, names: list[str]) -> pd.Series:
     return solution.sectors["own_assets"][names] + outside.reindex(names, fill_value=0.0)
 
 
-def _merged_correlation(correlation: Correlation, members: list[Sector], into: str) -> Correlation:
+def _merged_correlation(
+    correlation: Correlation, members: list[Sector], into: str, traded: Collection[str | None]
+) -> Correlation:
     if isinstance(correlation, int | float):
         return correlation
     named = [member.name for member in members if member.name in correlation.names]
     renamed = dict.fromkeys(named[:1], into) | {
         f"{owner}.{old}": f"{into}.{new}"
-        for (owner, old), new in _line_names(members, "assets").items()
+        for (owner, old), new in _line_names(members, "assets", traded).items()
     }
-    kept = [at for at, name in enumerate(correlation.names) if name not in named[1:]]
+    first: dict[str, int] = {}  # of the risks that become one
+    for at, name in enumerate(correlation.names):
+        if name not in named[1:]:
+            first.setdefault(renamed.get(name, name), at)
+    kept = list(first.values())
     old = [correlation.names[at] for at in kept]
     if isinstance(correlation, FactorLoadings):
         return FactorLoadings({renamed.get(name, name): correlation.loadings[name] for name in old})
@@ -124,17 +139,21 @@ def _share(link: Holding, economy: Economy) -> float:
     return link.amount / economy.sectors[link.issuer].debts[link.claim].claim
 
 
-def _line_names(members: list[Sector], side: str) -> dict[tuple[str, str], str]:
+def _line_names(
+    members: list[Sector], side: str, summed: Collection[str | None] = ()
+) -> dict[tuple[str, str], str]:
     lines = [(member.name, name) for member in members for name in getattr(member, side)]
-    count = Counter(name for _, name in lines)
-    new = {(owner, name): name if count[name] == 1 else f"{owner} {name}" for owner, name in lines}
-    fields.refuse_repeats(new.values(), f"rename one of the {side} first: once merged, the name")
+    count = Counter(name for _, name in lines if name not in summed)
+    new = {(owner, name): name if count[name] < 2 else f"{owner} {name}" for owner, name in lines}
+    apart = [*(new[line] for line in lines if line[1] not in summed), *filter(None, summed)]
+    fields.refuse_repeats(apart, f"rename one of the {side} first: once merged, the name")
     return new
 
 
 def _merged_sector(
     members: list[Sector],
     name: str,
+    traded: Collection[str | None],
     volatility: float | None,
     brought: pd.Series,
     left: dict[tuple[str, str], float],
@@ -142,12 +161,20 @@ def _merged_sector(
     given = [member.volatility for member in members if member.volatility is not None]
     if volatility is None and len(given) == len(members):
         volatility = _weighted(given, brought)
-    asset_name, debt_name = _line_names(members, "assets"), _line_names(members, "debts")
-    assets, debts = {}, {}
+    asset_name, debt_name = _line_names(members, "assets", traded), _line_names(members, "debts")
+    assets, debts = dict[str, Asset](), {}
     for member in members:
         for key, asset in member.assets.items():
             if volatility is None and asset.volatility is None:
                 asset = evolve(asset, volatility=member.volatility, risk=asset.risk or "sector")
+            if (earlier := assets.get(asset_name[member.name, key])) is not None:
+                if evolve(earlier, value=asset.value) != asset:
+                    raise InputError(
+                        f"the asset {key!r} has a market, so it must keep its name, but the "
+                        "sectors hold it on different terms; align its volatility, currency and "
+                        "duration first"
+                    )
+                asset = evolve(asset, value=earlier.value + asset.value)
             assets[asset_name[member.name, key]] = asset
         for key, debt in member.debts.items():
             debts[debt_name[member.name, key]] = scaled(debt, left[member.name, key])

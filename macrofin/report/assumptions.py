@@ -15,6 +15,7 @@ from macrofin.model.declarations import declarations
 from macrofin.model.economy import Economy, columns_in
 from macrofin.model.fields import Range
 from macrofin.model.links import Guarantee, Holding
+from macrofin.model.markets import market_name
 from macrofin.model.risks import Currency
 from macrofin.model.sectors import Asset, Debt, Sector
 from macrofin.results.solution import Solution
@@ -30,6 +31,7 @@ _KEYS = {
     "holdings": ["holder", "issuer", "claim"],
     "guarantees": ["guarantor", "debtor", "debt"],
     "currencies": ["currency"],
+    "markets": ["market"],
 }
 _MOST_LISTED = 12
 _FRACTIONS = {
@@ -83,6 +85,10 @@ def inputs_of(economy: Economy) -> list[Block]:
     """The first rows of each table of inputs."""
     blocks: list[Block] = []
     for name, table in to_tables(economy).items():
+        if name == "markets":
+            table = table[["depth", "duration"]].assign(
+                market=list(map(market_name, economy.markets))
+            )
         if name in _KEYS:
             shown = table.set_index(_KEYS[name]).dropna(axis=1, how="all").infer_objects()
             blocks += grid(name.capitalize(), shown, _FRACTIONS)

@@ -19,6 +19,7 @@ from macrofin.report.scenarios import (
     attribution_briefing,
     comparison_briefing,
     path_briefing,
+    run_pictures,
     solution_briefing,
     study_briefing,
 )
@@ -64,7 +65,9 @@ def _(result: SovereignValue) -> Briefing:
 @_parts.register(Trace)
 @_parts.register(Spiral)
 def _(result: Trace | Spiral) -> Briefing:
-    page = as_printed(result, "Round by round", [Picture("Equity", partial(plot.rounds, result))])
+    pictures = run_pictures(result) if isinstance(result, Spiral) else []
+    pictures = pictures or [Picture("Equity", partial(plot.rounds, result))]
+    page = as_printed(result, "Round by round", pictures)
     return evolve(page, economy=result.solution.economy) if isinstance(result, Spiral) else page
 
 

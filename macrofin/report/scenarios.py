@@ -16,6 +16,7 @@ from macrofin.display.notes import (
 )
 from macrofin.display.result import blocks_of, without_notes
 from macrofin.errors import MacrofinError
+from macrofin.feedback.spiral import Spiral, blocks_on_sales, has_markets_or_runs, story_of
 from macrofin.model.economy import Economy, columns_in
 from macrofin.model.sectors import EQUITY
 from macrofin.plot.graph import network_size
@@ -99,11 +100,12 @@ def study_briefing(solved: StudyRun) -> Briefing:
     cases = list[Case]()
     for name, comparison in comparisons_in(solved).items():
         scenario, spiral = study.scenarios[name], solved.spirals.get(name)
-        told = words.sentences(scenario.description, spiral.outcome if spiral else "")
+        told = words.sentences(scenario.description, story_of(spiral) if spiral else "")
         shocks = textwrap.shorten(_steps(scenario), _LONGEST_SHOCKS)
         cases.append(Case(name, comparison, told, shocks))
         found += [Heading(name), Paragraph(words.sentences(told, findings(comparison)))]
-        details += [Heading(name), *_tables(comparison)]
+        sales = blocks_on_sales(spiral) if spiral and has_markets_or_runs(spiral) else []
+        details += [Heading(name), *sales, *_tables(comparison)]
     page = Briefing(
         study.economy.name or "Scenarios",
         found,
@@ -131,8 +133,25 @@ def _study_pictures(solved: StudyRun, cases: Sequence[Case]) -> list[Picture]:
         pictures += _shock_pictures(case.comparison, f"{case.name}: ")
         if spiral := solved.spirals.get(case.name):
             draw = partial(plot.rounds, spiral, of="default_probability")
-            pictures.append(Picture(f"{case.name}: the feedback", draw))
+            usual = [Picture(f"{case.name}: the feedback", draw)]
+            pictures += run_pictures(spiral, f"{case.name}: ") or usual
     return pictures
+
+
+def run_pictures(spiral: Spiral, lead: str = "") -> list[Picture]:
+    """How a run or a fire sale spread, if there was one, and what it does to capital."""
+    if not has_markets_or_runs(spiral):
+        return []
+    outcomes = spiral.outcomes
+    pictures = {
+        "the cascade, round by round": plot.cascade if outcomes["repaid"].any() else None,
+        "capital with and without a run": plot.capital_in_run
+        if (outcomes["run"] | outcomes["runnable"]).any()
+        else None,
+    }
+    return [
+        Picture(lead + title, partial(draw, spiral)) for title, draw in pictures.items() if draw
+    ]
 
 
 def _unestimated(study: Study) -> list[Note]:
@@ -243,7 +262,9 @@ def _shock_pictures(comparison: Comparison, lead: str = "") -> list[Picture]:
     after, base = comparison.solution, comparison.base
     whose = "each sector" if len(after.sectors) <= MOST_BALANCE_SHEETS else "the most endangered"
     pictures = [Picture(f"{lead}the claims on {whose}", partial(plot.balance_sheets, after, base))]
-    if set(after.sectors.index) == set(base.sectors.index) and not repayment_notes(after, base):
+    if set(after.sectors.index) == set(base.sectors.index) and not repayment_notes(
+        after, base, is_netted=True
+    ):
         flows = loss_pictures(attribute(after, base))[:1]
         pictures += [evolve(each, caption=lead + each.caption) for each in flows]
     return pictures
@@ -290,7 +311,11 @@ def attribution_briefing(bearing: Attribution) -> Briefing:
         gist=_bearers_in_words(bearing),
     )
     # Whoever was repaid would be named as a loser. The note says so, but it makes no headline.
-    return evolve(page, findings=[verdict], gist="") if repayment_notes(solution, base) else page
+    return (
+        evolve(page, findings=[verdict], gist="")
+        if repayment_notes(solution, base, is_netted=True)
+        else page
+    )
 
 
 def _bearers_in_words(bearing: Attribution) -> str:

@@ -157,6 +157,11 @@ def leverage_ratio(assets: Array, claims: Array) -> Array:
     return ratio(assets - claims, assets, np.where(claims > 0, -np.inf, 0))
 
 
+def _joint_leverage_ratio(net_worth: Array, assets: Array) -> Array:
+    """The same for a total, which has no ratio if it has neither assets nor debts."""
+    return ratio(net_worth, assets, np.where(net_worth < 0, -np.inf, np.nan))
+
+
 def capital_ratio(net_worth: Array, risk_weighted_assets: Array) -> Array:
     """NaN where there are no risk-weighted assets, and infinite where they are 0."""
     return ratio(net_worth, risk_weighted_assets, np.where(net_worth < 0, -np.inf, np.inf))
@@ -299,7 +304,7 @@ _sector(
     lambda at: leverage_ratio(at.assets, at.claims),
     slope=_leverage_ratio_change,
     format=numbers.percent,
-    total=Ratio("net_worth", "total_assets"),
+    total=Ratio("net_worth", "total_assets", _joint_leverage_ratio),
     place=4,
     levels=fields.RATE,
 )

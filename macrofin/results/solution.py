@@ -281,3 +281,9 @@ def ranked_by_change(lines: pd.DataFrame) -> pd.Series:
     moved = ratio(totals["change"], totals[["base", "value"]].max(axis=1))
     ranking = pd.Series(moved, index=totals.index, name="affected")
     return ranking.sort_values(ascending=False, kind="stable")
+
+
+def holdings_at_value(solution: Solution) -> pd.Series:
+    """By holder, issuer and claim."""
+    lines = solution.balance_sheets["value"]
+    return lines[lines.index.get_level_values("line") == "holding"].droplevel(["side", "line"])

@@ -21,11 +21,12 @@ from macrofin.display.result import Result, noted
 from macrofin.engine.valuation import Valuation, holding_values, state_of
 from macrofin.errors import InputError, listing
 from macrofin.model import fields
-from macrofin.model.economy import Economy, columns_in
+from macrofin.model.economy import Economy, columns_in, sales_in
+from macrofin.model.markets import Sale
 from macrofin.model.sectors import EQUITY
 from macrofin.results.indicators import indicator
 from macrofin.results.solution import Solution, as_solution, solve, valuation_of
-from macrofin.results.tables import named_rows
+from macrofin.results.tables import named_rows, row_index
 from macrofin.results.trace import carried_over, rounds_from
 from macrofin.shocks.prices import RateChange
 
@@ -39,7 +40,8 @@ class Attribution(Result):
     """A shock's effect, taken apart three ways. A gain is a negative loss.
 
     Attributes:
-        direct_loss: The fall in all own assets.
+        direct_loss: The fall in all own assets, less what was paid out to creditors outside in
+            withdrawals, plus the value of any holdings that were sold or marked down.
         stages: By figure and sector, the change that is `direct`, that comes in the
             `first_round` across one link, and that is `feedback`: all later rounds.
         bearers: The `loss` that ends with each claim's "outside holders", with a "guarantor"
@@ -60,7 +62,10 @@ class Attribution(Result):
     def notes(self) -> tuple[Note, ...]:
         """Where the shock misleads, each with its remedy."""
         solutions = self._solution, self._base
-        return (*self._solution.compare(self._base).notes, *repayment_notes(*solutions))
+        return (
+            *self._solution.compare(self._base).notes,
+            *repayment_notes(*solutions, is_netted=True),
+        )
 
     def tables(self) -> dict[str, pd.DataFrame]:
         return {"stages": self.stages, "bearers": self.bearers, "paths": self.paths}
@@ -72,8 +77,10 @@ class Attribution(Result):
             parts.get(name, 0.0) for name in ("outside holders", "guarantor", "default loss")
         )
         direct = self.direct_loss if abs(self.direct_loss) > self._rounding else 0.0
+        has_sales = bool(_sales_between(self._solution, self._base))
+        what = "Apart from what is repaid, assets" if has_sales else "Own assets"
         verdict = (
-            f"Own assets {_lose(direct)}. Outside holders {_lose(holders)} directly, and "
+            f"{what} {_lose(direct)}. Outside holders {_lose(holders)} directly, and "
             f"{_lose(guarantors)} through guarantees."
         )
         if spared:
@@ -140,9 +147,11 @@ def attribute(solution: Solution, base: Solution, *, max_paths: int = 10) -> Att
     largest = max(table["total"].abs().max() for table in stages.values())
     return Attribution(
         rounding=max(1e-11 * sizes.to_numpy().max(initial=0), 1e-7 * largest),
-        direct_loss=float((base.sectors["own_assets"] - solution.sectors["own_assets"]).sum()),
+        direct_loss=float(fall_in_assets(given, base).sum()),
         stages=pd.concat(stages, names=["figure"]),
-        bearers=_bearers(solution, base),
+        bearers=_bearers(
+            solution, base, _passed_outside(given, base).groupby(["sector", "claim"]).sum()
+        ),
         paths=largest_paths(direct, solution, base, max_paths),
         solution=given,
         base=base,
@@ -173,6 +182,52 @@ def outside_shares(at: Valuation) -> tuple[Array, Array]:
     return np.where(debts > 1e-12, debts, 0), np.where(equity > 1e-12, equity, 0)
 
 
+def fall_in_assets(solution: Solution, base: Solution) -> pd.Series:
+    """Each sector's fall in own assets, plus the holdings that it gave up, less what it repaid.
+
+    What it repaid to other sectors is a rise in their own assets, so that cancels in the sum.
+    """
+    fall = base.sectors["own_assets"] - solution.sectors["own_assets"]
+    traded = _passed_outside(solution, base).groupby("party").sum()
+    return fall + traded.reindex(fall.index, fill_value=0.0)
+
+
+def _passed_outside(solution: Solution, base: Solution) -> pd.Series:
+    """By party and claim: the holdings that went outside in forced sales, less the cash repaid.
+
+    Outside holders have more claims for the first, and fewer for the second, and neither is a gain
+    or a loss of theirs.
+    """
+    keys, values = [np.zeros((3, 0), dtype=object)], [np.zeros(0)]
+    for sale, sign in _sales_between(solution, base):
+        layout, held = sale.layout, sale.layout.holdings
+        sectors = np.array(layout.names, dtype=object)
+        claims = np.array([*layout.debts.names, EQUITY], dtype=object)  # NO_DEBT picks equity
+        debtors = sectors[layout.debts.owner]
+        keys += [
+            np.stack([sectors[held.holder], sectors[held.issuer], claims[held.debt]]),
+            np.stack([debtors, debtors, claims[:-1]]),
+        ]
+        values += [sign * sale.passed_outside, -sign * sale.paid_outside]
+    rows = named_rows(dict(zip(["party", "sector", "claim"], np.hstack(keys), strict=True)))
+    return pd.Series(np.concatenate(values), rows)
+
+
+def _sales_between(solution: Solution, base: Solution) -> list[tuple[Sale, int]]:
+    """Each forced sale that only one of them has had, with -1 for the base's."""
+    ours, theirs = sales_in(solution.economy), sales_in(base.economy)
+    return [*((x, 1) for x in ours if x not in theirs), *((x, -1) for x in theirs if x not in ours)]
+
+
+def _retired(solution: Solution, base: Solution) -> pd.Series:
+    """The default-free value of each of the solution's debts that was repaid in between."""
+    retired = 0 * solution.debts["default_free"]
+    for sale, sign in _sales_between(solution, base):
+        each = pd.Series(sale.retired, row_index(sale.layout, "debts"))
+        retired += sign * each.reindex(retired.index, fill_value=0.0)
+    return retired
+
+
 def _held_outside(solution: Solution, debt_value: Array, equity: Array) -> pd.Series:
     debt_share, equity_share = outside_shares(valuation_of(solution))
     claims = [*solution.debts.index, *((name, EQUITY) for name in solution.sectors.index)]
@@ -180,11 +235,12 @@ def _held_outside(solution: Solution, debt_value: Array, equity: Array) -> pd.Se
     return pd.Series(values, pd.MultiIndex.from_tuples(claims, names=["sector", "claim"]))
 
 
-def _bearers(solution: Solution, base: Solution) -> pd.DataFrame:
+def _bearers(solution: Solution, base: Solution, passed_outside: pd.Series) -> pd.DataFrame:
     before, after = valuation_of(base), valuation_of(solution)
     loss = _held_outside(base, before.debt_value, before.equity).sub(
         _held_outside(solution, after.debt_value, after.equity), fill_value=0
     )
+    loss += passed_outside.reindex(loss.index, fill_value=0.0)
     # What each guarantor's claims would be worth now, had its promises stayed as they were.
     promised = carried_over(base, solution, "guarantees", before.promised, 0.0)
     promises = after.network.promise_guarantees @ promised
@@ -219,10 +275,14 @@ def _links(at: Valuation, solution: Solution, base: Solution) -> pd.Series:
     # A change in the rate moves a marked debt's amounts, those held too, and not their price.
     years = np.nan_to_num(columns_in(solution.economy).debt_duration)
     repricing = np.exp(years * (base.economy.rate - solution.economy.rate))
+    # What was repaid is no loss. A write-down is one, though it has shrunk the amounts held.
+    safe = carried("debts", before.inputs.default_free, 0.0) - column(_retired(solution, base))
+    face_price = carried("debts", before.inputs.face_price, 0.0) / repricing
+    held_before = ratio(safe, face_price), ratio(at.inputs.default_free, at.inputs.face_price)
     old_prices = (
         carried("sectors", before.equity, 0.0),
-        carried("debts", before.inputs.default_free, 0.0),
-        carried("debts", before.inputs.face_price, 0.0) / repricing,
+        safe,
+        face_price * np.maximum(ratio(*held_before, 1.0), 1),
         carried("debts", before.debt_price, 1.0),
     )
     new_prices = at.equity, at.inputs.default_free, at.inputs.face_price, at.debt_price
@@ -265,11 +325,18 @@ def largest_paths(
     return table.astype({"links": int, "loss": float}).set_index("path")
 
 
-def repayment_notes(solution: Solution, base: Solution) -> tuple[Note, ...]:
-    """A note on the sectors whose own assets and whose debts have both shrunk since the base."""
+def repayment_notes(
+    solution: Solution, base: Solution, *, is_netted: bool = False
+) -> tuple[Note, ...]:
+    """A note on the sectors whose own assets and whose debts have both shrunk since the base.
+
+    With `is_netted`, what was repaid in forced sales has been allowed for, and needs no note.
+    """
     repriced = RateChange(to=solution.economy.rate)(base.economy)
     before = _amounts(repriced)
     has_shrunk = (_amounts(solution.economy).loc[before.index] < before * (1 - 1e-9)).all(axis=1)
+    for sale, _ in _sales_between(solution, base) if is_netted else ():
+        has_shrunk &= ~before.index.isin(sale.layout.index[sale.repaid > 0])
     if not has_shrunk.any():
         return ()
     return (

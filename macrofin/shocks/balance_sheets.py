@@ -7,6 +7,7 @@ from attrs import evolve, frozen
 
 from macrofin.arrays import Array, Mask, first_where, ratio
 from macrofin.display.notes import (
+    REMARK,
     WARNING,
     Note,
 )
@@ -64,8 +65,48 @@ def fraction_taken(
     return np.minimum(ratio(wanted, available), 1)
 
 
+@frozen
+class _OwnAssetShock(SectorShock):
+    """A gain or a loss on own assets, whose size may have been set before a sector had to sell."""
+
+    _line = "asset"
+
+    def _reach(self, columns: Columns, size: Array) -> tuple[Mask, Array]:
+        """The assets addressed, and the size for each. A sector that has failed gains nothing."""
+        assets = columns.layout.assets
+        chosen = self._lines(columns.layout, assets, getattr(self, "asset", None))
+        size = per_line(size, assets)
+        if columns.has_failed.any() and measure_of(self) != "factor":
+            size = size * ~_is_closed(columns)[assets.owner]
+        return chosen, size
+
+    def _notes(self, columns: Columns) -> list[Note]:
+        layout = columns.layout
+        if not columns.has_sold.any() or measure_of(self) not in ("amount", "by"):
+            return []
+        sellers = self._sectors(layout) & columns.has_sold.any(axis=1)
+        told = (
+            "Gains and losses that are given as amounts still fall in full on a sector that has "
+            "sold assets, up to what it has left. One that has failed takes no more."
+        )
+        return [Note(told, "amounts_after_sales", REMARK)] * bool(sellers.any())
+
+
+def _is_closed(columns: Columns) -> Mask:
+    return np.asarray((columns.has_failed > 0) & (columns.own_assets == 0))
+
+
+def _within_what_is_left(columns: Columns, chosen: Mask, loss: Array) -> Array:
+    """A sector that has had to sell loses at most what it kept. For others, more is an error."""
+    if not columns.has_sold.any():
+        return loss
+    assets = columns.layout.assets
+    left = np.where(columns.has_sold > 0, assets.by_owner @ (chosen * columns.asset_worth), np.inf)
+    return np.asarray(np.minimum(loss, left[assets.owner]))
+
+
 @frozen(kw_only=True, field_transformer=checked)
-class AssetFall(SectorShock):
+class AssetFall(_OwnAssetShock):
     """Own assets lose value. Give `sector` or `kind`, and `amount` or `fraction`.
 
     Like any shock to sectors, it may instead have a size for each: a mapping or a Series by
@@ -80,7 +121,6 @@ class AssetFall(SectorShock):
     """
 
     type = "asset_fall"
-    _line = "asset"
     _measures = ("amount", "fraction")
 
     amount: Annotated[Size, _ONE_WAY_AMOUNT] | None = None
@@ -89,10 +129,11 @@ class AssetFall(SectorShock):
 
     def _change(self, columns: Columns, size: Array) -> Columns:
         layout, assets = columns.layout, columns.layout.assets
-        chosen, size = self._lines(layout, assets, self.asset), per_line(size, assets)
+        chosen, size = self._reach(columns, size)
         if self.amount is None:
             fall = size * columns.asset_value
         else:
+            size = _within_what_is_left(columns, chosen, size)
             what = "own assets" if self.asset is None else f"asset {self.asset!r}"
             taken = fraction_taken(layout, assets, chosen, columns.asset_worth, size, what)
             # Subtracting the amount itself keeps round numbers round.
@@ -106,11 +147,10 @@ class AssetFall(SectorShock):
 
 
 @frozen(kw_only=True, field_transformer=checked)
-class AssetRise(SectorShock):
+class AssetRise(_OwnAssetShock):
     """Own assets gain value. The fields are those of `AssetFall`."""
 
     type = "asset_rise"
-    _line = "asset"
     _measures = ("amount", "fraction")
 
     amount: Annotated[Size, _ONE_WAY_AMOUNT] | None = None
@@ -119,17 +159,15 @@ class AssetRise(SectorShock):
 
     def _change(self, columns: Columns, size: Array) -> Columns:
         assets = columns.layout.assets
-        chosen = self._lines(columns.layout, assets, self.asset)
+        chosen, size = self._reach(columns, size)
         per_unit = columns.asset_value
         if self.amount is not None:
             per_unit = shares_of_sector(assets, chosen, columns.asset_worth) / columns.asset_price
-        return columns.replace(
-            asset_value=columns.asset_value + chosen * per_unit * per_line(size, assets)
-        )
+        return columns.replace(asset_value=columns.asset_value + chosen * per_unit * size)
 
 
 @frozen(kw_only=True, field_transformer=checked)
-class AssetChange(SectorShock):
+class AssetChange(_OwnAssetShock):
     """Own assets change either way, as by a year's net income. Give `by` or `factor`.
 
     Attributes:
@@ -139,7 +177,6 @@ class AssetChange(SectorShock):
     """
 
     type = "asset_change"
-    _line = "asset"
     _measures = ("by", "factor")
 
     by: SignedAmounts | None = None
@@ -148,8 +185,9 @@ class AssetChange(SectorShock):
 
     def _change(self, columns: Columns, size: Array) -> Columns:
         layout, assets = columns.layout, columns.layout.assets
-        chosen, size = self._lines(layout, assets, self.asset), per_line(size, assets)
+        chosen, size = self._reach(columns, size)
         if self.by is not None:
+            size = -_within_what_is_left(columns, chosen, -size)
             fraction_taken(
                 layout,
                 assets,
@@ -285,6 +323,8 @@ class VolatilityChange(SectorShock):
 class DebtChange(SectorShock):
     """Debt changes, and assets do not. Give `sector` or `kind`, and one of `to`, `by`, `factor`.
 
+    A fall is a write-down, which all holders bear pro rata. To repay a debt, use `Withdrawal`.
+
     Attributes:
         sector: One name or several.
         kind, group: Every sector of this kind, in this group, or both.
@@ -327,7 +367,10 @@ class DebtChange(SectorShock):
             / columns.debt_price
         )
         changed[f"debt_{self.part or 'short_term'}"] += (old == 0) * fresh * new
-        return columns.replace(**{n: np.where(chosen, changed[n], parts[n]) for n in parts})
+        after = columns.replace(**{n: np.where(chosen, changed[n], parts[n]) for n in parts})
+        # A write-down falls on all holders alike, but new debt is lent from outside.
+        written_down = np.minimum(ratio(after.claim, columns.claim, 1.0), 1)
+        return after.replace(repricing=columns.repricing * written_down)
 
 
 def _refuse_unweighted(columns: Columns, chosen: Mask) -> None:

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 from attrs import evolve, field, frozen
 
-from macrofin.arrays import column
 from macrofin.display.notes import (
     WARNING,
     Note,
@@ -18,16 +17,9 @@ from macrofin.model.economy import Economy, columns_in, with_notes
 from macrofin.model.fields import Fraction, Name, Rank, Volatility
 from macrofin.model.links import Holding, holding_name
 from macrofin.model.sectors import EQUITY, Asset, Debt, Sector, with_fields
-from macrofin.results.solution import solve
+from macrofin.results.solution import holdings_at_value, solve
 from macrofin.shocks.balance_sheets import AssetFall, VolatilityChange
-from macrofin.shocks.cash import (
-    REPAID,
-    crediting,
-    gaining,
-    holdings_at_value,
-    raising_cash,
-    scaled_holding,
-)
+from macrofin.shocks.sales import REPAID, crediting, raising_cash
 from macrofin.shocks.sizes import Addressed, Amounts, BuiltInShock
 
 CAPITAL, RESERVES = "new capital", "contingent reserves"
@@ -62,7 +54,7 @@ class Recapitalisation(Addressed):
         if self.share:
             diluted = {(name, EQUITY) for name in names}
             links = {
-                (h.holder, h.issuer, h.claim): scaled_holding(h, 1 - self.share)
+                (h.holder, h.issuer, h.claim): _scaled_holding(h, 1 - self.share)
                 if (h.issuer, h.claim) in diluted
                 else h
                 for h in holdings
@@ -71,8 +63,8 @@ class Recapitalisation(Addressed):
                 key = str(self.paid_by), name, EQUITY
                 earlier = links.get(key, Holding(*key, share=0))
                 links[key] = evolve(earlier, share=min((earlier.share or 0) + self.share, 1))
-            holdings = tuple(links.values())
-        return crediting(economy, CAPITAL, amounts, holdings=holdings)
+            economy = evolve(economy, holdings=tuple(links.values()))
+        return crediting(economy, CAPITAL, amounts)
 
 
 @frozen(kw_only=True, field_transformer=checked)
@@ -163,15 +155,15 @@ class Shrink(Addressed):
         )
         # A guarantor that shrinks too pays from what it sells.
         owed = self.fraction * settled.where(~everyone.isin(names), 0.0)
-        economy, sold = raising_cash(economy, column(owed))
-        unsold = pd.Series(1 - sold[:, 0], everyone)
+        economy, sold = raising_cash(economy, owed.to_numpy())
+        unsold = pd.Series(1 - sold, everyone)
         spare = solution.sectors["default_loss"] + standing
         values, repaid, holdings = holdings_at_value(solution), dict[str, float](), []
         for link in economy.holdings:
             # A share of a smaller claim is smaller already.
             follows = link.issuer in names and link.amount is None
             shrinks = not follows and bool({link.holder, link.issuer} & names)
-            holdings.append(scaled_holding(link, left) if shrinks else link)
+            holdings.append(_scaled_holding(link, left) if shrinks else link)
             if link.issuer in names:
                 worth = values[link.holder, link.issuer, link.claim] * unsold[link.holder]
                 beyond = (link.share or 0) * spare[link.issuer] * (link.claim == EQUITY)
@@ -183,8 +175,8 @@ class Shrink(Addressed):
         guarantees = [
             scaled(link, left) if link.debtor in names else link for link in economy.guarantees
         ]
-        changes = {"sectors": sectors, "holdings": holdings, "guarantees": guarantees}
-        return crediting(economy, REPAID, repaid, **changes)
+        shrunk = evolve(economy, sectors=sectors, holdings=holdings, guarantees=guarantees)
+        return crediting(shrunk, REPAID, repaid)
 
 
 @frozen(field_transformer=checked)
@@ -216,7 +208,7 @@ class SwapHolding(BuiltInShock):
             if key not in values.index:
                 raise InputError("there is no such holding")
         holdings = [
-            scaled_holding(link, 1 - self.fraction)
+            _scaled_holding(link, 1 - self.fraction)
             if (link.holder, link.issuer, link.claim) == key
             else link
             for link in economy.holdings
@@ -224,7 +216,7 @@ class SwapHolding(BuiltInShock):
         # It is a new risk, even where the correlation names its holder.
         risk = "own" if self.volatility else None
         bought = Asset(self.fraction * values[key], volatility=self.volatility, risk=risk)
-        richer = gaining(holder, self.asset, bought)
+        richer = _gaining(holder, self.asset, bought)
         sectors = [richer if sector is holder else sector for sector in economy.sectors]
         return evolve(economy, sectors=sectors, holdings=holdings)
 
@@ -364,4 +356,21 @@ class CreditLine(Addressed):
 
         sectors = [borrowing(each) if each.name in lines else each for each in economy.sectors]
         cash = {name: amount * (1 - self.fee) for name, amount in lines.items()}
-        return noting_undiluted(crediting(economy, CREDIT_LINE, cash, sectors=sectors), cash)
+        return noting_undiluted(
+            crediting(evolve(economy, sectors=sectors), CREDIT_LINE, cash), cash
+        )
+
+
+def _gaining(sector: Sector, name: str, asset: Asset) -> Sector:
+    """The sector with this asset added to any like it."""
+    earlier = sector.assets.get(name, evolve(asset, value=0))
+    if evolve(earlier, value=asset.value) != asset:
+        raise InputError(f"sector {sector.name!r} already has a different asset called {name!r}")
+    more = evolve(asset, value=earlier.value + asset.value)
+    return with_fields(sector, assets={**sector.assets, name: more})
+
+
+def _scaled_holding(holding: Holding, factor: float) -> Holding:
+    """The holding, multiplied by a factor."""
+    size = "share" if holding.amount is None else "amount"
+    return evolve(holding, **{size: getattr(holding, size) * factor})

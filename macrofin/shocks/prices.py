@@ -52,25 +52,39 @@ class RateChange(SizedShock):
     Assets and debts with a `duration` are multiplied by exp(-duration x change), and holders keep
     their shares. Other debts are discounted more, so where nothing has a duration a higher rate
     only lowers spreads. For a borrower's dearer funding, raise its interest with `DebtChange`.
+
+    Attributes:
+        currency: The one whose rate changes, `by` so much. Only its items are repriced, and the
+            economy's `rate` stays. Default: the economy's own unit, and any index.
     """
 
     type = "rate_change"
     _measures = ("to", "by")
-
     to: Rate | None = None
     by: Rate | None = None
+    currency: Name | None = None
+
+    def __attrs_post_init__(self) -> None:
+        SizedShock.__attrs_post_init__(self)
+        if self.currency is not None and self.to is not None:
+            raise InputError("only the economy's own rate has a level, so give a currency's `by`")
 
     def _change(self, columns: Columns, size: Array) -> Columns:
-        rate = moved(columns.rate, measure_of(self), size)
-        changed = {"rate": rate}
-        for duration, amounts in [
-            (columns.asset_duration, {"asset_value": columns.asset_value}),
-            (columns.debt_duration, {**columns.debt_parts, "repricing": columns.repricing}),
-        ]:
-            if (duration > 0).any():
-                price = np.exp(np.nan_to_num(duration) * (columns.rate - rate))
-                changed |= {name: amount * price for name, amount in amounts.items()}
-        return columns.replace(**changed)
+        if self.currency is None:
+            rate = moved(columns.rate, measure_of(self), size)
+            return columns.repriced(rate - columns.rate).replace(rate=rate)
+        if self.currency not in columns.layout.currencies:
+            raise unknown("currency", self.currency, filter(None, columns.layout.currencies))
+        # A rate for each member keeps a batch of sizes a batch, even if nothing is repriced.
+        return columns.repriced(size, self.currency).replace(rate=columns.rate + 0 * size)
+
+    def _notes(self, columns: Columns) -> list[Note]:
+        if self.currency is None or any(x.any() for x in columns.years_of_rate_risk(self.currency)):
+            return []
+        told = (
+            f"Nothing in {self.currency!r} has a duration, so a change in its rate has no effect."
+        )
+        return [Note(told, "rate_without_effect", WARNING)]
 
 
 @frozen(kw_only=True, field_transformer=checked)

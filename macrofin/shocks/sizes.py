@@ -19,7 +19,7 @@ from macrofin.model import fields
 from macrofin.model.columns import Columns
 from macrofin.model.consistency import SUM_ROUNDING, check_numbers
 from macrofin.model.declarations import checked
-from macrofin.model.economy import Economy, columns_in, with_columns, with_notes
+from macrofin.model.economy import Economy, columns_in, with_columns, with_history_of, with_notes
 from macrofin.model.fields import FrozenMap, Name, Names, Range
 from macrofin.model.layout import Layout, Lines, check_addressed, choose_lines, choose_sectors
 from macrofin.model.names import name_of
@@ -111,7 +111,7 @@ class BuiltInShock(Shock):
 
     def __call__(self, economy: Economy) -> Economy:
         with located(self.type):
-            return self._apply(economy)
+            return with_history_of(self._apply(economy), economy)
 
     def _apply(self, economy: Economy) -> Economy:
         raise NotImplementedError

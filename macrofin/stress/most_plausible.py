@@ -1,6 +1,6 @@
 """The move in assets and currencies that crosses a threshold in the fewest standard deviations."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from attrs import evolve, frozen
@@ -8,6 +8,7 @@ from attrs import evolve, frozen
 from macrofin.arrays import Array, column, ratio
 from macrofin.engine.equilibrium import Search
 from macrofin.errors import InputError
+from macrofin.feedback.spiral import AnyRule
 from macrofin.model import fields
 from macrofin.model.columns import Columns
 from macrofin.model.economy import AnyShock, Economy, columns_in
@@ -17,7 +18,7 @@ from macrofin.shocks.prices import Depreciation
 from macrofin.stress.thresholds import Threshold, Watch, first_crossing
 
 MOST_DEVIATIONS = 10.0
-_MOST_RISKS = 500
+_MOST_RISKS, _MOST_RISKS_WITH_FEEDBACK = 500, 10  # with rules, every trial is a spiral
 _SMOOTHING = 0.3  # a dispersion at which even a safe loan moves with its borrower
 _TURNS = 40
 _TANGENTS = 16
@@ -78,16 +79,17 @@ class _Moves:
 
 
 def most_plausible(
-    economy: Economy, threshold: Threshold, search: Search
+    economy: Economy, threshold: Threshold, search: Search, feedback: Sequence[AnyRule]
 ) -> tuple[float, tuple[AnyShock, ...]]:
     """Its distance in standard deviations, and its shocks. NaN and none, if none is found."""
     columns = columns_in(economy)
     moves = _Moves(columns, factors_of(columns, economy.correlation))
     risks = moves.factors.draws
-    fields.whole(0, _MOST_RISKS)(risks, "the number of independent risks in a plausible mix")
+    most = _MOST_RISKS_WITH_FEEDBACK if feedback else _MOST_RISKS
+    fields.whole(0, most)(risks, "the number of independent risks in a plausible mix")
     if not columns.layout.assets.names and not columns.has_volatile_debt.any():
         raise InputError("the economy has no own assets to move; give a direction")
-    watch = Watch(threshold, economy, moves.variants, search)
+    watch = Watch(threshold, economy, moves.variants, search, feedback)
     point = nearest_crossing(watch, _starts(watch, moves), MOST_DEVIATIONS)
     if point is None or np.linalg.norm(point) > MOST_DEVIATIONS:
         return np.nan, ()
@@ -105,7 +107,7 @@ def _starts(watch: Watch, moves: _Moves) -> Array:
         return np.asarray((rises * (np.abs(rises) > 1e-11 * np.abs(found[:, -1:]))).T)
 
     # Each watched row's slope through the network, and its owner's, where the row's is flat.
-    smooth = evolve(watch, variants=moves.smoothed)
+    smooth = evolve(watch, variants=moves.smoothed, feedback=())
     through_network = slopes(watch.strain), slopes(smooth.strain), -slopes(smooth.net_worth)
     # Then the likeliest way for each sector to fall alone, and for all to fall or to rise.
     risks = moves.factors.correlated(unit)

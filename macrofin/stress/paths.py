@@ -4,6 +4,7 @@ from collections.abc import Hashable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any, Literal, TypeAlias
 
+import numpy as np
 import pandas as pd
 from attrs import evolve, frozen
 
@@ -20,7 +21,7 @@ from macrofin.display.notes import (
 from macrofin.display.progress import tracked
 from macrofin.display.result import Result, noted
 from macrofin.errors import InputError, listing, located, unknown
-from macrofin.feedback.spiral import AnyRule
+from macrofin.feedback.spiral import AnyRule, Spiral, aftermath_of, rounds_of, stacked_sales
 from macrofin.model import fields
 from macrofin.model.cautions import capital_cautions
 from macrofin.model.economy import AnyShock, Economy, columns_in, notes_on
@@ -58,6 +59,7 @@ class Projection(Result):
         baseline: The projection of the baseline path, or None.
         description: The path's own.
         notes: What to beware of, such as feedback that ran away and ended the path early.
+        spirals: For each period that has feedback, where that led.
     """
 
     base: Solution
@@ -65,6 +67,7 @@ class Projection(Result):
     baseline: "Projection | None"
     description: str
     notes: tuple[Note, ...]
+    spirals: Mapping[Hashable, Spiral]
     _scenarios: Mapping[Hashable, Scenario]
 
     @cached_property
@@ -135,7 +138,11 @@ class Projection(Result):
         tables["totals_by_kind"] = self.totals()
         if any(sector.group for sector in self.base.economy.sectors):
             tables["totals_by_group"] = self.totals("group")
-        return tables | {f"{name}_gap": table for name, table in self.gaps.items()}
+        return (
+            tables
+            | {f"{name}_gap": table for name, table in self.gaps.items()}
+            | stacked_sales(self.spirals, "period")
+        )
 
     def _blocks(self) -> list[Block]:
         kind, ratio = watched_capital(self)
@@ -152,6 +159,23 @@ class Projection(Result):
             title = f"The {len(weakest)} with the lowest {name}"
         terms = probability_terms(self.base.economy.horizon)
         return blocks + grid(f"{title} (probabilities are {terms})", self.worst.loc[weakest])
+
+    def _runs(self) -> str:
+        """The first period in which any sector is run, and the first in which any fails."""
+        told = []
+        for name, what in [
+            ("withdrawn", "The first run is on"),
+            ("failed", "The first failure is of"),
+        ]:
+            for period, ending in self.spirals.items():
+                happened = aftermath_of(ending, len(rounds_of(ending)) - 1).total(name) > 0
+                if happened.any():
+                    told.append(
+                        f"{what} {words.series(ending.solution.sectors.index[happened])}, in "
+                        f"{period}."
+                    )
+                    break
+        return words.sentences(*told)
 
     def _of_kind(self, kind: str) -> list[str]:
         return [sector.name for sector in self.base.economy.sectors if sector.kind == kind]
@@ -173,6 +197,9 @@ class Projection(Result):
             f"The {ratio.replace('_', ' ')} of {called(names, kind)} goes {began}to "
             f"{form(totals[ratio].iloc[-1])} in {last}{low}.",
         ]
+        if totals[ratio][lowest] == -np.inf:
+            sentences[-1] = f"No assets are left to {called(names, kind)} in {lowest}."
+        sentences.append(self._runs())
         breached = self.worst["first_breach"].reindex(names).dropna()
         has_hurdle = "shortfall" in totals
         line = "the hurdle" if has_hurdle else "a net worth of 0"
@@ -390,7 +417,7 @@ def _projected(
     is_stress_path = isinstance(path, StressPath)
     feedback = (*(path.feedback if is_stress_path else ()), *feedback)
     start, solutions, applied = solve(economy, equilibrium=equilibrium), {}, {}
-    notes: list[Note] = []
+    notes, spirals = list[Note](), dict[Hashable, Spiral]()
     for period, steps in tracked(periods.items(), len(periods), "Projecting"):
         scenarios = [step for step in steps if isinstance(step, Scenario)]
         rules = [*(rule for scenario in scenarios for rule in scenario.feedback), *feedback]
@@ -403,6 +430,7 @@ def _projected(
                 raise InputError("the horizon stays constant along a path, so set it beforehand")
             if set(solutions[period].sectors.index) != set(start.sectors.index):
                 raise InputError("the sectors stay the same along a path, so merge them beforehand")
+        spirals |= {} if ending is None else {period: ending}
         if ending is not None and not ending.settled:
             notes.append(Note(f"The path ends in {period}. {ending.outcome}", "unsettled", WARNING))
             break
@@ -410,5 +438,5 @@ def _projected(
     notes = [*(led_by("In the baseline", note) for note in theirs), *notes]
     description = path.description if is_stress_path else ""
     return Projection(
-        start, solutions, baseline, description, (*notes, *notes_on(economy)), applied
+        start, solutions, baseline, description, (*notes, *notes_on(economy)), spirals, applied
     )

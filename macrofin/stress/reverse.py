@@ -14,11 +14,13 @@ from macrofin.display.blocks import Block, Paragraph
 from macrofin.display.frames import grid
 from macrofin.display.notes import (
     Note,
+    gathered,
 )
 from macrofin.display.progress import working
 from macrofin.display.result import Result, blocks_of, noted, without_notes
 from macrofin.engine.equilibrium import Search
 from macrofin.errors import InputError, Runaway
+from macrofin.feedback.spiral import AnyRule, checked_rules, spiral
 from macrofin.model import fields
 from macrofin.model.cautions import NOTHING_DERIVED
 from macrofin.model.columns import Columns
@@ -43,7 +45,7 @@ class ReverseStress(Result):
             distance in standard deviations. It is 0 if already crossed, and NaN if none is
             found.
         shocks: The shocks at that size. Empty if there is none.
-        solution: The economy after them, or None.
+        solution: The economy after them and any feedback, or None.
         equilibria: Its best and worst equilibrium, or those of the economy as given.
     """
 
@@ -54,12 +56,14 @@ class ReverseStress(Result):
     equilibria: Equilibria
     _is_mix: bool
     _furthest: Economy  # after the whole direction
+    _has_feedback: bool
 
     @property
     def notes(self) -> tuple[Note, ...]:
         """Where these shocks mislead, each with its remedy."""
         unused = NOTHING_DERIVED.code if self._is_mix else None  # a mix does use the correlations
-        return tuple(note for note in notes_on(self._furthest) if note.code != unused)
+        of_rules = self.equilibria.notes if self._has_feedback else ()
+        return tuple(x for x in gathered(notes_on(self._furthest), of_rules) if x.code != unused)
 
     def tables(self) -> dict[str, pd.DataFrame]:
         steps = list(flattened(self.shocks))
@@ -100,6 +104,7 @@ def reverse_stress(
     *,
     direction: AnyShock | Sequence[AnyShock] | None = None,
     equilibrium: Literal["best", "worst"] = "best",
+    feedback: AnyRule | Sequence[AnyRule] = (),
 ) -> ReverseStress:
     """Find the smallest shock at which a figure crosses a threshold.
 
@@ -110,6 +115,8 @@ def reverse_stress(
             must define `scaled`. Default: the most plausible mix of moves in own assets and in the
             currencies of debts, by their volatilities and correlations over the horizon.
         equilibrium: Default "best".
+        feedback: Rules that answer the shocks, as in `spiral`. The threshold is on the figures
+            after them, and feedback that does not settle counts as crossing it. Default: none.
 
     Returns:
         A `ReverseStress`, with the `size`, the `shocks` at that size, and their `solution`.
@@ -122,22 +129,28 @@ def reverse_stress(
         40.0
     """
     fields.instance_of(Economy)(economy, "economy")
-    search = Search(equilibrium=equilibrium)
+    search, rules = Search(equilibrium=equilibrium), checked_rules(feedback)
     if direction is None:
-        size, shocks = most_plausible(economy, threshold, search)
+        size, shocks = most_plausible(economy, threshold, search, rules)
     else:
-        size, shocks = _along(economy, threshold, search, callables(direction, "direction"))
-    both = equilibria(economy.apply(*shocks))
+        size, shocks = _along(economy, threshold, search, rules, callables(direction, "direction"))
+    both = equilibria(economy, feedback=rules, shocks=shocks)
     solution = None if np.isnan(size) else getattr(both, equilibrium)
     try:
         furthest = economy.apply(*callables(() if direction is None else direction, "direction"))
     except Runaway:
         furthest = both.best.economy
-    return ReverseStress(threshold, size, shocks, solution, both, direction is None, furthest)
+    return ReverseStress(
+        threshold, size, shocks, solution, both, direction is None, furthest, bool(rules)
+    )
 
 
 def _along(
-    economy: Economy, threshold: Threshold, search: Search, direction: Sequence[Any]
+    economy: Economy,
+    threshold: Threshold,
+    search: Search,
+    rules: Sequence[AnyRule],
+    direction: Sequence[Any],
 ) -> tuple[float, tuple[AnyShock, ...]]:
     """The least share of the shocks that crosses the threshold, and the shocks at that share."""
     shocks = list(flattened(direction))
@@ -164,11 +177,16 @@ def _along(
             shocked = economy.apply(*scaled(share))
         except Runaway:  # if this comes first, applying the answer raises it again
             return True
+        if rules:
+            ending = spiral(economy, scaled(share), rules, equilibrium=search.equilibrium)
+            if not ending.settled:
+                return True
+            shocked = ending.solution.economy
         alone = Watch(threshold, shocked, lambda _: columns_in(shocked), search)
         return bool(alone.is_crossed(np.zeros((1, 1)))[0])
 
     ends = np.zeros((1, 1)), np.ones((1, 1))
-    if all(map(batched_by, shocks)):
+    if not rules and all(map(batched_by, shocks)):
         watch = Watch(threshold, economy, variants, search)
         share = first_crossing(watch.is_crossed, *ends, scan=512).item()
     else:  # each size is then a solve of its own, so far fewer are tried

@@ -18,7 +18,7 @@ from macrofin.display.notes import (
 from macrofin.display.progress import working
 from macrofin.display.result import Result, blocks_of, noted, without_notes
 from macrofin.errors import located, unknown
-from macrofin.feedback.spiral import Spiral, before_feedback, spiral
+from macrofin.feedback.spiral import Spiral, before_feedback, spiral, stacked_sales, tables_of_sales
 from macrofin.model import fields
 from macrofin.model.economy import Economy
 from macrofin.model.fields import FrozenMap
@@ -70,10 +70,9 @@ class StudyRun(Result):
         for by in self._totalled:
             totals = {name: each.totals(by) for name, each in solutions}
             tables[f"totals_by_{by}"] = pd.concat(totals, names=["scenario"])
-        return tables | {
-            "balance_sheets": pd.concat(sheets, names=["scenario"]),
-            "scenarios": summary.rename_axis("scenario"),
-        }
+        tables["balance_sheets"] = pd.concat(sheets, names=["scenario"])
+        tables["scenarios"] = summary.rename_axis("scenario")
+        return tables | stacked_sales(self.spirals, "scenario")
 
     @cached_property
     def _comparisons(self) -> dict[str, Comparison]:
@@ -102,7 +101,8 @@ class StudyRun(Result):
     def _data(self) -> dict[str, Any]:
         def of_one(name: str, solution: Solution) -> dict[str, Any]:
             totals = {f"totals_by_{by}": solution.totals(by) for by in self._totalled}
-            return self._summary(name) | solution.tables() | totals
+            sales = tables_of_sales(self.spirals[name]) if name in self.spirals else {}
+            return self._summary(name) | solution.tables() | totals | sales
 
         return {"scenarios": {name: of_one(name, each) for name, each in self.solutions.items()}}
 

@@ -1,6 +1,7 @@
 """A line that an indicator should not cross, and the search for where it does."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Annotated
 
 import numpy as np
@@ -9,11 +10,13 @@ from attrs import field, frozen
 from macrofin.arrays import Array, Index, Mask, first_true
 from macrofin.display.frames import format_of
 from macrofin.engine.equilibrium import Search, chunks, solved
+from macrofin.engine.valuation import Valuation
 from macrofin.errors import InputError, listing, unknown
+from macrofin.feedback.spiral import AnyRule, spiral
 from macrofin.model import fields
 from macrofin.model.columns import Columns
 from macrofin.model.declarations import checked
-from macrofin.model.economy import Economy, columns_in
+from macrofin.model.economy import Economy, columns_in, with_columns
 from macrofin.model.fields import Name, Names, Number
 from macrofin.model.layout import check_addressed, choose_sectors
 from macrofin.model.sectors import Kind
@@ -27,6 +30,7 @@ from macrofin.results.indicators import (
     rows_of,
     with_indicator,
 )
+from macrofin.results.solution import valuation_of
 from macrofin.results.tables import row_index
 
 
@@ -107,7 +111,8 @@ class Watch:
     threshold: Annotated[Threshold, fields.instance_of(Threshold)]
     economy: Economy
     variants: Callable[[Array], Columns]
-    search: Search | None = None
+    search: Search = field(factory=Search)
+    feedback: Sequence[AnyRule] = ()
 
     def strain(self, points: Array) -> Array:
         """The watched rows, with the sign that makes a rise go towards the level."""
@@ -133,10 +138,24 @@ class Watch:
     def _rows(self) -> Index:
         return _rows(self.threshold, columns_in(self.economy))
 
+    def _solved(self, columns: Columns) -> Valuation | None:
+        """None if feedback does not settle, which counts as crossing any threshold."""
+        if not self.feedback:
+            return solved(columns, self.economy, self.search)
+        shock, equilibrium = partial(with_columns, columns=columns), self.search.equilibrium
+        ending = spiral(self.economy, shock, self.feedback, equilibrium=equilibrium)
+        return valuation_of(ending.solution) if ending.settled else None
+
     def _values(self, points: Array, table: str, name: str, rows: Index) -> Array:
-        parts = []
-        for part in chunks(points.shape[1], columns_in(self.economy).layout):
-            at = solved(self.variants(points[:, part]), self.economy, self.search)
+        parts, count = [], points.shape[1]
+        one_by_one = [slice(at, at + 1) for at in range(count * bool(self.feedback))]
+        for part in one_by_one or chunks(count, columns_in(self.economy).layout):
+            at = self._solved(self.variants(points[:, part]))
+            if at is None:
+                parts.append(
+                    np.full((len(rows), 1), 1e200 if self.threshold.below is None else -1e200)
+                )
+                continue
             # Unlike the shortfall, the need still has a slope once it is met.
             is_need = (
                 name == "shortfall" and not self.threshold.total and self.threshold.below is None

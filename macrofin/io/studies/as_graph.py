@@ -17,7 +17,7 @@ from macrofin.stress.study import Study
 
 Node = TypeVar("Node", bound=Hashable)
 
-_NESTED = ("assets", "debts", "currencies", "correlation")
+_NESTED = ("assets", "debts", "currencies", "correlation", "markets")
 _ENDS = {"holding": ("holder", "issuer"), "guarantee": ("guarantor", "debtor")}
 _DRAWING = ("id", "key", "label", "pos", "node_default", "edge_default")
 
@@ -38,7 +38,7 @@ def to_graph(economy: Economy) -> "nx.MultiDiGraph[str]":
     document = schema.document_of(Study(economy))
 
     def flat(entry: dict[str, Any]) -> dict[str, Any]:
-        return {key: json.dumps(x) if isinstance(x, dict) else x for key, x in entry.items()}
+        return {key: json.dumps(x) if isinstance(x, dict | list) else x for key, x in entry.items()}
 
     graph: nx.MultiDiGraph[str] = nx.MultiDiGraph()
     graph.graph.update(flat({key: document[key] for key in SETTINGS if key in document}))

@@ -20,6 +20,7 @@ from macrofin.model.consistency import check_size
 from macrofin.model.declarations import declarations
 from macrofin.model.economy import SETTINGS, Economy
 from macrofin.model.links import Guarantee, Holding
+from macrofin.model.markets import Market
 from macrofin.model.names import key_of
 from macrofin.model.risks import CorrelationMatrix, Currency, FactorLoadings
 from macrofin.model.sectors import DEBT_PARTS, EQUITY, SOLE_ASSET, Asset, Debt, Sector
@@ -60,7 +61,11 @@ COLUMNS: Mapping[str, Mapping[str, bool]] = {
     | _columns(*schema.STEPS.values(), Driver)
     | {_ARGUMENTS: _NAME},
     **{table: _columns(schema.RECORDS[key]) for table, key in RECORD_TABLES.items()},
+    "markets": _columns(Market),
 }
+# Users' own sheets may already have these names. One is the study's only if it has this column,
+# and no column that the table does not.
+KNOWN_BY_COLUMN = {"markets": "depth"}
 # Words from a fixed list are read in any case, and with spaces for underscores.
 _KEYWORDS = {"type"} | {
     name
@@ -155,6 +160,8 @@ def study_from_sheets(sheets: Mapping[str, Sheet], settings: Mapping[str, Any]) 
         document[key] = read(table, link(schema.RECORDS[key]), *names)
     if currencies := read("currencies", lambda row: (row.pop("currency"), row), "currency"):
         document["currencies"] = dict(currencies)
+    if markets := read("markets", link(Market), "depth"):
+        document["markets"] = markets
     for name in ("correlation", "loadings"):
         if name in sheets and sheets[name].row_numbers:
             with located(f"table {name!r}"):
@@ -195,7 +202,7 @@ def _each_row(
                 raise InputError(f"row {number} has no {key}")
         name_of_row = tuple(row[key] for key in keys)
         if (
-            keys not in [("scenario",), ("path",)]
+            keys not in [("scenario",), ("path",), ("depth",)]
             and first.setdefault(name_of_row, number) != number
         ):
             place = sheet.place(position[keys[0]], at)
@@ -262,9 +269,9 @@ def to_tables(study: Study | Economy) -> dict[str, pd.DataFrame]:
 
     Returns:
         DataFrames by name: "settings", "sectors", "assets", "debts", "holdings", "guarantees",
-        "currencies", "scenarios", and any "paths", "correlation", "loadings", "assumed" or
-        "reconciled". A row starts with the names that pick it out, such as `sector` and `debt`,
-        and has a column for each field of its class.
+        "currencies", "scenarios", and any "paths", "correlation", "loadings", "assumed",
+        "reconciled" or "markets". A row starts with the names that pick it out, such as `sector`
+        and `debt`, and has a column for each field of its class.
 
     Example:
         >>> mf.to_tables(mf.load("three-sector"))["debts"]["debt"].tolist()[:2]
@@ -307,6 +314,8 @@ def to_tables(study: Study | Economy) -> dict[str, pd.DataFrame]:
     for table, key in RECORD_TABLES.items():
         if records := getattr(study, key):
             rows[table] = [whole(record) for record in records]
+    if economy.markets:
+        rows["markets"] = [whole(market) for market in economy.markets]
     tables = {name: pd.DataFrame(rows[name], columns=list(COLUMNS[name])) for name in rows}
     tables["sectors"] = tables["sectors"].drop(columns="assets")
     usual = ("scenario", "period", "description", "type", "sector", "amount", "fraction")

@@ -114,6 +114,11 @@ def _save_folder(contents: Mapping[str, bytes], folder: Path) -> Path | None:
     with located(f"cannot save into {folder}"):
         earlier = table_files(folder)
         refuse_passed_over(folder, contents)
+        for name in contents.keys() - earlier.keys():
+            if (own := folder / f"{name}.csv").exists():
+                raise InputError(
+                    f"{own.name} is your own, and the study needs that name; rename it"
+                )
         others = [file.name for file in earlier.values() if file.stat().st_size]
         if others and "sectors" not in earlier:
             raise InputError(

@@ -11,15 +11,16 @@ import numpy as np
 import pandas as pd
 
 from macrofin.errors import InputError, UnknownName, located, unknown
-from macrofin.feedback import rules
+from macrofin.feedback import rules, runs
 from macrofin.model import fields
 from macrofin.model.consistency import check_size
 from macrofin.model.declarations import declarations
 from macrofin.model.economy import SETTINGS, Economy
 from macrofin.model.links import Guarantee, Holding
+from macrofin.model.markets import Market
 from macrofin.model.risks import Correlation, Currency
 from macrofin.model.sectors import KINDS, SOLE_ASSET, Asset, Debt, Sector, sector_kind
-from macrofin.shocks import balance_sheets, cash, guarantees, policies, prices
+from macrofin.shocks import balance_sheets, guarantees, policies, prices, withdrawals
 from macrofin.shocks.interface import (
     USERS_TYPES,
     Scenario,
@@ -36,7 +37,9 @@ from macrofin.stress.drivers import Driver
 from macrofin.stress.study import Assumption, ReconciledTotal, StressPath, Study
 
 T = TypeVar("T")
-Setting: TypeAlias = str | float | Correlation | pd.DataFrame | Mapping[str, float | Currency]
+Setting: TypeAlias = (
+    str | float | Correlation | pd.DataFrame | Mapping[str, float | Currency] | Sequence[Market]
+)
 
 FORMAT = 1
 
@@ -55,7 +58,7 @@ SHOCKS: Mapping[str, type] = {
         prices.Depreciation,
         guarantees.GiveGuarantee,
         guarantees.WithdrawGuarantee,
-        cash.Withdrawal,
+        withdrawals.Withdrawal,
         prices.SpreadChange,
         balance_sheets.RiskWeightedAssetsChange,
         balance_sheets.Hurdle,
@@ -71,7 +74,14 @@ SHOCKS: Mapping[str, type] = {
 
 RULES: Mapping[str, type] = {
     cls.type: cls
-    for cls in (rules.DepositFlight, rules.FireSale, rules.Rollover, rules.CurrencySpiral)
+    for cls in (
+        rules.DepositFlight,
+        rules.FireSale,
+        rules.Rollover,
+        rules.CurrencySpiral,
+        runs.BankRun,
+        runs.Deleveraging,
+    )
 }
 STEPS = {**SHOCKS, **RULES}
 STEP_TYPES: Mapping[str, Mapping[str, type]] = {

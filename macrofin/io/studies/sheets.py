@@ -2,13 +2,15 @@
 
 import csv
 import difflib
+import logging
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from macrofin.errors import InputError, located, unknown
+from macrofin.display.blocks import visible
+from macrofin.errors import InputError, listing, located, unknown
 from macrofin.io.disk import MOST_BYTES
-from macrofin.io.studies.as_tables import COLUMNS, REMARKS
+from macrofin.io.studies.as_tables import COLUMNS, KNOWN_BY_COLUMN, REMARKS
 from macrofin.io.studies.toml_and_json import read_document
 from macrofin.io.tables.read_cells import TEXT_SUFFIXES, RawGrid, read_csv
 from macrofin.io.tables.read_numbers import readings_of
@@ -40,7 +42,8 @@ def workbook_grids(path: Path) -> dict[str, RawGrid]:
         path, lambda names: [*_tables(names).values(), *_near_misses(names)], COLUMNS
     )
     _refuse_misspelt(grids, grids.__getitem__)
-    return {table: grids[name] for table, name in _tables(grids).items()}
+    tables = _tables(grids).items()
+    return {table: grids[name] for table, name in tables if _is_ours(table, grids[name], name)}
 
 
 def folder_grids(folder: Path, encoding: str | None) -> dict[str, RawGrid]:
@@ -69,25 +72,52 @@ def table_files(folder: Path) -> dict[str, Path]:
     """The files in a folder that have the names of a study's tables."""
     files = [file for file in _files_in(folder) if file.suffix.lower() in TEXT_SUFFIXES]
     by_name = {file.stem: file for file in files}
-    return {table: by_name[name] for table, name in _tables(x.stem for x in files).items()}
+    found = {table: by_name[name] for table, name in _tables(x.stem for x in files).items()}
+    return {
+        table: file
+        for table, file in found.items()
+        if table not in KNOWN_BY_COLUMN
+        or _is_ours(table, _leniently_read(file, "latin-1"), file.name)
+    }
+
+
+def _leniently_read(file: Path, encoding: str | None) -> RawGrid:
+    try:
+        return read_csv(file, encoding)
+    except InputError:  # prose need not be valid CSV
+        return RawGrid([])
+
+
+def _is_ours(table: str, grid: RawGrid, name: str) -> bool:
+    """Whether a sheet that has a table's name is that table, and not a user's own."""
+    if table not in KNOWN_BY_COLUMN:
+        return True
+    known, rows = COLUMNS[table].keys(), grid.rows[:100]
+    headers = [{key_of(cell) for cell in row if cell not in (None, "")} for row in rows]
+    header = max(headers, key=lambda keys: len(keys & known), default=set[str]())
+    if KNOWN_BY_COLUMN[table] in header and header <= {*known, *REMARKS, "", "unnamed:_0"}:
+        return True
+    if len(header & known) > 1 or (
+        header and difflib.get_close_matches(KNOWN_BY_COLUMN[table], header, cutoff=0.8)
+    ):
+        logging.getLogger("macrofin").warning(
+            f"{visible(name)} is passed over as a table of your own. To be the study's {table}, "
+            f"it must have the column {KNOWN_BY_COLUMN[table]!r}, and none but {listing(known)}."
+        )
+    return False
 
 
 def refuse_passed_over(folder: Path, tables: Iterable[str], encoding: str | None = None) -> None:
     """Refuse a file that seems meant as a further table, but has the wrong form or name."""
-    absent, texts = COLUMNS.keys() - set(tables), {}
+    absent, texts = COLUMNS.keys() - {*tables, *KNOWN_BY_COLUMN}, {}
     for file in _files_in(folder):
         if file.suffix.lower() in TEXT_SUFFIXES:
             texts[file.stem] = file
         elif key_of(file.stem) in absent and file.suffix.lower() not in _DOCUMENTS:
             raise InputError(f"{file.name} would be passed over; save it as CSV, or rename it")
 
-    def read(name: str) -> RawGrid:
-        try:
-            return read_csv(texts[name], encoding)
-        except InputError:  # prose need not be valid CSV
-            return RawGrid([])
-
-    _refuse_misspelt([*tables, *(name for name in texts if key_of(name) not in COLUMNS)], read)
+    names = [*tables, *(name for name in texts if key_of(name) not in COLUMNS)]
+    _refuse_misspelt(names, lambda name: _leniently_read(texts[name], encoding))
 
 
 def _files_in(folder: Path) -> list[Path]:
@@ -129,6 +159,9 @@ def _refuse_misspelt(names: Iterable[str], read: Callable[[str], RawGrid]) -> No
 
 def _has_layout(grid: RawGrid, table: str) -> bool:
     rows = [[str(x).strip() for x in row if x not in (None, "")] for row in grid.rows[:100]]
+    if table in KNOWN_BY_COLUMN:
+        known = COLUMNS[table].keys()
+        return any({KNOWN_BY_COLUMN[table]} < set(map(key_of, row)) <= known for row in rows)
     if COLUMNS[table]:
         return any(len(COLUMNS[table].keys() & map(key_of, row)) > 1 for row in rows)
     # A matrix: below its header, nothing but numbers stands beside each name.
@@ -149,6 +182,8 @@ def holds_a_study(path: Path) -> bool:
             grids = read_workbook(path, lambda names: [x for x in names if key_of(x) == "sectors"])
             return any(map(_lists_kinds, grids.values()))
         if path.suffix.lower() in TEXT_SUFFIXES and key_of(path.stem) in COLUMNS:
+            if key_of(path.stem) in KNOWN_BY_COLUMN:
+                return key_of(path.stem) in table_files(path.parent)
             sectors = table_files(path.parent).get("sectors")
             return sectors is not None and _lists_kinds(read_csv(sectors, "latin-1"))
     except InputError:

@@ -12,7 +12,7 @@ from macrofin.errors import InputError
 from macrofin.model.consistency import SUM_ROUNDING
 from macrofin.model.economy import AnyShock, Economy
 from macrofin.model.links import Holding
-from macrofin.shocks.cash import REPAID, crediting
+from macrofin.shocks.sales import REPAID, crediting
 from macrofin.sovereign.sustainability.inputs import (
     Adjustment,
     Schedule,
