@@ -70,6 +70,8 @@ _sheet(
     (plot.flows, mf.attribute(shocked, base), {}),
     (plot.market_spreads, *_invented_spreads(), {}),
 )
+crisis = mf.run(mf.load("fire-sale")).spirals["run"]
+_sheet("runs", 1, (plot.cascade, crisis, {}), (plot.capital_in_run, crisis, {}))
 _sheet(
     "tables",
     2,

@@ -109,7 +109,7 @@ def test_the_shipped_bank_is_weakened_and_then_felled():
     after_rise = 15 + 115 * math.exp(-0.11) + 70 * math.exp(-0.03) - 172 - 8 * math.exp(-0.08)
     assert bank["net_worth"][:3].tolist() == pytest.approx([20, after_rise, after_rise - 15])
     assert np.digitize(bank["default_probability"][:3], [0.01, 0.8]).tolist() == [0, 1, 2]
-    assert "cannot pay 172" in run.spirals["panic"].outcome
+    assert run.spirals["panic"].outcomes["failed"]["bank"]
 
 
 def everything_that_shows(economy, shock):

@@ -143,6 +143,8 @@ class Valuation:
     @property
     def covered(self) -> Array:
         """The part of each debt's put that guarantees make good, or its limit for a put of 0."""
+        if not self._has_promises:
+            return np.zeros(self.inputs.default_free.shape)
         inputs, lost = self.inputs, self.layers.lost[self.guaranteed_layer]
         # The first loss is too small to reach any cap.
         at_first_loss = inputs.coverage * (inputs.cap > 0)

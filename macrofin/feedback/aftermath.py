@@ -138,7 +138,8 @@ class Aftermath:
             told.append(f"They raise the risk-free rate by {numbers.basis_points(self.rate_rise)}.")
         if (paid := self.payouts["for_failures"].sum()) > 0:
             told.append(f"Guarantors pay {words.short_amount(paid, unit)} for those that fail.")
-        if len(runnable := outcomes.index[outcomes["runnable"]]):
+        assets = self.first.sectors["total_assets"].reindex(outcomes.index[outcomes["runnable"]])
+        if len(runnable := assets.sort_values(ascending=False, kind="stable").index):
             told.append(
                 f"A run on {_several(runnable)} would be self-fulfilling: it happens in the worst "
                 "equilibrium, and not in the best."

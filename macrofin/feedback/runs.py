@@ -7,6 +7,7 @@ together. The formulas are in docs/runs.md.
 from collections.abc import Mapping
 from typing import Annotated, Any
 
+import attrs
 import numpy as np
 from attrs import field, frozen
 
@@ -87,23 +88,43 @@ class BankRun(BuiltInRule):
     def _run(self, layout: Layout, targets: Index, is_under: Mask, covered: Array) -> "Run":
         fraction, uncovered = np.zeros(len(layout.names)), 1 - covered[targets]
         fraction[layout.debts.owner[targets]] = self.share * uncovered * (uncovered > SUM_ROUNDING)
-        return Run(self, layout, fraction * is_under)
+        return Run(self, layout, targets, fraction * is_under)
 
 
 @frozen(eq=False)
-class Run(Selling):
+class _Answer(Selling):
+    """An order that a rule has worked out on one layout, and that can be applied to another."""
+
+    rule: Any
+    _layout: Layout = field(repr=False)
+    _debts: Index = field(repr=False)
+
+    def _debts_in(self, layout: Layout) -> Mask:
+        chosen = np.zeros(len(layout.debts.names), dtype=bool)
+        chosen[
+            self._debts if layout.debts is self._layout.debts else self.rule._targets(layout)
+        ] = True
+        return chosen
+
+    def _repeats(self, other: object) -> bool:
+        if not isinstance(other, type(self)) or other.rule is not self.rule:
+            return False
+        sizes = (name for name in attrs.fields_dict(type(self)) if name not in ("rule", "_layout"))
+        return all(np.array_equal(getattr(self, name), getattr(other, name)) for name in sizes)
+
+
+@frozen(eq=False)
+class Run(_Answer):
     """A `BankRun`'s answer: the `fraction` of each sector's debt that is withdrawn."""
 
     type = BankRun.type
-    rule: BankRun
-    _layout: Layout = field(repr=False)
     fraction: Array
 
     def _fraction_in(self, layout: Layout) -> Array:
         return layout.aligned(self.fraction, self._layout, 0)
 
     def _order(self, columns: Columns) -> Demand:
-        layout, debts = columns.layout, _as_mask(self.rule, columns.layout)
+        layout, debts = columns.layout, self._debts_in(columns.layout)
         cash = (layout.debts.by_owner @ (debts * columns.par[:, 0])) * self._fraction_in(layout)
         return Demand(debts, cash, self.rule.pay_from or (), self.rule.discount, may_fail=True)
 
@@ -112,12 +133,6 @@ def sectors_run(layout: Layout, answers: Any) -> Mask:
     """The sectors from which some rules' answers withdraw by a `BankRun`."""
     fractions = (each._fraction_in(layout) for each in answers if isinstance(each, Run))
     return np.asarray(sum(fractions, np.zeros(len(layout.names))) > 0)
-
-
-def _as_mask(rule: BuiltInRule, layout: Layout) -> Mask:
-    chosen = np.zeros(len(layout.debts.names), dtype=bool)
-    chosen[rule._targets(layout)] = True
-    return chosen
 
 
 @frozen(field_transformer=checked)
@@ -173,7 +188,11 @@ class Deleveraging(BuiltInRule):
     def _answer(self, base: Solution, current: Solution, targets: Index) -> list[AnyShock]:
         at, layout = valuation_of(base), columns_in(base.economy).layout
         target = self._given(layout, "target", ratio(at.assets - at.claims, at.assets)[:, 0])
-        return [Repayment(self, layout, self._given(layout, "limit", target), target)]
+        return [
+            Repayment(
+                self, layout, self._targets(layout), self._given(layout, "limit", target), target
+            )
+        ]
 
     def _given(self, layout: Layout, name: str, default: Array) -> Array:
         if getattr(self, name) is None:
@@ -195,16 +214,14 @@ class Deleveraging(BuiltInRule):
 
 
 @frozen(eq=False)
-class Repayment(Selling):
+class Repayment(_Answer):
     """The answer of `Deleveraging`: each sector's `limit` and `target`."""
 
     type = Deleveraging.type
-    rule: Deleveraging
-    _layout: Layout = field(repr=False)
     limit: Array
     target: Array
 
     def _order(self, columns: Columns) -> Limit:
         layout = columns.layout
         limit, target = (layout.aligned(x, self._layout, 0) for x in (self.limit, self.target))
-        return Limit(_as_mask(self.rule, layout), limit, target)
+        return Limit(self._debts_in(layout), limit, target)

@@ -47,6 +47,7 @@ class Round(NamedTuple):
 
     solution: Solution
     run: Mask
+    is_trial: bool = False  # a run on all, from which the search for the worst equilibrium starts
 
 
 @frozen(eq=False, slots=False, repr=False)
@@ -319,9 +320,13 @@ class _Loop:
             for each in callables(rule(base, current), "a rule's answer")
         )
         applied = self._joined(answers)
-        answered = first.economy.apply(*applied)
+        is_repeat = len(answers) == len(self._answers) > 0 and all(
+            isinstance(new, Selling) and new._repeats(old)
+            for new, old in zip(answers, self._answers, strict=True)
+        )
+        answered = current.economy if is_repeat else first.economy.apply(*applied)
         run = sectors_run(columns_in(answered).layout, answers)
-        if not opening and _same(answered, current.economy):
+        if not opening and (is_repeat or _same(answered, current.economy)):
             if any(isinstance(each, _PartWay) for each in self.applied):
                 self.applied, current = applied, solve(answered, equilibrium=base.equilibrium)
             current = evolve(current, economy=with_notes(current.economy, *answered.notes))
@@ -344,7 +349,7 @@ class _Loop:
                 answers = (part_way,) if mixed is None else _in_order(mixed)
                 applied = self._joined(answers)
                 answered = first.economy.apply(*applied)
-        self.rounds.append(Round(solve(answered, equilibrium=base.equilibrium), run))
+        self.rounds.append(Round(solve(answered, equilibrium=base.equilibrium), run, bool(opening)))
         self._answers, self.applied = answers, applied
         return None
 
@@ -381,8 +386,8 @@ class _Loop:
         if np.array_equal(run, self.rounds[-1].run):
             return ""
         for at, earlier in enumerate(self.rounds[1:-1], start=1):
-            # The worst equilibrium's opening rounds may pass by where it will end.
-            is_answered = earlier.solution.equilibrium == "best" or at > 3
+            # What comes before a trial, or in one, does not lead on by the rules.
+            is_answered = not (earlier.is_trial or self.rounds[at + 1].is_trial)
             if (
                 is_answered
                 and np.array_equal(run, earlier.run)

@@ -75,7 +75,7 @@ def capital_cautions(columns: Columns, among: Mask | None = None) -> tuple[Note,
 def _rescheduled(before: Columns, after: Columns) -> list[str]:
     """The issuers of debts in the papers' form, held inside, that have run or been extended."""
     layout = after.layout
-    if after.debt_long_term is before.debt_long_term:
+    if np.array_equal(after.debt_long_term, before.debt_long_term) or after.is_marked.all():
         return []
     old_short, old_long = _principal_as_listed_in(after, before)
     short, long = after.debt_short_term, after.debt_long_term
@@ -89,7 +89,7 @@ def _rescheduled(before: Columns, after: Columns) -> list[str]:
 
 def _principal_as_listed_in(after: Columns, before: Columns) -> tuple[Array, Array]:
     """The earlier short-term and long-term amounts of each later debt. NaN for a new one."""
-    if before.layout is after.layout:
+    if before.layout.debts is after.layout.debts:
         return before.debt_short_term, before.debt_long_term
     old, new = (
         pd.MultiIndex.from_arrays([x.layout.index[x.layout.debts.owner], x.layout.debts.names])

@@ -99,6 +99,11 @@ class Columns:
             np.nan_to_num(self.debt_duration) * moves[self.layout.debts.currency, None],
         )
 
+    @property
+    def years_of_discounting(self) -> Array:
+        """A marked debt answers the rate by its duration, and any other by the horizon."""
+        return np.where(self.is_marked, self.years_of_rate_risk()[1], self.horizon)
+
     def repriced(self, rise: Array, currency: str | None = None) -> "Columns":
         """A copy with all that has a duration multiplied by exp(-duration x rise in the rate)."""
         changed: dict[str, Array] = {}
@@ -142,7 +147,7 @@ class Columns:
         """Each debt's short-term and long-term amounts, in its own currency."""
         return self.debt_short_term + self.debt_long_term
 
-    @property
+    @cached_property
     def par(self) -> Array:
         """The cash that would repay each debt's principal, in the economy's unit."""
         return self.principal * self.debt_price / self.debt_safe_price

@@ -77,7 +77,8 @@ def cascade(spiral: Spiral, *, ax: Axes | None = None) -> Axes:
         for column, figure in enumerate(figures):
             ax.text(column, row, figure, ha="center", **small)  # type: ignore[arg-type]
     ax.set_yticks(range(len(names) + len(lines)), style.labels([*names, *lines], 26))
-    ax.set_xticks(range(len(shown)), ["Base", "Shock", *(f"Round {at}" for at in shown[2:])])
+    later = ("Trial: all run" if rounds[at].is_trial else f"Round {at}" for at in shown[2:])
+    ax.set_xticks(range(len(shown)), style.wrapped_labels(["Base", "Shock", *later], 8))
     ax.set(xlim=(-0.4, len(shown) - 0.3), ylim=(len(names) + len(lines) - 0.5, -0.6))
     ax.set_xlabel(
         style.with_unit("The figure beside each mark is net worth", spiral.solution.economy.unit)
@@ -105,7 +106,7 @@ def capital_in_run(spiral: Spiral, *, ax: Axes | None = None) -> Axes:
         return 100 * solution.sectors["net_worth"].reindex(assets.index) / assets
 
     without, in_best, in_worst = map(percent, (before, best.solution, worst.solution))
-    outcomes = worst.outcomes.reindex(assets.index, fill_value=False)
+    outcomes = worst.outcomes[["runnable", "run"]].reindex(assets.index, fill_value=False)
     classes = pd.Series(np.select([outcomes["runnable"], outcomes["run"]], [1, 2]), assets.index)
     measure, marks = "Net worth, % of assets before the run", {}
     if len(assets) > _MOST_NAMED:

@@ -273,7 +273,7 @@ def _links(at: Valuation, solution: Solution, base: Solution) -> pd.Series:
     holdings, guarantees = layout.holdings, layout.guarantees
     carried = partial(carried_over, base, solution)
     # A change in the rate moves a marked debt's amounts, those held too, and not their price.
-    years = np.nan_to_num(columns_in(solution.economy).debt_duration)
+    years = columns_in(solution.economy).years_of_rate_risk()[1]
     repricing = np.exp(years * (base.economy.rate - solution.economy.rate))
     # What was repaid is no loss. A write-down is one, though it has shrunk the amounts held.
     safe = carried("debts", before.inputs.default_free, 0.0) - column(_retired(solution, base))

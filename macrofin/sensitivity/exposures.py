@@ -97,13 +97,12 @@ class _Linearised:
             owed_in = columns.layout.debts.currency[:, None] == sectors
             return Jacobians(at, count, face_price=sparse.csr_array(owed_in * 1.0))
         if to == "rate":
-            years = np.where(columns.is_marked, columns.debt_duration, columns.horizon)
             discounted = (~columns.is_marked * columns.horizon)[at.network.guarantee_debt]
             return Jacobians(
                 at,
                 1,
                 own_assets=columns.layout.assets.by_owner @ self._worth_per_rate,
-                face_price=sparse.csr_array(-years),
+                face_price=sparse.csr_array(-columns.years_of_discounting),
                 cap=sparse.csr_array(-discounted),
             )
         more = self._pro_rata(columns.layout.debts, columns.barrier * columns.debt_price, sectors)
@@ -114,7 +113,7 @@ class _Linearised:
     @property
     def _worth_per_rate(self) -> Sparse:
         columns = self.columns
-        return sparse.csr_array(-np.nan_to_num(columns.asset_duration) * columns.asset_worth)
+        return sparse.csr_array(-columns.years_of_rate_risk()[0] * columns.asset_worth)
 
     def at_fixed_volatility(self, change: Change, seed: Jacobians) -> Array:
         """The change in each direction, once the balance sheets have answered each other."""

@@ -267,7 +267,8 @@ def deposits(layout: Layout, candidates: Mask) -> Mask:
     owner = layout.debts.owner
     counts = np.bincount(owner[candidates], minlength=len(layout.names))
     chosen = candidates & ((counts[owner] == 1) | layout.debts.called("deposits"))
-    if unclear := np.setdiff1d(owner[candidates], owner[chosen]).tolist():
+    counts[owner[chosen]] = 0
+    if unclear := first_where(counts > 0):
         raise InputError(
             f"sector {layout.names[unclear[0]]!r} has several debts and none is called "
             "'deposits'; name the one that runs with debt"

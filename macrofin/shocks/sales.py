@@ -164,9 +164,7 @@ class _Stock:
 
     @cached_property
     def debt_years(self) -> Array:
-        """A marked debt answers the rate by its duration, and any other by its discounting."""
-        columns = self.columns
-        return np.where(columns.is_marked, columns.years_of_rate_risk()[1], columns.horizon)[:, 0]
+        return self.columns.years_of_discounting[:, 0]
 
     @cached_property
     def item_years(self) -> Array:
@@ -209,10 +207,6 @@ class _Stock:
             ),
             debt_long_term=np.where(is_repaid, np.minimum(left, long), long),
         )
-
-    def share_left(self, cash: Array) -> Array:
-        """The share of each debt's claim that is left then."""
-        return ratio(self.after_repaying(cash).claim, self.columns.claim, 1.0)[:, 0]
 
     def by_sector(self, values: Array | Mask, owner: Index) -> Array:
         return np.bincount(owner, values, len(self.columns.layout.names)).astype(float, copy=False)
@@ -332,7 +326,8 @@ class _Sellers:
 
         unpaid = list(self.asked)
         for at, items, fetches in self.steps:
-            unpaid[at] = sell(items, fetches, unpaid[at])
+            if unpaid[at].any():
+                unpaid[at] = sell(items, fetches, unpaid[at])
         short = sum(unpaid, 0 * self.withdrawn)
         paid_share = 1 - ratio(short, self.withdrawn)  # those who ask share a failure pro rata
         paid = np.zeros(len(self.debt_owner))
@@ -347,7 +342,9 @@ class _Sellers:
     def _to_cut_leverage(self, order: Limit, prices: _Prices, worth: Array, paid: Array) -> Array:
         """min(A - N / target, the debt), for each sector whose N / A is under its limit."""
         stock, at = self.stock, self.stock.at
-        owed = stock.owed(prices) * (stock.share_left(paid) if paid.any() else 1)
+        owed = stock.owed(prices)
+        if paid.any():
+            owed = owed * ratio(stock.after_repaying(paid).claim, stock.columns.claim, 1.0)[:, 0]
         claims = at.claims[:, 0] + stock.by_sector(owed - stock.default_free, self.debt_owner)
         assets = stock.by_sector(worth, self.owner)
         net_worth = assets - claims
@@ -407,6 +404,15 @@ class _Cleared:
         return self.for_all_items(self.kept, 1.0)
 
     @cached_property
+    def repaid(self) -> Columns:
+        return self.sellers.stock.after_repaying(self.paid)
+
+    @cached_property
+    def share_left(self) -> Array:
+        """Of each debt's claim."""
+        return ratio(self.repaid.claim, self.sellers.stock.columns.claim, 1.0)[:, 0]
+
+    @cached_property
     def is_paid_at_value(self) -> Mask:
         """The items that go first and have no market. They are taken to have no risk weight."""
         stock, owner = self.sellers.stock, self.sellers.stock.columns.layout.item_owner
@@ -432,10 +438,10 @@ def _after_selling(cleared: _Cleared) -> Columns:
     own, of_holdings = np.split(
         cleared.share_kept * prices.markdown[stock.market], [len(before.asset_value)]
     )
-    after = stock.after_repaying(cleared.paid).replace(
+    after = cleared.repaid.replace(
         asset_value=before.asset_value * column(own),
         risk_weighted_assets=before.risk_weighted_assets * column(1 - cleared.share_sold),
-        repricing=column(stock.share_left(cleared.paid)),
+        repricing=column(cleared.share_left),
         **_risk_after_paying_cash(cleared),
     )
     if (of_holdings != 1).any():  # what a holder no longer has is held outside
@@ -497,7 +503,7 @@ def _record(cleared: _Cleared, received: Array) -> Sale:
     own_rise = by_sector(sold * np.append(stock.rate_per_sale, 0)[market], owner)
     by_own = by_sector((repriced - worth) * own_part, owner)
     by_own += on_rate * ratio(own_rise, prices.rate_rise).clip(0, 1)
-    share_repaid = 1 - stock.share_left(cleared.paid)
+    share_repaid = 1 - cleared.share_left
     retired = share_repaid * stock.owed(prices)
     # Paying costs the discount, and whatever par is above the claim that it removes.
     of_paying = by_sector((1 - kept) * worth, owner) - by_sector(retired, debtor)
@@ -550,8 +556,8 @@ def _notes_on(cleared: _Cleared) -> list[Note]:
     if any((is_discounted & sells[layout.item_owner]).any() for sells in free):
         notes.append(
             Note(
-                "Assets are sold at their full value to meet the withdrawal, so it costs nothing, "
-                "and a sound bank only shrinks and looks safer; give a discount.",
+                "Assets are sold at their full value to meet the withdrawal, so the sale costs "
+                "nothing, and a sound bank only shrinks and looks safer; give a discount.",
                 "free_sale",
                 WARNING,
             )

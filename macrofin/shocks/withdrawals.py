@@ -32,6 +32,10 @@ class Selling(Shock):
         """Whether its order is all that it does."""
         return True
 
+    def _repeats(self, other: object) -> bool:
+        """Whether it is sure to do just what another shock does."""
+        return False
+
     def __call__(self, economy: Economy) -> Economy:
         return selling(economy, [self._order(columns_in(economy))])
 

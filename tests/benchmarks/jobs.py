@@ -25,6 +25,7 @@ from tests.benchmarks.measuring import (
 )
 from tests.benchmarks.readers import readers
 from tests.benchmarks.release import release
+from tests.benchmarks.runs import runs
 from tests.support import REAL_DATA
 
 
@@ -209,6 +210,7 @@ JOBS = {
         release,
         derived,
         paths,
+        runs,
         calibrate,
         series,
         tables,

@@ -66,6 +66,7 @@ def linked_economy(seed, *, derived=False):
         horizon=near(1.5),
         currencies={"peso": mf.Currency(near(1), volatility=maybe(0.15, 0))},
         correlation=maybe(mf.CorrelationMatrix(risks, matrix), 0.3),
+        markets=[mf.Market(asset="bills", depth=400)],
     )
 
 
@@ -96,6 +97,7 @@ def in_other_money(economy, unit):
         ],
         holdings=[scaled(link, unit) for link in economy.holdings[::-1]],
         guarantees=[scaled(link, unit) for link in economy.guarantees[::-1]],
+        markets=[scaled(market, unit) for market in economy.markets[::-1]],
     )
 
 

@@ -38,6 +38,8 @@ RULES = [
     mf.FireSale("bills", impact=0.2),
     mf.Rollover("bank", debt="deposits", fraction=0.2),
     mf.CurrencySpiral("state", sensitivity=0.5, volatility_sensitivity=0.2),
+    mf.BankRun("bank", below=0.5, pay_from="cash", discount=0.1),
+    mf.Deleveraging("bank"),
 ]
 FALL = mf.AssetFall(["firm", "state"], fraction=0.15)
 

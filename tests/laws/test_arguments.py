@@ -47,6 +47,10 @@ OTHER_FIELDS = {
     "sensitivity": 0.1,
     "impact": 0.5,
     "volatility_sensitivity": 0,
+    "below": -0.9,
+    "limit": 0,
+    "target": 0.9,
+    ("rate_change", "currency"): "peso",
     ("currency_spiral", "sector"): "firm",
     ("currency_spiral", "currency"): "peso",
     ("contingent_reserves", "sector"): "bank",
@@ -73,9 +77,10 @@ def test_each_field_of_a_shock_or_a_rule(step):
     )
 
     def applied(each):
-        return economy.apply(*(each(base, current) if step in RULES else [each]))
+        return current.economy.apply(*each(base, current)) if step in RULES else each(economy)
 
-    for name in attrs.fields_dict(type(step)):
+    # That one counts only where a sector cannot pay, and tests/shocks/test_withdrawal.py tries it.
+    for name in attrs.fields_dict(type(step)).keys() - {"may_fail"}:
         other = OTHER_FIELDS.get((step.type, name), OTHER_FIELDS[name])
         try:
             assert applied(evolve(step, **{name: other})) != applied(step), name
@@ -94,17 +99,22 @@ def calls():
     real_world = {"drift": 0.1, "price_of_risk": 0.5}
     pair = mf.load(REFERENCE / "two-equilibria.json").economy
     bank = mf.Bank("bank", assets=100, volatility=0.2, debts={"deposits": 90})
+    run_on_a = mf.BankRun("a", below=0.9, share=0.1)
     terms = {"rate": 0.03, "horizon": 2, "dispersion": 0.1}
     guarantee = {"assets": 100, "volatility": 0.3, "barrier": 90}
     return {
         mf.solve: ([economy], {}, worst | {"max_iterations": 1}),
         mf.run: ([study], {}, worst | {"scenarios": ["fall"]}),
         mf.spiral: ([economy, FALL, RULES[2]], {}, worst | {"max_rounds": 2}),
-        mf.sweep: ([economy, falls], {}, worst | {"paired": True, "table": "debts"}),
+        mf.sweep: (
+            [economy, falls],
+            {},
+            worst | {"paired": True, "table": "debts", "feedback": RULES[2]},
+        ),
         mf.reverse_stress: (
             [economy, mf.Threshold("total_assets", "a", below=101)],
             {"direction": mf.AssetFall("a", fraction=1)},
-            worst | {"direction": mf.AssetFall("b", fraction=1)},
+            worst | {"direction": mf.AssetFall("b", fraction=1), "feedback": run_on_a},
         ),
         mf.exposures: (
             [base],

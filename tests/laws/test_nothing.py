@@ -12,6 +12,9 @@ from tests.how_many import few
 from tests.laws.economies import assert_same, linked_economies
 from tests.laws.subjects import FALL, RULES, SHOCKS
 
+# A run answers the level of capital, and so needs no shock.
+ON_CHANGES = [rule for rule in RULES if not isinstance(rule, mf.BankRun)]
+
 
 def idle_shocks(economy):
     firm, link = economy.sectors["firm"], economy.guarantees[0]
@@ -76,9 +79,13 @@ def test_an_idle_shock_changes_no_value_and_no_risk(economy):
 @few(1)
 @given(economy=linked_economies)
 def test_a_rule_needs_a_shock_and_a_sensitivity(rule, economy):
-    assert_same(economy, mf.spiral(economy, [], rule).solution)
-    numb = evolve(rule, **{"sensitivity" if hasattr(rule, "sensitivity") else "fraction": 0})
-    assert_same(economy.apply(FALL), mf.spiral(economy, FALL, numb).solution)
+    if rule in ON_CHANGES:
+        assert_same(economy, mf.spiral(economy, [], rule).solution)
+    size = next(x for x in ("sensitivity", "fraction", "share", "limit") if hasattr(rule, x))
+    numb = evolve(rule, **{size: 0} | ({"target": 0} if size == "limit" else {}))
+    ending = mf.spiral(economy, FALL, numb).solution
+    if size != "limit" or ending.sectors["net_worth"]["bank"] >= 0:
+        assert_same(economy.apply(FALL), ending)
 
 
 @few(2)
@@ -92,7 +99,9 @@ def test_nothing_is_found_between_a_solution_and_itself(economy):
         np.testing.assert_allclose(table, 0, atol=1e-9)
     assert same.trace(base).rounds == 1
     assert not mf.rank_sectors(economy, fraction=0).abs().gt(1e-9).any(axis=None)
-    assert_same(base.sectors, mf.project(economy, {1: [], 2: []}, feedback=RULES).sectors.loc[2])
+    assert_same(
+        base.sectors, mf.project(economy, {1: [], 2: []}, feedback=ON_CHANGES).sectors.loc[2]
+    )
     assert not mf.debt_rank(economy).sectors["loss"].any()
     swept = mf.sweep(economy, {"size": [mf.AssetFall("firm", amount=0)]})
     assert_same(base.sectors, swept.droplevel("size"))

@@ -158,11 +158,13 @@ def test_notes_on_misleading_shocks_are_on_the_first_page():
 
 def test_a_repayment_is_not_told_as_a_loss_to_depositors():
     economy = mf.load("bank-run").economy
-    repaid = mf.solve(economy.apply(mf.Withdrawal("bank", fraction=0.1, debt="deposits")))
-    repriced = mf.solve(economy.apply(mf.RateChange(by=0.02)))
-    told = [summary({"a": mf.attribute(x, mf.solve(economy))}) for x in (repaid, repriced)]
-    assert ["repaid counts as a loss" in x for x in told] == [True, False]
-    assert ["largest losses end with" in x for x in told] == [False, True]
+    by_hand = [mf.AssetFall("bank", amount=10), mf.DebtChange("bank", debt="deposits", by=-10)]
+    told = [
+        summary({"a": mf.attribute(mf.solve(economy.apply(*shocks)), mf.solve(economy))})
+        for shocks in (by_hand, [mf.Withdrawal("bank", fraction=0.1)], [mf.RateChange(by=0.02)])
+    ]
+    assert ["repaid counts as a loss" in x for x in told] == [True, False, False]
+    assert ["largest losses end with" in x for x in told[::2]] == [False, True]
 
 
 def test_different_units_never_share_a_table():

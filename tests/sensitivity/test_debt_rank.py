@@ -46,7 +46,7 @@ def test_the_verdict_sums_no_unlike_kinds(kind, told):
 @pytest.mark.parametrize(
     ("shock", "is_noted"),
     [
-        (mf.RateChange(by=0.02), True),
+        (mf.RateChange(by=0.02, currency="peso"), True),
         (mf.Depreciation("peso", fraction=0.2), True),
         (mf.AssetFall("fund", fraction=0.1), False),
     ],

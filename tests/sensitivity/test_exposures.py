@@ -8,6 +8,7 @@ from attrs import evolve
 from scipy.stats import norm
 
 import macrofin as mf
+from macrofin.model.declarations import scaled
 from tests.support import REFERENCE, refused, ring
 
 INPUTS = ["own_assets", "volatility", "barrier", "rate"]
@@ -72,7 +73,11 @@ def nudged(economy, to, name, step):
     if to == "barrier":
         prices = {None: 1, "peso": 0.5}
         barrier = sum(d.barrier * prices[d.currency] for d in economy.sectors[name].debts.values())
-        return economy.apply(mf.DebtChange(name, factor=1 + step / barrier))
+        # DebtChange would take a step down for a write-down, which shrinks the amounts held too.
+        debts = economy.sectors[name].debts
+        return economy.with_sector(
+            name, debts={key: scaled(debt, 1 + step / barrier) for key, debt in debts.items()}
+        )
     if to == "dispersion":
         return economy.with_sector(name, dispersion=economy.sectors[name].dispersion + step)
     if to == "volatility":

@@ -83,7 +83,7 @@ def test_one_that_cannot_be_met_says_how_much_could():
         economy.apply(withdrawal(1, pay_from="csah"))
 
 
-def test_a_flight_settles_at_its_own_rule_or_ends_as_a_finding():
+def test_a_flight_settles_at_its_own_rule_or_in_failure():
     economy, fall = mf.Economy([bank()]), mf.AssetFall("bank", asset="bonds", amount=5)
     flight = mf.DepositFlight("bank", sensitivity=0.2, pay_from="cash", discount=0.3)
     calm = mf.spiral(economy, fall, flight)
@@ -91,8 +91,8 @@ def test_a_flight_settles_at_its_own_rule_or_ends_as_a_finding():
     assert calm.settled
     assert calm.solution.debts["default_free"].item() == pytest.approx(100 * (1 - 0.2 * fear))
     panic = mf.spiral(economy, fall, evolve(flight, sensitivity=50))
-    assert not panic.settled
-    assert "cannot pay 100; with all its assets sold it could pay 76.5" in panic.outcome
+    assert panic.settled
+    assert panic.solution.sectors["net_worth"].item() == pytest.approx(10 + 0.7 * 95 - 100)
 
 
 def test_the_withdrawal_that_uses_up_capital():
@@ -111,10 +111,15 @@ def test_a_flight_that_calms_itself_settles():
     flight = mf.DepositFlight("bank", sensitivity=5, pay_from="cash")
     ending = mf.spiral(economy, mf.AssetFall("bank", amount=5), flight)
 
-    def chance(assets, deposits):
-        return norm.sf(math.log(assets / deposits) / 0.05 - 0.025)
+    def chance(assets, deposits, volatility):
+        return norm.sf(math.log(assets / deposits) / volatility - volatility / 2)
 
-    paid = brentq(lambda x: x - 500 * (chance(105 - x, 100 - x) - chance(110, 100)), 0, 99)
+    def answer(paid):
+        cash = min(paid, 10 * 105 / 110)  # which leaves its risk behind
+        after = chance(105 - paid, 100 - paid, 0.05 * 105 / (105 - cash))
+        return 500 * (after - chance(110, 100, 0.05))
+
+    paid = brentq(lambda x: x - answer(x), 0, 99)
     assert ending.settled
     assert ending.solution.debts["default_free"].item() == pytest.approx(100 - paid)
 

@@ -136,7 +136,9 @@ def test_what_is_repaid_is_not_passed_off_as_a_loss():
         mf.Withdrawal("a", amount=30, pay_from="assets"),
         [mf.RateChange(by=0.02), mf.AssetFall("b", amount=1)],
     )
-    (note,) = mf.attribute(mf.solve(economy.apply(run, *others)), mf.solve(economy)).notes
+    assert not mf.attribute(mf.solve(economy.apply(run, *others)), mf.solve(economy)).notes
+    by_hand = mf.AssetFall("a", amount=30), mf.DebtChange("a", by=-30)
+    (note,) = mf.attribute(mf.solve(economy.apply(*by_hand, *others)), mf.solve(economy)).notes
     assert note.startswith("The debts of 'a' have shrunk")
     assert note in mf.debt_rank(economy, run).notes
 

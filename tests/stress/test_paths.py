@@ -56,10 +56,21 @@ def test_a_rules_baseline_is_the_last_periods_solution():
 
 
 def test_feedback_that_runs_away_ends_the_path():
-    flight = mf.DepositFlight("bank", sensitivity=30, discount=0.3)
-    path = mf.project(ECONOMY, {1: [], 2: mf.AssetFall("bank", amount=18), 3: []}, feedback=flight)
+    def restless(base, current):
+        """Answers each loss with one twice as large."""
+        lost = base.sectors["own_assets"]["bank"] - current.sectors["own_assets"]["bank"]
+        return [mf.AssetFall("bank", amount=lost * 2)]
+
+    path = mf.project(ECONOMY, {1: [], 2: mf.AssetFall("bank", amount=1), 3: []}, feedback=restless)
     assert list(path.solutions) == [1, 2]
     assert path.notes[0].startswith("The path ends in 2. The feedback runs away")
+
+
+def test_a_failure_does_not_end_the_path():
+    flight = mf.DepositFlight("bank", sensitivity=30, discount=0.3)
+    path = mf.project(ECONOMY, {1: [], 2: mf.AssetFall("bank", amount=18), 3: []}, feedback=flight)
+    assets = path.sectors["total_assets"].xs("bank", level="sector")
+    assert assets[[2, 3]].tolist() == [0, 0]
 
 
 TABLE = pd.DataFrame(

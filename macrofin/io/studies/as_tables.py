@@ -377,7 +377,10 @@ class StepReader:
             return
         types = _TYPES if self.owner == "path" else schema.STEPS
         sizes = _size_fields(step) if step.get("type") in types else set()
-        self._unsized = ((name, period), step) if sizes and not sizes & step.keys() else None
+        # A shock has one size. A rule may have several, and give only some of them by sector.
+        is_rule = step.get("type") in schema.RULES
+        is_unsized = sizes - step.keys() if is_rule else sizes and not sizes & step.keys()
+        self._unsized = ((name, period), step) if is_unsized else None
         if self._unsized is None:
             schema.typed(step, types)
         self._append(entry, of_period, _LIST_OF[step["type"]], step)
@@ -416,6 +419,8 @@ def _add_size(step: dict[str, Any], row: dict[str, Any]) -> None:
         )
     ((measure, size),) = row.items()
     sizes = step.setdefault(measure, {})
+    if not isinstance(sizes, dict):
+        raise InputError(f"the {step['type']} above it already has one {measure} for all sectors")
     if line is not None:
         sizes, sector = fields.table(sizes.setdefault(sector, {}), "each sector's sizes"), line
     fields.refuse_repeats([*sizes.keys() & {sector}, sector], "the size of")

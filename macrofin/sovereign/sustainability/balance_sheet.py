@@ -350,8 +350,7 @@ def economy_of(sovereign: Sovereign, *adjustments: Adjustment, horizon: int = 1)
         notes.append(
             Note(
                 f"The calibration implies foreign assets of only {numbers.number(shown)}, so the "
-                "rest "
-                'of the reserves is counted in "other", and moves with the local currency.',
+                'rest of the reserves is counted in "other", and moves with the local currency.',
                 "reserves_exceed_assets",
             )
         )
