@@ -13,7 +13,7 @@ from attrs import field, frozen
 
 from macrofin.arrays import Array, Index, Mask, ratio
 from macrofin.display.notes import WARNING, Note
-from macrofin.errors import InputError
+from macrofin.errors import InputError, listing
 from macrofin.feedback.rules import BuiltInRule
 from macrofin.model.broadcasting import by_sector
 from macrofin.model.columns import Columns
@@ -186,13 +186,13 @@ class Deleveraging(BuiltInRule):
         return np.flatnonzero(deposits(layout, named))
 
     def _answer(self, base: Solution, current: Solution, targets: Index) -> list[AnyShock]:
+        layout, target = columns_in(base.economy).layout, self._target(base)
+        limit = self._given(layout, "limit", target)
+        return [Repayment(self, layout, self._targets(layout), limit, target)]
+
+    def _target(self, base: Solution) -> Array:
         at, layout = valuation_of(base), columns_in(base.economy).layout
-        target = self._given(layout, "target", ratio(at.assets - at.claims, at.assets)[:, 0])
-        return [
-            Repayment(
-                self, layout, self._targets(layout), self._given(layout, "limit", target), target
-            )
-        ]
+        return self._given(layout, "target", ratio(at.assets - at.claims, at.assets)[:, 0])
 
     def _given(self, layout: Layout, name: str, default: Array) -> Array:
         if getattr(self, name) is None:
@@ -204,13 +204,21 @@ class Deleveraging(BuiltInRule):
         layout = columns_in(ending.economy).layout
         is_traded = markets_of_items(layout, ending.economy.markets) != NO_MARKET
         sellers = layout.debts.owner[self._targets(layout)]
-        if np.isin(layout.item_owner[is_traded], sellers).any():
-            return []
-        told = (
-            "Deleveraging has no effect, as its sectors own nothing that has a market; give the "
-            "economy a Market for what they would sell."
-        )
-        return [Note(told, "nothing_to_sell", WARNING)]
+        if not np.isin(layout.item_owner[is_traded], sellers).any():
+            told = (
+                "Deleveraging has no effect, as its sectors own nothing that has a market; give "
+                "the economy a Market for what they would sell."
+            )
+            return [Note(told, "nothing_to_sell", WARNING)]
+        layout = columns_in(base.economy).layout
+        sellers = layout.debts.owner[self._targets(layout)]
+        if (insolvent := sellers[self._target(base)[sellers] < 0]).size:
+            told = (
+                f"Net worth is negative from the start at {listing(layout.index[insolvent])}, so "
+                "Deleveraging has no ratio to restore there; give it a target."
+            )
+            return [Note(told, "no_target", WARNING)]
+        return []
 
 
 @frozen(eq=False)

@@ -327,7 +327,8 @@ class _Loop:
         answered = current.economy if is_repeat else first.economy.apply(*applied)
         run = sectors_run(columns_in(answered).layout, answers)
         if not opening and (is_repeat or _same(answered, current.economy)):
-            if any(isinstance(each, _PartWay) for each in self.applied):
+            # Other sales can leave the same balance sheets, and the record must be of these.
+            if not is_repeat and any(isinstance(x, _PartWay | Together) for x in self.applied):
                 self.applied, current = applied, solve(answered, equilibrium=base.equilibrium)
             current = evolve(current, economy=with_notes(current.economy, *answered.notes))
             self.rounds[-1], self.is_settled = Round(current, run), True

@@ -20,7 +20,7 @@ from macrofin.display.notes import WARNING, Note
 from macrofin.engine.equilibrium import Search, solved
 from macrofin.engine.network import inputs_of
 from macrofin.engine.valuation import Valuation, holding_values
-from macrofin.errors import ConvergenceError, InputError, Runaway, listing
+from macrofin.errors import InputError, Runaway, listing
 from macrofin.model.columns import Columns, fields_in
 from macrofin.model.consistency import SUM_ROUNDING
 from macrofin.model.economy import Economy, columns_in, with_columns, with_notes, with_sales
@@ -302,10 +302,9 @@ class _Sellers:
                 break
             sales, last_gap = sales + pace * gap, gap
         names = listing(map(market_name, compress(stock.markets, np.abs(gap) > tolerance)))
-        raise ConvergenceError(
-            f"no price clears the market for {names}: the sales that a price forces give another "
-            "price, as at a tipping point. Change the market's depth a little.",
-            float(np.abs(gap / stock.depth).max()),
+        raise Runaway(
+            f"no price clears the market for {names}, as the sales that one price forces give "
+            "another; change the market's depth a little"
         )
 
     def _at(self, sales: Array) -> "_Cleared":
@@ -350,7 +349,11 @@ class _Sellers:
         net_worth = assets - claims
         # A sector that stands just at its limit must not be set selling by rounding.
         is_under = net_worth < (order.limit - SUM_ROUNDING) * assets
-        wanted = np.where(order.target > 0, assets - ratio(net_worth, order.target), np.inf)
+        wanted = np.where(
+            order.target == 0,
+            np.copysign(np.inf, -net_worth),
+            assets - ratio(net_worth, order.target),
+        )
         debt = stock.by_sector(order.debts * (stock.columns.par[:, 0] - paid), self.debt_owner)
         return np.where(is_under, np.minimum(wanted, debt).clip(0), 0.0)
 

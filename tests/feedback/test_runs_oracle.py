@@ -212,3 +212,28 @@ def test_a_repaid_depositor_can_leave_a_run_with_no_equilibrium(equilibrium):
     assert not found.settled
     assert all(words in found.outcome for words in ("no equilibrium", "saver", "taker"))
     assert "unsettled" in [note.code for note in found.notes]
+
+
+def test_a_sector_that_starts_insolvent_has_no_ratio_to_restore():
+    market = mf.Market(asset="bonds", depth=5000)
+    economy = mf.Economy([bank("bank", 101, bonds=50, loans=50)], markets=[market])
+    fall = mf.AssetFall("bank", asset="loans", amount=0.01)
+    found = mf.spiral(economy, fall, mf.Deleveraging("bank"))
+    assert found.outcomes["net_worth"].item() == pytest.approx(-1.01)
+    assert "no_target" in [note.code for note in found.notes]
+
+
+def test_a_market_that_no_price_clears_is_an_outcome():
+    """The sale raises the rate, which lifts the seller back over its limit."""
+    debts = {
+        "repo": mf.Debt(short_term=30, duration=0),
+        "benefits": mf.Debt(long_term=66.1, duration=20),
+    }
+    assets = {"gilts": mf.Asset(50, duration=10), "other": 50}
+    economy = mf.Economy(
+        [mf.Pension("scheme", assets=assets, debts=debts, volatility=0.05)],
+        markets=[mf.Market(asset="gilts", depth=1000, duration=10)],
+    )
+    found = mf.spiral(economy, [], mf.Deleveraging("scheme", debt="repo", limit=0.04, target=0.08))
+    assert not found.settled
+    assert "no price clears the market for 'gilts'" in found.outcome

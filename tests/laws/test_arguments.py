@@ -49,7 +49,7 @@ OTHER_FIELDS = {
     "volatility_sensitivity": 0,
     "below": -0.9,
     "limit": 0,
-    "target": 0.9,
+    "target": 0.01,
     ("rate_change", "currency"): "peso",
     ("currency_spiral", "sector"): "firm",
     ("currency_spiral", "currency"): "peso",

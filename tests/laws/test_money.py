@@ -13,10 +13,10 @@ from tests.laws.subjects import FALL, RULES, SHOCKS
 
 
 def closed(economy):
-    """Savers hold all claims on the bank, so that whatever it pays out stays inside."""
+    """Savers hold all claims on the bank, so that what it pays stays inside. No price moves."""
     others = [link for link in economy.holdings if link.issuer != "bank"]
     claims = [mf.Holding("savers", "bank", x, share=1) for x in ("deposits", "notes", "equity")]
-    return evolve(economy, holdings=[*others, *claims])
+    return evolve(economy, holdings=[*others, *claims], markets=())
 
 
 def own_assets(economy):

@@ -233,8 +233,8 @@ def _on_formula(found: pd.DataFrame, formula: str) -> list[Note]:
         Note(
             "The volatility is by the paper's equation 7, which leaves out covariances between "
             f"revenue and spending. For {str(widest.name)!r} it gives {paper}, where the net "
-            "position's own "
-            f'yearly returns give {position}. To use those, give volatility_formula="position".',
+            f"position's own yearly returns give {position}. To use those, give "
+            'volatility_formula="position".',
             "paper_volatility",
         )
     ]
