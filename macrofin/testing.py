@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from macrofin.model.economy import AnyShock, Economy
 from macrofin.model.links import Guarantee, Holding
 from macrofin.model.risks import Currency
-from macrofin.model.sectors import EQUITY, KINDS, Asset, Debt, Sector
+from macrofin.model.sectors import EQUITY, KINDS, Asset, Debt, Sector, with_fields
 from macrofin.shocks.balance_sheets import AssetFall, DebtChange, VolatilityChange
 from macrofin.shocks.prices import RateChange
 
@@ -37,7 +37,14 @@ _currencies = st.sampled_from([None, None, None, _CURRENCY])
 
 @st.composite
 def economies(
-    draw: st.DrawFn, *, max_sectors: int = 5, derived: bool = False, marked: bool = False
+    draw: st.DrawFn,
+    *,
+    max_sectors: int = 5,
+    derived: bool = False,
+    marked: bool = False,
+    lines: bool = False,
+    rate_risk: bool = False,
+    single_borrowers: bool = False,
 ) -> Economy:
     """Valid economies, hard ones included.
 
@@ -49,6 +56,10 @@ def economies(
         max_sectors: The most sectors. Default 5.
         derived: Whether some sectors may leave their volatility to be derived. Default no.
         marked: Whether assets and debts may have durations, and sectors dispersions. Default no.
+        lines: Whether guarantees may stand in up to three lines. Default no.
+        rate_risk: Whether the economy may have a `rate_volatility`. It needs `marked` to have any
+            effect. Default no.
+        single_borrowers: Whether some sectors may not be `pooled`. Default no.
 
     Returns:
         A strategy of `Economy` objects.
@@ -67,15 +78,18 @@ def economies(
         draw(_sectors(f"s{at}", draw(scales), volatilities, derived, is_real))
         for at in range(max_sectors - draw(st.integers(0, max_sectors - 1)))
     ]
+    if single_borrowers:
+        sectors = [with_fields(each, pooled=draw(st.booleans())) for each in sectors]
     pairs = list(permutations(sectors, 2))
     return Economy(
         sectors,
         draw(_holdings(pairs)),
-        draw(_guarantees(pairs)),
+        draw(_guarantees(pairs, 3 if lines else 1)),
         rate=draw(_numbers(-0.03, 0.15, 0)),
         horizon=draw(_numbers(0.1, 10, 1)),
         currencies={_CURRENCY: Currency(draw(_numbers(0.2, 3, 1)), volatility=draw(volatilities))},
         correlation=draw(_fractions),
+        rate_volatility=draw(_numbers(0.001, 0.03, 0)) if rate_risk else 0,
     )
 
 
@@ -180,16 +194,20 @@ def _holdings(draw: st.DrawFn, pairs: Sequence[tuple[Sector, Sector]]) -> list[H
 
 
 @st.composite
-def _guarantees(draw: st.DrawFn, pairs: Sequence[tuple[Sector, Sector]]) -> list[Guarantee]:
-    debts = [(a, b, debt) for a, b in pairs for debt in b.debts]
-    return [
-        Guarantee(
-            guarantor.name,
-            debtor.name,
-            debt,
-            coverage=coverage,
-            cap=draw(_fractions) * debtor.debts[debt].claim if draw(st.booleans()) else None,
-            rank=0 if guarantor.guarantee_treatment == "netted" else draw(st.integers(0, 3)),
-        )
-        for guarantor, debtor, debt, coverage in _portions(draw, debts)
-    ]
+def _guarantees(
+    draw: st.DrawFn, pairs: Sequence[tuple[Sector, Sector]], lines: int
+) -> list[Guarantee]:
+    links: dict[tuple[str, str, str], Guarantee] = {}
+    for line in range(1, lines + 1):
+        debts = [(a, b, x) for a, b in pairs for x in b.debts if (a.name, b.name, x) not in links]
+        for guarantor, debtor, debt, coverage in _portions(draw, debts):
+            links[guarantor.name, debtor.name, debt] = Guarantee(
+                guarantor.name,
+                debtor.name,
+                debt,
+                coverage=coverage,
+                cap=draw(_fractions) * debtor.debts[debt].claim if draw(st.booleans()) else None,
+                rank=0 if guarantor.guarantee_treatment == "netted" else draw(st.integers(0, 3)),
+                line=line,
+            )
+    return list(links.values())

@@ -21,6 +21,7 @@ from macrofin.report.sovereigns import sovereigns_briefing
 )
 @click.option("--projections", metavar="FILE", help="A spreadsheet of yearly paths and payments.")
 @click.option("--market-spread", type=float, help="Anchor the five-year spread, such as 0.025.")
+@click.option("--recovery", type=float, help="That behind the rating. Default 0.4.")
 @shared.draws(paths=10_000)
 @shared.encoding
 @shared.gives_results

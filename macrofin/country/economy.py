@@ -155,6 +155,7 @@ class _Draft:
             debts=debts,
             default_cost=assumed[_DEFAULT_COSTS[name]] if name in _DEFAULT_COSTS else 0,
             dispersion=assumed["government_dispersion"] if name == GOVERNMENT else 0,
+            pooled=name != GOVERNMENT,
         )
 
     @cached_property

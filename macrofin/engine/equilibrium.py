@@ -8,11 +8,12 @@ from scipy import sparse
 
 from macrofin.arrays import SPECK, Array, Index, Mask, Sparse, ratio, summing
 from macrofin.engine.fixed_point import LEAST_LEAK, TOLERANCE, Box, adrift, iterate
-from macrofin.engine.jacobians import gathering, price_slopes, price_slopes_by_part
+from macrofin.engine.jacobians import for_each_member, gathering, price_slopes, price_slopes_by_part
+from macrofin.engine.linear import Resolvent, scale_rows
 from macrofin.engine.network import Inputs, inputs_of
 from macrofin.engine.valuation import Valuation, state_of, total_assets
 from macrofin.engine.volatility import EXACT, Derivation, all_rounds
-from macrofin.errors import ConvergenceError, listing
+from macrofin.errors import ConvergenceError, InputError, listing
 from macrofin.model import fields
 from macrofin.model.columns import Columns
 from macrofin.model.economy import Economy, columns_in
@@ -141,7 +142,7 @@ def box_of(inputs: Inputs) -> Box:
     """Above: no promises, debts at par, equity at the whole assets. Below: nothing but promises."""
     network = inputs.network
     # No equity is worth more than its issuer's assets, so A <= own + debts at par + shares x A.
-    most_assets = network.look_through(total_assets(inputs, np.ones((1, 1)), None))
+    most_assets = _with_shares(inputs, total_assets(inputs, np.ones((1, 1)), None))
     if network.equity_shares.nnz:
         most_assets = most_assets * (1 + 1e-9)  # clear of the linear solver's error
     negligible_assets = most_assets.min(axis=1, keepdims=True) * np.finfo(float).eps + SPECK
@@ -159,6 +160,22 @@ def box_of(inputs: Inputs) -> Box:
             negligible_assets, -negligible_promise.min(axis=1, keepdims=True) - SPECK
         ),
     )
+
+
+def _with_shares(inputs: Inputs, assets: Array) -> Array:
+    """These assets, with each sector's share of the assets of those whose equity it holds."""
+    shares = inputs.network.equity_shares
+    if not (inputs.scales_holdings and shares.nnz):
+        return inputs.network.look_through(assets)
+    factor, assets = np.broadcast_arrays(inputs.holdings_factor, assets)
+    each = scale_rows(factor.ravel(), for_each_member(shares, assets.shape[1]))
+    found = Resolvent(each)(assets.reshape(-1, 1)).reshape(assets.shape)
+    if not (found >= assets * (1 - 1e-6) - 1e-9 * assets.max(axis=0)).all():
+        raise InputError(
+            "single borrowers hold so much of each other's equity that a draw of their dispersion "
+            "makes it infinite; pool them, merge them, or lower their dispersion"
+        )
+    return found
 
 
 def _ample(inputs: Inputs) -> Array | None:

@@ -6,15 +6,16 @@ in the valuation, flattened together with the batch.
 
 from collections.abc import Callable
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 from attrs import evolve, fields, frozen
 from scipy import sparse
 
-from macrofin.arrays import Array, Index, Sparse, ratio
+from macrofin.arrays import SPECK, Array, Index, Sparse, ratio
 from macrofin.engine.linear import block_diagonal, scale_columns, scale_rows
 from macrofin.engine.network import Inputs, Network
-from macrofin.engine.valuation import Valuation
+from macrofin.engine.valuation import Promises, Valuation
 from macrofin.pricing.layers import Layers
 from macrofin.pricing.slopes import (
     LayerSlopes,
@@ -162,29 +163,45 @@ class Jacobians:
     def lost(self) -> Sparse:
         return self._lost(self.at.layers, self.at.network.layer_pool, self._floors, self._widths)
 
-    @cached_property
-    def _capped_share(self) -> Sparse:
-        share, debt = self.at.inputs.capped_share, self.at.network.guarantee_debt
-        per_unit = ratio(1, self.at.inputs.default_free[debt])
-        # share = cap / (coverage x claim) until it reaches 1, so d(share) = share x d(ln of that).
-        growth = self.times(per_unit, self.pick(self.default_free, debt))
-        return self.times(share * (share < 1), self.pick(self.cap, np.arange(len(debt))) - growth)
-
-    @cached_property
-    def _called(self) -> Sparse:
-        at, layer, share = self.at, self.at.guaranteed_layer, self.at.inputs.capped_share
+    def _per_unit(self, promises: Promises) -> Sparse:
+        """The change in `promises.per_unit`, which is coverage x capped share x called."""
+        at, reach, layer = self.at, promises.reach, promises.layer
+        share, debt = reach.capped_share, at.network.guarantee_debt
+        coverage = self._coverage(promises)
+        by_coverage = self.times(share * promises.called * (reach.claim > 0), coverage)
         if (share == 1).all():
-            return self.pick(self.lost, layer)
+            return self.times(reach.cover, self.pick(self.lost, layer)) + by_coverage
+        # share = cap / (coverage x claim) until it reaches 1, so d(share) = share x d(ln of that).
+        is_capped = share < 1
+        growth = self.times(ratio(1, reach.claim), self.pick(self.default_free, debt))
+        growth = growth + self.times(ratio(1, reach.coverage * is_capped), coverage)
+        deeper = self.times(share * is_capped, self.pick(self.cap, np.arange(len(debt))) - growth)
         whole = self.pick(self._widths, layer)
-        width = self.times(share, whole) + self.times(at.widths[layer], self._capped_share)
+        width = self.times(share, whole) + self.times(at.widths[layer], deeper)
         floor = self.pick(self._floors, layer) + whole - width
-        return self._lost(at.guaranteed, at.network.layer_pool[layer], floor, width)
+        called = self._lost(promises.covered, at.network.layer_pool[layer], floor, width)
+        by_cap = self.times(reach.coverage * promises.called, deeper)
+        return self.times(reach.cover, called) + by_cap + by_coverage
+
+    def _coverage(self, promises: Promises) -> Sparse:
+        """The change in coverage x (1 - the sum over earlier lines of of_put x honoured)."""
+        at, before, layer = self.at, promises.before, promises.layer
+        if before is None:
+            return self.pick(None, layer)
+        lost = at.layers.lost[layer]
+        # Under a cap of_put = per_unit / lost. With none it is just the coverage.
+        is_capped = (lost > SPECK) & (before.reach.capped_share < 1)
+        of_put = self.times(np.where(is_capped, 0.0, 1.0), self._coverage(before))
+        if is_capped.any():
+            more = self._per_unit(before) - self.times(before.of_put, self.pick(self.lost, layer))
+            of_put = of_put + self.times(ratio(1, lost * is_capped), more)
+        paid = self.times(at.honoured, of_put) - self.times(before.of_put, self._dishonoured)
+        stated = at.inputs.coverage * (at.inputs.cap > 0)
+        return self.times(-stated, self.through(at.network.earlier_lines, paid))
 
     @cached_property
     def _promised_per_unit(self) -> Sparse:
-        inputs = self.at.inputs
-        by_cap = self.times(inputs.coverage * self.at.called, self._capped_share)
-        return self.times(inputs.cover, self._called) + by_cap
+        return self._per_unit(self.at.promises)
 
     @cached_property
     def _dishonoured(self) -> Sparse:
@@ -193,7 +210,7 @@ class Jacobians:
     @cached_property
     def promised(self) -> Sparse:
         at, debt = self.at, self.at.network.guarantee_debt
-        by_size = self.times(at.inputs.cover * at.called, self.pick(self.default_free, debt))
+        by_size = self.times(at.promises.per_unit, self.pick(self.default_free, debt))
         return self.times(at.inputs.default_free[debt], self._promised_per_unit) + by_size
 
     @cached_property
@@ -206,7 +223,7 @@ class Jacobians:
         at = self.at
         # price = 1 - u + the sum over its guarantees of promise per unit x (1 - u of the guarantor)
         support = self.times(at.honoured, self._promised_per_unit)
-        support = support - self.times(at.inputs.cover * at.called, self._dishonoured)
+        support = support - self.times(at.promises.per_unit, self._dishonoured)
         lost = self.pick(self.lost, at.network.debt_layer)
         return self.through(at.network.debt_guarantees, support) - lost
 
@@ -226,9 +243,13 @@ class Jacobians:
         """The change in a function of each sector's `default_option`, given its slopes."""
         return self._of_option(slopes_of(*self.at.default_option), self._pool_barriers)
 
+    def at_claims(self, slopes_of: Callable[[Array, Array, Array], OptionSlopes]) -> Sparse:
+        """The same for its `junior_option`."""
+        return self._of_option(slopes_of(*self.at.junior_option), self._pool_claims)
+
     @cached_property
     def equity(self) -> Sparse:
-        return self._of_option(call_slopes(*self.at.junior_option), self._pool_claims)
+        return self.at_claims(call_slopes)
 
     @cached_property
     def _equity_and_promises(self) -> list[Sparse]:
@@ -311,6 +332,22 @@ class _DenseJacobians(Jacobians):
         return np.concatenate(changes)
 
 
+@frozen(eq=False, slots=False)
+class _AtFixedGuarantors(_DenseJacobians):
+    @cached_property
+    def _dishonoured(self) -> Array:
+        return self.pick(None, self.at.network.guarantee_layer)
+
+
+def promise_slopes(at: Valuation, to: Literal["assets", "deviation"]) -> Array:
+    """Of each promise in its debtor's assets or deviation, with all guarantors held still."""
+    # A promise then depends on one sector only, so all can move at once.
+    unit = np.zeros((*at.state.shape, 1))
+    unit[: at.network.sectors] = 1
+    moved = {"state" if to == "assets" else "deviation": unit}
+    return np.asarray(_AtFixedGuarantors(at, 1, **moved).promised[..., 0])  # type: ignore[arg-type]
+
+
 def gathering(inputs: Inputs, batch: int) -> Sparse:
     """The matrix that gathers changes in claims into a change in the next state."""
     network = inputs.network
@@ -322,6 +359,9 @@ def gathering(inputs: Inputs, batch: int) -> Sparse:
     nothing = sparse.csr_array(tuple(batch * length for length in network.debt_shares.shape))
     prices = sum((debts(held, size) for held, size in inputs.debt_holdings), nothing)
     assets = sparse.hstack([prices, for_each_member(network.equity_shares, batch)], format="csr")
+    if inputs.scales_holdings:
+        factor = np.broadcast_to(inputs.holdings_factor, (network.sectors, batch))
+        assets = scale_rows(factor.ravel(), assets)
     return block_diagonal(assets, for_each_member(network.promise_guarantees, batch))
 
 

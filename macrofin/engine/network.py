@@ -38,6 +38,7 @@ class Network:
     guarantee_layer: Index
     guarantee_debt: Index
     debt_guarantees: Sparse
+    earlier_lines: Sparse  # sums the guarantees that pay before each guarantee
     promise_sector: Index  # the guarantor of each summed promise
     promise_guarantees: Sparse
     layer_promises: Sparse
@@ -64,6 +65,16 @@ class Network:
     def sector_guarantees(self) -> Sparse:
         """Sums guarantees into the sectors that write them."""
         return summing(self.layer_sector[self.guarantee_layer], self.sectors)
+
+    @cached_property
+    def later_lines(self) -> int:
+        """The most lines that stand behind the first, for any one debt."""
+        count, is_behind = 0, np.ones(len(self.guarantee_debt))
+        while (
+            self.earlier_lines.nnz and (is_behind := np.sign(self.earlier_lines @ is_behind)).any()
+        ):
+            count += 1
+        return count
 
     @cached_property
     def pool_of_layers(self) -> Index | slice:
@@ -145,6 +156,7 @@ def _build(layout: Layout) -> Network:
         guarantee_layer=claim_layer[debts:],
         guarantee_debt=guarantees.debt,
         debt_guarantees=summing(guarantees.debt, debts),
+        earlier_lines=guarantees.earlier,
         promise_sector=guarantees.guarantor[first],
         promise_guarantees=summing(guarantee_promise, len(promise_layer)),
         layer_promises=summing(promise_layer, layers),
@@ -152,6 +164,33 @@ def _build(layout: Layout) -> Network:
         debt_shares=held(~equity, holdings.share, holdings.debt, debts),
         debt_amounts=held(~equity, holdings.amount, holdings.debt, debts),
     )
+
+
+@frozen(eq=False, slots=False)
+class Reach:
+    """How far each guarantee goes, from its coverage, its cap and the claim of its debt."""
+
+    coverage: Array
+    cap: Array
+    claim: Array
+
+    @cached_property
+    def capped_share(self) -> Array:
+        """How much of its debt's loss it meets before the cap stops it."""
+        if np.isinf(self.cap).all():
+            return np.ones(self.cap.shape)
+        # The cap is reached once the debt has lost cap / (coverage x claim) of itself.
+        return np.minimum(ratio(self.cap, self.coverage * self.claim, 1.0), 1)
+
+    @cached_property
+    def cover(self) -> Array:
+        """The most that it can promise, per unit of its debt."""
+        return self.coverage * self.capped_share * (self.claim > 0)
+
+    @cached_property
+    def limit(self) -> Array:
+        """The most that it can promise."""
+        return self.cover * self.claim
 
 
 @frozen(eq=False, slots=False)
@@ -170,6 +209,7 @@ class Inputs:
     maturity: Array  # the years over which each debt's spread is earned
     coverage: Array
     cap: Array
+    holdings_factor: Array  # what a path multiplies a single borrower's holdings by
     # These three play no part in values.
     risk_weighted_assets: Array
     capital_hurdle: Array
@@ -187,34 +227,23 @@ class Inputs:
         return ratio(self.volatility * root, self.deviation, 1.0) * root
 
     @cached_property
-    def capped_share(self) -> Array:
-        """How much of its debt's loss each guarantee meets before the cap stops it."""
-        if np.isinf(self.cap).all():
-            return np.ones(self.coverage.shape)
-        # The cap is reached once the debt has lost cap / (coverage x claim) of itself.
-        covered = self.coverage * self.default_free[self.network.guarantee_debt]
-        return np.minimum(ratio(self.cap, covered, 1.0), 1)
-
-    @cached_property
-    def cover(self) -> Array:
-        """The most that each guarantee can promise, per unit of its debt."""
-        is_owed = self.default_free[self.network.guarantee_debt] > 0
-        return self.coverage * self.capped_share * is_owed
-
-    @cached_property
-    def limit(self) -> Array:
-        """The most that each guarantee can promise."""
-        return self.cover * self.default_free[self.network.guarantee_debt]
+    def reach(self) -> "Reach":
+        """That of the guarantees at their stated coverage, which no earlier line has lessened."""
+        return Reach(self.coverage, self.cap, self.default_free[self.network.guarantee_debt])
 
     @cached_property
     def most_promised(self) -> Array:
         """The most that each summed promise can be."""
-        return np.asarray(self.network.promise_guarantees @ self.limit)
+        return np.asarray(self.network.promise_guarantees @ self.reach.limit)
 
     @cached_property
     def defers(self) -> bool:
         """Whether any debt is more than its barrier."""
         return bool((self.barrier < self.default_free).any())
+
+    @cached_property
+    def scales_holdings(self) -> bool:
+        return bool((self.holdings_factor != 1).any())
 
     @cached_property
     def barrier_widths(self) -> Array:
@@ -316,6 +345,7 @@ def inputs_of(columns: Columns) -> Inputs:
         maturity=np.fmax(columns.debt_duration, columns.horizon),
         coverage=column(guarantees.coverage),
         cap=column(guarantees.cap) * discount[guarantees.debt],
+        holdings_factor=np.ones((1, 1)),
         risk_weighted_assets=columns.risk_weighted_assets,
         capital_hurdle=columns.capital_hurdle,
         leverage_hurdle=columns.leverage_hurdle,

@@ -11,7 +11,7 @@ import numpy as np
 from attrs import evolve, frozen
 
 from macrofin.arrays import SPECK, Array, Index, Mask, ratio
-from macrofin.engine.network import Inputs, Network
+from macrofin.engine.network import Inputs, Network, Reach
 from macrofin.model.layout import NO_DEBT, HoldingLinks
 from macrofin.pricing import options
 from macrofin.pricing.layers import Layers
@@ -108,27 +108,23 @@ class Valuation:
         return self.network.debt_layer[self.network.guarantee_debt]
 
     @cached_property
-    def guaranteed(self) -> Layers:
-        """What each guarantee covers: the top of its debt's layer, as deep as its cap reaches."""
-        # Losses eat into a layer from its top, so a capped promise is S(hi) - S(hi - depth).
-        whole, share = self.layers.pick(self.guaranteed_layer), self.inputs.capped_share
-        return evolve(
-            whole, floor=whole.floor + (1 - share) * whole.width, width=share * whole.width
-        )
-
-    @cached_property
-    def called(self) -> Array:
-        """The fraction of its limit that each guarantee promises."""
-        if not self._has_promises:
-            return self.state[:0]
-        if (self.inputs.capped_share == 1).all():
-            return self.layers.lost[self.guaranteed_layer]
-        return self.guaranteed.lost
+    def promises(self) -> "Promises":
+        """What the guarantees promise. Each pass settles one more line."""
+        terms = self.layers, self.guaranteed_layer
+        promises = Promises(*terms, self.inputs.reach)
+        for _ in range(self.network.later_lines):
+            # A later line's coverage is multiplied by 1 - (value of earlier lines) / put.
+            unpaid = 1 - self.network.earlier_lines @ (promises.of_put * self.honoured)
+            coverage = self.inputs.coverage * (self.inputs.cap > 0) * np.maximum(unpaid, 0)
+            promises = Promises(*terms, evolve(promises.reach, coverage=coverage), promises)
+        return promises
 
     @cached_property
     def promised(self) -> Array:
         """What each guarantee is worth if its guarantor cannot fail."""
-        return self.inputs.limit * self.called
+        if not self._has_promises:
+            return self.state[:0]
+        return self.promises.reach.limit * self.promises.called
 
     @cached_property
     def honoured(self) -> Array:
@@ -145,12 +141,7 @@ class Valuation:
         """The part of each debt's put that guarantees make good, or its limit for a put of 0."""
         if not self._has_promises:
             return np.zeros(self.inputs.default_free.shape)
-        inputs, lost = self.inputs, self.layers.lost[self.guaranteed_layer]
-        # The first loss is too small to reach any cap.
-        at_first_loss = inputs.coverage * (inputs.cap > 0)
-        is_known = (lost > SPECK) & (inputs.cover > 0)
-        promised = np.where(is_known, ratio(inputs.cover * self.called, lost), at_first_loss)
-        return np.asarray(self.network.debt_guarantees @ (promised * self.honoured))
+        return np.asarray(self.network.debt_guarantees @ (self.promises.of_put * self.honoured))
 
     @cached_property
     def debt_price(self) -> Array:
@@ -159,7 +150,7 @@ class Valuation:
         if not self._has_promises:
             return paid
         # This round's promise, not the state's: a stale one can make the iteration cycle.
-        support = self.inputs.cover * self.called * self.honoured
+        support = self.promises.per_unit * self.honoured
         return np.asarray(paid + self.network.debt_guarantees @ support)
 
     @cached_property
@@ -206,9 +197,61 @@ class Valuation:
         return state_of(assets, network.promise_guarantees @ self.promised)
 
 
+@frozen(eq=False, slots=False)
+class Promises:
+    """What each guarantee promises, if it has this reach.
+
+    Attributes:
+        layers, layer: Every layer of claims, and that of each guarantee's debt.
+        reach: With the coverage that earlier lines leave.
+        before: The promises from which that coverage was worked out, if any were.
+    """
+
+    layers: Layers
+    layer: Index
+    reach: Reach
+    before: "Promises | None" = None
+
+    @cached_property
+    def covered(self) -> Layers:
+        """The top of its debt's layer, as deep as its cap reaches."""
+        # Losses eat into a layer from its top, so a capped promise is S(hi) - S(hi - depth).
+        whole, share = self.layers.pick(self.layer), self.reach.capped_share
+        return evolve(
+            whole, floor=whole.floor + (1 - share) * whole.width, width=share * whole.width
+        )
+
+    @cached_property
+    def called(self) -> Array:
+        """As a fraction of its limit."""
+        is_whole = (self.reach.capped_share == 1).all()
+        return self.layers.lost[self.layer] if is_whole else self.covered.lost
+
+    @cached_property
+    def per_unit(self) -> Array:
+        """As a fraction of its debt's default-free value."""
+        return self.reach.cover * self.called
+
+    @cached_property
+    def of_put(self) -> Array:
+        """As a fraction of its debt's put, or the limit of that for a put of 0."""
+        reach, lost = self.reach, self.layers.lost[self.layer]
+        # The first loss is too small to reach any cap.
+        at_first_loss = reach.coverage * (reach.cap > 0)
+        is_capped = (lost > SPECK) & (reach.capped_share < 1)
+        return np.where(is_capped, ratio(self.per_unit, lost * is_capped), at_first_loss)
+
+
 def total_assets(inputs: Inputs, debt_price: Array, equity: Array | None) -> Array:
     """Own assets plus holdings at these prices. With no `equity`, holdings of it are left out."""
-    network, assets = inputs.network, inputs.own_assets
+    if not inputs.scales_holdings:
+        return _plus_holdings(inputs.own_assets, inputs, debt_price, equity)
+    held = _plus_holdings(np.zeros((1, 1)), inputs, debt_price, equity)
+    return inputs.own_assets + inputs.holdings_factor * held
+
+
+def _plus_holdings(assets: Array, inputs: Inputs, debt_price: Array, equity: Array | None) -> Array:
+    network = inputs.network
     if debt_price.shape[1] > 1 and inputs.debts_held is not None:
         assets = _plus(inputs.debts_held @ debt_price, assets)
     else:

@@ -1,4 +1,4 @@
-"""Volatility that a sector inherits, through the network, from every own asset and currency.
+"""Volatility that a sector inherits, through the network, from own assets, currencies and the rate.
 
 It is the volatility of the sector's assets over its claims, with its promises held still. With J
 the Jacobian of a round, a sector's row of (I - J)^-1 says how its assets answer an inflow anywhere.
@@ -14,7 +14,7 @@ import numpy as np
 from attrs import evolve, frozen
 from scipy import sparse
 
-from macrofin.arrays import SPECK, Array, Index, Mask, Sparse, column, ratio
+from macrofin.arrays import SPECK, Array, Index, Sparse, column, ratio
 from macrofin.engine.jacobians import (
     Jacobians,
     for_each_member,
@@ -25,7 +25,7 @@ from macrofin.engine.jacobians import (
 from macrofin.engine.linear import Resolvent
 from macrofin.engine.valuation import Valuation
 from macrofin.model.columns import Columns
-from macrofin.model.factors import Factors, asset_moves, currency_moves, factors_of, risk_exposure
+from macrofin.model.factors import Factors, asset_moves, factors_of, price_moves, risk_exposure
 from macrofin.model.risks import Correlation
 
 _STEP = 1e-5  # in deviations, which is the scale on which an option bends
@@ -82,13 +82,13 @@ def hessian_of(jacobians: Jacobians) -> Hessian:
     )
 
 
-def currency_hessian(jacobians: Jacobians, is_owed_in_it: Mask) -> Sparse:
-    """The change in `jacobians.next_state` with one currency's log price, through its debts."""
+def price_hessian(jacobians: Jacobians, elasticity: Array) -> Sparse:
+    """The change in `jacobians.next_state` with one shared price, through the debts."""
     at = jacobians.at
-    step = _STEP * at.inputs.deviation.clip(1e-3, 1).min()
+    step = _STEP * at.inputs.deviation.clip(1e-3, 1).min() / np.abs(elasticity).max()
 
     def passed_on(move: float) -> Sparse:
-        inputs = at.inputs.with_debts_scaled(np.exp(move * column(is_owed_in_it)))
+        inputs = at.inputs.with_debts_scaled(np.exp(move * column(elasticity)))
         return evolve(jacobians, at=Valuation(inputs, at.state)).passed_on
 
     ahead, behind = passed_on(step) - jacobians.passed_on, jacobians.passed_on - passed_on(-step)
@@ -113,61 +113,62 @@ def _without_jumps(ahead: Sparse, behind: Sparse) -> Sparse:
 
 
 @frozen(eq=False, slots=False)
-class ForeignDebts:
-    """The debts in volatile currencies, at one valuation. Most economies have none."""
+class VolatileDebts:
+    """The debts that currencies or the rate move, at one valuation. Most economies have none."""
 
     columns: Columns
     at: Valuation
 
     @cached_property
-    def currencies(self) -> Index:
-        return np.flatnonzero(self.columns.has_volatile_debt)
+    def prices(self) -> Index:
+        return self.columns.prices_of_debts
 
     @cached_property
-    def debts(self) -> Mask:
-        """Debts by those currencies."""
-        return np.asarray(self.columns.layout.debts.currency[:, None] == self.currencies)
+    def elasticity(self) -> Array:
+        """Shaped (debts, batch, prices)."""
+        slopes = self.columns.debt_elasticity_to(self.prices)
+        return np.broadcast_to(slopes, (len(slopes), self.at.state.shape[1], len(self.prices)))
 
     @cached_property
     def direct_effect(self) -> Jacobians:
-        """On a round, of a rise in each currency's log price, through those debts alone."""
-        each_member = sparse.csr_array(self.debts.repeat(self.at.state.shape[1], axis=0) * 1.0)
-        return Jacobians(self.at, len(self.currencies), face_price=each_member)
+        """On a round, of a rise in each price, through those debts alone."""
+        each_member = sparse.csr_array(self.elasticity.reshape(-1, len(self.prices)))
+        return Jacobians(self.at, len(self.prices), face_price=each_member)
 
     @cached_property
     def inflow(self) -> Array:
-        """That effect on the next state, shaped (unknowns, batch, currencies)."""
+        """That effect on the next state, shaped (unknowns, batch, prices)."""
         return self._dense(self.direct_effect.next_state, len(self.at.state))
 
     @cached_property
     def shares(self) -> Array:
-        """Each currency's part of each sector's claims, shaped (sectors, batch, currencies)."""
+        """The elasticity of each sector's claims, shaped (sectors, batch, prices)."""
         owed = self._dense(self.direct_effect.claims, self.at.network.sectors)
         return ratio(owed, self.at.claims[..., None])
 
     def exposure(self, response: Array, sectors: Index) -> Array:
-        """To each currency per yearly deviation, for sectors whose assets respond so to inflows."""
+        """To each price per yearly deviation, for sectors whose assets respond so to inflows."""
         elasticity = np.einsum("ubc,ubs->cbs", self.inflow, response) - self.shares[sectors].T
-        volatility = self.columns.currency_volatility[self.currencies, :, None]
-        return np.asarray(elasticity * volatility).reshape(len(self.currencies), -1)
+        volatility = self.columns.price_volatility[self.prices, :, None]
+        return np.asarray(elasticity * volatility).reshape(len(self.prices), -1)
 
     def slopes(
         self, seed: Jacobians, hessians: list[Sparse], response: Array, sectors: Index, moves: Array
     ) -> Array:
-        """How that elasticity, summed over each sector's `moves` in the currencies, changes.
+        """How that elasticity, summed over each sector's `moves` in the prices, changes.
 
         It is shaped (the seed's directions, sectors), for a single economy and a fixed response.
         """
         lines, claims = self.columns.layout.debts, self.at.claims[sectors, 0]
         total = np.zeros((seed.directions, len(sectors)))
         for at, (hessian, move) in enumerate(zip(hessians, moves, strict=True)):
-            owed = lines.by_owner @ seed.times(column(self.debts[:, at]), seed.default_free)
+            owed = lines.by_owner @ seed.times(self.elasticity[:, :, at], seed.default_free)
             share = owed - seed.times(self.shares[:, :, at], seed.claims)
             total += (hessian.T @ response - ratio(share[sectors].T.toarray(), claims)) * move
         return total
 
     def _dense(self, change: Sparse, rows: int) -> Array:
-        shape = rows, self.at.state.shape[1], len(self.currencies)
+        shape = rows, self.at.state.shape[1], len(self.prices)
         return np.asarray(change.toarray()).reshape(shape)
 
 
@@ -206,19 +207,19 @@ class Derivation:
         """
         volatility = np.array(np.broadcast_to(self.columns.volatility, at.assets.shape))
         if self.derived.size:
-            owed, rounds = ForeignDebts(self.columns, at), rounds or all_rounds(jacobian(at))
+            owed, rounds = VolatileDebts(self.columns, at), rounds or all_rounds(jacobian(at))
             for sectors, response in self._responses(at, rounds, tolerance):
                 found = self._volatility(self._exposure(response, sectors, owed), sectors, owed)
                 volatility[sectors] = found.reshape(-1, len(sectors)).T
         return volatility
 
-    def _volatility(self, exposure: Array, sectors: Index, owed: ForeignDebts) -> Array:
+    def _volatility(self, exposure: Array, sectors: Index, owed: VolatileDebts) -> Array:
         """A perfect hedge leaves only rounding, which would give even odds at a barrier."""
         volatility = np.sqrt(self._factors.variance(exposure))
         if (tiny := np.flatnonzero(volatility < _HEDGED)).size:
             unhedged = np.abs(exposure[:, tiny]).sum(axis=0)
-            if owed.currencies.size:
-                unhedged += owed.shares[sectors].sum(axis=2).T.ravel()[tiny]
+            if owed.prices.size:
+                unhedged += np.abs(owed.shares[sectors]).sum(axis=2).T.ravel()[tiny]
             volatility[tiny] *= volatility[tiny] > _HEDGED * unhedged
         return np.asarray(volatility)
 
@@ -239,14 +240,12 @@ class Derivation:
             picks = sparse.csr_array(entries, shape=(len(size), len(sectors)))
             yield sectors, rounds.rows(picks, size, tolerance).reshape(unknowns, batch, -1)
 
-    def _exposure(self, response: Array, sectors: Index, owed: ForeignDebts) -> Array:
+    def _exposure(self, response: Array, sectors: Index, owed: VolatileDebts) -> Array:
         """Those sectors' relative exposure to each risk."""
         to_inflows = response[: len(self.columns.layout.names)].reshape(-1, len(sectors))
         exposure = np.asarray(self._risk_exposure @ to_inflows).reshape(self._factors.risks, -1)
-        if owed.currencies.size:
-            exposure[self._factors.currency_risk[owed.currencies]] += owed.exposure(
-                response, sectors
-            )
+        if owed.prices.size:
+            exposure[self._factors.price_risk[owed.prices]] += owed.exposure(response, sectors)
         return exposure
 
 
@@ -263,15 +262,15 @@ class VolatilitySlopes:
         return all_rounds(jacobian(self.at)), hessian_of(jacobians_in_state(self.at))
 
     @cached_property
-    def _owed(self) -> ForeignDebts:
-        return ForeignDebts(self.derivation.columns, self.at)
+    def _owed(self) -> VolatileDebts:
+        return VolatileDebts(self.derivation.columns, self.at)
 
     @cached_property
-    def _state_by_currency(self) -> list[Sparse]:
-        return self._by_currency(jacobians_in_state(self.at))
+    def _state_by_price(self) -> list[Sparse]:
+        return self._by_price(jacobians_in_state(self.at))
 
-    def _by_currency(self, jacobians: Jacobians) -> list[Sparse]:
-        return [currency_hessian(jacobians, debts) for debts in self._owed.debts.T]
+    def _by_price(self, jacobians: Jacobians) -> list[Sparse]:
+        return [price_hessian(jacobians, each) for each in self._owed.elasticity[:, 0].T]
 
     def __call__(
         self, seed: Jacobians, asset_worth: Sparse, asset_volatility: Sparse
@@ -281,7 +280,7 @@ class VolatilitySlopes:
         A variance is r'Cr, where r is how the sector's assets respond to all own assets, and C is
         their covariance. The response moves with the Jacobian, by the Hessian along Cr. Working
         back from each sector gives its slopes in all directions with three sparse solves.
-        Debts in a volatile currency add their own inflow, and their share of the sector's claims.
+        Volatile debts add their own inflow, and their share of the sector's claims.
 
         Args:
             seed: The direct effect of each direction on the round.
@@ -290,7 +289,7 @@ class VolatilitySlopes:
         at, derivation, seed_hessian = self.at, self.derivation, hessian_of(seed)
         columns, factors = derivation.columns, derivation._factors
         lines, (look_ahead, state_hessian) = columns.layout.assets, self._fixed_parts
-        owed, seed_by_currency = self._owed, self._by_currency(seed)
+        owed, seed_by_price = self._owed, self._by_price(seed)
         for sectors, batched in derivation._responses(at, look_ahead):
             response, exposure = batched[:, 0], derivation._exposure(batched, sectors, owed)
             volatility = derivation._volatility(exposure, sectors, owed)
@@ -298,12 +297,12 @@ class VolatilitySlopes:
             of_risks = ratio(factors.correlated(factors.on_draws(exposure)), volatility)
             per_year = of_risks / np.sqrt(columns.horizon)
             of_assets = asset_moves(columns, factors, per_year)
-            of_currencies = currency_moves(columns, factors, per_year)[owed.currencies]
-            moves = owed.inflow[:, 0] @ of_currencies
+            of_prices = price_moves(columns, factors, per_year)[owed.prices]
+            moves = owed.inflow[:, 0] @ of_prices
             moves[: lines.sectors] += lines.by_owner @ (columns.asset_worth * of_assets)
             moves = look_ahead(moves)
 
-            from_assets = volatility + (owed.shares[sectors, 0].T * of_currencies).sum(axis=0)
+            from_assets = volatility + (owed.shares[sectors, 0].T * of_prices).sum(axis=0)
             via_state = state_hessian(response, moves)
             via_state[sectors, np.arange(len(sectors))] -= ratio(
                 from_assets, _assets(at, sectors)[:, 0]
@@ -314,10 +313,10 @@ class VolatilitySlopes:
                 + asset_worth.T @ (held * of_assets)
                 + asset_volatility.T @ (held * columns.asset_worth * of_risks[factors.asset_risk])
             )
-            if owed.currencies.size:
-                terms = response, sectors, of_currencies
-                via_state += owed.slopes(jacobians_in_state(at), self._state_by_currency, *terms)
-                direct += owed.slopes(seed, seed_by_currency, *terms)
+            if owed.prices.size:
+                terms = response, sectors, of_prices
+                via_state += owed.slopes(jacobians_in_state(at), self._state_by_price, *terms)
+                direct += owed.slopes(seed, seed_by_price, *terms)
             yield sectors, (seed.next_state.T @ look_ahead.transposed(via_state) + direct).T
 
 

@@ -30,8 +30,8 @@ from macrofin.model.economy import (
     with_notes,
 )
 from macrofin.model.sectors import with_fields
-from macrofin.results.findings import probability_terms
-from macrofin.results.indicators import indicator
+from macrofin.results.findings import event_of, probability_terms
+from macrofin.results.indicators import danger_measure, indicator
 from macrofin.results.solution import Solution, solve, valuation_of
 from macrofin.results.trace import by_round, movers
 from macrofin.shocks.interface import Shock, blended, callables
@@ -145,9 +145,10 @@ class Spiral(Result):
     def _blocks(self) -> list[Block]:
         opening = [Paragraph(story_of(self)), *noted(self.solution.notes)]
         if not tables_of_sales(self):
-            paths = by_round(self.sectors["default_probability"])
+            measure = danger_measure(self.sectors)
+            paths = by_round(self.sectors[measure])
             terms = probability_terms(self.solution.economy.horizon)
-            title = f"Default probability by round of feedback ({terms})"
+            title = f"{event_of(measure)} probability by round of feedback ({terms})"
             return [*opening, *grid(title, movers(paths), numbers.percent)]
         return [*opening, *blocks_on_sales(self)]
 

@@ -210,7 +210,8 @@ def _gains_from(books: _Books, harmed: Columns) -> Array:
 def _bounds(books: _Books) -> Array:
     value, promised = books.guarantees["value"], books.guarantees["promised"]
     debtor = books.debtor[books.guaranteed]
-    covered = books.layout.guarantees.coverage * books.debts["put"][books.guaranteed]
+    links = books.layout.guarantees
+    covered = links.coverage * (books.debts["put"][books.guaranteed] - links.earlier @ value)
     errors = books.excess(debtor, 0, value) + books.excess(debtor, value, promised)
     errors += books.excess(debtor, promised, covered)
 

@@ -11,6 +11,7 @@ from macrofin.display.notes import (
 from macrofin.errors import listing
 from macrofin.model.columns import Columns
 from macrofin.model.layout import NO_DEBT
+from macrofin.model.sectors import Pension
 
 NO_DURATION = Note(
     "Nothing has a duration, so a change in the rate only rediscounts debts, and a rise helps "
@@ -23,6 +24,46 @@ NOTHING_DERIVED = Note(
     "nothing here; leave a sector's volatility to be derived, or simulate.",
     "nothing_derived",
 )
+
+RATE_RISK_UNUSED = Note(
+    "Every sector's volatility is given, and is read as including its rate risk, so "
+    "rate_volatility changes nothing here; leave a sector's volatility to be derived, or simulate.",
+    NOTHING_DERIVED.code,
+)
+LATER_LINES = Note(
+    "A later line of guarantees is valued as if the guarantors before it failed independently of "
+    "the debtor. That understates it where they fall together, so check it with simulate.",
+    "later_lines",
+)
+CLOSED_FORM_ONLY = {NOTHING_DERIVED.code, LATER_LINES.code}  # a simulation has no such faults
+_LONG_BENEFITS = 5  # years of duration
+
+
+def standing_cautions(columns: Columns) -> tuple[Note, ...]:
+    """A note for each way in which this economy misleads, whatever shocks led to it."""
+    has_later_lines = bool(columns.layout.guarantees.earlier.nnz)
+    return *capital_cautions(columns), *_rate_cautions(columns), *[LATER_LINES] * has_later_lines
+
+
+def _rate_cautions(columns: Columns) -> list[Note]:
+    layout = columns.layout
+    if columns.rate_volatility.any():
+        if not any(years.any() for years in columns.years_of_rate_risk()):
+            told = (
+                "Nothing in the economy's unit has a duration above 0, so rate_volatility changes "
+                "nothing; give bonds, loans and benefits a duration."
+            )
+            return [Note(told, "rate_volatility_without_effect", WARNING)]
+        return [] if np.isnan(columns.volatility).any() else [RATE_RISK_UNUSED]
+    owners = layout.debts.owner[columns.debt_duration[:, 0] >= _LONG_BENEFITS]
+    if not (schemes := np.unique(owners[layout.kinds[owners] == Pension.kind])).size:
+        return []
+    told = (
+        f"The benefits of {listing(layout.index[schemes])} do not move with the rate here, so "
+        "bonds that match them count as a risk and cash as safe; give the economy a "
+        "rate_volatility, and leave that risk out of the bonds' own volatility."
+    )
+    return [Note(told, "no_rate_risk")]
 
 
 def cautions(before: Columns, after: Columns, is_recorrelated: bool) -> tuple[Note, ...]:

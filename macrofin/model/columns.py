@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from operator import attrgetter
-from typing import Any, overload
+from typing import Any, NamedTuple, overload
 
 import numpy as np
 from attrs import evolve
@@ -17,6 +17,16 @@ from macrofin.model.sectors import DEBT_PARTS, KINDS, Asset, Debt, Sector, barri
 
 # A field's column is named by its class's prefix, so `Asset.value` is in `asset_value`.
 PREFIXES: Mapping[type, str] = {Sector: "", Asset: "asset_", Debt: "debt_", Currency: "currency_"}
+
+
+class Elasticity(NamedTuple):
+    """For each asset or debt, a shared price and the slope of its log worth in that price.
+
+    The slope is 1 in the log of its currency's price, and minus its duration in the rate.
+    """
+
+    price: Index
+    slope: Array
 
 
 class Columns:
@@ -49,6 +59,7 @@ class Columns:
     currency_volatility: Array
     rate: Array
     horizon: Array
+    rate_volatility: Array
     repricing: Array  # by debt: what a shock has multiplied each `amount` held of it by
     has_sold: Array  # by sector: 1 once it has had to raise cash
     has_failed: Array  # by sector: 1 once it has been unable to
@@ -166,15 +177,46 @@ class Columns:
         return np.where(self.is_marked, barrier(*parts, 1), self.barrier)
 
     @cached_property
-    def has_volatile_debt(self) -> Mask:
-        """Which currencies are volatile, and have a debt in them."""
-        is_owed = np.isin(np.arange(len(self.currency_price)), self.layout.debts.currency)
-        return np.asarray(is_owed & self.currency_volatility.any(axis=1))
+    def price_volatility(self) -> Array:
+        """Of the prices that many items share: each currency, and last the rate."""
+        batch = max(self.currency_volatility.shape[1], self.rate_volatility.shape[1])
+        both = self.currency_volatility, self.rate_volatility
+        return np.vstack([np.broadcast_to(x, (len(x), batch)) for x in both])
+
+    @cached_property
+    def asset_elasticities(self) -> list[Elasticity]:
+        """How own assets answer those prices that are volatile."""
+        return self._elasticities(self.layout.assets, 0)
+
+    @cached_property
+    def debt_elasticities(self) -> list[Elasticity]:
+        """The same for debts."""
+        return self._elasticities(self.layout.debts, 1)
+
+    def _elasticities(self, lines: Lines, side: int) -> list[Elasticity]:
+        found = []
+        if (is_volatile := self.currency_volatility[lines.currency] > 0).any():
+            found.append(Elasticity(lines.currency, is_volatile.astype(float)))
+        if self.rate_volatility.any() and (years := self.years_of_rate_risk()[side]).any():
+            found.append(Elasticity(np.full(len(years), len(self.currency_price)), -years))
+        return found
+
+    @cached_property
+    def prices_of_debts(self) -> Index:
+        """The volatile prices that move some debt."""
+        moving = (price[slope.nonzero()[0]] for price, slope in self.debt_elasticities)
+        return np.unique(np.concatenate([np.zeros(0, np.intp), *moving]))
+
+    def debt_elasticity_to(self, prices: Index) -> Array:
+        """Each debt's elasticity to each of these prices, shaped (debts, batch, prices)."""
+        each = (x[..., None] * (at[:, None, None] == prices) for at, x in self.debt_elasticities)
+        return sum(each, np.zeros((len(self.layout.debts.names), 1, len(prices))))
 
     @property
     def volatile_debtors(self) -> Index:
-        """The owner of each debt that is in a volatile currency."""
-        return self.layout.debts.owner[self.has_volatile_debt[self.layout.debts.currency]]
+        """The owner of each debt that a volatile price moves."""
+        debts = self.debt_elasticity_to(self.prices_of_debts).nonzero()[0]
+        return self.layout.debts.owner[np.unique(debts)]
 
     @property
     def asset_price(self) -> Array:
@@ -217,17 +259,16 @@ def read_columns(
     assets: Sequence[Asset],
     debts: Sequence[Debt],
     currencies: Mapping[str, Currency],
-    rate: float,
-    horizon: float,
+    terms: Mapping[str, float],
 ) -> Columns:
-    """Read the numbers out of the objects."""
+    """Read the numbers out of the objects. The terms are the economy's own, such as its rate."""
     objects: dict[type, Sequence[object]] = {
         Sector: sectors,
         Asset: assets,
         Debt: debts,
         Currency: [Currency(1.0), *currencies.values()],  # the economy's own unit comes first
     }
-    numbers, labels = {"rate": column(rate), "horizon": column(horizon)}, {}
+    numbers, labels = {name: column(value) for name, value in terms.items()}, {}
     for cls, prefix in PREFIXES.items():
         for name, declared in declarations(cls).items():
             values = tuple(map(attrgetter(name), objects[cls]))

@@ -38,8 +38,13 @@ def check_links(layout: Layout) -> None:
     debts = len(layout.debts.names)
     held = _totals(holdings.debt[~equity], holdings.share[~equity], debts)
     _refuse_past_one(held, lambda at: f"the shares held of {layout.debt_name(at)}")
-    covered = _totals(guarantees.debt, guarantees.coverage, debts)
-    _refuse_past_one(covered, lambda at: f"the coverages of {layout.debt_name(at)}")
+
+    def coverages(at: int) -> str:
+        first = int(np.argmax(guarantees.line_of_debt == at))
+        debt = layout.debt_name(guarantees.debt[first])
+        return f"in line {guarantees.line[first]}, the coverages of {debt}"
+
+    _refuse_past_one(_totals(guarantees.line_of_debt, guarantees.coverage, 0), coverages)
 
     behind = guarantees.guarantor[guarantees.rank > 0]
     level = np.intersect1d(layout.debts.owner[layout.debt_rank == 0], guarantees.guarantor)

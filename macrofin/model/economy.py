@@ -15,11 +15,11 @@ from macrofin.arrays import column
 from macrofin.display.notes import Note, gathered
 from macrofin.errors import InputError, unknown
 from macrofin.model import fields, risks
-from macrofin.model.cautions import capital_cautions, cautions
+from macrofin.model.cautions import cautions, standing_cautions
 from macrofin.model.columns import Columns, Sectors, fields_in, read_columns
 from macrofin.model.consistency import check_links, check_numbers, check_size
 from macrofin.model.factors import factors_of
-from macrofin.model.fields import HORIZON, RATE, FrozenMap, joined
+from macrofin.model.fields import HORIZON, RATE, RATE_VOLATILITY, FrozenMap, joined
 from macrofin.model.layout import HoldingLinks, lay_out
 from macrofin.model.links import Guarantee, Holding
 from macrofin.model.markets import Market, Sale, checked_markets, markets_of_items
@@ -32,7 +32,10 @@ if TYPE_CHECKING:
 AnyShock: TypeAlias = Callable[["Economy"], "Economy"]
 
 _UNSIZED = "_unsized_holdings"
-SETTINGS = ("name", "unit", "rate", "horizon", "correlation", "currencies", "markets")
+SETTINGS = (
+    *("name", "unit", "rate", "horizon", "correlation", "currencies"),
+    *("markets", "rate_volatility"),
+)
 
 _currencies = fields.named(Currency, "currency", Currency)
 
@@ -53,6 +56,9 @@ class Economy:
         name: A title for reports.
         unit: The money unit, such as "US$ bn", for reports.
         markets: Where forced sales move prices, each a `Market`. Default: none.
+        rate_volatility: The yearly deviation of a parallel move in the rate, as a fraction. All
+            that has a duration then moves with the rate, in derived volatilities and simulations.
+            The correlation may name that risk as "rate". Default 0.
         notes: What the shocks that led to it give a reader to beware of. Every result repeats
             them, and they play no part in equality. Default: none.
     """
@@ -67,6 +73,7 @@ class Economy:
     name: str
     unit: str
     markets: tuple[Market, ...]
+    rate_volatility: float
     notes: tuple[Note, ...] = field(eq=False)
     _columns: Columns = field(init=False, eq=False)
     _sales: tuple[Sale, ...] = field(init=False, eq=False)  # all that shocks have forced so far
@@ -84,6 +91,7 @@ class Economy:
         name: str = "",
         unit: str = "",
         markets: Iterable[Market] = (),
+        rate_volatility: float = 0.0,
         notes: Iterable[str] = (),
     ) -> None:
         listed = fields.list_of(Sector)(sectors, "sectors")
@@ -99,6 +107,7 @@ class Economy:
             name=fields.text(name, "name"),
             unit=fields.text(unit, "unit"),
             markets=checked_markets(markets, "markets"),
+            rate_volatility=RATE_VOLATILITY(rate_volatility, "rate_volatility"),
             notes=gathered(fields.list_of(str)(notes, "notes")),
         )
         check_size(len(listed), len(self.holdings) + len(self.guarantees))
@@ -106,9 +115,8 @@ class Economy:
         layout = lay_out(listed, assets, debts, self.holdings, self.guarantees, self.currencies)
         check_links(layout)
         markets_of_items(layout, self.markets)
-        columns = read_columns(
-            layout, listed, assets.values, debts.values, self.currencies, self.rate, self.horizon
-        )
+        terms = {name: getattr(self, name) for name in ("rate", "horizon", "rate_volatility")}
+        columns = read_columns(layout, listed, assets.values, debts.values, self.currencies, terms)
         _check(columns, self.correlation)
         vars(self).update(sectors=Sectors(columns, listed), _columns=columns, _sales=())
 
@@ -195,6 +203,9 @@ class Economy:
         for holding in self.holdings:
             for guarantor in backers.get((holding.issuer, holding.claim), ()):
                 exposed.add_edge(holding.holder, guarantor)
+        # And a later line depends on the guarantors before it.
+        for later, earlier in zip(*self._columns.layout.guarantees.earlier.nonzero(), strict=True):
+            exposed.add_edge(self.guarantees[later].guarantor, self.guarantees[earlier].guarantor)
         position = self._columns.layout.position.__getitem__
         groups = [
             tuple(sorted(group, key=position))
@@ -236,6 +247,7 @@ def with_columns(economy: Economy, columns: Columns) -> Economy:
         sectors=Sectors(columns),
         rate=columns.rate.item(),
         horizon=columns.horizon.item(),
+        rate_volatility=columns.rate_volatility.item(),
         currencies=FrozenMap(currencies),
         _columns=columns.replace(repricing=np.ones_like(columns.repricing)),
     )
@@ -278,7 +290,7 @@ def with_history_of(economy: Economy, earlier: Economy) -> Economy:
 
 def notes_on(economy: Economy) -> tuple[Note, ...]:
     """What this economy, and the shocks that led to it, give a reader of results to beware of."""
-    return gathered(economy.notes, capital_cautions(economy._columns))
+    return gathered(economy.notes, standing_cautions(economy._columns))
 
 
 def notes_between(before: Economy, after: Economy) -> tuple[Note, ...]:

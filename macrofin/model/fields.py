@@ -125,6 +125,7 @@ PROPER_FRACTION = Range(0, _BELOW_ONE, "at least 0 and below 1", is_fraction=Tru
 CORRELATION = Range(-1, 1, "from -1 to 1", is_fraction=True)
 VOLATILITY = Range(0, math.nextafter(5, 0), "at least 0 and below 5", is_fraction=True)
 RATE = Range(-_BELOW_ONE, _BELOW_ONE, "between -1 and 1", is_fraction=True)
+RATE_VOLATILITY = Range(0, 0.25, "from 0 to 0.25", is_fraction=True)
 DURATION = Range(0, 100, "from 0 to 100 years")
 HORIZON = Range(1e-9, 100, "above 0 and at most 100 years")
 
@@ -220,6 +221,7 @@ Rate = Annotated[float, RATE]
 Horizon = Annotated[float, HORIZON]
 Duration = Annotated[float, DURATION]
 Rank = Annotated[int, whole(0, 1000)]
+Line = Annotated[int, whole(1, 100)]
 Flag = Annotated[bool, flag]
 Text = Annotated[str, text]
 Name = Annotated[str, label]

@@ -99,7 +99,7 @@ class HoldingLinks:
     amount: Array
 
 
-@frozen(eq=False)
+@frozen(eq=False, slots=False)
 class GuaranteeLinks:
     """Guarantees as arrays. No cap is an infinite one."""
 
@@ -108,6 +108,25 @@ class GuaranteeLinks:
     coverage: Array
     cap: Array
     rank: Index
+    line: Index
+
+    @cached_property
+    def line_of_debt(self) -> Index:
+        """A number for each guarantee, shared by those of one debt and one line, in their order."""
+        codes = self.debt * (self.line.max(initial=0) + 1) + self.line
+        return np.unique(codes, return_inverse=True)[1]
+
+    @cached_property
+    def earlier(self) -> Sparse:
+        """Sums, for each guarantee, those of its debt that are in earlier lines."""
+        count = len(self.debt)
+        if (self.line == 1).all():
+            return sparse.csr_array((count, count))
+        of_debts = summing(self.debt, self.debt.max() + 1)
+        later, earlier = (of_debts.T @ of_debts).nonzero()
+        is_earlier = self.line[earlier] < self.line[later]
+        entries = later[is_earlier], earlier[is_earlier]
+        return sparse.csr_array((np.ones(is_earlier.sum()), entries), shape=(count, count))
 
 
 @frozen(eq=False, slots=False)
@@ -196,6 +215,7 @@ def lay_out(
             coverage=np.array([link.coverage for link in guarantees]),
             cap=np.array([np.inf if link.cap is None else link.cap for link in guarantees]),
             rank=_index([link.rank for link in guarantees]),
+            line=_index([link.line for link in guarantees]),
         ),
     )
 

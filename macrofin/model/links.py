@@ -4,7 +4,7 @@ from attrs import field, frozen
 
 from macrofin.errors import InputError
 from macrofin.model.declarations import checked, naming_errors
-from macrofin.model.fields import Amount, Fraction, Name, Rank, exactly_one
+from macrofin.model.fields import Amount, Fraction, Line, Name, Rank, exactly_one
 from macrofin.model.sectors import EQUITY
 
 
@@ -58,6 +58,8 @@ class Guarantee:
         cap: The most that is paid, in the economy's unit: at the horizon, or for a marked debt in
             today's money. Default: no limit.
         rank: Its place among the guarantor's claims. Default 0, ahead of debts.
+        line: Its place among the debt's guarantees. A later line covers only what earlier ones
+            leave unpaid, as a pension fund does behind a sponsor. Default 1.
     """
 
     guarantor: Name
@@ -66,6 +68,7 @@ class Guarantee:
     coverage: Fraction = field(default=1.0, kw_only=True)
     cap: Amount | None = field(default=None, kw_only=True)
     rank: Rank = field(default=0, kw_only=True)
+    line: Line = field(default=1, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
         if self.guarantor == self.debtor:

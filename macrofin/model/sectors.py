@@ -14,6 +14,7 @@ from macrofin.model.fields import (
     AMOUNT,
     Amount,
     Duration,
+    Flag,
     Fraction,
     Name,
     Positive,
@@ -149,6 +150,8 @@ class Sector:
             Default: none.
         capital_hurdle: The least `capital_ratio` that it should have, as a fraction. Default: none.
         leverage_hurdle: The same for `leverage_ratio`. With either, it has a `shortfall`.
+        pooled: Whether a simulation takes its dispersion for many small borrowers, of which only
+            some fail at once. Say no for one institution, which fails whole. Default yes.
     """
 
     kind: ClassVar[str]
@@ -167,6 +170,7 @@ class Sector:
     capital_hurdle: ProperFraction | None = field(default=None, kw_only=True)
     leverage_hurdle: ProperFraction | None = field(default=None, kw_only=True)
     volatility_currency: Name | None = field(default=None, kw_only=True)
+    pooled: Flag = field(default=True, kw_only=True)
 
     def __init_subclass__(cls) -> None:
         cls.__doc__ = f"{cls.__doc__}\n\n{attributes_of(Sector)}"

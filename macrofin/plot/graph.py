@@ -11,7 +11,8 @@ from macrofin.display.blocks import FIGURE_SIZE, row_label
 from macrofin.model import fields
 from macrofin.model.economy import columns_in
 from macrofin.plot import style
-from macrofin.results.findings import PUBLIC, kinds_in, most_endangered, probability_terms
+from macrofin.results.findings import PUBLIC, event_of, kinds_in, most_endangered, probability_terms
+from macrofin.results.indicators import danger_measure
 from macrofin.results.solution import Solution, as_solution
 from macrofin.results.tables import NO_GROUP
 
@@ -86,7 +87,8 @@ def network(solution: Solution, *, by: By = "sector", ax: Axes | None = None) ->
     is_private = (sectors["kind"] != PUBLIC).to_numpy()
     full = (sizes.to_numpy()[is_private].max(initial=0) * is_crowded) or sizes.max() or 1
     area = np.clip(largest * sizes / full, 14, max(largest, 14))
-    risk = 100 * sectors["default_probability"].fillna(0)
+    measure = danger_measure(solution.sectors)
+    risk = 100 * sectors[measure].fillna(0)
     nodes = ax.scatter(
         place["x"],
         place["y"],
@@ -115,7 +117,7 @@ def network(solution: Solution, *, by: By = "sector", ax: Axes | None = None) ->
     style.colour_bar(
         ax,
         nodes,
-        f"Default probability (%)\n{probability_terms(solution.economy.horizon)}",
+        f"{event_of(measure)} probability (%)\n{probability_terms(solution.economy.horizon)}",
         shrink=0.4,
         location="bottom" if is_crowded else "right",
         pad=0.01,

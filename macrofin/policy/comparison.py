@@ -40,7 +40,8 @@ def compare_policies(
     Returns:
         A row for each policy and for "none", lowest `put` first. That is summed over all debts,
         and splits into their `guarantee` and the `creditors_loss`. Beside them are all sectors'
-        `default_loss` and `equity`, the `highest_default_probability` and its `riskiest_sector`.
+        `default_loss` and `equity`, the `highest_default_probability` and its `riskiest_sector`,
+        and the `highest_insolvency_probability` and its `least_solvent_sector`.
 
     Example:
         >>> economy = mf.load("three-sector").economy
@@ -66,6 +67,8 @@ def compare_policies(
             **solution.sectors[["default_loss", "equity"]].sum(),
             "highest_default_probability": solution.sectors["default_probability"].max(),
             "riskiest_sector": solution.sectors["default_probability"].idxmax(),
+            "highest_insolvency_probability": solution.sectors["insolvency_probability"].max(),
+            "least_solvent_sector": solution.sectors["insolvency_probability"].idxmax(),
         }
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("policy")
     return recorded(

@@ -33,7 +33,8 @@ def merge_sectors(
             treatment. The first that the correlation names gives its correlations.
         into: The new sector's name.
         volatility: Its volatility. Default: theirs, weighted by the assets that each brings, or
-            derived if any is. Their dispersions are weighted in the same way.
+            derived if any is. Their dispersions are weighted in the same way. It is pooled if any
+            of them is.
 
     Returns:
         A new `Economy`.
@@ -186,6 +187,7 @@ def _merged_sector(
     if totals.get("risk_weighted_assets", 0) is None:
         totals["capital_hurdle"] = None
     totals["dispersion"] = _weighted([member.dispersion for member in members], brought)
+    totals["pooled"] = any(member.pooled for member in members)
     return with_fields(
         members[0], name=name, assets=assets, debts=debts, volatility=volatility, **totals
     )
@@ -201,7 +203,7 @@ def _merged_guarantees(
     into: str,
     debt_name: dict[tuple[str, str], str],
 ) -> list[Guarantee]:
-    merged: dict[tuple[str, str, str], Guarantee] = {}
+    merged: dict[tuple[str, str, str], list[Guarantee]] = {}
     for link in guarantees:
         if link.guarantor in names and link.debtor in names:
             continue
@@ -209,13 +211,24 @@ def _merged_guarantees(
             link = evolve(link, debtor=into, debt=debt_name[link.debtor, link.debt])
         elif link.guarantor in names:
             link = evolve(link, guarantor=into)
-        key = link.guarantor, link.debtor, link.debt
-        if (other := merged.get(key)) is not None:
-            if (link.cap, other.cap, link.rank) != (None, None, other.rank):
-                raise InputError(
-                    f"{listing(names)} guarantee {link.debt!r} of {link.debtor!r} with caps or "
-                    "ranks that one guarantee cannot have; align them first"
-                )
-            link = evolve(link, coverage=min(link.coverage + other.coverage, 1))
-        merged[key] = link
-    return list(merged.values())
+        merged.setdefault((link.guarantor, link.debtor, link.debt), []).append(link)
+    others = [links[0] for (guarantor, *_), links in merged.items() if guarantor != into]
+    return [_as_one(links, others, names) for links in merged.values()]
+
+
+def _as_one(links: list[Guarantee], others: list[Guarantee], names: list[str]) -> Guarantee:
+    """Guarantees of one debt as one. Coverages add up in a line, and compound over lines."""
+    first, lines = links[0], sorted({link.line for link in links})
+    if len(links) == 1:
+        return first
+    between = (x.line for x in others if (x.debtor, x.debt) == (first.debtor, first.debt))
+    is_parted = len(lines) > 1 and any(lines[0] <= line <= lines[-1] for line in between)
+    if is_parted or any((link.cap, link.rank) != (None, first.rank) for link in links):
+        raise InputError(
+            f"{listing(names)} guarantee {first.debt!r} of {first.debtor!r} with caps or ranks, or "
+            "in lines, that one guarantee cannot have; align them first"
+        )
+    coverage = 0.0
+    for line in lines:
+        coverage += (1 - coverage) * sum(link.coverage for link in links if link.line == line)
+    return evolve(first, coverage=min(coverage, 1), line=lines[0])

@@ -66,6 +66,8 @@ def assumptions_of(economy: Economy, method: str = CLOSED_FORM) -> list[Block]:
         f"{words.years(economy.horizon)}. The correlation between own "
         f"assets is {f'{correlation:g}' if isinstance(correlation, float) else 'as below'}."
     )
+    if economy.rate_volatility:
+        settings += f" The rate's volatility is {numbers.basis_points(economy.rate_volatility)}."
     forms = (_DEBT_FORMS[x] for x in sorted(set(columns_in(economy).is_marked[:, 0].tolist())))
     method = " ".join([method, *forms])
     inputs = inputs_of(economy)

@@ -41,7 +41,7 @@ from macrofin.results.findings import (
     probability_terms,
     verdict,
 )
-from macrofin.results.indicators import capital_measure
+from macrofin.results.indicators import capital_measure, danger_measure, with_one_danger
 from macrofin.results.solution import Comparison, Solution, findings
 from macrofin.results.statements import MOST_ACCOUNTS
 from macrofin.results.tables import headline_totals
@@ -132,7 +132,7 @@ def _study_pictures(solved: StudyRun, cases: Sequence[Case]) -> list[Picture]:
     for case in cases[:MOST_PICTURED]:
         pictures += _shock_pictures(case.comparison, f"{case.name}: ")
         if spiral := solved.spirals.get(case.name):
-            draw = partial(plot.rounds, spiral, of="default_probability")
+            draw = partial(plot.rounds, spiral, of=danger_measure(spiral.sectors))
             usual = [Picture(f"{case.name}: the feedback", draw)]
             pictures += run_pictures(spiral, f"{case.name}: ") or usual
     return pictures
@@ -187,7 +187,7 @@ def path_briefing(path: Projection) -> Briefing:
     details = list(page.details)
     if len(path.worst) > MOST_ACCOUNTS:
         title = f"Every sector's worst period ({_probabilities(last)})"
-        details += grid(title, path.worst.sort_values(ratio, kind="stable"))
+        details += grid(title, with_one_danger(path.worst).sort_values(ratio, kind="stable"))
     if "totals_by_group" in page.data:
         details += grid(f"By group in {period}", headline_totals(last.totals("group")))
     method = (
@@ -231,14 +231,14 @@ def _tables(result: Solution | Comparison) -> list[Block]:
     printed, sectors = list(as_printed(result).details), solution.sectors
     if len(sectors) <= MOST_ACCOUNTS:
         return printed
-    ratio = capital_measure(sectors.columns)
+    ratio, danger = capital_measure(sectors.columns), danger_measure(sectors)
     if isinstance(result, Solution):
         table = sectors.assign(kind=kinds_in(solution.economy)).loc[most_endangered(sectors)]
-        shown = ["total_assets", "net_worth", ratio, "shortfall", "default_probability"]
+        shown = ["total_assets", "net_worth", ratio, "shortfall", danger]
     else:
         table = changes_in(result)["sectors"]
         shown = ["net_worth_change", f"base_{ratio}", f"shocked_{ratio}", "shocked_shortfall"]
-        shown += ["base_default_probability", "shocked_default_probability"]
+        shown += [f"base_{danger}", f"shocked_{danger}"]
     title = f"Every sector, most endangered first ({_probabilities(solution)})"
     chances = {name: words.chance for name in shown if name.endswith("probability")}
     return [

@@ -17,8 +17,21 @@ from macrofin.display.notes import (
 )
 from macrofin.model.economy import Economy, columns_in
 from macrofin.report.briefing import Briefing, Case, opening_of
-from macrofin.results.findings import PUBLIC, Impact, capital_of, kinds_in, most_endangered
-from macrofin.results.indicators import CAPITAL_RATIO, LEVERAGE_RATIO
+from macrofin.results.findings import (
+    PUBLIC,
+    Impact,
+    capital_of,
+    event_of,
+    kinds_in,
+    most_endangered,
+)
+from macrofin.results.indicators import (
+    CAPITAL_RATIO,
+    DEFAULT,
+    INSOLVENCY,
+    LEVERAGE_RATIO,
+    danger_measure,
+)
 from macrofin.results.solution import Comparison, has_feedback, impact_of
 from macrofin.stress.study import BASE
 
@@ -37,9 +50,10 @@ _FIGURES = {
         CAPITAL_RATIO,
         LEVERAGE_RATIO,
         "shortfall",
-        "default_probability",
+        DEFAULT,
         "total_assets",
         "equity",
+        INSOLVENCY,
     ],
     "debts": ["value", "spread"],
     "guarantees": ["value", "promised"],
@@ -179,7 +193,7 @@ def _row(impact: Impact, is_shocked: bool) -> dict[str, object]:
     everyone, watched = impact.rows[1], impact.watched[1]
     stages, row = impact.loss_by_stage, dict[str, object]()
     row["most_endangered"] = name = next(iter(most_endangered(everyone)), None)
-    row["default_probability"] = everyone["default_probability"].get(name, np.nan)
+    row[DEFAULT] = everyone[DEFAULT].get(name, np.nan)
     row["horizon"] = impact.shocked.economy.horizon
     is_one = is_shocked and not impact.is_about_banks and impact.loss
     row["moves_most"] = watched.index[0] if is_one else None
@@ -191,6 +205,7 @@ def _row(impact: Impact, is_shocked: bool) -> dict[str, object]:
         row.update([capital_of(watched)])
         row["shortfall"] = watched["shortfall"].sum() if "shortfall" in watched else np.nan
     row["cost_to_government"] = impact.guarantees["after"].get(PUBLIC, np.nan)
+    row[INSOLVENCY] = everyone[INSOLVENCY].get(name, np.nan)
     return row
 
 
@@ -198,15 +213,18 @@ def _compared(cases: Mapping[str, Case]) -> Sequence[Block]:
     table = side_by_side(cases)
     impact = impact_of(next(iter(cases.values())).comparison)
     over = "" if "horizon" in table else f", {words.years(impact.base.economy.horizon)}"
+    measure = danger_measure(table)
+    if measure in table:  # it is shown in the place of the default probability
+        table = table.assign(**{DEFAULT: table[measure]}).drop(columns=INSOLVENCY)
     headers = _HEADERS | {
-        "default_probability": f"Its default probability (risk-neutral{over})",
+        DEFAULT: f"Its {event_of(measure).lower()} probability (risk-neutral{over})",
         "horizon": "Horizon, years",
     }
     if impact.is_about_banks:
         headers["net_worth_lost"] = "Banks' net worth lost"
         headers["leverage_ratio"] = "Banks' net worth / assets"
     formats: dict[str, numbers.Format] = {
-        "default_probability": words.chance,
+        DEFAULT: words.chance,
         "horizon": "{:g}".format,
     }
     with_rules = any(has_feedback(case.comparison) for case in cases.values())
@@ -214,6 +232,8 @@ def _compared(cases: Mapping[str, Case]) -> Sequence[Block]:
         "The base is the economy before any shock.",
         "A path is shown in its worst period." * any(case.is_period for case in cases.values()),
         "Net worth is assets at today's prices less all that is owed.",
+        "A sector is insolvent if that ends below 0, whether or not it defaults."
+        * (measure == INSOLVENCY),
         "A negative loss is a gain." * bool((table.filter(regex="lost|round") < 0).any(axis=None)),
         "The second round is what the sectors first hit pass on, as through their loans."
         * ("second_round" in table),

@@ -27,7 +27,7 @@ from macrofin.report.assumptions import assumptions_of, diagnostics_of
 from macrofin.report.briefing import Briefing, Picture, page_with_notes
 from macrofin.report.calibration import calibration_briefing, has_calibrated_rows
 from macrofin.results.findings import introduced, kinds_in, probability_terms
-from macrofin.results.indicators import INDICATORS, find_indicator
+from macrofin.results.indicators import DEFAULT, INDICATORS, danger_measure, find_indicator
 from macrofin.results.solution import Solution
 from macrofin.sensitivity.greeks import greeks
 from macrofin.sensitivity.loops import loop_gain
@@ -72,11 +72,8 @@ def _has_axes(table: pd.DataFrame) -> bool:
 def sweep_briefing(table: pd.DataFrame, economy: Economy | None) -> Briefing:
     """The usual figures of a whole table, or those that were picked. The first is drawn."""
     name = str(_table_name(table))
-    shown = (
-        table[_USUAL_COLUMNS[name]]
-        if set(table.columns) > {*_USUAL_COLUMNS[name], next(iter(INDICATORS[name]))}
-        else table
-    )
+    usual = [danger_measure(table) if x == DEFAULT else x for x in _USUAL_COLUMNS[name]]
+    shown = table[usual] if set(table.columns) > {*usual, next(iter(INDICATORS[name]))} else table
     page = Briefing("A sweep", [Paragraph(f"The economy has no {name}.")], [], {name: table})
     if len(table):
         values = shown.iloc[:, 0]

@@ -12,14 +12,28 @@ from attrs import frozen
 
 from macrofin.arrays import SPECK
 from macrofin.display import numbers, words
+from macrofin.display.notes import Note
+from macrofin.engine.valuation import Valuation
+from macrofin.errors import listing
 from macrofin.model.economy import Economy, columns_in
-from macrofin.results.indicators import CAPITAL_RATIO, LEVERAGE_RATIO, capital_ratio, leverage_ratio
+from macrofin.model.layout import Layout
+from macrofin.results.indicators import (
+    CAPITAL_RATIO,
+    DEFAULT,
+    INSOLVENCY,
+    LEVERAGE_RATIO,
+    capital_ratio,
+    danger_measure,
+    indicator,
+    leverage_ratio,
+)
 from macrofin.results.tables import Valued
 
-BANK, PUBLIC = "bank", "public"
+BANK, PENSION, PUBLIC = "bank", "pension", "public"
 _HURDLES = {"capital_hurdle": "risk-weighted assets", "leverage_hurdle": "total assets"}
 _VISIBLE = 1e-9  # of a balance sheet
 _DOUBTFUL = 1.05  # what a guarantee promises, over its value
+_WIDE_GAP = 0.25  # between two probabilities
 _STAGES = {
     "direct": "is direct",
     "second_round": "is passed on in a second round by the sectors first hit",
@@ -57,8 +71,28 @@ def introduced(name: str, kind: str) -> str:
 
 
 def most_endangered(sectors: pd.DataFrame) -> pd.Index:
-    """The sectors, likeliest to default first. Where that is a tie, the least capital decides."""
-    return sectors.sort_values(["distance_to_distress", "leverage_ratio"], kind="stable").index
+    """The sectors, likeliest to be insolvent first. Ties go by distance, and then by capital."""
+    keys = sectors["leverage_ratio"], sectors["distance_to_distress"], -sectors[INSOLVENCY]
+    return sectors.index[np.lexsort(keys)]
+
+
+def event_of(measure: str) -> str:
+    """What a probability is of, from its name, as a sentence would start."""
+    return measure.removesuffix("_probability").capitalize()
+
+
+def hidden_insolvency(at: Valuation, layout: Layout) -> list[Note]:
+    """A note on the sectors that are probably insolvent, and yet probably do not default."""
+    if not at.inputs.defers or not (at.assets < at.claims).any():
+        return []
+    gap = indicator(at, "sectors", INSOLVENCY) - indicator(at, "sectors", DEFAULT)
+    if not (is_hidden := ((at.assets < at.claims) & (gap > _WIDE_GAP)).any(axis=1)).any():
+        return []
+    told = (
+        f"The default probability of {listing(layout.index[is_hidden])} hides a negative net "
+        "worth, as part of the long-term debt is outside the barrier; read insolvency_probability."
+    )
+    return [Note(told, "insolvent_without_default")]
 
 
 def probability_terms(horizon: float | None, measure: str = "risk-neutral") -> str:
@@ -90,21 +124,48 @@ def guarantees_by_kind(solution: Valued, among: pd.Index) -> pd.DataFrame:
 def verdict(solution: Valued) -> str:
     """Who is most at risk, and who lacks capital."""
     return words.sentences(
-        danger_in_words(solution, solution.sectors),
+        danger_in_words(solution, solution.sectors, danger_measure(solution.sectors)),
         *shortfalls_in_words(solution, solution.sectors),
+        funding_in_words(solution, solution.sectors),
     )
 
 
-def danger_in_words(solution: Valued, rows: pd.DataFrame) -> str:
-    """Which of these sectors is likeliest to default."""
+def danger_in_words(solution: Valued, rows: pd.DataFrame, measure: str) -> str:
+    """Which of these sectors has the highest probability of default, or of insolvency."""
     name = most_endangered(rows)[0]
-    if rows["distance_to_distress"][name] == np.inf:
+    if not _is_in_danger(rows, name):
         return "No sector can default." if len(rows) == len(solution.sectors) else ""
     kinds = kinds_in(solution.economy)
     return (
-        f"Default is likeliest for {introduced(name, kinds[name])}, with a risk-neutral "
-        f"probability of {words.chance(rows['default_probability'][name])} over "
+        f"{event_of(measure)} is likeliest for {introduced(name, kinds[name])}, with a "
+        f"risk-neutral probability of {words.chance(rows[measure][name])} over "
         f"{words.years(solution.economy.horizon)}."
+    )
+
+
+def _is_in_danger(rows: pd.DataFrame, name: str) -> bool:
+    return bool(rows["distance_to_distress"][name] < np.inf or rows[INSOLVENCY][name] > 0)
+
+
+def funding_ratios(solution: Valued, rows: pd.DataFrame) -> pd.Series:
+    """Assets over all that is owed, for the pension sectors among these that have debts."""
+    debtors = solution.debts.index[solution.debts["default_free"] > 0].get_level_values("sector")
+    schemes = rows[(kinds_in(solution.economy)[rows.index] == PENSION) & rows.index.isin(debtors)]
+    return schemes["total_assets"] / (schemes["total_assets"] - schemes["net_worth"])
+
+
+def funding_in_words(solution: Valued, rows: pd.DataFrame, base: Valued | None = None) -> str:
+    """The lowest funding ratio among these sectors, with its change from a base, and its risk."""
+    if PENSION not in columns_in(solution.economy).layout.kinds:
+        return ""
+    if (ratios := funding_ratios(solution, rows).dropna()).empty:
+        return ""
+    name, now = str(ratios.idxmin()), numbers.percent(ratios.min())
+    before = {} if base is None else funding_ratios(base, base.sectors)
+    stands = words.movement(numbers.percent(before[name]), now) if name in before else f"is {now}"
+    return (
+        f"The funding ratio of {name}{', which is the lowest,' * (len(ratios) > 1)} {stands}, "
+        f"with a volatility of {numbers.percent(rows['volatility'][name])} a year."
     )
 
 
@@ -207,6 +268,7 @@ class Impact:
             "Who is in danger": self._dangers(),
             "What banks lose" if self.is_about_banks else "The largest change": self._capital(),
             "Shortfall": shortfalls_in_words(self.shocked, self.rows[1]),
+            "Pensions": [funding_in_words(self.shocked, self.rows[1], self.base)],
             "Guarantees": self._costs(),
             "Other sectors": [self._others()],
         }
@@ -216,11 +278,12 @@ class Impact:
         before, after = self.rows
         if after.empty:
             return []
-        old, new = before["default_probability"], after["default_probability"]
-        first, told = most_endangered(after)[0], [danger_in_words(self.shocked, after)]
+        measure = danger_measure(before, after)
+        old, new = before[measure], after[measure]
+        first, told = most_endangered(after)[0], [danger_in_words(self.shocked, after, measure)]
         horizons = [x.economy.horizon for x in (self.base, self.shocked)]
         then = f" over {words.years(horizons[0])}" * (horizons[0] != horizons[1])
-        if first in old and after["distance_to_distress"][first] < np.inf:
+        if first in old and _is_in_danger(after, first):
             was = words.chance(old[first]) + then
             is_same = was == words.chance(new[first])
             told[0] = told[0][:-1] + (", as before." if is_same else f", against {was} before.")

@@ -12,10 +12,10 @@ import numpy as np
 import pandas as pd
 from attrs import evolve, frozen
 
-from macrofin.arrays import Array, Index, Mask, Sparse, ratio
+from macrofin.arrays import Array, Index, Mask, Sparse, column, ratio
 from macrofin.display import numbers
 from macrofin.display.frames import show_as
-from macrofin.engine.jacobians import Jacobians, passes_on
+from macrofin.engine.jacobians import Jacobians, promise_slopes
 from macrofin.engine.network import Inputs
 from macrofin.engine.valuation import Valuation
 from macrofin.errors import InputError, unknown
@@ -23,11 +23,13 @@ from macrofin.model import fields
 from macrofin.model.columns import Columns
 from macrofin.model.layout import Layout
 from macrofin.pricing import options
-from macrofin.pricing.slopes import chance_slopes, distance_slopes, layer_slopes
+from macrofin.pricing.slopes import chance_slopes, distance_slopes
 
 Formula = Callable[[Valuation], Array]
 CAPITAL_RATIO, LEVERAGE_RATIO = "capital_ratio", "leverage_ratio"
+DEFAULT, INSOLVENCY = "default_probability", "insolvency_probability"
 _ROUNDING = 1e-13  # of assets, which is no breach
+_SAME_CHANCE = 1e-9
 
 
 @frozen
@@ -98,9 +100,9 @@ def printed_indicators(table: str, among: Collection[str]) -> list[str]:
 
 def find_indicator(name: str, among: Mapping[str, Collection[str]] = INDICATORS) -> tuple[str, str]:
     """The table and column of a name such as "debts.value". A bare one means the first table."""
-    known = {f"{table}.{column}": (table, column) for table in among for column in among[table]}
-    for table, column in list(known.values()):
-        known.setdefault(column, (table, column))
+    known = {f"{table}.{each}": (table, each) for table in among for each in among[table]}
+    for table, each in list(known.values()):
+        known.setdefault(each, (table, each))
     if not isinstance(name, str) or name not in known:
         raise unknown("figure", name, reversed(known))
     return known[name]
@@ -146,6 +148,18 @@ def capital_measure(columns: Collection[str]) -> str:
     return CAPITAL_RATIO if CAPITAL_RATIO in columns else LEVERAGE_RATIO
 
 
+def danger_measure(*tables: pd.DataFrame) -> str:
+    """The probability by which to judge danger: of insolvency, where that is not of default."""
+    gaps = (x[INSOLVENCY] - x[DEFAULT] for x in tables if INSOLVENCY in x and DEFAULT in x)
+    return INSOLVENCY if any((gap > _SAME_CHANCE).any() for gap in gaps) else DEFAULT
+
+
+def with_one_danger(table: pd.DataFrame) -> pd.DataFrame:
+    """A table to print, with only that one of the two probabilities."""
+    other = DEFAULT if danger_measure(table) == INSOLVENCY else INSOLVENCY
+    return table.drop(columns=other, errors="ignore")
+
+
 def in_breach(sectors: pd.DataFrame) -> pd.Series:
     """Which rows have a shortfall or, with or without a hurdle, a negative net worth."""
     is_insolvent = sectors["net_worth"] < -_ROUNDING * sectors["total_assets"]
@@ -181,9 +195,12 @@ def _shortfall(at: Valuation) -> Array:
     return np.where(needed > _ROUNDING * at.assets, needed, 0.0)
 
 
-def _distance(formula: Callable[[Array, Array, Array], Array], at: Valuation) -> Array:
+def _distance(
+    formula: Callable[[Array, Array, Array], Array], at: Valuation, *, to_all_claims: bool = False
+) -> Array:
     """A distance to distress. A guarantor that cannot cover what it nets has already failed."""
-    distance, sectors = formula(*at.default_option), at.network.sectors
+    option = at.junior_option if to_all_claims else at.default_option
+    distance, sectors = formula(*option), at.network.sectors
     netting = at.pool_assets[sectors:], at.pool_claims[sectors:], np.zeros((1, 1))
     netted = at.network.netted
     distance[netted] = np.minimum(distance[netted], options.distance_to_distress(*netting))
@@ -224,20 +241,18 @@ def _leverage_ratio_change(d: Jacobians) -> Sparse:
 
 def _spread(at: Valuation) -> Array:
     """From the holders' loss where that is small, summed from parts so that nothing cancels."""
-    inputs, network = at.inputs, at.network
-    whole, share = at.layers.pick(at.guaranteed_layer), inputs.capped_share
+    network, promises = at.network, at.promises
+    whole, share = at.layers.pick(promises.layer), promises.reach.capped_share
     past_cap = (1 - share) * evolve(whole, width=(1 - share) * whole.width).lost
-    dishonoured = share * at.called * at.layers.lost[network.guarantee_layer]
-    coverage = inputs.coverage * (inputs.default_free[network.guarantee_debt] > 0)
-    uncovered = np.maximum(1 - network.debt_guarantees @ coverage, 0)
-    loss = uncovered * at.layers.lost[network.debt_layer]
+    dishonoured = share * promises.called * at.layers.lost[network.guarantee_layer]
+    coverage = promises.reach.coverage * (promises.reach.claim > 0)
+    met = coverage
+    if network.later_lines:  # only a debt's last line leaves anything to its holders
+        is_last = column(network.earlier_lines.sum(axis=0) == 0)
+        met, coverage = np.where(is_last, met, promises.of_put * at.honoured), coverage * is_last
+    loss = np.maximum(1 - network.debt_guarantees @ met, 0) * at.layers.lost[network.debt_layer]
     loss = loss + network.debt_guarantees @ (coverage * (past_cap + dishonoured))
-    return options.credit_spread(loss, at.debt_price, inputs.maturity)
-
-
-def _guarantee_delta(at: Valuation) -> Array:
-    pool = at.network.layer_pool[at.guaranteed_layer]
-    return at.inputs.limit * layer_slopes(at.guaranteed).assets * passes_on(at)[pool]
+    return options.credit_spread(loss, at.debt_price, at.inputs.maturity)
 
 
 # Users' programs rely on the order of each table's columns, so a new one goes last.
@@ -326,6 +341,15 @@ _sector(
     levels=fields.RATE,
 )
 _sector("shortfall", _shortfall, total="sum", needs=("capital_hurdle", "leverage_hurdle"))
+_sector(
+    INSOLVENCY,
+    lambda at: options.normal_cdf(-_distance_to_distress(at, to_all_claims=True)),
+    slope=lambda d: d.at_claims(chance_slopes),
+    format=numbers.percent,
+    total="mean",
+    place=9,
+    levels=fields.FRACTION,
+)
 
 _debt = partial(declare, "debts")
 _debt("default_free", lambda at: at.inputs.default_free)
@@ -359,4 +383,4 @@ _debt(
 _guarantee = partial(declare, "guarantees")
 _guarantee("promised", lambda at: at.promised, slope=lambda d: d.promised)
 _guarantee("value", lambda at: at.guarantee_value, slope=lambda d: d.guarantee_value)
-_guarantee("delta", _guarantee_delta)
+_guarantee("delta", lambda at: promise_slopes(at, "assets"))

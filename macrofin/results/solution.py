@@ -22,9 +22,9 @@ from macrofin.engine.equilibrium import Search, find_equilibrium
 from macrofin.engine.valuation import Valuation
 from macrofin.errors import InputError, unknown
 from macrofin.model import fields
-from macrofin.model.cautions import capital_cautions
+from macrofin.model.cautions import standing_cautions
 from macrofin.model.economy import Economy, columns_in, notes_between, notes_on
-from macrofin.results.findings import Impact, most_endangered, verdict
+from macrofin.results.findings import Impact, hidden_insolvency, most_endangered, verdict
 from macrofin.results.indicators import INDICATORS
 from macrofin.results.statements import statements
 from macrofin.results.tables import Valued, named_rows, totals_of
@@ -84,10 +84,11 @@ class Solution(Valued, Result):
     iterations: int
     residual: float
 
-    @property
+    @cached_property
     def notes(self) -> tuple[Note, ...]:
         """Where the economy or the shocks that led to it mislead, each with its remedy."""
-        return notes_on(self.economy)
+        layout = columns_in(self.economy).layout
+        return gathered(notes_on(self.economy), hidden_insolvency(self._valuation, layout))
 
     def tables(self) -> dict[str, pd.DataFrame]:
         return {name: getattr(self, name) for name in INDICATORS}
@@ -100,9 +101,9 @@ class Solution(Valued, Result):
             `debt_value`, `guarantees_written`, `equity`, `default_loss` and `net_worth`. What
             they hold of each other is in those sums, and is shown apart as `debts_within`,
             `equity_within` and `guarantees_within`. `leverage_ratio` is a ratio of sums, and
-            `default_probability` is weighted by assets. Where sectors give their inputs, there
-            are also `risk_weighted_assets`, `capital_ratio`, `shortfall` and the count of
-            `breaches`: sectors with a shortfall or a negative net worth.
+            `default_probability` and `insolvency_probability` are weighted by assets. Where sectors
+            give their inputs, there are also `risk_weighted_assets`, `capital_ratio`, `shortfall`
+            and the count of `breaches`: sectors with a shortfall or a negative net worth.
 
         Example:
             >>> mf.solve(mf.load("five-banks").economy).totals()["sector_count"].to_dict()
@@ -196,7 +197,7 @@ class Comparison(Result):
         """Where this change misleads, each with its remedy."""
         found = notes_between(self.base.economy, self.solution.economy)
         carried = (note for note in self.solution.notes if note not in self.base.notes)
-        standing = capital_cautions(columns_in(self.solution.economy))
+        standing = standing_cautions(columns_in(self.solution.economy))
         return gathered(carried, found, standing)
 
     def tables(self) -> dict[str, pd.DataFrame]:

@@ -13,7 +13,7 @@ from macrofin.display.frames import grid
 from macrofin.model.economy import Economy, columns_in
 from macrofin.model.sectors import SOLE_ASSET
 from macrofin.results.findings import probability_terms
-from macrofin.results.indicators import INDICATORS, printed_indicators
+from macrofin.results.indicators import INDICATORS, INSOLVENCY, danger_measure, printed_indicators
 from macrofin.results.tables import _SIDES
 
 MOST_ACCOUNTS = 8
@@ -66,6 +66,8 @@ def statements(
         rows_shown, printed = tables[name].iloc[order], printed_indicators(name, tables[name])
         if name == "sectors" and not tables[name]["dispersion"].any():
             printed.remove("dispersion")
+        if name == "sectors" and danger_measure(tables[name]) != INSOLVENCY:
+            printed.remove(INSOLVENCY)
         capital = [column for column in printed if name == "sectors" and declared[column].needs]
         usual = [column for column in printed if column not in capital]
         terms = f" (probabilities are {probability_terms(economy.horizon)})" * (name == "sectors")

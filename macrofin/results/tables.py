@@ -16,6 +16,7 @@ from macrofin.model.layout import NO_DEBT, Layout
 from macrofin.model.sectors import EQUITY
 from macrofin.results.indicators import (
     INDICATORS,
+    INSOLVENCY,
     Ratio,
     in_breach,
     indicator,
@@ -67,7 +68,8 @@ class Valued:
         `leverage_ratio`. Its risk is `volatility`, `dispersion`, `discounted_barrier`,
         `default_probability`, `distance_to_distress` and `linear_distance_to_distress`.
         Where any sector gives their inputs, it also has `risk_weighted_assets`, `capital_ratio`
-        and `shortfall`.
+        and `shortfall`. Last is `insolvency_probability`: that assets end below all claims, and
+        not only below the barrier.
         """
         return self._table("sectors")
 
@@ -244,5 +246,7 @@ def totals_of(sectors: pd.DataFrame, at: Valuation, layout: Layout, by: str) -> 
 def headline_totals(totals: pd.DataFrame) -> pd.DataFrame:
     """The columns of the totals that are printed."""
     usual = ["sector_count", "total_assets", "debts_within", "net_worth", "leverage_ratio"]
-    further = totals.columns.difference([*FIRST_TOTALS, "risk_weighted_assets"], sort=False)
+    further = totals.columns.difference(
+        [*FIRST_TOTALS, "risk_weighted_assets", INSOLVENCY], sort=False
+    )
     return totals[[*usual, *further]]

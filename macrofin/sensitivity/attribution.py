@@ -247,7 +247,8 @@ def _bearers(solution: Solution, base: Solution, passed_outside: pd.Series) -> p
     spared = Valuation(after.inputs, state_of(after.assets, promises))
     paid = (spared.layers.paid - after.layers.paid)[after.network.debt_layer]
     # Where its own debts are guaranteed, that part of the loss passes on to their guarantor.
-    passed_on = after.inputs.cover * (after.called - spared.called) * after.honoured
+    if_spared = evolve(after.promises, layers=spared.layers)
+    passed_on = (after.promises.per_unit - if_spared.per_unit) * after.honoured
     paid = paid - after.network.debt_guarantees @ passed_on
     as_guarantor = _held_outside(
         solution, after.inputs.default_free * paid, spared.equity - after.equity

@@ -40,8 +40,8 @@ MOST_CELLS = 25_000_000
 def total_slopes(solution: Solution, change: Change, to: str, sectors: Index) -> Array:
     """The slopes of some figures in these sectors' input `to`, with derived volatilities free.
 
-    With `to="asset"`, the positions are those of single own assets. With `to="debt_currency"` they
-    are those of currencies, whose log prices move the debts in them and nothing else.
+    With `to="asset"`, the positions are those of single own assets. With `to="debt_price"` they are
+    those of the currencies and the rate, which then move debts and nothing else.
     """
     columns = columns_in(solution.economy)
     derivation = Derivation(columns, solution.economy.correlation)
@@ -93,9 +93,9 @@ class _Linearised:
             if to == "dispersion":
                 slope = ratio(at.inputs.dispersion, at.inputs.deviation, 1.0)
             return Jacobians(at, count, deviation=scale_rows(slope[:, 0], self._units(sectors)))
-        if to == "debt_currency":
-            owed_in = columns.layout.debts.currency[:, None] == sectors
-            return Jacobians(at, count, face_price=sparse.csr_array(owed_in * 1.0))
+        if to == "debt_price":
+            elasticity = columns.debt_elasticity_to(sectors)[:, 0]
+            return Jacobians(at, count, face_price=sparse.csr_array(elasticity))
         if to == "rate":
             discounted = (~columns.is_marked * columns.horizon)[at.network.guarantee_debt]
             return Jacobians(
@@ -207,7 +207,8 @@ def exposures(
         solution: From `solve`.
         of: "equity", the default, "total_assets", "debt_value", "guarantees_received",
             "guarantees_written", "net_worth", "leverage_ratio", "capital_ratio",
-            "default_probability" or "distance_to_distress"; by debt, "debts.value", "spread",
+            "default_probability", "insolvency_probability" or "distance_to_distress"; by debt,
+            "debts.value", "spread",
             "put" or "guarantee"; by guarantee, "guarantees.value" or "promised".
         to: "own_assets", the default; "volatility" or "dispersion", per 1.00; "barrier", per unit
             due at the horizon, as all the sector's debts grow pro rata; or "rate", per 1.00, in

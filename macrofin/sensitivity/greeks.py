@@ -5,15 +5,23 @@ import pandas as pd
 
 from macrofin.arrays import Array, Index
 from macrofin.display.notes import (
+    Note,
     announcing,
+    gathered,
     recorded,
 )
-from macrofin.engine.jacobians import passes_on
+from macrofin.engine.jacobians import passes_on, promise_slopes
 from macrofin.model.economy import columns_in
 from macrofin.model.sectors import EQUITY
 from macrofin.pricing.slopes import call_slopes, gamma, layer_slopes
 from macrofin.results.solution import Solution, valuation_of
 from macrofin.results.tables import named_rows
+
+_ROUGH = Note(
+    "Where one capped guarantee stands behind another, its gamma leaves out how the earlier "
+    "one's share of the loss bends.",
+    "rough_gamma",
+)
 
 
 @announcing
@@ -34,7 +42,7 @@ def greeks(solution: Solution) -> pd.DataFrame:
     at, layout = valuation_of(solution), columns_in(solution.economy).layout
     inputs, links, debts = at.inputs, layout.guarantees, layout.debts
     sectors, claims = (np.array(names, dtype=object) for names in (layout.names, debts.names))
-    call, covered = call_slopes(*at.junior_option), layer_slopes(at.guaranteed)
+    call = call_slopes(*at.junior_option)
     own_layers = at.layers.pick(at.network.debt_layer)
     lost = layer_slopes(own_layers)
 
@@ -54,7 +62,9 @@ def greeks(solution: Solution) -> pd.DataFrame:
     )
     promises = rows(
         debts.owner[links.debt],
-        *(inputs.limit * x for x in (at.called, covered.assets, covered.deviation)),
+        at.promised,
+        promise_slopes(at, "assets"),
+        promise_slopes(at, "deviation"),
     )
     table = pd.concat(
         [
@@ -67,4 +77,8 @@ def greeks(solution: Solution) -> pd.DataFrame:
     ).sort_index(kind="stable")
     keys = {name: table.pop(name).to_numpy() for name in ("option", "claim", "guarantor")}
     table = table.set_axis(named_rows({"sector": sectors[table.index], **keys}))
-    return recorded(table, made_by="greeks", notes=solution.notes)
+    is_capped = np.isfinite(links.cap)
+    is_rough = (is_capped * (links.earlier @ is_capped.astype(float))).any()
+    return recorded(
+        table, made_by="greeks", notes=gathered(solution.notes, [_ROUGH] * int(is_rough))
+    )

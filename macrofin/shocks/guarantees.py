@@ -6,7 +6,7 @@ from attrs import evolve, field, frozen
 from macrofin.errors import InputError
 from macrofin.model.declarations import checked
 from macrofin.model.economy import Economy, columns_in
-from macrofin.model.fields import Amount, Fraction, Name, Names, Rank
+from macrofin.model.fields import Amount, Fraction, Line, Name, Names, Rank
 from macrofin.model.layout import check_addressed, choose_lines
 from macrofin.model.links import Guarantee
 from macrofin.model.sectors import Kind
@@ -22,7 +22,7 @@ class GiveGuarantee(BuiltInShock):
         debtor: One name or several. Give this or `kind`.
         debt: Only the debt of this name. Default: each of their debts.
         kind, group: Every other sector of this kind, in this group, or both.
-        coverage, cap, rank: The terms of each guarantee, as in `Guarantee`.
+        coverage, cap, rank, line: The terms of each guarantee, as in `Guarantee`.
     """
 
     type = "give_guarantee"
@@ -35,6 +35,7 @@ class GiveGuarantee(BuiltInShock):
     coverage: Fraction = field(default=1.0, kw_only=True)
     cap: Amount | None = field(default=None, kw_only=True)
     rank: Rank = field(default=0, kw_only=True)
+    line: Line = field(default=1, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
         check_addressed(self.debtor, self.kind, self.group, "debtor")
@@ -46,7 +47,13 @@ class GiveGuarantee(BuiltInShock):
         terms = {(link.guarantor, link.debtor, link.debt): link for link in economy.guarantees}
         for debtor, debt in debts:
             terms[self.guarantor, debtor, debt] = Guarantee(
-                self.guarantor, debtor, debt, coverage=self.coverage, cap=self.cap, rank=self.rank
+                self.guarantor,
+                debtor,
+                debt,
+                coverage=self.coverage,
+                cap=self.cap,
+                rank=self.rank,
+                line=self.line,
             )
         return evolve(economy, guarantees=tuple(terms.values()))
 

@@ -9,6 +9,7 @@ from attrs import evolve, field, frozen
 
 from macrofin.arrays import Array, Mask, column, ratio
 from macrofin.calibration.fit import fit_economy
+from macrofin.display import words
 from macrofin.display.notes import (
     WARNING,
     Note,
@@ -17,7 +18,7 @@ from macrofin.errors import ConvergenceError, InputError, PastLimit, listing, lo
 from macrofin.model.columns import Columns
 from macrofin.model.declarations import checked
 from macrofin.model.economy import Economy, columns_in, with_columns, with_notes
-from macrofin.model.factors import Factors, factors_of
+from macrofin.model.factors import RATE_RISK, Factors, factors_of
 from macrofin.model.fields import (
     CORRELATION,
     FRACTION,
@@ -162,7 +163,7 @@ def _volatile_share(columns: Columns) -> Array:
 class CorrelationChange(BuiltInShock):
     """The correlation between any two risks of own assets becomes the one number `to`.
 
-    Assets that moved in step still do, and currencies keep their correlations.
+    Assets that moved in step still do, and currencies and the rate keep their correlations.
     """
 
     type = "correlation_change"
@@ -175,10 +176,10 @@ class CorrelationChange(BuiltInShock):
         columns = columns_in(economy)
         factors = factors_of(columns, economy.correlation)
         pinned = with_columns(economy, _with_risks_stated(columns, factors))
-        currencies = factors.currency_risk[1:]
-        with_currencies = factors.loadings @ factors.loadings[currencies].T
-        with_currencies[currencies, np.arange(len(currencies))] = 0
-        if (np.abs(with_currencies) <= ROUNDING).all():
+        prices = factors.price_risk[1:]
+        with_prices = factors.loadings @ factors.loadings[prices].T
+        with_prices[prices, np.arange(len(prices))] = 0
+        if (np.abs(with_prices) <= ROUNDING).all():
             return evolve(pinned, correlation=self.to)
         return evolve(pinned, correlation=self._matrix(columns, factors))
 
@@ -194,12 +195,14 @@ class CorrelationChange(BuiltInShock):
             layout.names[lines.owner[at]] + f".{lines.names[at]}" * bool(factors.is_own_risk[at])
             for at in first
         ]
-        loadings = factors.loadings[np.concatenate([risks, factors.currency_risk[1:]])]
+        names += map(str, layout.currencies[1:])
+        names += [RATE_RISK] * bool(factors.loadings[factors.price_risk[-1]].any())
+        loadings = factors.loadings[np.concatenate([risks, factors.price_risk[1:]])[: len(names)]]
         matrix = (loadings @ loadings.T).round(14).clip(-1, 1)
         matrix[: len(risks), : len(risks)] = self.to
         np.fill_diagonal(matrix, 1)
         try:
-            return CorrelationMatrix([*names, *map(str, layout.currencies[1:])], matrix.tolist())
+            return CorrelationMatrix(names, matrix.tolist())
         except InputError as error:
             raise InputError(f"with the currencies' correlations kept, {error}") from None
 
@@ -267,7 +270,21 @@ class SpreadChange(Addressed):
                 f"the spread of {impossible.index[0][0]!r} cannot be {impossible.iloc[0]:.6g} (the "
                 f"nearest is {nearest}): it stands at {spreads[impossible.index[0]]:.6g}"
             )
-        return with_spreads(economy, targets[targets.between(LEAST_SPREAD, 1)], self.asset)
+        economy = with_spreads(economy, targets[targets.between(LEAST_SPREAD, 1)], self.asset)
+        return with_notes(economy, *self._on_short_debts(columns_in(economy), chosen))
+
+    def _on_short_debts(self, columns: Columns, chosen: Mask) -> list[Note]:
+        layout = columns.layout
+        is_short = chosen & (columns.debt_duration < columns.horizon / 2)[:, 0]
+        if not is_short.any():
+            return []
+        told = (
+            f"The spread of {listing(layout.index[layout.debts.owner[is_short]])} is earned over "
+            f"the whole horizon of {words.years(columns.horizon.item())}, though the debt's "
+            "duration is much shorter, so its price moves by more than duration times the change; "
+            "shorten the horizon to the debt's."
+        )
+        return [Note(told, "spread_past_duration")]
 
 
 def with_spreads(economy: Economy, targets: pd.Series, asset: str | None) -> Economy:

@@ -15,7 +15,7 @@ from macrofin.engine.network import Inputs
 from macrofin.engine.valuation import Valuation
 from macrofin.model.factors import asset_variances
 from macrofin.pricing.options import distance
-from macrofin.results.indicators import INDICATORS, Ratio, shown_indicators
+from macrofin.results.indicators import INDICATORS, INSOLVENCY, Ratio, indicator, shown_indicators
 from macrofin.results.tables import FIRST_TOTALS
 from macrofin.simulation.distribution import Payouts, Portfolio, bin_edges, binned
 from macrofin.simulation.path_generator import PathGenerator
@@ -47,7 +47,7 @@ def typical_losses(today: Valuation, net_worth: Array) -> Array:
         by_layer = np.minimum(ratio(depth[network.layer_sector], today.widths), 1)
         return inputs.default_free * by_layer[network.debt_layer]
 
-    written = scale_columns(network.sector_guarantees, inputs.cover[:, 0])
+    written = scale_columns(network.sector_guarantees, inputs.reach.cover[:, 0])
     stakes = _held_shares(inputs) + written @ network.debt_guarantees.T
     passed_on = np.sqrt(stakes.power(2) @ lost_at(depth) ** 2)
     return lost_at(np.maximum(depth, passed_on))[:, 0]
@@ -104,7 +104,9 @@ class Unseen:
     def _cover(self) -> Array:
         """The share of a typical loss that each guarantee meets."""
         typical = self.typical_loss[self.inputs.network.guarantee_debt]
-        return np.minimum(self.inputs.coverage[:, 0], ratio(self.inputs.limit[:, 0], typical, 1.0))
+        return np.minimum(
+            self.inputs.coverage[:, 0], ratio(self.inputs.reach.limit[:, 0], typical, 1.0)
+        )
 
     @cached_property
     def _dishonoured(self) -> Array:
@@ -217,6 +219,8 @@ class BlockSums:
             "configuration": np.bincount(position, weight, sets),
             "configuration_loss": np.bincount(position, weight * lost, sets),
         }
+        if at.inputs.defers:
+            sums["sector_insolvencies"] = total(indicator(at, "sectors", INSOLVENCY))
         for table, declared in INDICATORS.items():
             for name in further_indicators(at.inputs, table):
                 if not isinstance(declared[name].total, Ratio):
@@ -236,7 +240,7 @@ class BlockSums:
 def further_indicators(inputs: Inputs, table: str) -> list[str]:
     """The indicators that are plainly averaged, as `BlockSums` has no estimate of its own."""
     declared, names = INDICATORS[table], shown_indicators(inputs, table)
-    return [name for name in names if declared[name].total and name not in FIRST_TOTALS]
+    return [x for x in names if declared[x].total and x not in (*FIRST_TOTALS, INSOLVENCY)]
 
 
 def _joint(defaults: Array | Mask, weights: Array | None) -> Array:
@@ -301,6 +305,7 @@ def _longest_tails(paths: PathGenerator) -> Array:
     variance = np.zeros(len(columns.layout.names))
     own = asset_variances(columns, paths.factors) * (columns.asset_value > 0)
     np.maximum.at(variance, columns.layout.assets.owner, own[:, 0])
+    variance[paths.single_borrowers] += columns.dispersion[paths.single_borrowers, 0] ** 2
     for _ in range(_LINKS_OF_EQUITY):
         np.maximum.at(variance, shares.row, variance[shares.col])
     return column(np.sqrt(variance))

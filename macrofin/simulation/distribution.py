@@ -209,7 +209,7 @@ class Payouts:
         return np.asarray(self.by_debtor @ at.guarantee_value[self.guarantees])
 
     def largest(self, today: Valuation) -> float:
-        return float(today.inputs.limit[self.guarantees].sum())
+        return float(today.inputs.reach.limit[self.guarantees].sum())
 
 
 def payouts_of(layout: Layout, guarantor: int) -> Payouts:

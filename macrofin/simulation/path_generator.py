@@ -1,13 +1,14 @@
 """From independent normals to settled balance sheets."""
 
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from attrs import evolve, frozen
 from scipy.sparse.linalg import LinearOperator, lsqr
 
-from macrofin.arrays import Array, column
+from macrofin.arrays import Array, Index, column
 from macrofin.display import words
 from macrofin.display.notes import (
     WARNING,
@@ -20,7 +21,15 @@ from macrofin.errors import InputError, listing
 from macrofin.model.broadcasting import by_sector
 from macrofin.model.columns import Columns
 from macrofin.model.economy import Economy, columns_in
-from macrofin.model.factors import Factors, asset_moves, asset_variances, currency_moves, factors_of
+from macrofin.model.factors import (
+    Factors,
+    asset_moves,
+    asset_variances,
+    debt_terms,
+    factors_of,
+    log_moves,
+    log_variances,
+)
 from macrofin.model.fields import CORRELATION, NUMBER, RATE
 from macrofin.simulation.short_rates import GaussianRate, ShortRate, discounts
 
@@ -28,7 +37,7 @@ _LONG_TAIL = 2.0  # a deviation of logs
 _MOST_NAMED = 5
 
 
-@frozen(eq=False)
+@frozen(eq=False, slots=False)
 class PathGenerator:
     """How own assets, currencies and the short rate turn out. Amounts are discounted.
 
@@ -50,7 +59,16 @@ class PathGenerator:
     @property
     def dimensions(self) -> int:
         """How many normals make a path."""
-        return max(self.factors.draws + 2 * (self.short_rate is not None), 1)
+        return max(self._market_draws + len(self.single_borrowers), 1)
+
+    @property
+    def _market_draws(self) -> int:
+        return self.factors.draws + 2 * (self.short_rate is not None)
+
+    @cached_property
+    def single_borrowers(self) -> Index:
+        """The sectors whose dispersion is drawn on each path. Their normals come last."""
+        return np.flatnonzero(self.columns.dispersion[:, 0] > self.certain.dispersion[:, 0])
 
     def settle(self, normals: Array, generator: np.random.Generator) -> Valuation:
         """The settlement of each column of normals."""
@@ -68,10 +86,12 @@ class PathGenerator:
         np.exp(worth, out=worth)
         worth *= self.median
         inputs = self.certain.replacing(own_assets=columns.layout.assets.summed(worth))
-        if columns.has_volatile_debt.any():
-            variance = columns.currency_volatility**2 * columns.horizon
-            prices = np.exp(currency_moves(columns, self.factors, risks) - variance / 2)
-            inputs = inputs.with_debts_scaled(prices[columns.layout.debts.currency])
+        if self.single_borrowers.size:
+            inputs = self._with_dispersion_drawn(inputs, normals[self._market_draws :])
+        if terms := debt_terms(columns, self.factors):
+            variance = log_variances(terms, self.factors, columns.horizon)
+            moves = log_moves(terms, risks, columns.horizon)
+            inputs = inputs.with_debts_scaled(np.exp(moves - variance / 2))
         if self.short_rate is not None:
             own_part = np.sqrt(np.maximum(1 - self.rate_loading @ self.rate_loading, 0))
             end = self.rate_loading @ normals[:draws] + own_part * normals[draws]
@@ -84,12 +104,23 @@ class PathGenerator:
             inputs = inputs.with_debts_scaled(scale, scale[columns.layout.guarantees.debt])
         return inputs
 
+    def _with_dispersion_drawn(self, inputs: Inputs, normals: Array) -> Inputs:
+        """Each single borrower's total assets are multiplied by one lognormal draw, of mean 1."""
+        sectors, factor = self.single_borrowers, np.ones((inputs.network.sectors, normals.shape[1]))
+        dispersion = self.columns.dispersion[sectors]
+        factor[sectors] = np.exp(dispersion * (normals - dispersion / 2))
+        scaled = {"own_assets": inputs.own_assets * factor}
+        if np.isin(sectors, self.columns.layout.holdings.holder).any():
+            scaled["holdings_factor"] = factor
+        return inputs.replacing(**scaled)
+
     def reinterpreted(self) -> tuple[str, ...]:
         """The sectors whose assets are not one lognormal at the volatility that they give."""
         columns, layout = self.columns, self.columns.layout
         lines, owned = layout.assets, columns.asset_value[:, 0] > 0
         unlike = columns.volatility_of_assets != columns.volatility[lines.owner]
-        unlike |= columns.currency_volatility[lines.currency] > 0
+        for elasticity in columns.asset_elasticities:
+            unlike |= elasticity.slope != 0
         runs_risk = np.unique(np.stack([lines.owner, self.factors.asset_risk])[:, owned], axis=1)[0]
         differs = np.bincount(runs_risk, minlength=len(layout.names)) > 1
         differs[lines.owner[owned & unlike[:, 0]]] = True
@@ -110,18 +141,19 @@ class PathGenerator:
                         "argument_without_effect",
                     )
                 )
-        if dispersed := list(columns.layout.index[columns.dispersion[:, 0] > 0]):
+        if dispersed := list(columns.layout.index[self.certain.dispersion[:, 0] > 0]):
             notes.append(
                 Note(
                     f"The simulation treats {'each of ' * (len(dispersed) > 1)}"
                     f"{words.series(dispersed, _MOST_NAMED)} as many small borrowers, of which "
-                    "only some fail at once. For a single borrower, such as a state, that makes "
-                    "its creditors' losses look steadier than they are.",
+                    "only some fail at once. For a single borrower, such as a bank or a state, "
+                    "that hides contagion; give it pooled=False.",
                     "pooled_borrowers",
                 )
             )
         horizon = columns.horizon.item()
-        deviations = [*columns.currency_volatility[columns.has_volatile_debt, 0] * horizon**0.5]
+        terms = debt_terms(columns, self.factors)
+        deviations = [np.abs(term.deviation).max() * horizon**0.5 for term in terms]
         if isinstance(self.short_rate, GaussianRate):
             deviations.append(self.short_rate.volatility * (horizon**3 / 3) ** 0.5)
         if max(deviations, default=0) > _LONG_TAIL:
@@ -152,13 +184,12 @@ def path_generator_of(
     layout, factors = columns.layout, factors_of(columns, economy.correlation)
     variance, owner = asset_variances(columns, factors), layout.assets.owner
     growth: Array | float = 0.0
-    repriced = np.union1d(
-        owner[columns.asset_duration[:, 0] > 0], layout.debts.owner[columns.debt_duration[:, 0] > 0]
-    )
+    of_assets, of_debts = (years[:, 0] > 0 for years in columns.years_of_rate_risk())
+    repriced = np.union1d(owner[of_assets], layout.debts.owner[of_debts])
     if short_rate is not None and repriced.size:
         raise InputError(
             "a random rate cannot reprice assets and debts with a duration above 0, like those of "
-            f"{listing(layout.index[repriced])}; simulate at a constant rate after a RateChange"
+            f"{listing(layout.index[repriced])}; give the economy a rate_volatility instead"
         )
     if "drift" in premium:
         if short_rate is not None:
@@ -175,7 +206,8 @@ def path_generator_of(
         raise InputError("rate_correlation needs a random rate")
     mean = columns.asset_worth * np.exp(np.minimum(growth, 200))
     inputs = inputs_of(columns)
-    certain = evolve(inputs, volatility=np.zeros_like(inputs.volatility))
+    of_pools = inputs.dispersion * column(columns.labels["pooled"])
+    certain = evolve(inputs, volatility=np.zeros_like(inputs.volatility), dispersion=of_pools)
     return PathGenerator(
         columns=columns,
         factors=factors,

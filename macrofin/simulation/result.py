@@ -21,6 +21,7 @@ from macrofin.errors import InputError, listing
 from macrofin.model.economy import Economy, columns_in, with_columns
 from macrofin.model.sectors import EQUITY, KINDS
 from macrofin.results.findings import probability_terms
+from macrofin.results.indicators import DEFAULT, INSOLVENCY
 from macrofin.results.solution import solve
 from macrofin.results.tables import named_rows
 from macrofin.simulation.distribution import LossDistribution
@@ -40,7 +41,8 @@ class Simulation(Result):
         economy: What was simulated. With a random rate, its `rate` gives the same bond price.
         paths: How many were drawn: those asked for, rounded up to whole blocks.
         measure: "risk-neutral", or "real-world", when values are discounted means and not prices,
-            and `real_world_default_probability` takes the place of `default_probability`.
+            and `real_world_default_probability` takes the place of `default_probability`, as does
+            `real_world_insolvency_probability` that of `insolvency_probability`.
         equilibrium: "best" or "worst".
         sectors, debts, guarantees: As in `Solution`, with a `standard_error` for equity or value. A
             ratio is one of averages, and a `shortfall` is the average of that at the horizon.
@@ -154,9 +156,11 @@ class Simulation(Result):
 
     def _blocks(self) -> list[Block]:
         default_column = DEFAULT_COLUMN[self.measure]
-        riskiest = self.sectors.sort_values(default_column, ascending=False, kind="stable")
+        insolvency = default_column.replace(DEFAULT, INSOLVENCY)
+        riskiest = self.sectors.sort_values(insolvency, ascending=False, kind="stable")
         terms = f" (probabilities are {probability_terms(self.economy.horizon, self.measure)})"
-        shown = "total_assets", "equity", "standard_error", default_column
+        shown = ["total_assets", "equity", "standard_error", default_column]
+        shown += [insolvency] * (not riskiest[insolvency].equals(riskiest[default_column]))
         blocks: list[Block] = [
             Paragraph(words.sentences(self._defaults(), values_at_risk(self))),
             *noted(cautions_on(self)),

@@ -11,7 +11,7 @@ from macrofin.calibration.real_world import premium_of
 from macrofin.engine.equilibrium import Search
 from macrofin.engine.parallel import in_order
 from macrofin.model import fields
-from macrofin.model.cautions import NOTHING_DERIVED
+from macrofin.model.cautions import CLOSED_FORM_ONLY
 from macrofin.model.economy import Economy, columns_in, notes_on
 from macrofin.model.fields import FrozenMap
 from macrofin.results.indicators import rows_of
@@ -137,7 +137,7 @@ def simulate(
         DEFAULT_COLUMN[measure],
     )
     joint_defaults = make.joint_defaults(block_sums.paired)
-    notes = [x for x in notes_on(economy) if x.code != NOTHING_DERIVED.code]
+    notes = [x for x in notes_on(economy) if x.code not in CLOSED_FORM_ONLY]
     notes += path_generator.notes(premium | {"rate_correlation": rate_correlation})
     if steering is not None:
         notes += rough_estimates(joint_defaults)

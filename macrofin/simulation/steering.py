@@ -62,7 +62,7 @@ class Ways:
 
 
 def can_fail_in_many_ways(paths: PathGenerator, sector: int) -> bool:
-    """Own assets alone have one worst direction. Claims on others and currencies can add more."""
+    """Own assets alone have one worst direction. Claims on others and volatile debts add more."""
     layout, debtors = paths.columns.layout, paths.columns.volatile_debtors
     return any(sector in x for x in (layout.holdings.holder, layout.guarantees.guarantor, debtors))
 
@@ -270,7 +270,7 @@ def _routes_of(
     is_complete = ways.is_complete and ways.shifts.shape[1] <= most
     # What lies past a point at a distance d has its mean about 1 / d further on.
     shifts = points * (1 + 1 / np.maximum((points**2).sum(axis=0), 1))
-    if shifts.shape[1] > 1 and not paths.columns.dispersion[sector].any():
+    if shifts.shape[1] > 1 and not paths.certain.dispersion[sector].any():
         return Routes(each_alone(shifts), is_complete, blends=each_alone(means))
     return Routes(each_alone(np.hstack([means, shifts[:, is_apart(shifts, means)]])), is_complete)
 

@@ -14,7 +14,7 @@ from macrofin.arrays import Array, Index, Mask, ratio
 from macrofin.engine.network import Inputs
 from macrofin.model.layout import Layout
 from macrofin.pricing import options
-from macrofin.results.indicators import INDICATORS, Ratio, leverage_ratio
+from macrofin.results.indicators import DEFAULT, INDICATORS, INSOLVENCY, Ratio, leverage_ratio
 from macrofin.results.tables import named_rows, row_index
 from macrofin.simulation.block_sums import Averages, Configurations, Unseen, further_indicators
 from macrofin.simulation.sampling import Steering
@@ -203,7 +203,13 @@ class TableMaker:
             "net_worth": mean("total_assets") - claims,
             "leverage_ratio": leverage_ratio(mean("total_assets"), claims),
         }
-        return self._table("sectors", columns)
+        insolvencies = self._sector_defaults
+        if self.inputs.defers:  # steering aims at defaults, and not at these
+            insolvencies = self._chance("sector_insolvencies", self.steering is not None)
+        name = self.default_column.replace(DEFAULT, INSOLVENCY)
+        # Where either is a bound, it must not fall below the other.
+        chance = np.maximum(insolvencies.value, self._sector_defaults.value)
+        return self._table("sectors", columns).assign(**{name: chance})
 
     def debts(self) -> pd.DataFrame:
         safe, put, value = (

@@ -91,6 +91,7 @@ def linked_banks(
             group=name,
             volatility=assumed.government_volatility,
             debts={"bonds": Debt(long_term=debt, duration=assumed.government_duration)},
+            pooled=False,
         )
         for name, debt in governments["debt"].items()
     ]
@@ -137,4 +138,5 @@ def _bank(name: str, bank: pd.Series, interbank: float, assumed: BankingAssumpti
         * bank["risk_weighted_assets"]
         / bank["total_assets"],
         default_cost=assumed.default_cost,
+        pooled=False,
     )

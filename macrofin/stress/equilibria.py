@@ -19,6 +19,7 @@ from macrofin.display.result import Result, noted
 from macrofin.errors import listing
 from macrofin.feedback.spiral import AnyRule, checked_rules, rounds_of, spiral
 from macrofin.model.economy import AnyShock, Economy, columns_in
+from macrofin.results.indicators import DEFAULT, INSOLVENCY, danger_measure
 from macrofin.results.solution import Solution, solve
 from macrofin.shocks.interface import callables
 
@@ -47,7 +48,7 @@ class Equilibria(Result):
         differs = (best - worst).abs().max(axis=1) > 1e-6 * np.maximum(best, worst).max(axis=1)
         columns = {
             f"{which}_{name}": table[name][differs]
-            for name in ("total_assets", "equity", "default_probability", "net_worth")
+            for name in ("total_assets", "equity", DEFAULT, "net_worth", INSOLVENCY)
             for which, table in both.items()
         }
         return pd.DataFrame(columns)
@@ -72,7 +73,10 @@ class Equilibria(Result):
         verdict = f"The best and the worst equilibrium {how}."
         if self.runnable:
             verdict += f" A run on {listing(self.runnable)} would be self-fulfilling."
-        return [Paragraph(verdict), *noted(self.notes), *grid("", self.sectors)]
+        measure = danger_measure(self.best.sectors, self.worst.sectors)
+        other = DEFAULT if measure == INSOLVENCY else INSOLVENCY
+        shown = self.sectors.drop(columns=[f"best_{other}", f"worst_{other}"])
+        return [Paragraph(verdict), *noted(self.notes), *grid("", shown)]
 
 
 def equilibria(

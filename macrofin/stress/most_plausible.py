@@ -1,4 +1,4 @@
-"""The move in assets and currencies that crosses a threshold in the fewest standard deviations."""
+"""The move in assets and prices that crosses a threshold in the fewest standard deviations."""
 
 from collections.abc import Callable, Sequence
 
@@ -12,9 +12,9 @@ from macrofin.feedback.spiral import AnyRule
 from macrofin.model import fields
 from macrofin.model.columns import Columns
 from macrofin.model.economy import AnyShock, Economy, columns_in
-from macrofin.model.factors import Factors, asset_moves, currency_moves, factors_of
+from macrofin.model.factors import Factors, asset_moves, factors_of, price_moves
 from macrofin.shocks.balance_sheets import AssetFall, AssetRise
-from macrofin.shocks.prices import Depreciation
+from macrofin.shocks.prices import Depreciation, RateChange
 from macrofin.stress.thresholds import Threshold, Watch, first_crossing
 
 MOST_DEVIATIONS = 10.0
@@ -35,23 +35,38 @@ class _Moves:
     columns: Columns
     factors: Factors
 
-    def of_currencies(self, normals: Array) -> Array:
-        """Log changes. A currency that no debt is in stays, and the assets in it move instead."""
-        moves = currency_moves(self.columns, self.factors, self.factors.correlated(normals))
-        return np.clip(moves, -100, 100) * column(self.columns.has_volatile_debt)
+    def of_prices(self, normals: Array) -> Array:
+        """Each currency's log change, and last the rise in the rate.
+
+        A currency that no debt is in stays, and the assets in it move instead.
+        """
+        columns = self.columns
+        moves = price_moves(columns, self.factors, self.factors.correlated(normals))
+        rate = np.clip(columns.rate + moves[-1:], fields.RATE.low, fields.RATE.high)
+        is_owed = np.isin(np.arange(len(moves) - 1), columns.prices_of_debts)
+        rise = (rate - columns.rate) * (moves[-1:] != 0)
+        return np.vstack([np.clip(moves[:-1], -100, 100) * column(is_owed), rise])
 
     def of_assets(self, normals: Array) -> Array:
-        """Log changes, each in its own currency."""
-        in_unit = asset_moves(self.columns, self.factors, self.factors.correlated(normals))
-        exchange = self.of_currencies(normals)[self.columns.layout.assets.currency]
-        return np.clip(in_unit - exchange, -100, 100)
+        """Log changes beyond what those prices bring."""
+        moves = asset_moves(self.columns, self.factors, self.factors.correlated(normals))
+        prices = self.of_prices(normals)
+        for price, slope in self.columns.asset_elasticities:
+            moves = moves - slope * prices[price]
+        return np.clip(moves, -100, 100)
+
+    def repriced(self, normals: Array) -> Columns:
+        """The columns at the new prices, before own assets make their own moves."""
+        columns, prices = self.columns, self.of_prices(normals)
+        if prices[:-1].any():
+            columns = columns.replace(currency_price=columns.currency_price * np.exp(prices[:-1]))
+        if prices[-1].any():
+            columns = columns.repriced(prices[-1:]).replace(rate=columns.rate + prices[-1:])
+        return columns
 
     def variants(self, normals: Array) -> Columns:
-        columns = self.columns
-        moved = {"asset_value": columns.asset_value * np.exp(self.of_assets(normals))}
-        if columns.has_volatile_debt.any():
-            moved["currency_price"] = columns.currency_price * np.exp(self.of_currencies(normals))
-        return columns.replace(**moved)
+        columns = self.repriced(normals)
+        return columns.replace(asset_value=columns.asset_value * np.exp(self.of_assets(normals)))
 
     def smoothed(self, normals: Array) -> Columns:
         """The same variants, with no kink or jump, and no volatility to derive."""
@@ -61,10 +76,12 @@ class _Moves:
         )
 
     def as_shocks(self, point: Array) -> tuple[AnyShock, ...]:
-        layout, falls = self.columns.layout, -np.expm1(self.of_currencies(point))[:, 0]
-        worth = self.columns.asset_value * self.variants(point).asset_price
+        layout, worth = self.columns.layout, self.repriced(point).asset_worth
+        *exchange, rise = self.of_prices(point)[:, 0]
+        falls = -np.expm1(exchange)
         change = (worth * np.expm1(self.of_assets(point)))[:, 0]
         return (
+            *([RateChange(by=rise)] if rise else []),
             *(Depreciation(layout.currencies[at], fraction=falls[at]) for at in falls.nonzero()[0]),
             *(
                 (AssetRise if change[at] > 0 else AssetFall)(
@@ -87,7 +104,7 @@ def most_plausible(
     risks = moves.factors.draws
     most = _MOST_RISKS_WITH_FEEDBACK if feedback else _MOST_RISKS
     fields.whole(0, most)(risks, "the number of independent risks in a plausible mix")
-    if not columns.layout.assets.names and not columns.has_volatile_debt.any():
+    if not columns.layout.assets.names and not columns.debt_elasticities:
         raise InputError("the economy has no own assets to move; give a direction")
     watch = Watch(threshold, economy, moves.variants, search, feedback)
     point = nearest_crossing(watch, _starts(watch, moves), MOST_DEVIATIONS)

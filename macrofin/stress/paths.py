@@ -30,9 +30,11 @@ from macrofin.results.findings import called, kinds_in, probability_terms
 from macrofin.results.indicators import (
     CAPITAL_RATIO,
     INDICATORS,
+    INSOLVENCY,
     LEVERAGE_RATIO,
     capital_measure,
     in_breach,
+    with_one_danger,
 )
 from macrofin.results.solution import Comparison, Solution, solve
 from macrofin.results.tables import headline_totals, named_rows
@@ -102,9 +104,8 @@ class Projection(Result):
         table = lowest.filter(["period", *shown]).rename(columns={"period": "worst_period"})
         breaches = rows[in_breach(rows)][::-1]
         first = dict(zip(breaches["sector"], breaches["period"], strict=True))
-        return table.assign(
-            first_breach=pd.Series(map(first.get, table.index), table.index, object)
-        )
+        table["first_breach"] = pd.Series(map(first.get, table.index), table.index, object)
+        return table.join(lowest[INSOLVENCY])
 
     @cached_property
     def gaps(self) -> Mapping[str, pd.DataFrame]:
@@ -158,7 +159,9 @@ class Projection(Result):
         if len(weakest) < len(ratios):
             title = f"The {len(weakest)} with the lowest {name}"
         terms = probability_terms(self.base.economy.horizon)
-        return blocks + grid(f"{title} (probabilities are {terms})", self.worst.loc[weakest])
+        return blocks + grid(
+            f"{title} (probabilities are {terms})", with_one_danger(self.worst.loc[weakest])
+        )
 
     def _runs(self) -> str:
         """The first period in which any sector is run, and the first in which any fails."""

@@ -73,7 +73,7 @@ def test_each_field_of_a_shock_or_a_rule(step):
     economy = linked_economy(RICH)
     base, current = (
         mf.solve(economy),
-        mf.solve(economy.apply(FALL, mf.AssetFall("bank", asset="bills", fraction=0.6))),
+        mf.solve(economy.apply(FALL, mf.AssetFall("bank", asset="bills", fraction=0.1))),
     )
 
     def applied(each):

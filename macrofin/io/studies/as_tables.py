@@ -73,7 +73,7 @@ _KEYWORDS = {"type"} | {
     for name, declared in declarations(cls).items()
     if isinstance(declared.check, fields.OneOf)
 }
-_NUMERIC_SETTINGS = ("format", "rate", "horizon", "correlation")
+_NUMERIC_SETTINGS = ("format", "rate", "horizon", "correlation", "rate_volatility")
 
 
 def from_tables(tables: Mapping[str, pd.DataFrame], /, **settings: schema.Setting) -> Study:
@@ -287,6 +287,8 @@ def to_tables(study: Study | Economy) -> dict[str, pd.DataFrame]:
         key: document.get(key)
         for key in ("format", "name", "description", "unit", "rate", "horizon")
     }
+    if economy.rate_volatility:
+        settings["rate_volatility"] = economy.rate_volatility
     if isinstance(economy.correlation, float):
         settings["correlation"] = economy.correlation
     rows = {

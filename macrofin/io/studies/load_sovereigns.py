@@ -32,7 +32,7 @@ from macrofin.sovereign.sustainability.inputs import (
 from macrofin.sovereign.sustainability.macro_risk import MacroRisk
 from macrofin.sovereign.sustainability.spread_map import SpreadMap
 
-_PLAIN_KEYS = ("description", "threshold", "price_of_risk", "policies_first")
+_PLAIN_KEYS = ("description", "threshold", "price_of_risk", "policies_first", "recovery")
 _TABLE_KEYS = {"macro_risk": MacroRisk, "spread_map": SpreadMap}
 _KEYS = (
     "format",
@@ -67,7 +67,7 @@ def load_sustainability(
 
     Returns:
         A dictionary with the `sovereign` and its `policies`, and whichever of `shock`,
-        `macro_risk`, `spread_map`, `threshold`, `price_of_risk`, `policies_first` and
+        `macro_risk`, `spread_map`, `threshold`, `price_of_risk`, `policies_first`, `recovery` and
         `description` the file gives.
 
     Example:

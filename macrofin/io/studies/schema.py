@@ -275,6 +275,8 @@ def document_of(study: Study) -> dict[str, Any]:
         "paths": {name: _path_entry(name, path) for name, path in study.paths.items()},
         **{key: plain(getattr(study, key)) for key in RECORDS},
     }
+    if not economy.rate_volatility:
+        del document["rate_volatility"]
     return {key: value for key, value in document.items() if value not in ("", {}, [])}
 
 

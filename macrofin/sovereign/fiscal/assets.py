@@ -375,6 +375,7 @@ def fiscal_economy(
             volatility=row["volatility"],
             debts={"debt": figure_of(barrier, name, "barrier")},
             guarantee_treatment="netted",
+            pooled=False,
         )
         for name, row in rows.items()
     ]

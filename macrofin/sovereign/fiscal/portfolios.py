@@ -81,9 +81,9 @@ def factor_exposures(solution: Solution, portfolio: Mapping[tuple[str, str], flo
     slopes = total_slopes(solution, gain, "asset", np.arange(len(lines.owner))).T
     factors = factors_of(columns, correlation)
     exposure = risk_exposure(columns, factors) @ slopes
-    if (owed := np.flatnonzero(columns.has_volatile_debt)).size:
-        per_log_price = total_slopes(solution, gain, "debt_currency", owed).T
-        exposure[factors.currency_risk[owed]] += per_log_price * columns.currency_volatility[owed]
+    if (owed := columns.prices_of_debts).size:
+        per_log_price = total_slopes(solution, gain, "debt_price", owed).T
+        exposure[factors.price_risk[owed]] += per_log_price * columns.price_volatility[owed]
     on_draws = factors.on_draws(exposure)[:, 0]
     common = factors.loadings.shape[1]
     names = [f"factor {at + 1}" for at in range(common)]

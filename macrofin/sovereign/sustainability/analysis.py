@@ -35,10 +35,17 @@ from macrofin.sovereign.sustainability.inputs import (
     over,
 )
 from macrofin.sovereign.sustainability.macro_risk import MacroRisk, draw, surprised
-from macrofin.sovereign.sustainability.notes import on_scenarios, on_the_base, on_units, on_unused
+from macrofin.sovereign.sustainability.notes import (
+    on_ratings,
+    on_scenarios,
+    on_the_base,
+    on_units,
+    on_unused,
+)
 from macrofin.sovereign.sustainability.result import (
     ALL_POLICIES,
     MAIN_SCENARIOS,
+    RECOVERY,
     SHOCK,
     Sustainability,
     implied_rating,
@@ -73,6 +80,7 @@ def sustainability(
     rng: int | np.random.Generator | None = None,
     description: str = "",
     policies_first: bool = False,
+    recovery: float = RECOVERY,
 ) -> Sustainability:
     """Judge a sovereign's debt, shock it, and rank policies.
 
@@ -87,6 +95,8 @@ def sustainability(
         paths, rng: How many draws, 10,000 by default, and their seed or generator.
         description: A sentence for reports.
         policies_first: Whether the policies are in place before the shock. Default no.
+        recovery: The fraction that creditors get in a default, which turns a spread into a rating.
+            Default 0.4. For many emerging sovereigns 0.25 is usual.
 
     Returns:
         A `Sustainability`, with the verdict `sustainable`, and the tables `assets`, `indicators`,
@@ -100,6 +110,7 @@ def sustainability(
     """
     sheet = BalanceSheet(fields.instance_of(Sovereign)(sovereign, "sovereign"))
     threshold = fields.FRACTION(threshold, "threshold")
+    recovery = fields.PROPER_FRACTION(recovery, "recovery")
     paths = fields.whole(100, 2_000_000)(paths, "paths")
     premium = fields.optional(fields.NUMBER)(price_of_risk, "price_of_risk")
     for name, value, cls in [
@@ -133,9 +144,11 @@ def sustainability(
         .to_dict("index")
         .items()
     }
+    ratings = _ratings(table, spread_map, recovery)
     notes = [
         *on_units(sovereign, chosen if shock is None else {SHOCK: shock, **chosen}),
         *on_the_base(sheet, spread_map),
+        *on_ratings(ratings, table),
         *on_scenarios(sheet, scenarios, table, assets),
         *on_unused(sovereign, macro_risk, {"paths": paths != PATHS, "rng": rng is not None}),
     ]
@@ -161,9 +174,10 @@ def sustainability(
             "spread_map": spread_map,
             "policies_first": policies_first or None,
         },
-        ratings=_ratings(table, spread_map),
+        ratings=ratings,
         dispersion=sheet.base.dispersion.item(),
         notes=gathered(notes),
+        recovery=recovery,
     )
 
 
@@ -252,11 +266,15 @@ def _summary(spreads: Mapping[str, Array]) -> pd.DataFrame:
     return pd.DataFrame(list(rows.values()), pd.Index(rows, name="scenario"), columns)
 
 
-def _ratings(indicators: pd.DataFrame, spread_map: SpreadMap | None) -> pd.DataFrame:
+def _ratings(
+    indicators: pd.DataFrame, spread_map: SpreadMap | None, recovery: float
+) -> pd.DataFrame:
     spreads = indicators["spread"].xs(SPREAD_YEARS, level="horizon")
     if spread_map is not None and spread_map.horizon is not None:
         spreads = indicators["market_spread"].xs(spread_map.horizon, level="horizon")
-    return pd.DataFrame({"spread": spreads, "rating": spreads.map(rating_of_spread)})
+    return pd.DataFrame(
+        {"spread": spreads, "rating": [rating_of_spread(x, recovery) for x in spreads]}
+    )
 
 
 def _ranked(indicators: pd.DataFrame, chances: pd.DataFrame) -> pd.DataFrame:

@@ -95,6 +95,7 @@ class PublicSector:
             volatility_currency=sovereign.currency if is_senior else None,
             debts={FOREIGN: Debt(), LOCAL: Debt(rank=1 + is_senior, currency=sovereign.currency)},
             guarantee_treatment="netted",
+            pooled=False,
         )
         rates = over(horizon, sovereign.rate)
         return Economy(

@@ -176,11 +176,18 @@ def finances_of(sovereign: Sovereign) -> PublicFinances:
 
 
 def surpluses(sovereign: Sovereign, finances: PublicFinances) -> Array:
-    """The present value of primary surpluses, in the foreign unit."""
-    years = sovereign.surplus_years
-    net_growth = over(years, finances.growth) - over(years, risk_free(sovereign, LOCAL))
-    per_gdp = (over(years, finances.primary_surplus) * np.exp(net_growth.cumsum(axis=0))).sum()
-    return np.asarray((per_gdp * finances.gdp + finances.windfall) * finances.price)
+    """The present value of primary surpluses, in the foreign unit.
+
+    A surplus grows with GDP. A deficit is the same share of the base's GDP, and varies inversely
+    with GDP from there, since a recession does not shrink a deficit.
+    """
+    years, gdp = sovereign.surplus_years, sovereign.gdp or 0.0
+    growth = over(years, sovereign.growth)
+    in_base = gdp * np.exp((growth - over(years, risk_free(sovereign, LOCAL))).cumsum(axis=0))
+    gain = ratio(finances.gdp, gdp, 1.0) * np.exp((over(years, finances.growth) - growth).cumsum(0))
+    share = over(years, finances.primary_surplus)
+    total = (share * in_base * gain ** np.sign(share)).sum(axis=0, keepdims=True)
+    return np.asarray((total + finances.windfall) * finances.price)
 
 
 def together(policies: Mapping[str, Adjustment]) -> Adjustment:
@@ -204,6 +211,10 @@ def adjusted(sovereign: Sovereign, finances: PublicFinances, change: Adjustment)
     after, shocks = evolve(after, debts=debts), list[AnyShock]()
     if change.buyback:
         shocks.append(partial(_repaying, sovereign.name, change.buyback))
+    for debt, more in zip(DEBTS, (change.foreign_borrowing, change.local_borrowing), strict=True):
+        if more:
+            after = evolve(after, debts={**after.debts, debt: after.debts[debt].times(1 + more)})
+            shocks.append(partial(_diluting, sovereign.name, debt, more))
     if change.foreign_share:
         after, exchange = _exchanged(sovereign, after, change.foreign_share)
         shocks.append(exchange)
@@ -290,6 +301,16 @@ def _repaying(state: str, principal: float, economy: Economy) -> Economy:
     """The economy once the holders of the foreign debt have their shares of a buyback."""
     paid = {name: share * principal for name, share in _shares(economy, state, FOREIGN).items()}
     return crediting(economy, REPAID, paid)
+
+
+def _diluting(state: str, debt: str, more: float, economy: Economy) -> Economy:
+    """The economy once this much more of a debt has been lent from outside."""
+
+    def diluted(link: Holding) -> Holding:
+        is_of_it = (link.issuer, link.claim) == (state, debt) and link.share
+        return evolve(link, share=(link.share or 0) / (1 + more)) if is_of_it else link
+
+    return evolve(economy, holdings=map(diluted, economy.holdings))
 
 
 def _exchanging(state: str, old: str, new: str, fresh: float, economy: Economy) -> Economy:

@@ -34,6 +34,7 @@ SPREAD_YEARS = 5  # the horizon of the spread that markets quote
 SURPLUS_YEARS = 10
 _FOR_THE_RATIO = ("depreciation", "foreign_interest_rate", "local_interest_rate")
 PATH_FIELDS = ("growth", "primary_surplus", "rate", "local_rate", *_FOR_THE_RATIO)
+_MULTIPLE = fields.Range(0, 10, "a multiple of the debt, from 0 to 10")
 _SHIFT = fields.Range(-1, 1, "from -1 to 1", is_fraction=True)
 
 
@@ -211,7 +212,8 @@ class Adjustment:
     """A shock or a policy. Each field is a change, and is 0 by default.
 
     The changes in interest, surplus and growth may be paths, whose last number runs on. So
-    `[0.02, 0]` lasts one year. Debt is bought back, relieved, exchanged and extended in that order.
+    `[0.02, 0]` lasts one year. Debt is bought back, relieved, added to, exchanged and extended, in
+    that order.
 
     Attributes:
         depreciation: The fraction of its value that the local currency loses.
@@ -229,6 +231,8 @@ class Adjustment:
         floating_share: Added to the sovereign's, before any change in `interest_rate` here.
         foreign_share: Added to the foreign debt's share of all principal. Holders exchange one
             debt for the other at today's rate, and keep their dates and their margin of interest.
+        foreign_borrowing, local_borrowing: New debt, as a multiple of the old, so that 2 triples
+            it. It has the old one's dates and interest, is lent from outside, and is spent.
     """
 
     depreciation: Annotated[float, PROPER_FRACTION] = 0.0
@@ -246,3 +250,5 @@ class Adjustment:
     growth: RatePath = 0.0
     floating_share: Annotated[float, _SHIFT] = 0.0
     foreign_share: Annotated[float, _SHIFT] = 0.0
+    foreign_borrowing: Annotated[float, _MULTIPLE] = 0.0
+    local_borrowing: Annotated[float, _MULTIPLE] = 0.0

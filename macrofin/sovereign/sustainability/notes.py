@@ -24,15 +24,29 @@ from macrofin.sovereign.sustainability.inputs import (
     Sovereign,
 )
 from macrofin.sovereign.sustainability.macro_risk import MacroRisk
-from macrofin.sovereign.sustainability.result import ALL_POLICIES, SHOCK
+from macrofin.sovereign.sustainability.result import (
+    ALL_POLICIES,
+    INVESTMENT_GRADE,
+    MAIN_SCENARIOS,
+    SHOCK,
+)
 from macrofin.sovereign.sustainability.spread_map import SpreadMap
 from macrofin.stress.study import BASE
 
+_HOW_TO_ASK = (
+    "To see what such a figure does, give its change as a shock, such as local_borrowing = 0.5, "
+    "reserves = -10 or growth = [-0.05, 0]."
+)
 _IMPLIED = Note(
-    "The base's assets are implied from base money and local debt, so more of those reads as more "
-    "assets. Its reserves and surpluses only split them, and do not move its risk; changes in "
-    "them, as a shock or a policy, do.",
+    "The base takes no account of the level of reserves, growth or the primary surplus. Its "
+    "assets are implied from base money and local debt, so more local debt reads as more assets, "
+    f"and flatters it. {_HOW_TO_ASK}",
     "assets_are_implied",
+)
+_ANCHORED = Note(
+    "The base has the market's spread, whatever its reserves, growth, primary surplus and debt. "
+    f"Its assets are implied, and more local debt reads as more assets. {_HOW_TO_ASK}",
+    _IMPLIED.code,
 )
 _SUSPECT_LEVELS = {"primary_surplus": 0.2, "rate": 0.2, "growth": 0.5, "local_rate": 0.5}
 _SUSPECT_CHANGES = dict.fromkeys(["primary_surplus", "interest_rate", "growth"], 0.2)
@@ -61,7 +75,7 @@ def on_units(sovereign: Sovereign, adjustments: Mapping[str, Adjustment]) -> Ite
 def on_the_base(sheet: BalanceSheet, spread_map: SpreadMap | None) -> Iterator[Note]:
     """On the calibration, and on what ties it to the market."""
     sovereign, dispersion = sheet.sovereign, sheet.base.dispersion.item()
-    yield _IMPLIED
+    yield _ANCHORED if sovereign.market_spread is not None and dispersion else _IMPLIED
     yield from sheet.anchor_notes
     if dispersion:
         yield (
@@ -110,6 +124,40 @@ def on_the_base(sheet: BalanceSheet, spread_map: SpreadMap | None) -> Iterator[N
                 "holders_own_all_payments",
             )
         )
+
+
+def on_ratings(ratings: pd.DataFrame, indicators: pd.DataFrame) -> Iterator[Note]:
+    """On an investment grade that is not sustainable, and on B or worse that is."""
+    is_risk_neutral = "real_world_default_probability" not in indicators
+    told = set()
+    for scenario in ratings.index.intersection(MAIN_SCENARIOS):
+        rating, is_sustainable = ratings["rating"][scenario], indicators["sustainable"][scenario, 1]
+        is_odd = (
+            rating not in (*INVESTMENT_GRADE, "BB")
+            if is_sustainable
+            else rating in INVESTMENT_GRADE
+        )
+        if not is_odd or is_sustainable in told:
+            continue
+        told.add(is_sustainable)
+        if is_sustainable:
+            why = (
+                f"A rating of {rating} stands beside a sustainable verdict because the rating "
+                "looks five years ahead, and the verdict only one."
+            )
+        else:
+            why = (
+                f"A rating of {rating} stands beside an unsustainable verdict because the rating "
+                "reads a real-world probability over five years, while the verdict holds the first "
+                "year alone against the threshold"
+            )
+            why += (
+                ", and by the risk-neutral probability, which is higher; give a price_of_risk to "
+                "judge the real-world one."
+                if is_risk_neutral
+                else "."
+            )
+        yield Note(why, "rating_against_verdict")
 
 
 def on_unused(
@@ -166,6 +214,16 @@ def on_scenarios(
                 "deficit, and other sectors reach the sovereign only through its guarantees.",
                 "adjustment_without_effect",
             )
+        )
+    owed = (x.debts[LOCAL].principal.sum() for x in scenarios.values())
+    if sheet.sovereign.seniority != "equal" and max(owed) > sheet.base.debts[
+        LOCAL
+    ].principal.sum() * (1 + 1e-9):
+        yield Note(
+            "Local debt ranks behind foreign debt, so more of it shows in the local_spread, and "
+            'hardly in the rating; to rank them alike, give seniority = "equal".',
+            "local_debt_is_junior",
+            REMARK,
         )
     if SHOCK not in scenarios or not (left := scenarios[SHOCK].price / sheet.base.price) < 1:
         return

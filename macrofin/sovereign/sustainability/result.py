@@ -35,6 +35,8 @@ _PERCENT = {
     "CCC/CC": (19.0, 39.0, 53.3, 60.5),
 }
 SHOCK, ALL_POLICIES = "shock", "all policies"
+INVESTMENT_GRADE = ("AAA", "AA", "A", "BBB")
+IN_THE_VERDICT = ("assets_are_implied", "rating_against_verdict")  # the codes of notes told there
 MAIN_SCENARIOS = [BASE, SHOCK, ALL_POLICIES]  # the rest are single policies
 
 
@@ -60,10 +62,11 @@ def implied_rating(default_probability: float, horizon: float = 1.0) -> str:
     return next(fits, "below CCC/CC")
 
 
-def rating_of_spread(spread: float, horizon: int = SPREAD_YEARS) -> str:
-    """The rating of the real-world default probability that lies behind a market's spread."""
-    risk_neutral = -np.expm1(-spread * horizon / (1 - RECOVERY))
-    return implied_rating(ndtr(ndtri(risk_neutral) - PRICE_OF_RISK * np.sqrt(horizon)), horizon)
+def rating_of_spread(spread: float, recovery: float = RECOVERY) -> str:
+    """The rating of the real-world default probability that lies behind a five-year spread."""
+    risk_neutral = -np.expm1(-spread * SPREAD_YEARS / (1 - recovery))
+    real_world = ndtr(ndtri(risk_neutral) - PRICE_OF_RISK * np.sqrt(SPREAD_YEARS))
+    return implied_rating(real_world, SPREAD_YEARS)
 
 
 @frozen(eq=False, repr=False)
@@ -93,6 +96,7 @@ class Sustainability(Result):
             that of a spread map, if one with a horizon was given.
         dispersion: The sovereign's, as given or as its `market_spread` implies.
         notes: What to beware of.
+        recovery: That behind the `ratings`, as a fraction.
     """
 
     sustainable: bool
@@ -111,6 +115,7 @@ class Sustainability(Result):
     ratings: pd.DataFrame
     dispersion: float
     notes: tuple[Note, ...]
+    recovery: float = RECOVERY
 
     def tables(self) -> dict[str, pd.DataFrame]:
         names = (
@@ -134,8 +139,8 @@ class Sustainability(Result):
         text += self._after(standing)
         return text + (
             " A rating here suits its spread: at a recovery of "
-            f"{RECOVERY:.0%} and a price of risk of {PRICE_OF_RISK:g}, the spread gives a "
-            "real-world default probability, which is read against historical default rates."
+            f"{100 * self.recovery:g}% and a price of risk of {PRICE_OF_RISK:g}, the spread gives "
+            "a real-world default probability, which is read against historical default rates."
         )
 
     def _verdict(self) -> str:
@@ -168,8 +173,10 @@ class Sustainability(Result):
         def of_main(table: pd.DataFrame) -> pd.DataFrame:
             return table[table.index.get_level_values("scenario").isin(MAIN_SCENARIOS)]
 
-        opening = (self._rating(), self._verdict(), self.description)
-        blocks: list[Block] = [*(Paragraph(text) for text in opening if text), *noted(self.notes)]
+        caveats = " ".join(note for note in self.notes if note.code in IN_THE_VERDICT)
+        opening = (self._rating(), self._verdict(), caveats, self.description)
+        blocks: list[Block] = [Paragraph(text) for text in opening if text]
+        blocks += noted([note for note in self.notes if note.code not in IN_THE_VERDICT])
         blocks += grid("Assets at one year", of_main(self.assets))
         blocks += grid(
             "The foreign debt by horizon, with the local debt's spread",
