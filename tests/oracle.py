@@ -129,11 +129,14 @@ def plain_iteration(economy, equilibrium="best", rounds=3000):
                 lost[key], layer[key] = stack.lost(low, high), (stack, low, high)
         value |= {key: size * (1 - lost[key]) for key, size in safe.items()}
         fresh = defaultdict(float)
-        for link in economy.guarantees:
+        for link in sorted(economy.guarantees, key=lambda link: link.line):
             debt = link.debtor, link.debt
             stack, low, high = layer[debt]
-            if link.coverage * safe[debt] > 0:
-                part = link.coverage * safe[debt] / (high - low)
+            mine = (g for g in economy.guarantees if (g.debtor, g.debt) == debt)
+            paid = sum(value[g] for g in mine if g.line < link.line)
+            coverage = link.coverage * (1 - (paid and paid / (safe[debt] * lost[debt] or paid)))
+            if coverage * safe[debt] > 0:
+                part = coverage * safe[debt] / (high - low)
                 start = high - min(high - low, cap[link] / part)
                 fresh[link] = part * (stack.shortfall(high) - stack.shortfall(max(start, 0)))
             value[link] = fresh[link] * (1 - lost[link])

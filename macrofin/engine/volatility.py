@@ -132,7 +132,8 @@ class VolatileDebts:
     @cached_property
     def direct_effect(self) -> Jacobians:
         """On a round, of a rise in each price, through those debts alone."""
-        each_member = sparse.csr_array(self.elasticity.reshape(-1, len(self.prices)))
+        debts, batch, prices = self.elasticity.shape
+        each_member = sparse.csr_array(self.elasticity.reshape(debts * batch, prices))
         return Jacobians(self.at, len(self.prices), face_price=each_member)
 
     @cached_property

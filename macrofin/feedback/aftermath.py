@@ -123,7 +123,7 @@ class Aftermath:
                 )
             else:
                 told.append("They are paid in full.")
-        else:
+        elif not outcomes["repaid"].any():
             told.append("No sector is run.")
         unasked = (outcomes["repaid"] - outcomes["withdrawn"]).sort_values(ascending=False)
         if len(cutting := unasked[unasked > _ROUNDING * outcomes["repaid"][unasked.index]]):

@@ -37,6 +37,7 @@ OTHER_FIELDS = {
     "coverage": 0.1,
     "cap": 1,
     "rank": 3,
+    "line": 2,
     "paid_by": None,
     "share": 0.5,
     "holder": "savers",
@@ -71,10 +72,9 @@ def two_ways():
 @pytest.mark.parametrize("step", [*SHOCKS, *RULES], ids=lambda step: step.type)
 def test_each_field_of_a_shock_or_a_rule(step):
     economy = linked_economy(RICH)
-    base, current = (
-        mf.solve(economy),
-        mf.solve(economy.apply(FALL, mf.AssetFall("bank", asset="bills", fraction=0.1))),
-    )
+    # A bank that has no capital left sells all that it can, whatever its target.
+    loss = mf.AssetFall("bank", asset="bills", fraction=0.1 if step is RULES[-1] else 0.6)
+    base, current = mf.solve(economy), mf.solve(economy.apply(FALL, loss))
 
     def applied(each):
         return current.economy.apply(*each(base, current)) if step in RULES else each(economy)

@@ -40,6 +40,8 @@ CHANGES = {
     "growth": [-0.03, 0],
     "floating_share": -0.2,
     "foreign_share": -0.1,
+    "foreign_borrowing": 0.2,
+    "local_borrowing": 0.1,
 }
 
 
@@ -153,6 +155,27 @@ def test_the_dispersion_is_the_first_that_gives_the_markets_spread(seed):
     reached, dispersion = spread(market_spread=target)
     assert reached == pytest.approx(target)
     assert all(spread(dispersion=x)[0] < target for x in np.linspace(0, 0.99 * dispersion, 6))
+
+
+BAD_NEWS = [
+    {"growth": [-0.05, 0]},
+    {"growth": -0.01},
+    {"primary_surplus": [-0.04, -0.01]},
+    {"reserves": -15},
+    {"foreign_borrowing": 0.3},
+    {"local_borrowing": 2},
+]
+
+
+@pytest.mark.parametrize("surplus", [-0.03, 0, 0.03, [-0.04, -0.01, 0.02]], ids=str)
+@few(1)
+@given(seed=seeds)
+def test_bad_news_never_lowers_a_spread(surplus, seed):
+    news = {str(each): mf.sovereign.Adjustment(**each) for each in BAD_NEWS}
+    found = mf.sovereign.sustainability(country(seed, primary_surplus=surplus), policies=news)
+    spreads = found.indicators[["spread", "local_spread"]]
+    for name in news:
+        assert (spreads.loc[name] >= spreads.loc["base"] * (1 - 1e-9)).all(axis=None), name
 
 
 def histories(seed):
@@ -326,7 +349,7 @@ def calls():
             {"sovereign": country(0, **BARE)},
             {"shock": idle, "policies": {"p": idle}, "price_of_risk": 0.3, "macro_risk": RISK}
             | {"spread_map": mf.sovereign.SpreadMap(intercept=-2, slope=-1)}
-            | {"paths": 100, "rng": 1, "policies_first": True},
+            | {"paths": 100, "rng": 1, "policies_first": True, "recovery": 0.999},
         ),
         mf.sovereign.economy_of: ({"sovereign": country(0)}, {"horizon": 2}),
         mf.sovereign.fiscal_assets: (

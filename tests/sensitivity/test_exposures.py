@@ -14,7 +14,7 @@ from tests.support import REFERENCE, refused, ring
 INPUTS = ["own_assets", "volatility", "barrier", "rate"]
 FIGURES = {
     "sectors": "equity total_assets debt_value guarantees_received guarantees_written "
-    "default_probability distance_to_distress net_worth leverage_ratio",
+    "default_probability distance_to_distress net_worth leverage_ratio insolvency_probability",
     "debts": "value spread put guarantee",
     "guarantees": "value promised",
 }
@@ -67,6 +67,17 @@ def marked(derived):
     return economy
 
 
+def in_lines(derived):
+    """The same with the rate as a risk, and capped guarantees behind those that there were."""
+    economy = marked(derived)
+    later = [
+        mf.Guarantee("s3", "s2", "d0", coverage=0.8, cap=2, rank=1, line=2),
+        mf.Guarantee("s1", "s2", "d0", coverage=0.9, rank=2, line=3),
+    ]
+    others = [x for x in economy.guarantees if x.debtor != "s2" or x.guarantor == "state"]
+    return evolve(economy, guarantees=[*others, *later], rate_volatility=0.02)
+
+
 def nudged(economy, to, name, step):
     if to == "rate":
         return economy.apply(mf.RateChange(by=step))
@@ -87,7 +98,7 @@ def nudged(economy, to, name, step):
 
 @pytest.mark.parametrize("derived", [False, True])
 @pytest.mark.parametrize(
-    ("form", "to"), [*product([tangled, marked], INPUTS), (marked, "dispersion")]
+    ("form", "to"), [*product([tangled, marked, in_lines], INPUTS), (marked, "dispersion")]
 )
 def test_every_exposure_matches_finite_differences(form, to, derived):
     economy = form(derived)

@@ -42,3 +42,11 @@ def test_the_widening_that_crosses_a_line(three_sectors):
 def test_a_misspelt_name_is_refused_before_any_run(loop, tmp_path, names):
     with refused("scenario 'wide'", "spread_change"):
         mf.save(mf.Study(loop, {"wide": [mf.SpreadChange(**names, by=0.01)]}), tmp_path / "a.toml")
+
+
+@pytest.mark.parametrize(("horizon", "is_noted"), [(5, True), (0.25, False)])
+def test_a_bill_that_is_far_shorter_than_the_horizon_gets_a_note(horizon, is_noted):
+    bills = {"bills": mf.Debt(short_term=100, duration=0.25)}
+    state = mf.Public("state", assets=150, volatility=0.1, dispersion=0.2, debts=bills)
+    economy = mf.Economy([state], horizon=horizon).apply(mf.SpreadChange("state", by=0.02))
+    assert ("spread_past_duration" in [note.code for note in economy.notes]) == is_noted
