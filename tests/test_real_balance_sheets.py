@@ -164,3 +164,21 @@ def test_rarer_audits_make_a_guarantee_of_marked_deposits_dearer(rate):
         False,
         rate > 0,
     )
+
+
+def test_the_shipped_pension_scheme_loses_its_hedge_in_a_spike():
+    study = mf.load("pension-scheme")
+    run = mf.run(study)
+    assert "The funding ratio of scheme is 95.3%" in " ".join(str(run.solutions["base"]).split())
+    spiral = run.spirals["margin-spiral"]
+    rise, sold = spiral.solution.economy.rate - 0.03, spiral.sales["sold"].item()
+    assert rise == pytest.approx(0.01 + sold / (3000 * 20))
+    # At the final rate the fund has sold just enough to be back at its target.
+    worth = 450 * math.exp(-20 * rise)
+    assert spiral.sales["proceeds"].item() == pytest.approx(worth - (worth - 300) / 0.333)
+    end = mf.project(study, "spike").solutions["week 2"]
+    assert end.economy.rate == pytest.approx(0.03)
+    assert (
+        end.sectors["net_worth"]["scheme"]
+        < run.solutions["base"].sectors["net_worth"]["scheme"] - 50
+    )

@@ -86,7 +86,9 @@ def hidden_insolvency(at: Valuation, layout: Layout) -> list[Note]:
     if not at.inputs.defers or not (at.assets < at.claims).any():
         return []
     gap = indicator(at, "sectors", INSOLVENCY) - indicator(at, "sectors", DEFAULT)
-    if not (is_hidden := ((at.assets < at.claims) & (gap > _WIDE_GAP)).any(axis=1)).any():
+    # A state can go on with a negative net worth, so that is no finding.
+    is_hidden = ((at.assets < at.claims) & (gap > _WIDE_GAP)).any(axis=1) & (layout.kinds != PUBLIC)
+    if not is_hidden.any():
         return []
     told = (
         f"The default probability of {listing(layout.index[is_hidden])} hides a negative net "
@@ -125,6 +127,7 @@ def verdict(solution: Valued) -> str:
     """Who is most at risk, and who lacks capital."""
     return words.sentences(
         danger_in_words(solution, solution.sectors, danger_measure(solution.sectors)),
+        default_beside(solution.sectors),
         *shortfalls_in_words(solution, solution.sectors),
         funding_in_words(solution, solution.sectors),
     )
@@ -140,6 +143,17 @@ def danger_in_words(solution: Valued, rows: pd.DataFrame, measure: str) -> str:
         f"{event_of(measure)} is likeliest for {introduced(name, kinds[name])}, with a "
         f"risk-neutral probability of {words.chance(rows[measure][name])} over "
         f"{words.years(solution.economy.horizon)}."
+    )
+
+
+def default_beside(rows: pd.DataFrame) -> str:
+    """The most endangered sector's probability of default, if it is not that of insolvency."""
+    row = rows.loc[most_endangered(rows)[0]]
+    if words.chance(row[DEFAULT]) == words.chance(row[INSOLVENCY]):
+        return ""
+    return (
+        "Insolvency means that assets end below all debts, due or not; its probability of "
+        f"default is {words.chance(row[DEFAULT])}."
     )
 
 
@@ -287,10 +301,12 @@ class Impact:
             was = words.chance(old[first]) + then
             is_same = was == words.chance(new[first])
             told[0] = told[0][:-1] + (", as before." if is_same else f", against {was} before.")
+        told.append(default_beside(after))
         rises = (new - old).dropna()
         if len(rises) and (name := rises.idxmax()) != first and rises[name] >= 1e-4:
+            subject = "That probability" if measure == DEFAULT else "The probability of insolvency"
             told.append(
-                f"That probability rises most for {self._named(name)}, from "
+                f"{subject} rises most for {self._named(name)}, from "
                 f"{words.chance(old[name])}{then} to {words.chance(new[name])}."
             )
         # A state can go on with a negative net worth, so that is no finding.

@@ -275,7 +275,9 @@ class SpreadChange(Addressed):
 
     def _on_short_debts(self, columns: Columns, chosen: Mask) -> list[Note]:
         layout = columns.layout
-        is_short = chosen & (columns.debt_duration < columns.horizon / 2)[:, 0]
+        # A duration of 0 may be that of a floating rate, which says nothing of the maturity.
+        years = columns.debt_duration[:, 0]
+        is_short = chosen & (years > 0) & (years < columns.horizon.item() / 2)
         if not is_short.any():
             return []
         told = (

@@ -7,7 +7,7 @@ from hypothesis import given
 
 import macrofin as mf
 from macrofin.model.economy import columns_in
-from macrofin.model.factors import asset_moves, currency_moves, factors_of
+from macrofin.model.factors import asset_moves, factors_of, price_moves
 from tests.how_many import few
 from tests.laws.economies import assert_same, linked_economies
 from tests.laws.subjects import FALL, RULES, SHOCKS
@@ -60,7 +60,7 @@ def covariances(economy):
     factors = factors_of(columns, economy.correlation)
     risks = factors.correlated(np.eye(factors.draws))
     own = asset_moves(columns, factors, risks)[columns.asset_value[:, 0] > 0]
-    moves = np.vstack([own, currency_moves(columns, factors, risks)])
+    moves = np.vstack([own, price_moves(columns, factors, risks)])
     return moves @ moves.T
 
 

@@ -28,7 +28,7 @@ def test_it_says_that_reserves_and_surpluses_do_not_move_the_base():
         for x, y in [(0, -0.1), (100, 0.1)]
     )
     assert poor.policies["spread"].item() == pytest.approx(rich.policies["spread"].item())
-    assert "reserves and surpluses only split them, and do not move its risk" in poor.notes[0]
+    assert "takes no account of the level of reserves" in poor.notes[0]
 
 
 def test_a_spread_map_holds_at_its_own_horizon():
