@@ -35,14 +35,29 @@ LATER_LINES = Note(
     "the debtor. That understates it where they fall together, so check it with simulate.",
     "later_lines",
 )
-CLOSED_FORM_ONLY = {NOTHING_DERIVED.code, LATER_LINES.code}  # a simulation has no such faults
+STACKED_CAPS = Note(
+    "A capped guarantee behind another is valued as if the first paid one share of every loss, "
+    "where it pays small losses whole. That overstates the later one, and distorts its Greeks; "
+    "simulate is exact.",
+    "stacked_caps",
+    WARNING,
+)
+# A simulation has none of these faults.
+CLOSED_FORM_ONLY = {NOTHING_DERIVED.code, LATER_LINES.code, STACKED_CAPS.code}
 _LONG_BENEFITS = 5  # years of duration
 
 
 def standing_cautions(columns: Columns) -> tuple[Note, ...]:
     """A note for each way in which this economy misleads, whatever shocks led to it."""
-    has_later_lines = bool(columns.layout.guarantees.earlier.nnz)
-    return *capital_cautions(columns), *_rate_cautions(columns), *[LATER_LINES] * has_later_lines
+    return *capital_cautions(columns), *_rate_cautions(columns), *_line_cautions(columns)
+
+
+def _line_cautions(columns: Columns) -> list[Note]:
+    links = columns.layout.guarantees
+    if not links.earlier.nnz:
+        return []
+    is_capped = np.isfinite(links.cap).astype(float)
+    return [LATER_LINES, *[STACKED_CAPS] * bool(is_capped @ links.earlier @ is_capped)]
 
 
 def _rate_cautions(columns: Columns) -> list[Note]:

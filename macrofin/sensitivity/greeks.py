@@ -5,9 +5,7 @@ import pandas as pd
 
 from macrofin.arrays import Array, Index
 from macrofin.display.notes import (
-    Note,
     announcing,
-    gathered,
     recorded,
 )
 from macrofin.engine.jacobians import passes_on, promise_slopes
@@ -16,12 +14,6 @@ from macrofin.model.sectors import EQUITY
 from macrofin.pricing.slopes import call_slopes, gamma, layer_slopes
 from macrofin.results.solution import Solution, valuation_of
 from macrofin.results.tables import named_rows
-
-_ROUGH = Note(
-    "Where one capped guarantee stands behind another, its gamma leaves out how the earlier "
-    "one's share of the loss bends.",
-    "rough_gamma",
-)
 
 
 @announcing
@@ -77,8 +69,4 @@ def greeks(solution: Solution) -> pd.DataFrame:
     ).sort_index(kind="stable")
     keys = {name: table.pop(name).to_numpy() for name in ("option", "claim", "guarantor")}
     table = table.set_axis(named_rows({"sector": sectors[table.index], **keys}))
-    is_capped = np.isfinite(links.cap)
-    is_rough = (is_capped * (links.earlier @ is_capped.astype(float))).any()
-    return recorded(
-        table, made_by="greeks", notes=gathered(solution.notes, [_ROUGH] * int(is_rough))
-    )
+    return recorded(table, made_by="greeks", notes=solution.notes)

@@ -176,6 +176,8 @@ class BlockSums:
                 bins[key] = bins.get(key, 0) + binned(loss.parts(at), weights, edges)
             del defaults, at  # so that the next piece can use their memory
         self._control(sums, weight)
+        # What a single borrower's draw adds to its holdings comes from no other sector.
+        sums["own_assets"] += sums.pop("drawn_on_holdings", 0)
         return sums, bins, weight
 
     def _sums(self, defaults: PathDefaults, weights: Array | None) -> dict[str, Array]:
@@ -219,6 +221,9 @@ class BlockSums:
             "configuration": np.bincount(position, weight, sets),
             "configuration_loss": np.bincount(position, weight * lost, sets),
         }
+        if at.inputs.scales_holdings:
+            added = (at.assets - at.inputs.own_assets) * (1 - 1 / at.inputs.holdings_factor)
+            sums["drawn_on_holdings"] = total(added)
         if at.inputs.defers:
             sums["sector_insolvencies"] = total(indicator(at, "sectors", INSOLVENCY))
         for table, declared in INDICATORS.items():

@@ -8,7 +8,7 @@ from hypothesis import assume, given
 import macrofin as mf
 from macrofin.testing import economies
 from tests.how_many import few
-from tests.oracle import plain_iteration
+from tests.oracle import plain_iteration, put
 from tests.support import refused
 
 
@@ -63,7 +63,20 @@ def test_a_cap_on_a_later_line_is_reached_by_what_is_left_to_it():
     assert solution.guarantees["value"].tolist() == pytest.approx([10, 15, 12])
     assert solution.guarantees["delta"].tolist() == pytest.approx([0, -0.5, 0])
     assert solution.debts["spread"].item() == pytest.approx(-np.log(0.97))
-    assert "rough_gamma" in [note.code for note in mf.greeks(solution).attrs["notes"]]
+
+
+def test_stacked_caps_are_overstated_with_a_warning_and_simulated_exactly():
+    firm = mf.Corporate("firm", assets=100, volatility=0.2, debts={"d": 90})
+    economy = mf.Economy(
+        [firm, *(mf.Public(name, assets=1e4, volatility=0) for name in "ab")],
+        guarantees=[mf.Guarantee(x, "firm", "d", cap=5, line=at) for at, x in enumerate("ab", 1)],
+    )
+    exact = put(100, 85, 0.2) - put(100, 80, 0.2)
+    solution, run = mf.solve(economy), mf.simulate(economy, paths=65_536, rng=0)
+    assert solution.guarantees["value"].iloc[1] > exact
+    assert "stacked_caps" in [note.code for note in solution.notes]
+    assert run.guarantees["value"].iloc[1] == pytest.approx(exact, abs=1e-3)
+    assert not run.notes
 
 
 @pytest.mark.parametrize("equilibrium", ["best", "worst"])

@@ -43,7 +43,9 @@ def test_the_draw_multiplies_holdings_too():
         mf.Holding("bank", "firm", "d", share=0.9),
         mf.Holding("bank", "firm", "equity", share=0.5),
     ]
-    run = mf.simulate(mf.Economy([firm, bank], held), paths=65_536, rng=0).sectors.loc["bank"]
+    joint = mf.simulate(mf.Economy([firm, bank], held), paths=65_536, rng=0)
+    assert mf.check_identities(joint)
+    run = joint.sectors.loc["bank"]
     market, own = np.random.default_rng(1).standard_normal((2, 2_000_000))
     worth = 120 * np.exp(0.25 * market - 0.25**2 / 2)
     assets = 10 + 0.9 * np.minimum(worth, 100) + 0.5 * np.maximum(worth - 100, 0)
