@@ -302,6 +302,13 @@ class Impact:
             is_same = was == words.chance(new[first])
             told[0] = told[0][:-1] + (", as before." if is_same else f", against {was} before.")
         told.append(default_beside(after))
+        # A state with long bonds can lead by insolvency alone, and would hide the weakest bank.
+        if told[-1] and len(banks := self._banks[1]) > 1 and first not in banks.index:
+            weakest = most_endangered(banks)[0]
+            told.append(
+                f"Among banks, insolvency is likeliest for {weakest}, at "
+                f"{words.chance(new[weakest])}."
+            )
         rises = (new - old).dropna()
         if len(rises) and (name := rises.idxmax()) != first and rises[name] >= 1e-4:
             subject = "That probability" if measure == DEFAULT else "The probability of insolvency"

@@ -66,3 +66,15 @@ def test_it_is_simulated_and_can_be_a_threshold():
     line = mf.Threshold("insolvency_probability", "bank", above=CHANCE)
     found = mf.reverse_stress(ECONOMY, line, direction=mf.AssetFall("bank", amount=20))
     assert found.shocks[0].amount == pytest.approx(10)
+
+
+def test_a_state_with_long_bonds_does_not_hide_the_weakest_bank():
+    bonds = {"bonds": mf.Debt(long_term=100, duration=7)}
+    banks = [mf.Bank(x, assets=100, volatility=0.04, debts={"deposits": 90}) for x in "ab"]
+    economy = mf.Economy([mf.Public("state", assets=95, volatility=0.1, debts=bonds), *banks])
+    change = mf.solve(economy.apply(mf.AssetFall("b", amount=5))).compare(mf.solve(economy))
+    assert (
+        "its probability of default is <0.01%. Among banks, insolvency is likeliest for b"
+        in words_of(change)
+    )
+    assert not change.notes
