@@ -135,16 +135,22 @@ def worst_of(cases: Mapping[str, Case]) -> tuple[str, bool]:
     """The case in which banks lose most, and true. If they lose in none, the most dangerous."""
     impacts = {name: impact_of(case.comparison) for name, case in cases.items()}
     lost = {name: x.loss for name, x in impacts.items() if x.is_about_banks and x.loss > 0}
-    danger = {name: -x.rows[1]["distance_to_distress"].min() for name, x in impacts.items()}
-    sizes = lost or danger
-    return max(sizes, key=sizes.__getitem__), bool(lost)
+    if lost:
+        return max(lost, key=lost.__getitem__), True
+    return max(impacts, key=lambda name: _danger(impacts[name].rows[1])), False
+
+
+def _danger(rows: pd.DataFrame) -> tuple[float, float]:
+    """The highest probability of insolvency. Where that is 0 or 1, the least distance decides."""
+    return round(rows[INSOLVENCY].max(), 12), -round(rows["distance_to_distress"].min(), 9)
 
 
 def lead_of(cases: Mapping[str, Case]) -> list[Paragraph]:
     """The worst case, and any other that is worse for the shortfall or for the state."""
     name, is_for_banks = worst_of(cases)
     impact = impact_of(cases[name].comparison)
-    before, after = (rows["distance_to_distress"].min() for rows in impact.rows)
+    before, after = map(_danger, impact.rows)
+    event = event_of(danger_measure(*impact.rows)).lower()
     told = f"Of the {len(cases)} cases, "
     if len(cases) == 1 and cases[name].is_period:
         told = f"One path was run, and is shown in {cases[name].name}, its worst period."
@@ -152,10 +158,10 @@ def lead_of(cases: Mapping[str, Case]) -> list[Paragraph]:
         told = f"One case was run: “{name}”."
     elif is_for_banks:
         told += f"banks lose most in “{name}”."
-    elif after < before - 1e-9:
-        told += f"a sector comes nearest to default in “{name}”."
+    elif after > before:
+        told += f"a sector comes nearest to {event} in “{name}”."
     else:
-        told += f"none raises the highest default probability. One of them is “{name}”."
+        told += f"none raises the highest {event} probability. One of them is “{name}”."
     topics = impact.by_topic()
     rows = pd.DataFrame({x: _row(impact_of(case.comparison), True) for x, case in cases.items()})
     for topic, figure in {"Shortfall": "shortfall", "Guarantees": "cost_to_government"}.items():

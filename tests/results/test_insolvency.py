@@ -78,3 +78,13 @@ def test_a_state_with_long_bonds_does_not_hide_the_weakest_bank():
         in words_of(change)
     )
     assert not change.notes
+
+
+def test_the_worst_case_of_a_briefing_is_judged_by_it(tmp_path):
+    insurer = mf.Pension("insurer", assets=100, volatility=0.02, debts=DEBTS)
+    economy = mf.Economy([ECONOMY.sectors["firm"], insurer])
+    cases = {name: [mf.AssetFall(name, amount=10)] for name in ("firm", "insurer")}
+    mf.write_report(mf.run(mf.Study(economy, cases)), tmp_path / "page.html")
+    assert "nearest to insolvency in “insurer”" in (tmp_path / "page.html").read_text(
+        encoding="utf-8"
+    )
