@@ -12,7 +12,7 @@ import numpy as np
 from attrs import evolve, fields, frozen
 from scipy import sparse
 
-from macrofin.arrays import SPECK, Array, Index, Sparse, ratio
+from macrofin.arrays import Array, Index, Sparse, ratio
 from macrofin.engine.linear import block_diagonal, scale_columns, scale_rows
 from macrofin.engine.network import Inputs, Network
 from macrofin.engine.valuation import Promises, Valuation
@@ -163,11 +163,10 @@ class Jacobians:
     def lost(self) -> Sparse:
         return self._lost(self.at.layers, self.at.network.layer_pool, self._floors, self._widths)
 
-    def _per_unit(self, promises: Promises) -> Sparse:
-        """The change in `promises.per_unit`, which is coverage x capped share x called."""
+    def _per_unit(self, promises: Promises, coverage: Sparse) -> Sparse:
+        """The change in coverage x capped share x called, given that in the coverage."""
         at, reach, layer = self.at, promises.reach, promises.layer
         share, debt = reach.capped_share, at.network.guarantee_debt
-        coverage = self._coverage(promises)
         by_coverage = self.times(share * promises.called * (reach.claim > 0), coverage)
         if (share == 1).all():
             return self.times(reach.cover, self.pick(self.lost, layer)) + by_coverage
@@ -179,7 +178,7 @@ class Jacobians:
         whole = self.pick(self._widths, layer)
         width = self.times(share, whole) + self.times(at.widths[layer], deeper)
         floor = self.pick(self._floors, layer) + whole - width
-        called = self._lost(promises.covered, at.network.layer_pool[layer], floor, width)
+        called = self._lost(promises.top, at.network.layer_pool[layer], floor, width)
         by_cap = self.times(reach.coverage * promises.called, deeper)
         return self.times(reach.cover, called) + by_cap + by_coverage
 
@@ -188,20 +187,20 @@ class Jacobians:
         at, before, layer = self.at, promises.before, promises.layer
         if before is None:
             return self.pick(None, layer)
-        lost = at.layers.lost[layer]
         # Under a cap of_put = per_unit / lost. With none it is just the coverage.
-        is_capped = (lost > SPECK) & (before.reach.capped_share < 1)
-        of_put = self.times(np.where(is_capped, 0.0, 1.0), self._coverage(before))
-        if is_capped.any():
-            more = self._per_unit(before) - self.times(before.of_put, self.pick(self.lost, layer))
-            of_put = of_put + self.times(ratio(1, lost * is_capped), more)
+        coverage = self._coverage(before)
+        of_put = self.times(np.where(before.meets_cap, 0.0, 1.0), coverage)
+        if before.meets_cap.any():
+            by_loss = self.times(before.of_put, self.pick(self.lost, layer))
+            more = self._per_unit(before, coverage) - by_loss
+            of_put = of_put + self.times(ratio(1, at.layers.lost[layer] * before.meets_cap), more)
         paid = self.times(at.honoured, of_put) - self.times(before.of_put, self._dishonoured)
-        stated = at.inputs.coverage * (at.inputs.cap > 0)
-        return self.times(-stated, self.through(at.network.earlier_lines, paid))
+        earlier = self.through(at.network.earlier_lines, paid)
+        return self.times(-at.inputs.reach.at_first_loss, earlier)
 
     @cached_property
     def _promised_per_unit(self) -> Sparse:
-        return self._per_unit(self.at.promises)
+        return self._per_unit(self.at.promises, self._coverage(self.at.promises))
 
     @cached_property
     def _dishonoured(self) -> Sparse:

@@ -183,6 +183,11 @@ class Reach:
         return np.minimum(ratio(self.cap, self.coverage * self.claim, 1.0), 1)
 
     @cached_property
+    def at_first_loss(self) -> Array:
+        """The share that it meets of a loss too small to reach any cap above 0."""
+        return np.asarray(self.coverage * (self.cap > 0))
+
+    @cached_property
     def cover(self) -> Array:
         """The most that it can promise, per unit of its debt."""
         return self.coverage * self.capped_share * (self.claim > 0)

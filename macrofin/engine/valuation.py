@@ -115,7 +115,7 @@ class Valuation:
         for _ in range(self.network.later_lines):
             # A later line's coverage is multiplied by 1 - (value of earlier lines) / put.
             unpaid = 1 - self.network.earlier_lines @ (promises.of_put * self.honoured)
-            coverage = self.inputs.coverage * (self.inputs.cap > 0) * np.maximum(unpaid, 0)
+            coverage = self.inputs.reach.at_first_loss * np.maximum(unpaid, 0)
             promises = Promises(*terms, evolve(promises.reach, coverage=coverage), promises)
         return promises
 
@@ -213,7 +213,7 @@ class Promises:
     before: "Promises | None" = None
 
     @cached_property
-    def covered(self) -> Layers:
+    def top(self) -> Layers:
         """The top of its debt's layer, as deep as its cap reaches."""
         # Losses eat into a layer from its top, so a capped promise is S(hi) - S(hi - depth).
         whole, share = self.layers.pick(self.layer), self.reach.capped_share
@@ -225,7 +225,7 @@ class Promises:
     def called(self) -> Array:
         """As a fraction of its limit."""
         is_whole = (self.reach.capped_share == 1).all()
-        return self.layers.lost[self.layer] if is_whole else self.covered.lost
+        return self.layers.lost[self.layer] if is_whole else self.top.lost
 
     @cached_property
     def per_unit(self) -> Array:
@@ -233,13 +233,15 @@ class Promises:
         return self.reach.cover * self.called
 
     @cached_property
+    def meets_cap(self) -> Mask:
+        """Whether its debt can lose enough to reach its cap."""
+        return np.asarray((self.layers.lost[self.layer] > SPECK) & (self.reach.capped_share < 1))
+
+    @cached_property
     def of_put(self) -> Array:
         """As a fraction of its debt's put, or the limit of that for a put of 0."""
-        reach, lost = self.reach, self.layers.lost[self.layer]
-        # The first loss is too small to reach any cap.
-        at_first_loss = reach.coverage * (reach.cap > 0)
-        is_capped = (lost > SPECK) & (reach.capped_share < 1)
-        return np.where(is_capped, ratio(self.per_unit, lost * is_capped), at_first_loss)
+        capped = ratio(self.per_unit, self.layers.lost[self.layer] * self.meets_cap)
+        return np.where(self.meets_cap, capped, self.reach.at_first_loss)
 
 
 def total_assets(inputs: Inputs, debt_price: Array, equity: Array | None) -> Array:

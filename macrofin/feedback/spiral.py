@@ -137,14 +137,13 @@ class Spiral(Result):
     @cached_property
     def _other(self) -> "Spiral":
         """The same at the other equilibrium, if any rule has two."""
-        rules = (rule for rule in self._rules if isinstance(rule, Rule))
-        if all(rule._opening(self.solution, 0) is None for rule in rules):
+        if not _any_opens(self._rules, self.solution, 0):
             return self
         return self._again(equilibrium="best" if self.solution.equilibrium == "worst" else "worst")
 
     def _blocks(self) -> list[Block]:
         opening = [Paragraph(story_of(self)), *noted(self.solution.notes)]
-        if not tables_of_sales(self):
+        if not has_markets_or_runs(self):
             measure = danger_measure(self.sectors)
             paths = by_round(self.sectors[measure])
             terms = probability_terms(self.solution.economy.horizon)
@@ -358,17 +357,14 @@ class _Loop:
     def _opening(self) -> tuple[AnyShock, ...]:
         """The shocks of a round that only sets up the search for the worst equilibrium."""
         current, step = self.rounds[-1].solution, len(self.rounds) - 2
-        if current.equilibrium == "best" or step > 1:
-            return ()
-        rules = [rule for rule in self.rules if isinstance(rule, Rule)]
-        if all(rule._opening(current, step) is None for rule in rules):
+        if current.equilibrium == "best" or step > 1 or not _any_opens(self.rules, current, step):
             return ()
         # Sales to cut leverage join in, as they can be what makes a run self-fulfilling.
         base = self.rounds[0].solution
         return tuple(
             shock
-            for rule in rules
-            if rule._sells_together
+            for rule in self.rules
+            if isinstance(rule, Rule) and rule._sells_together
             for shock in rule._opening(current, step)
             or rule._opening(current, 0)
             or rule(base, current)
@@ -416,6 +412,11 @@ class _Loop:
         )
         before, now = np.nan_to_num([second - first, third - second])
         return bool(before @ now < -0.5 * before @ before)
+
+
+def _any_opens(rules: Sequence[AnyRule], current: Solution, step: int) -> bool:
+    """Whether a rule answers this step of the search for the worst equilibrium in its own way."""
+    return any(isinstance(x, Rule) and x._opening(current, step) is not None for x in rules)
 
 
 def _in_order(shocks: Iterable[AnyShock]) -> tuple[AnyShock, ...]:

@@ -83,11 +83,12 @@ def event_of(measure: str) -> str:
 
 def hidden_insolvency(at: Valuation, layout: Layout) -> list[Note]:
     """A note on the sectors that are probably insolvent, and yet probably do not default."""
-    if not at.inputs.defers or not (at.assets < at.claims).any():
+    # A state can go on with a negative net worth, so that is no finding.
+    is_insolvent = (at.assets < at.claims) & (layout.kinds != PUBLIC)[:, None]
+    if not at.inputs.defers or not is_insolvent.any():
         return []
     gap = indicator(at, "sectors", INSOLVENCY) - indicator(at, "sectors", DEFAULT)
-    # A state can go on with a negative net worth, so that is no finding.
-    is_hidden = ((at.assets < at.claims) & (gap > _WIDE_GAP)).any(axis=1) & (layout.kinds != PUBLIC)
+    is_hidden = (is_insolvent & (gap > _WIDE_GAP)).any(axis=1)
     if not is_hidden.any():
         return []
     told = (

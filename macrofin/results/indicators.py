@@ -154,10 +154,14 @@ def danger_measure(*tables: pd.DataFrame) -> str:
     return INSOLVENCY if any((gap > _SAME_CHANCE).any() for gap in gaps) else DEFAULT
 
 
+def unprinted_danger(*tables: pd.DataFrame) -> str:
+    """The other of the two."""
+    return DEFAULT if danger_measure(*tables) == INSOLVENCY else INSOLVENCY
+
+
 def with_one_danger(table: pd.DataFrame) -> pd.DataFrame:
-    """A table to print, with only that one of the two probabilities."""
-    other = DEFAULT if danger_measure(table) == INSOLVENCY else INSOLVENCY
-    return table.drop(columns=other, errors="ignore")
+    """A table to print, with only the probability by which to judge it."""
+    return table.drop(columns=unprinted_danger(table), errors="ignore")
 
 
 def in_breach(sectors: pd.DataFrame) -> pd.Series:

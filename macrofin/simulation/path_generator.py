@@ -108,7 +108,7 @@ class PathGenerator:
         """Each single borrower's total assets are multiplied by one lognormal draw, of mean 1."""
         sectors, factor = self.single_borrowers, np.ones((inputs.network.sectors, normals.shape[1]))
         dispersion = self.columns.dispersion[sectors]
-        factor[sectors] = np.exp(dispersion * (normals - dispersion / 2))
+        factor[sectors] = dispersion_draws(dispersion, normals)
         scaled = {"own_assets": inputs.own_assets * factor}
         if np.isin(sectors, self.columns.layout.holdings.holder).any():
             scaled["holdings_factor"] = factor
@@ -170,6 +170,11 @@ class PathGenerator:
     def today(self) -> Valuation:
         """The settlement if all own assets kept today's values."""
         return self.settlement_of(self.certain)
+
+
+def dispersion_draws(dispersion: Array, normals: Array) -> Array:
+    """What a dispersion multiplies one borrower's assets by: a lognormal with a mean of 1."""
+    return np.asarray(np.exp(dispersion * (normals - dispersion / 2)))
 
 
 def path_generator_of(

@@ -17,7 +17,7 @@ from macrofin.engine.valuation import Valuation
 from macrofin.errors import InputError
 from macrofin.model.fields import shown
 from macrofin.results.indicators import indicator
-from macrofin.simulation.path_generator import PathGenerator
+from macrofin.simulation.path_generator import PathGenerator, dispersion_draws
 
 _WIDE_SHARE = 0.25
 FEWEST_BLOCKS = 64  # their scatter gives the standard errors
@@ -184,7 +184,7 @@ class PathDefaults:
             return self.central_margins
         assets, dispersion = self.at.assets, self.at.inputs.dispersion
         normals = self.generator.standard_normal(assets.shape)
-        return self._margins_of(assets * np.exp(dispersion * (normals - dispersion / 2)))
+        return self._margins_of(assets * dispersion_draws(dispersion, normals))
 
     @property
     def central_margins(self) -> Array:

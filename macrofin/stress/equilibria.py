@@ -19,7 +19,7 @@ from macrofin.display.result import Result, noted
 from macrofin.errors import listing
 from macrofin.feedback.spiral import AnyRule, checked_rules, rounds_of, spiral
 from macrofin.model.economy import AnyShock, Economy, columns_in
-from macrofin.results.indicators import DEFAULT, INSOLVENCY, danger_measure
+from macrofin.results.indicators import DEFAULT, INSOLVENCY, unprinted_danger
 from macrofin.results.solution import Solution, solve
 from macrofin.shocks.interface import callables
 
@@ -73,8 +73,7 @@ class Equilibria(Result):
         verdict = f"The best and the worst equilibrium {how}."
         if self.runnable:
             verdict += f" A run on {listing(self.runnable)} would be self-fulfilling."
-        measure = danger_measure(self.best.sectors, self.worst.sectors)
-        other = DEFAULT if measure == INSOLVENCY else INSOLVENCY
+        other = unprinted_danger(self.best.sectors, self.worst.sectors)
         shown = self.sectors.drop(columns=[f"best_{other}", f"worst_{other}"])
         return [Paragraph(verdict), *noted(self.notes), *grid("", shown)]
 

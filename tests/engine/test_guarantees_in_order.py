@@ -179,3 +179,9 @@ def test_merged_guarantors_compound_their_lines():
 def test_a_later_line_is_in_the_loop_of_the_guarantors_before_it():
     economy = evolve(backed_scheme(), holdings=[mf.Holding("sponsor", "fund", "equity", share=0.1)])
     assert economy.loops == (("sponsor", "fund"),)
+
+
+def test_each_line_has_its_curve():
+    ax = mf.plot.guarantee_curve(mf.solve(backed_scheme()), "scheme")
+    first, second = ax.lines[-1].get_ydata()  # the dots for today
+    assert [first, second] == pytest.approx([17.753968 + 2.285946, 2.285946], abs=2e-6)

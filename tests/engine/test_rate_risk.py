@@ -5,9 +5,11 @@ import math
 import numpy as np
 import pytest
 from attrs import evolve
+from hypothesis import find
 from scipy.stats import norm
 
 import macrofin as mf
+from macrofin.testing import economies
 from tests.laws.economies import assert_same, linked_economy
 from tests.support import refused
 
@@ -135,3 +137,11 @@ def test_the_new_fields_are_saved(suffix, tmp_path):
     mf.save(study := evolve(study, economy=economy), tmp_path / f"study{suffix}")
     assert mf.load(tmp_path / f"study{suffix}") == study
     assert mf.from_graph(mf.to_graph(economy)) == economy
+
+
+def test_the_strategies_draw_rate_risk_and_single_borrowers():
+    def has_both(economy):
+        return economy.rate_volatility > 0 and not economy.sectors[0].pooled
+
+    strategy = economies(max_sectors=1, marked=True, rate_risk=True, single_borrowers=True)
+    assert mf.check_identities(mf.solve(find(strategy, has_both)))

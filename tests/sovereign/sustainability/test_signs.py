@@ -7,21 +7,10 @@ from attrs import evolve
 from click.testing import CliRunner
 
 from macrofin.cli import main
-from macrofin.sovereign import Adjustment, MacroRisk, Schedule, Sovereign, sustainability
+from macrofin.sovereign import Adjustment, MacroRisk, sustainability
+from tests.sovereign.sustainability.country import COUNTRY
 
-IN_DEFICIT = Sovereign(
-    reserves=30,
-    base_money=60,
-    exchange_rate=3,
-    exchange_rate_volatility=0.4,
-    rate=0.04,
-    foreign_debt=Schedule(principal=[20] * 4, interest=[5, 4, 3, 1]),
-    local_debt=Schedule(principal=[100, 100], interest=[24, 12]),
-    gdp=900,
-    growth=0.08,
-    local_rate=0.11,
-    primary_surplus=-0.03,
-)
+IN_DEFICIT = evolve(COUNTRY, primary_surplus=-0.03)
 
 
 def words_of(result):
@@ -40,7 +29,7 @@ def test_a_deficit_varies_inversely_with_gdp(growth):
 def test_a_surprise_in_growth_has_the_same_sign():
     """The same seed draws the same surprises, which must rank alike in surplus and in deficit."""
     terms = {"macro_risk": MacroRisk(growth=0.03), "paths": 100, "rng": 0}
-    countries = IN_DEFICIT, evolve(IN_DEFICIT, primary_surplus=0.03)
+    countries = IN_DEFICIT, COUNTRY
     one, other = (sustainability(each, **terms).spread_draws["base"] for each in countries)
     assert one.rank().equals(other.rank())
 
